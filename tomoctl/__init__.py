@@ -1,0 +1,1 @@
+"""Traveltime tomography from a TOML file."""

@@ -1,0 +1,42 @@
+"""Threads for compiled kernels.
+
+Kernels release the interpreter lock and run on a plain thread pool. Unlike Numba's own parallel
+loops, that compiles quickly and is safe inside worker processes and threads.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def thread_count() -> int:
+    """`TOMOCTL_THREADS`, or else the number of cores that this process may use."""
+    setting = os.environ.get("TOMOCTL_THREADS", "")
+    if setting.isdecimal() and int(setting) > 0:
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One pool for each process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, thread_name_prefix=f"tomoctl-{process}")
+
+
+def map_ranges(work: Callable[[int, int], T], count: int, pieces: int | None = None) -> list[T]:
+    """Call `work(start, stop)` in threads on consecutive ranges that cover `range(count)`.
+
+    There are `pieces` ranges, one for each thread by default. Results come back in order.
+    """
+    threads = thread_count()
+    pieces = max(1, min(count, pieces or threads))
+    limits = [count * piece // pieces for piece in range(pieces + 1)]
+    if threads == 1 or pieces == 1:
+        return list(map(work, limits[:-1], limits[1:]))
+    return list(_pool(threads, os.getpid()).map(work, limits[:-1], limits[1:]))

@@ -1,0 +1,1 @@
+"""Regularizers, solvers, selectors and appraisal, on operators and vectors alone."""

@@ -1,0 +1,1 @@
+"""Readers of the user's files, result files and exports."""

@@ -1,0 +1,1 @@
+"""Model in; predicted data and Jacobian out."""

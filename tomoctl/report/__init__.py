@@ -1,0 +1,1 @@
+"""Figures and Markdown, from results alone."""

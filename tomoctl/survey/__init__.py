@@ -1,0 +1,1 @@
+"""Grids, models, sensor layouts, picks and noise."""

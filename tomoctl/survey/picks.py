@@ -1,0 +1,51 @@
+"""Measured first arrivals, in SI."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A straight line on the map, along which x is measured from `origin`.
+
+    `bearing` is in degrees clockwise from the map's y axis.
+    """
+
+    origin: tuple[float, float]
+    bearing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """One row for each usable pick, in the file's order, with z as depth.
+
+    `sources` and `receivers` are (n, 2) or (n, 3). `lines` is the line of each pick in its file,
+    and `dropped` the lines of the unusable ones by reason. `reading` says how the file was
+    understood, as values of `[data]` keys; `assumed` names those that neither the file nor the
+    spec stated. `surface` holds the points of the ground surface that the file lists, if any.
+    """
+
+    sources: Array
+    receivers: Array
+    times: Array
+    errors: Array | None
+    lines: Array
+    dropped: dict[str, list[int]] = field(default_factory=dict)
+    reading: dict[str, object] = field(default_factory=dict)
+    assumed: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    surface: Array | None = None
+    profile: Profile | None = None
+
+    @property
+    def distances(self) -> Array:
+        return np.linalg.norm(self.receivers - self.sources, axis=1)
+
+    @property
+    def apparent_velocities(self) -> Array:
+        """Straight distance over time, in m/s."""
+        return self.distances / self.times
