@@ -91,7 +91,7 @@ def _as_block(vectors: Array, length: int) -> tuple[Array, Lanes]:
     count = columns.shape[1]
     lanes = min(MOST_LANES, 1 << max(0, count - 1).bit_length())
     if count in (1, 2):
-        return np.require(columns, float, "CAW"), (0.0,) * lanes
+        return np.require(columns, float, ["C", "A", "W"]), (0.0,) * lanes
     block = _aligned_zeros((length, max(1, -(-count // lanes)) * lanes))
     block[:, :count] = columns
     return block, (0.0,) * lanes

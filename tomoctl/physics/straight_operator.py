@@ -70,12 +70,12 @@ class WalkOperator(Operator):
         offsets = np.zeros(self.shape[0] + 1, np.int64)
         map_rows(partial(straight_walk.count_entries, self.rays, offsets[1:]), self._costs, pieces)
         size = int(np.cumsum(offsets, out=offsets)[-1])
-        index = np.int32 if size <= np.iinfo(np.int32).max else np.int64
+        index: type[np.signedinteger] = np.int32 if size <= np.iinfo(np.int32).max else np.int64
         columns, entries = np.empty(size, index), np.empty(size)
         fill = partial(straight_walk.fill_rows, self.rays, offsets, columns, entries)
         map_rows(fill, offsets, pieces)
         if self.owners is not None:
-            columns = self.owners.astype(index)[columns]
+            columns = np.take(self.owners.astype(index), columns)
         matrix = sparse.csr_array((entries, columns, offsets.astype(index)), self.shape)
         if self.owners is not None:
             matrix.sum_duplicates()

@@ -1,0 +1,53 @@
+"""Compiled loops over the rows of a CSR matrix, given as (offsets, columns, entries)."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.core.blocks import Lanes
+from tomoctl.core.jit import kernel
+from tomoctl.core.lanes import gather_row, scatter_row
+
+Rows: TypeAlias = tuple[Array, Array, Array]
+
+
+@kernel
+def gather(matrix: Rows, model: Array, data: Array, lanes: Lanes, start: int, stop: int) -> None:
+    """Rows of G m."""
+    offsets, columns, entries = matrix
+    for row in range(start, stop):
+        span = slice(offsets[row], offsets[row + 1])
+        gather_row(columns[span], entries[span], model, data, row, lanes)
+
+
+@kernel
+def scatter(matrix: Rows, model: Array, data: Array, lanes: Lanes, start: int, stop: int) -> None:
+    """Add these rows' part of G' d to `model`."""
+    offsets, columns, entries = matrix
+    for row in range(start, stop):
+        span = slice(offsets[row], offsets[row + 1])
+        scatter_row(columns[span], entries[span], model, data, row, lanes)
+
+
+@kernel
+def add_squares(matrix: Rows, weights: Array, total: Array, start: int, stop: int) -> None:
+    """Add these rows' part of the diagonal of G' diag(weights) G to `total`."""
+    offsets, columns, entries = matrix
+    for row in range(start, stop):
+        weight = weights[row]
+        for k in range(np.uintp(offsets[row]), np.uintp(offsets[row + 1])):
+            total[np.uintp(columns[k])] += weight * entries[k] ** 2
+
+
+@kernel
+def gram_rows(matrix: Rows, transpose: Rows, gram: Array, start: int, stop: int) -> None:
+    """Add rows of G' G to `gram`, one at a time so that each stays in the cache."""
+    offsets, columns, entries = matrix
+    column_offsets, rows, column_entries = transpose
+    for column in range(start, stop):
+        total = gram[column]
+        for i in range(column_offsets[column], column_offsets[column + 1]):
+            row, entry = rows[i], column_entries[i]
+            for k in range(np.uintp(offsets[row]), np.uintp(offsets[row + 1])):
+                total[np.uintp(columns[k])] += entry * entries[k]
