@@ -1,0 +1,274 @@
+"""Times from one source to the corners of the cells, by fast marching.
+
+They only have to be good enough to tell which way each ray goes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.medium import Medium, cells_around, corner, is_solid, value_at
+from tomoctl.physics.bent.stencil import Sight, Span, from_edge, from_face
+from tomoctl.physics.bent.vectors import (
+    Vector,
+    between,
+    clamped,
+    distance,
+    formula,
+    least,
+    load,
+    minus,
+    plus,
+    routine,
+)
+
+_UNSEEN, _FINAL = -1, -2
+
+
+class Field(NamedTuple):
+    """Flat arrays over the nodes, each numbered like the cell whose first corner it is.
+
+    `radius` is the distance from the source. `queue` is a binary heap of the nodes on the
+    wavefront, ordered by `keys`, and `place` gives each node's position in it. `slowness` is the
+    medium's, flattened.
+    """
+
+    time: Array
+    radius: Array
+    slowness: Array
+    awaited: Array
+    place: Array
+    queue: Array
+    keys: Array
+
+
+@formula
+def strides(medium: Medium) -> tuple[int, int, int]:
+    """The step in node number along each axis; 0 along the y of a 2-D grid."""
+    _, rows, columns = medium.slowness.shape
+    return 1, columns if rows > 1 else 0, rows * columns
+
+
+@formula
+def node_at(medium: Medium, point: Vector) -> int:
+    _, row, layer = strides(medium)
+    return int(point[0]) + row * int(point[1]) + layer * int(point[2])
+
+
+@formula
+def _seat(field: Field, place: int, node: int, key: float) -> None:
+    """Put a node into the heap, at `place` or as far above it as its key takes it."""
+    while place > 1 and field.keys[np.uint32(place >> 1)] > key:
+        _move(field, place >> 1, place)
+        place >>= 1
+    field.keys[np.uint32(place)], field.queue[np.uint32(place)] = key, node
+    field.place[np.uint32(node)] = place
+
+
+@formula
+def _move(field: Field, origin: int, place: int) -> None:
+    node = field.queue[np.uint32(origin)]
+    field.keys[np.uint32(place)] = field.keys[np.uint32(origin)]
+    field.queue[np.uint32(place)] = node
+    field.place[np.uint32(node)] = place
+
+
+@formula
+def _offer(field: Field, queued: int, node: int, time: float) -> int:
+    """Lower a node's time if this one is earlier. Returns the new length of the heap."""
+    if time < field.time[np.uint32(node)]:
+        field.time[np.uint32(node)] = time
+        place = field.place[np.uint32(node)]
+        queued += place == _UNSEEN
+        _seat(field, queued if place == _UNSEEN else place, node, time)
+    return queued
+
+
+@formula
+def _remove_first(field: Field, queued: int) -> int:
+    first, place = field.queue[1], 1
+    while 2 * place < queued:
+        left = 2 * place
+        child = left + (field.keys[np.uint32(left + 1)] < field.keys[np.uint32(left)])
+        _move(field, child, place)
+        place = child
+    if place < queued:
+        _seat(field, place, field.queue[queued], field.keys[queued])
+    field.place[first] = _FINAL
+    return queued - 1
+
+
+@routine
+def _reset(medium: Medium, field: Field, source: Vector) -> None:
+    layers, rows, columns = medium.slowness.shape
+    for k in range(layers):
+        for j in range(rows):
+            first = (k * rows + j) * columns
+            for i in range(columns):
+                node = np.uint32(first + i)
+                field.radius[node] = distance((float(i), float(j), float(k)), source, medium.size)
+                field.time[node], field.place[node], field.awaited[node] = np.inf, _UNSEEN, False
+
+
+@routine
+def _await(medium: Medium, field: Field, receivers: Array) -> int:
+    """Mark the corners of the receivers' cells, and count them."""
+    count = 0
+    for row in range(len(receivers)):
+        last, faces = cells_around(load(receivers, row, 0))
+        for side in range(8):
+            cell = minus(last, corner(side))
+            if side & ~faces == 0 and value_at(medium.slowness, cell) < np.inf:
+                for bits in range(8):
+                    node = node_at(medium, plus(cell, corner(bits)))
+                    count += not field.awaited[node]
+                    field.awaited[node] = True
+    return count
+
+
+@routine
+def refracted(
+    medium: Medium, source: Vector, home: Vector, cell: Vector, point: Vector
+) -> tuple[float, Vector]:
+    """The time from a source in `home` to a point in a `cell` that touches it, and the crossing."""
+    low = clamped(cell, home, plus(home, (1.0, 1.0, 1.0)))
+    high = clamped(plus(cell, (1.0, 1.0, 1.0)), home, plus(home, (1.0, 1.0, 1.0)))
+    near, far = clamped(source, low, high), clamped(point, low, high)
+    best, where = np.inf, near
+    for step in range(9):
+        crossing = between(near, far, step / 8)
+        time = value_at(medium.slowness, home) * distance(source, crossing, medium.size)
+        time += value_at(medium.slowness, cell) * distance(crossing, point, medium.size)
+        if time < best:
+            best, where = time, crossing
+    return best, where
+
+
+@routine
+def home_of(medium: Medium, source: Vector) -> Vector:
+    """The fastest cell that touches the source."""
+    last, faces = cells_around(source)
+    home = last
+    for side in range(8):
+        cell = minus(last, corner(side & faces))
+        if value_at(medium.slowness, cell) < value_at(medium.slowness, home):
+            home = cell
+    return home
+
+
+@routine
+def _ignite(medium: Medium, field: Field, source: Vector) -> int:
+    """Time the corners of the source's cell and of the cells around it."""
+    home, queued = home_of(medium, source), 0
+    for index in range(27):
+        shift = float(index % 3 - 1), float(index // 9 - 1), float(index // 3 % 3 - 1)
+        cell = plus(home, shift)
+        if (is_solid(medium) or shift[1] == 0) and value_at(medium.slowness, cell) < np.inf:
+            for bits in range(8):
+                point = plus(cell, corner(bits))
+                time = refracted(medium, source, home, cell, point)[0]
+                queued = _offer(field, queued, node_at(medium, point), time)
+    return queued
+
+
+@formula
+def _across_square(
+    field: Field, node: int, cell: int, sight: Sight, span: Span, stride: int, best: float
+) -> float:
+    """The arrival one step ahead of `node` through the two cells, `cell` and the one before."""
+    time = field.time[np.uint32(node)]
+    for side in (-1, 1):
+        slowness = field.slowness[np.uint32(cell - stride * (side < 0))]
+        if slowness == np.inf:
+            continue
+        best = least(best, time + slowness * sight.gap)
+        other = np.uint32(node + side * stride)
+        if field.time[other] < time and field.time[other] + slowness * sight.gap < best:
+            early = time, field.time[other]
+            radii = field.radius[np.uint32(node)], field.radius[other]
+            towards = Span(span.length, 0.0, side * span.source)
+            best = least(best, from_edge(within(sight, slowness), towards, early, radii)[0])
+    return best
+
+
+@formula
+def _across_cube(
+    field: Field,
+    node: int,
+    cell: int,
+    sight: Sight,
+    spans: tuple[Span, Span],
+    steps: tuple[int, int],
+    best: float,
+) -> float:
+    """As `_across_square`, through four cells."""
+    time, radius = field.time, field.radius
+    for quadrant in range(4):
+        back_b, back_c = quadrant & 1, quadrant >> 1
+        slowness = field.slowness[np.uint32(cell - back_b * steps[0] - back_c * steps[1])]
+        if slowness == np.inf:
+            continue
+        side_b, side_c = 1 - 2 * back_b, 1 - 2 * back_c
+        here, next_b = np.uint32(node), np.uint32(node + side_b * steps[0])
+        next_c, far = np.uint32(node + side_c * steps[1]), np.uint32(next_b + side_c * steps[1])
+        early = time[here], time[next_b], time[next_c], time[far]
+        best = least(best, early[0] + slowness * sight.gap)
+        earliest = least(least(early[1], early[2]), early[3])
+        if earliest < early[0] and earliest + slowness * sight.gap < best:
+            b = Span(spans[0].length, 0.0, side_b * spans[0].source)
+            c = Span(spans[1].length, 0.0, side_c * spans[1].source)
+            radii = radius[here], radius[next_b], radius[next_c], radius[far]
+            best = least(best, from_face(within(sight, slowness), b, c, early, radii)[0])
+    return best
+
+
+@formula
+def within(sight: Sight, slowness: float) -> Sight:
+    """Complete a sight whose `spreading` is T / r and whose `curvature` is 1 / r."""
+    spreading = least(sight.spreading, slowness)
+    return Sight(slowness, spreading, spreading * sight.curvature, sight.gap, sight.offset)
+
+
+@formula
+def _spread(
+    medium: Medium, field: Field, queued: int, node: int, source: Vector, axes: tuple[int, int, int]
+) -> int:
+    """Update the two neighbours of a node along `axes[0]`. `source` is in metres from the node."""
+    a, b, c = axes
+    step, size, time = strides(medium), medium.size, field.time[np.uint32(node)]
+    for side in (-1, 1):
+        target = node + side * step[a]
+        if target >= len(field.time) or field.place[np.uint32(target)] == _FINAL:
+            continue
+        cell, best = node if side > 0 else target, field.time[np.uint32(target)]
+        spreading = time / (field.radius[np.uint32(node)] + 1e-300)
+        sight = Sight(0.0, spreading, 1 / field.radius[np.uint32(target)], size[a], source[a])
+        spans = Span(size[b], 0.0, source[b]), Span(size[c], 0.0, source[c])
+        if is_solid(medium):
+            best = _across_cube(field, node, cell, sight, spans, (step[b], step[c]), best)
+        else:
+            best = _across_square(field, node, cell, sight, spans[0], step[b], best)
+        queued = _offer(field, queued, target, best)
+    return queued
+
+
+@routine
+def march(medium: Medium, field: Field, source: Vector, receivers: Array) -> None:
+    """Fill `field` until the wavefront has passed every receiver."""
+    _reset(medium, field, source)
+    awaited, queued = _await(medium, field, receivers), _ignite(medium, field, source)
+    rows, columns = np.uint32(medium.slowness.shape[1]), np.uint32(medium.slowness.shape[2])
+    size = medium.size
+    while queued > 0 and awaited > 0:
+        node = np.int64(field.queue[1])
+        queued = _remove_first(field, queued)
+        awaited -= field.awaited[node]
+        line = np.uint32(np.uint32(node) // columns)
+        k = line // rows
+        i, j = node - np.int64(line * columns), line - k * rows
+        offset = (source[0] - i) * size[0], (source[1] - j) * size[1], (source[2] - k) * size[2]
+        queued = _spread(medium, field, queued, node, offset, (0, 2, 1))
+        queued = _spread(medium, field, queued, node, offset, (2, 0, 1))
+        if is_solid(medium):
+            queued = _spread(medium, field, queued, node, offset, (1, 0, 2))

@@ -1,0 +1,141 @@
+"""Bent rays as a physics."""
+
+import copy
+import math
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Indices, Mask
+from tomoctl.core.errors import ComputationError, InputError
+from tomoctl.core.sparse_operator import SparseOperator
+from tomoctl.core.threads import map_ranges, thread_count
+from tomoctl.physics.base import Linearization, RayPaths, RayPhysics
+from tomoctl.physics.bent.geometry import marching_grid, prepare
+from tomoctl.physics.bent.medium import Medium, to_metres
+from tomoctl.physics.bent.tracing import LENGTHS, POINTS, TIMES, new_workspace, trace
+from tomoctl.survey.grid import Grid
+from tomoctl.survey.ground import Ground
+
+_PIECES_PER_THREAD = 4  # gathers differ in cost, so each thread takes several turns
+
+
+class BentRays(RayPhysics):
+    """First arrivals, T = min over paths in the ground of the sum of slowness times length.
+
+    `sources` and `receivers` have one row for each datum. The slowness is constant in each cell
+    and ignored in the air. `accuracy` is the number of parts into which each cell is split, along
+    each axis, for the search that chooses between rival routes.
+
+    >>> grid = Grid((0.0, 0.0), (40.0, 30.0), (4, 3))
+    >>> rays = BentRays(grid, np.array([[0.0, 0.0]]), np.array([[40.0, 30.0]]))
+    >>> rays.predict(np.full(12, 1 / 500)).round(6)
+    array([0.1])
+    """
+
+    linear = False
+
+    def __init__(
+        self,
+        grid: Grid,
+        sources: Array,
+        receivers: Array,
+        ground: Ground | None = None,
+        anisotropy: float = 1.0,
+        accuracy: int | None = None,
+    ) -> None:
+        self.grid = grid
+        self.anisotropy = anisotropy
+        self._geometry = prepare(grid, sources, receivers, ground, accuracy)
+
+    def with_anisotropy(self, anisotropy: float) -> "BentRays":
+        other = copy.copy(self)
+        other.anisotropy = anisotropy
+        return other
+
+    def predict(self, model: Array) -> Array:
+        return self._trace(model, TIMES)[0][self._geometry.rows, 0]
+
+    def linearize(self, model: Array) -> Linearization:
+        from scipy.sparse import csr_array
+
+        rows = self._geometry.rows
+        results, cells, lengths = self._trace(model, LENGTHS)
+        offsets = _offsets(results[:, 2])
+        if offsets[-1] <= np.iinfo(np.int32).max:
+            offsets = offsets.astype(np.int32)
+        matrix = csr_array((lengths, cells, offsets), shape=(len(rows), self.grid.size))
+        if (np.diff(rows) < 0).any():
+            matrix = matrix[rows]
+        return Linearization(results[rows, 0], SparseOperator(matrix), results[rows, 1])
+
+    def paths(self, model: Array, rows: Indices) -> RayPaths:
+        geometry = self._geometry
+        chosen = geometry.rows[rows]
+        wanted = np.zeros(len(geometry.rows), bool)
+        wanted[chosen] = True
+        results, _, coordinates = self._trace(model, POINTS, wanted)
+        stored = _offsets(results[:, 2] // 3)
+        counts = np.diff(stored)[chosen]
+        offsets = _offsets(counts)
+        along = np.arange(offsets[-1]) - offsets[:-1].repeat(counts)
+        if geometry.swapped:  # rays are stored from their far end to the start of the wavefront
+            index = stored[chosen].repeat(counts) + along
+        else:
+            index = stored[chosen + 1].repeat(counts) - 1 - along
+        return RayPaths(to_metres(self.grid, coordinates.reshape(-1, 3)[index]), offsets)
+
+    def _media(self, model: Array) -> tuple[Medium, Medium]:
+        """The model on its own grid and on the marching grid."""
+        geometry = self._geometry
+        slowness = np.append(np.asarray(model, float), np.inf)
+        used = slowness[:-1][geometry.active]
+        if not ((used > 0) & (used < np.inf)).all() or not 0 < self.anisotropy < np.inf:
+            raise ComputationError("bent rays need a positive, finite velocity in every cell")
+        (x, *y, z), (fine_x, *fine_y, fine_z) = self.grid.spacing, geometry.fine.spacing
+        size = x, y[0] if y else x, z * self.anisotropy
+        fine_size = fine_x, fine_y[0] if y else 0.0, fine_z * self.anisotropy
+        return (
+            Medium(slowness[geometry.numbers], _floats(size)),
+            Medium(slowness[geometry.fine_numbers], _floats(fine_size)),
+        )
+
+    def _trace(
+        self, model: Array, output: int, wanted: Mask | None = None
+    ) -> tuple[Array, Array, Array]:
+        """The results, cells and values of `tracing.trace` for all sources."""
+        geometry, (medium, fine) = self._geometry, self._media(model)
+        gathers, terrain = geometry.gathers, geometry.terrain
+        mask = np.ones(len(geometry.rows), bool) if wanted is None else wanted
+        chosen = np.flatnonzero(np.diff(_offsets(mask)[gathers.offsets]))
+        results = np.zeros((len(mask), 3))
+
+        def work(start: int, stop: int) -> tuple[Array, Array]:
+            space = new_workspace(fine, terrain, self.grid.size)
+            scene = medium, fine, terrain, geometry.numbers, gathers
+            return trace(*scene, chosen[start:stop], mask, output, space, results)
+
+        cells, values = zip(
+            *map_ranges(work, len(chosen), _PIECES_PER_THREAD * thread_count()), strict=True
+        )
+        if not np.isfinite(results[:, 0]).all():
+            raise InputError(
+                "no ground inside the grid joins some sources to their receivers: "
+                "deepen [grid] z to below the lowest point of the topography"
+            )
+        return results, np.concatenate(cells), np.concatenate(values)
+
+
+def _floats(size: tuple[float, float, float]) -> tuple[float, float, float]:
+    return float(size[0]), float(size[1]), float(size[2])
+
+
+def _offsets(counts: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def estimate_bytes(grid: Grid, count: int, accuracy: int | None = None) -> int:
+    """The peak memory of one `linearize` of `count` data, if rays cross most of the grid."""
+    nodes = math.prod(cells + 2 for cells in marching_grid(grid, accuracy).counts)
+    entries = count * (max(grid.counts) + sum(grid.counts)) // 2
+    jacobian = 3 * 12 * entries  # the threads' pieces, their union, and that in the data's order
+    return jacobian + 200 * count + nodes * (20 + 41 * thread_count())

@@ -1,0 +1,205 @@
+"""The kernel that finds the rays of some sources."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.core.jit import inlined, kernel
+from tomoctl.physics.bent.bending import COLUMNS, bend
+from tomoctl.physics.bent.descent import descend
+from tomoctl.physics.bent.field import Field, march
+from tomoctl.physics.bent.laying import CELL, POINT, SLOWNESS, in_ground, lay, put, travel_time
+from tomoctl.physics.bent.medium import Medium, value_at
+from tomoctl.physics.bent.rerouting import close_cells, open_cells
+from tomoctl.physics.bent.terrain import Terrain
+from tomoctl.physics.bent.vectors import Vector, distance, load, routine, store
+
+TIMES, LENGTHS, POINTS = range(3)
+_TOLERANCE = 1e-7  # the relative gain in time at which bending stops
+_STEPS, _LAYINGS = 60, 6
+
+
+class Gathers(NamedTuple):
+    """Rays by source: those of source g end at rows `offsets[g]:offsets[g + 1]` of `receivers`.
+
+    Positions are in the cells of the model, and again in those of the finer marching grid.
+    """
+
+    offsets: Array
+    sources: Array
+    receivers: Array
+    fine_sources: Array
+    fine_receivers: Array
+    refinement: Vector
+
+
+class Workspace(NamedTuple):
+    """What one thread writes in: a field, three ray tables, and each cell's entry in the output."""
+
+    field: Field
+    line: Array
+    ray: Array
+    other: Array
+    slots: Array
+
+
+def new_workspace(fine: Medium, terrain: Terrain, cells: int) -> Workspace:
+    nodes = fine.slowness.size
+    time, radius, keys = np.empty((3, nodes))
+    place, queue = np.empty((2, nodes), np.int32)
+    field = Field(time, radius, fine.slowness.ravel(), np.empty(nodes, bool), place, queue, keys)
+    rows = 64 * sum(fine.slowness.shape) + 4 * (len(terrain.x) + len(terrain.y))
+    line, ray, other = np.empty((3, rows, COLUMNS))
+    return Workspace(field, line, ray, other, np.full(cells, -1))
+
+
+@routine
+def _copy(ray: Array, count: int, target: Array) -> None:
+    for row in range(count):
+        put(target, row, load(ray, row, POINT), load(ray, row, CELL), ray[row, SLOWNESS])
+
+
+@routine
+def _relax(medium: Medium, terrain: Terrain, ray: Array, count: int, spare: Array) -> int:
+    """Shorten a ray in place until it obeys Fermat's principle. Returns its rows."""
+    for _ in range(_LAYINGS):
+        previous = np.inf
+        for _ in range(_STEPS):
+            count = close_cells(medium, terrain, ray, count)
+            opened = open_cells(medium, terrain, ray, count, spare)
+            if opened > count:
+                _copy(spare, opened, ray)
+            time = bend(medium, terrain, ray, opened, travel_time(medium, ray, opened))
+            count = opened
+            if not time < previous * (1 - _TOLERANCE):
+                break
+            previous = time
+        if in_ground(terrain, ray, count):
+            break
+        _copy(ray, count, spare)
+        count = lay(medium, terrain, spare, count, ray)
+    return count
+
+
+@routine
+def _first_arrival(
+    medium: Medium, terrain: Terrain, line: Array, points: int, ray: Array, other: Array
+) -> int:
+    """Bend a line into `ray`, and the straight line between its ends too if that is quicker."""
+    start, end = load(line, 0, POINT), load(line, points - 1, POINT)
+    count = lay(medium, terrain, line, points, ray)
+    if count == 1:
+        return count
+    count = _relax(medium, terrain, ray, count, line)
+    store(line, 0, POINT, start)
+    store(line, 1, POINT, end)
+    straight = lay(medium, terrain, line, np.int64(2), other)
+    if not travel_time(medium, other, straight) >= travel_time(medium, ray, count) * (1 - 1e-12):
+        _copy(other, straight, ray)
+        count = _relax(medium, terrain, ray, straight, line)
+    return count
+
+
+@routine
+def _coarsen(line: Array, count: int, factor: Vector) -> None:
+    for row in range(count):
+        for axis in range(3):
+            line[row, axis] = (line[row, axis] - 1) / factor[axis] + 1
+
+
+@routine
+def _vertical_time(medium: Medium, ray: Array, count: int) -> float:
+    """The sum of s dz^2 / length, which is dT / d log(anisotropy)."""
+    total = 0.0
+    for row in range(count - 1):
+        start, end = load(ray, row, POINT), load(ray, row + 1, POINT)
+        drop = (end[2] - start[2]) * medium.size[2]
+        total += ray[row, SLOWNESS] * drop**2 / (distance(start, end, medium.size) + 1e-300)
+    return total
+
+
+@routine
+def _write_lengths(
+    medium: Medium,
+    numbers: Array,
+    ray: Array,
+    count: int,
+    slots: Array,
+    cells: Array,
+    values: Array,
+    first: int,
+) -> int:
+    """Append each cell's number and length from entry `first` on, and return the end."""
+    end = first
+    for row in range(count - 1):
+        length = distance(load(ray, row, POINT), load(ray, row + 1, POINT), medium.size)
+        number = int(value_at(numbers, load(ray, row, CELL)))
+        if number < 0 or length == 0:
+            continue
+        if slots[number] < first:
+            slots[number], cells[end], values[end] = end, number, 0.0
+            end += 1
+        values[slots[number]] += length
+    return end
+
+
+@routine
+def _write_points(ray: Array, count: int, values: Array, first: int) -> int:
+    for index in range(3 * count):
+        values[first + index] = ray[index // 3, POINT + index % 3]
+    return first + 3 * count
+
+
+@inlined
+def _longer(values: Array, length: int) -> Array:
+    longer = np.empty(length, values.dtype)
+    for index in range(len(values)):
+        longer[index] = values[index]
+    return longer
+
+
+@kernel
+def trace(
+    medium: Medium,
+    fine: Medium,
+    terrain: Terrain,
+    numbers: Array,
+    gathers: Gathers,
+    chosen: Array,
+    wanted: Array,
+    output: int,
+    space: Workspace,
+    results: Array,
+) -> tuple[Array, Array]:
+    """Find the `wanted` rays of the `chosen` sources.
+
+    Each ray's row of `results` gets its time, its vertical time and the number of its entries in
+    the two arrays returned: cells and lengths for `LENGTHS`, flat coordinates for `POINTS`.
+    """
+    cells, values, used = np.empty(0, np.int32), np.empty(0, np.float64), np.int64(0)
+    line, ray = space.line, space.ray
+    for gather in chosen:
+        first, stop = gathers.offsets[gather], gathers.offsets[gather + 1]
+        source = load(gathers.fine_sources, gather, 0)
+        march(fine, space.field, source, gathers.fine_receivers[first:stop])
+        for row in range(first, stop):
+            if not wanted[row]:
+                continue
+            points = descend(fine, space.field, source, load(gathers.fine_receivers, row, 0), line)
+            _coarsen(line, points, gathers.refinement)
+            store(line, 0, POINT, load(gathers.receivers, row, 0))
+            store(line, points - 1, POINT, load(gathers.sources, gather, 0))
+            count = _first_arrival(medium, terrain, line, points, ray, space.other)
+            if used + 3 * count > len(values):
+                length = 2 * used + 3 * count
+                cells, values = _longer(cells, length), _longer(values, length)
+            end = used
+            if output == LENGTHS:
+                end = _write_lengths(medium, numbers, ray, count, space.slots, cells, values, used)
+            elif output == POINTS:
+                end = _write_points(ray, count, values, used)
+            time, vertical = travel_time(medium, ray, count), _vertical_time(medium, ray, count)
+            store(results, row, 0, (time, vertical, float(end - used)))
+            used = end
+    return cells[:used], values[:used]

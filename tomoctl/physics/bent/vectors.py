@@ -1,0 +1,103 @@
+"""Arithmetic on (x, y, z) tuples, which compiled code keeps in registers."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+
+from tomoctl.core.arrays import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+Vector: TypeAlias = tuple[float, float, float]
+
+# Without reference counts, threads that share an array do not fight over its counter.
+_INTERNAL = {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+}
+
+
+def routine(function: F) -> F:
+    """A part of a kernel: it allocates nothing, and only compiled code may call it."""
+    return cast(F, numba.njit(**_INTERNAL)(function))
+
+
+def formula(function: F) -> F:
+    """A `routine` of an inner loop, whose machine code is copied into each caller."""
+    return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+@formula
+def load(table: Array, row: int, column: int) -> Vector:
+    return table[row, column], table[row, column + 1], table[row, column + 2]
+
+
+@formula
+def store(table: Array, row: int, column: int, a: Vector) -> None:
+    table[row, column], table[row, column + 1], table[row, column + 2] = a
+
+
+@formula
+def plus(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@formula
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@formula
+def times(a: Vector, b: Vector) -> Vector:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
+
+
+@formula
+def scaled(a: Vector, factor: float) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@formula
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@formula
+def same(a: Vector, b: Vector) -> bool:
+    return (a[0] == b[0]) & (a[1] == b[1]) & (a[2] == b[2])
+
+
+@formula
+def between(a: Vector, b: Vector, fraction: float) -> Vector:
+    return plus(a, scaled(minus(b, a), fraction))
+
+
+@formula
+def least(a: float, b: float) -> float:
+    """`min` without its care for NaN: one machine instruction."""
+    return a if a < b else b
+
+
+@formula
+def greatest(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@formula
+def clip(value: float, low: float, high: float) -> float:
+    return least(greatest(value, low), high)
+
+
+@formula
+def clamped(a: Vector, low: Vector, high: Vector) -> Vector:
+    return clip(a[0], low[0], high[0]), clip(a[1], low[1], high[1]), clip(a[2], low[2], high[2])
+
+
+@formula
+def distance(a: Vector, b: Vector, size: Vector) -> float:
+    """The metres between two points that are given in cells of this size."""
+    step = times(minus(b, a), size)
+    return math.sqrt(dot(step, step))
