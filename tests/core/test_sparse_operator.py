@@ -17,6 +17,7 @@ def backend(request, monkeypatch):
         monkeypatch.setenv("TOMOCTL_THREADS", request.param)
         monkeypatch.setattr(sparse_operator, "_COMPILED_FROM", 0)
         monkeypatch.setattr(blocks, "_WORK_PER_THREAD", 1)
+        monkeypatch.setattr(blocks, "_BLOCK_BYTES", 8 * 90 * 16)
 
 
 def matrix_with_empty_rows(density=0.1):

@@ -1,6 +1,7 @@
 """Threaded products of a matrix, given by kernels over its rows, with a block of vectors."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -13,7 +14,8 @@ Lanes: TypeAlias = tuple[float, ...]
 RowKernel: TypeAlias = Callable[[Array, Array, Lanes, int, int], None]
 """Called with (model block, data block, lanes, first row, row after the last)."""
 
-MOST_LANES = 16
+MOST_LANES = 8  # one cache line
+_BLOCK_BYTES = 2**23  # a larger model block leaves the cache, which costs more than another pass
 _WORK_PER_THREAD = 100_000  # entries times columns; less is done before a thread wakes
 _ACCUMULATOR_BYTES = 2**29  # for all threads together
 
@@ -55,24 +57,59 @@ def sum_rows(
 
 def block_dot(gather: RowKernel, offsets: Array, shape: tuple[int, int], model: Array) -> Array:
     """G m, where `gather` writes rows of the data block."""
-    block, lanes = _as_block(model, shape[1])
-    data = np.zeros((shape[0], block.shape[1]))
-    pieces = piece_count(int(offsets[-1]) * block.shape[1])
-    map_rows(lambda start, stop: gather(block, data, lanes, start, stop), offsets, pieces)
-    return _shaped_like(data, model)
+
+    def multiply(block: Array, lanes: Lanes) -> Array:
+        data = np.zeros((shape[0], block.shape[1]))
+        pieces = piece_count(int(offsets[-1]) * block.shape[1])
+        map_rows(partial(gather, block, data, lanes), offsets, pieces)
+        return data
+
+    return _by_blocks(multiply, model, shape, shape[1])
 
 
 def block_tdot(scatter: RowKernel, offsets: Array, shape: tuple[int, int], data: Array) -> Array:
     """G' d, where `scatter` adds rows to the model block."""
-    block, lanes = _as_block(data, shape[0])
-    width = block.shape[1]
-    total = sum_rows(
-        lambda model, start, stop: scatter(model, block, lanes, start, stop),
-        offsets,
-        (shape[1], width),
-        piece_count(int(offsets[-1]) * width, 8 * shape[1] * width),
-    )
-    return _shaped_like(total, data)
+
+    def multiply(block: Array, lanes: Lanes) -> Array:
+        width = block.shape[1]
+        return sum_rows(
+            lambda model, start, stop: scatter(model, block, lanes, start, stop),
+            offsets,
+            (shape[1], width),
+            piece_count(int(offsets[-1]) * width, 8 * shape[1] * width),
+        )
+
+    return _by_blocks(multiply, data, shape[::-1], shape[1])
+
+
+def _by_blocks(
+    multiply: Callable[[Array, Lanes], Array], vectors: Array, shape: tuple[int, int], cells: int
+) -> Array:
+    """Apply a matrix of this shape to as many columns at a time as suit the cache."""
+    if vectors.ndim not in (1, 2) or len(vectors) != shape[1]:
+        raise ValueError(f"expected vectors of length {shape[1]}, got the shape {vectors.shape}")
+    if vectors.ndim == 1:
+        return _by_blocks(multiply, vectors[:, None], shape, cells)[:, 0]
+    count = vectors.shape[1]
+    step = MOST_LANES * max(1, _BLOCK_BYTES // (8 * MOST_LANES * max(1, cells)))
+    if 0 < count <= step:
+        return np.ascontiguousarray(multiply(*_padded(vectors))[:, :count])
+    product = np.empty((shape[0], count))
+    for start in range(0, count, step):
+        part = slice(start, start + step)
+        product[:, part] = _by_blocks(multiply, vectors[:, part], shape, cells)
+    return product
+
+
+def _padded(columns: Array) -> tuple[Array, Lanes]:
+    """The columns in C order, with zeros added to fill a whole number of lanes."""
+    length, count = columns.shape
+    lanes = min(MOST_LANES, 1 << (count - 1).bit_length())
+    if count <= 2:
+        return np.require(columns, float, ["C", "A", "W"]), (0.0,) * lanes
+    block = _aligned_zeros((length, -(-count // lanes) * lanes))
+    block[:, :count] = columns
+    return block, (0.0,) * lanes
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> Array:
@@ -81,21 +118,3 @@ def _aligned_zeros(shape: tuple[int, ...]) -> Array:
     memory = np.zeros(size + 8)
     skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + size].reshape(shape)
-
-
-def _as_block(vectors: Array, length: int) -> tuple[Array, Lanes]:
-    """The vectors as C-ordered columns, padded with zeros to a whole number of lanes."""
-    if vectors.ndim not in (1, 2) or len(vectors) != length:
-        raise ValueError(f"expected vectors of length {length}, got the shape {vectors.shape}")
-    columns = vectors[:, None] if vectors.ndim == 1 else vectors
-    count = columns.shape[1]
-    lanes = min(MOST_LANES, 1 << max(0, count - 1).bit_length())
-    if count in (1, 2):
-        return np.require(columns, float, ["C", "A", "W"]), (0.0,) * lanes
-    block = _aligned_zeros((length, max(1, -(-count // lanes)) * lanes))
-    block[:, :count] = columns
-    return block, (0.0,) * lanes
-
-
-def _shaped_like(block: Array, vectors: Array) -> Array:
-    return np.ascontiguousarray(block[:, 0] if vectors.ndim == 1 else block[:, : vectors.shape[1]])

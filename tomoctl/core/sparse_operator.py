@@ -20,7 +20,7 @@ class SparseOperator(Operator):
     """A matrix in CSR form, in which no row names a column twice.
 
     Small products go to SciPy, so that Numba is not imported for them. Large ones run in threads,
-    in one pass over the matrix however many vectors there are.
+    with several vectors in each pass over the matrix.
     """
 
     matrix: Sparse

@@ -14,6 +14,7 @@ from tomoctl.core.jit import inlined, kernel
 from tomoctl.core.lanes import gather_row, scatter_row
 from tomoctl.physics.straight_segments import Segments
 
+_BATCH = 8  # slabs of no length fill the last vector register
 _MOST_PARTS = 12  # three in a slab, each shared by up to four cells
 
 
@@ -43,7 +44,7 @@ def _share(cells: Array, lengths: Array, used: int, stride: float) -> int:
     return 2 * used
 
 
-@kernel
+@inlined
 def _walk(rays: Segments, ray: int, cells: Array, lengths: Array) -> tuple[int, int]:
     """List a ray's parts, of which some have no length. Returns the counts of slabs and parts.
 
@@ -63,12 +64,14 @@ def _walk(rays: Segments, ray: int, cells: Array, lengths: Array) -> tuple[int, 
     tie = slack * min(run_c, 100.0)
     scale = rays.lengths[ray] / span
     first = np.floor(a0)
-    slabs = int(np.ceil(a1) - first)
+    last = np.ceil(a1) - first - 1
+    slabs = (int(last) // _BATCH + 1) * _BATCH
     origin = first * step_a + offset_b + offset_c
     lead = first - a0
     for i in range(slabs):
         slab = float(np.int32(i))
         low, high = max(lead + slab, 0.0), min(lead + slab + 1, span)
+        weight = scale if slab <= last else 0.0
         j = min(np.floor(b0 + slack + slope_b * low), last_b)
         k = min(np.floor(c0 + slack + slope_c * low), last_c)
         cuts_b = b0 - slack + slope_b * high > j + 1
@@ -79,14 +82,14 @@ def _walk(rays: Segments, ray: int, cells: Array, lengths: Array) -> tuple[int, 
         move_c = step_c if cuts_c else 0.0
         early, late = min(at_b, at_c), max(at_b, at_c)
         early = late if late - early < tie else early
-        cell = origin + slab * step_a + j * step_b + k * step_c
+        cell = origin + min(slab, last) * step_a + j * step_b + k * step_c
         second, third = np.uintp(slabs + i), np.uintp(2 * slabs + i)
         cells[i] = np.int32(cell)
         cells[second] = np.int32(cell + (move_b if at_b < at_c else move_c))
         cells[third] = np.int32(cell + move_b + move_c)
-        lengths[i] = (early - low) * scale
-        lengths[second] = (late - early) * scale
-        lengths[third] = (high - late) * scale
+        lengths[i] = (early - low) * weight
+        lengths[second] = (late - early) * weight
+        lengths[third] = (high - late) * weight
     used = slabs * (1 + (slope_b > 0) + (slope_c > 0))
     if slope_b == 0 and b0 == last_b and b0 > 0:
         used = _share(cells, lengths, used, step_b)
@@ -97,7 +100,7 @@ def _walk(rays: Segments, ray: int, cells: Array, lengths: Array) -> tuple[int, 
 
 @inlined
 def _buffers(rays: Segments) -> tuple[Array, Array]:
-    size = _MOST_PARTS * max(rays.counts)
+    size = _MOST_PARTS * (max(rays.counts) + _BATCH)
     return np.empty(size, np.int32), np.empty(size)
 
 
