@@ -16,6 +16,7 @@ from tomoctl.physics.bent.vectors import (
     clamped,
     distance,
     formula,
+    integer,
     least,
     load,
     minus,
@@ -261,12 +262,12 @@ def march(medium: Medium, field: Field, source: Vector, receivers: Array) -> Non
     rows, columns = np.uint32(medium.slowness.shape[1]), np.uint32(medium.slowness.shape[2])
     size = medium.size
     while queued > 0 and awaited > 0:
-        node = np.int64(field.queue[1])
+        node = integer(field.queue[1])
         queued = _remove_first(field, queued)
         awaited -= field.awaited[node]
         line = np.uint32(np.uint32(node) // columns)
         k = line // rows
-        i, j = node - np.int64(line * columns), line - k * rows
+        i, j = node - integer(line * columns), line - k * rows
         offset = (source[0] - i) * size[0], (source[1] - j) * size[1], (source[2] - k) * size[2]
         queued = _spread(medium, field, queued, node, offset, (0, 2, 1))
         queued = _spread(medium, field, queued, node, offset, (2, 0, 1))

@@ -13,7 +13,7 @@ from tomoctl.physics.bent.laying import CELL, POINT, SLOWNESS, in_ground, lay, p
 from tomoctl.physics.bent.medium import Medium, value_at
 from tomoctl.physics.bent.rerouting import close_cells, open_cells
 from tomoctl.physics.bent.terrain import Terrain
-from tomoctl.physics.bent.vectors import Vector, distance, load, routine, store
+from tomoctl.physics.bent.vectors import Vector, distance, integer, load, routine, store
 
 TIMES, LENGTHS, POINTS = range(3)
 _TOLERANCE = 1e-7  # the relative gain in time at which bending stops
@@ -94,7 +94,7 @@ def _first_arrival(
     count = _relax(medium, terrain, ray, count, line)
     store(line, 0, POINT, start)
     store(line, 1, POINT, end)
-    straight = lay(medium, terrain, line, np.int64(2), other)
+    straight = lay(medium, terrain, line, integer(2), other)
     if not travel_time(medium, other, straight) >= travel_time(medium, ray, count) * (1 - 1e-12):
         _copy(other, straight, ray)
         count = _relax(medium, terrain, ray, straight, line)
@@ -177,7 +177,7 @@ def trace(
     Each ray's row of `results` gets its time, its vertical time and the number of its entries in
     the two arrays returned: cells and lengths for `LENGTHS`, flat coordinates for `POINTS`.
     """
-    cells, values, used = np.empty(0, np.int32), np.empty(0, np.float64), np.int64(0)
+    cells, values, used = np.empty(0, np.int32), np.empty(0, np.float64), integer(0)
     line, ray = space.line, space.ray
     for gather in chosen:
         first, stop = gathers.offsets[gather], gathers.offsets[gather + 1]

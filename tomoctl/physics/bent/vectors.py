@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 
 from tomoctl.core.arrays import Array
 
@@ -18,6 +19,9 @@ _INTERNAL = {
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
 }
+
+# A plain literal would make Numba compile a routine once more, for that one value.
+integer = cast(Callable[[Any], int], np.int64)
 
 
 def routine(function: F) -> F:
