@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -49,3 +49,18 @@ class Picks:
     def apparent_velocities(self) -> Array:
         """Straight distance over time, in m/s."""
         return self.distances / self.times
+
+
+def distinct_points(points: Array) -> tuple[Array, Indices]:
+    """The different rows of `points` in sorted order, and which of them each row is.
+
+    This is `np.unique(points, axis=0, return_inverse=True)`, several times faster.
+    """
+    numbers = np.zeros(len(points), dtype=np.int64)
+    for column in points.T:
+        levels = np.unique(column)
+        numbers = numbers * len(levels) + np.searchsorted(levels, column)
+        numbers = np.searchsorted(np.unique(numbers), numbers)
+    rows = np.zeros(numbers.max(initial=-1) + 1, dtype=np.int64)
+    rows[numbers] = np.arange(len(points))
+    return points[rows], numbers

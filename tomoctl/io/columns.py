@@ -1,0 +1,110 @@
+"""The columns of a table by role, from its header or from the `columns` setting."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.errors import InputError
+from tomoctl.core.units import unit_size
+from tomoctl.io.headers import Label, parse_label
+from tomoctl.io.table import Table
+
+SKIP = "-"
+_MAY_BE_WORDS = ("source", "receiver", "station", "valid", "error")
+
+
+def setting(key: str, value: object) -> str:
+    """A line of a spec, quoted for a message.
+
+    >>> setting("columns", ("sx", "t"))
+    '`columns = ["sx", "t"]`'
+    """
+    return f"`{key} = {json.dumps(value, ensure_ascii=False)}`"
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Where each role is in a table, and what its name says of unit and sense."""
+
+    table: Table
+    indices: dict[str, int]
+    labels: dict[str, Label]
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.indices
+
+    def read(self, role: str, needed: Mask | bool = True, blanks: bool = False) -> Array:
+        return self.table.column(self.indices[role], needed, blanks)
+
+    def size(self, role: str, dimension: str) -> float:
+        """The size in SI of the unit of a column; 1 if it names none."""
+        unit = self.labels[role].unit
+        size = unit_size(unit, dimension) if unit else 1.0
+        if size is None:
+            raise InputError(
+                f"{self.table.lines.name}: {unit!r}, on the column for {role}, is not a known unit "
+                f"of {dimension}. Correct the header."
+            )
+        return size
+
+    def names(self) -> list[str]:
+        """The role of every column, as the `columns` setting would give it."""
+        roles = {index: role for role, index in self.indices.items()}
+        return [roles.get(index, SKIP) for index in range(self.table.width)]
+
+    def only(self, roles: Sequence[str]) -> "Columns":
+        kept = [role for role in self.indices if role in roles]
+        indices = {role: self.indices[role] for role in kept}
+        return Columns(self.table, indices, {role: self.labels[role] for role in kept})
+
+
+def from_header(table: Table, roles: Sequence[str], fix: str = "Correct the header.") -> Columns:
+    """The columns that the header names for any of `roles`."""
+    header = table.header or ()
+    if header and len(header) != table.width:
+        raise table.lines.error(
+            0, f"the rows have {table.width} columns but the header names {len(header)}. {fix}"
+        )
+    labels = [parse_label(name) for name in header]
+    indices = {}
+    for role in roles:
+        found = [index for index, label in enumerate(labels) if label.role == role]
+        if len(found) > 1 or role not in _MAY_BE_WORDS:
+            found = [index for index in found if table.holds_numbers(index)] or found
+        found = [index for index in found if not labels[index].weak] or found
+        if len(found) > 1:
+            rivals = " and ".join(repr(header[index]) for index in found)
+            raise InputError(f"{table.lines.name}: {rivals} could each be {role}. {fix}")
+        if found:
+            indices[role] = found[0]
+    return Columns(table, indices, {role: labels[index] for role, index in indices.items()})
+
+
+def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Columns:
+    """The columns that `names` assign. A unit in the header holds unless a name gives its own."""
+    where = f"{table.lines.name}: `columns` under `[data]`"
+    if len(names) < table.width or set(names[table.width :]) - {SKIP}:
+        raise table.lines.error(
+            0,
+            f"the rows have {table.width} columns but `columns` under `[data]` names {len(names)}."
+            f' Give one name for each, with "{SKIP}" for any to skip.',
+        )
+    header = table.header if table.header and len(table.header) == table.width else None
+    indices: dict[str, int] = {}
+    labels = {}
+    for index, name in enumerate(names):
+        if name.strip() == SKIP:
+            continue
+        label = parse_label(name)
+        if label.role is None or label.role not in roles:
+            raise InputError(f'{where} has {name!r}. Use {", ".join(roles)} or "{SKIP}".')
+        if label.role in indices:
+            raise InputError(f'{where} names {label.role} twice. Skip one with "{SKIP}".')
+        indices[label.role] = index
+        stated = parse_label(header[index]) if header else Label()
+        if stated.role not in (None, label.role) and not stated.sense:
+            stated = Label(unit=stated.unit if label.role in ("t", "error") else None)
+        unit, sense = label.unit or stated.unit, label.sense or stated.sense
+        labels[label.role] = replace(label, unit=unit, sense=sense)
+    return Columns(table, indices, labels)

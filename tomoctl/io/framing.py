@@ -1,0 +1,150 @@
+"""Finding a table among its titles, header, comments and footers."""
+
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from tomoctl.io.cells import find_separator, is_blank, is_number, split
+from tomoctl.io.headers import known_unit, parse_label, split_names
+from tomoctl.io.lines import Lines, is_comment, name_lines
+from tomoctl.io.table import Table, parse_rows, usual_row
+
+_LONGEST_PREAMBLE = 100
+
+
+def find_table(lines: Lines, decimal: str | None = None) -> Table:
+    """The table in `lines`, with its header if it has one and a note of what was passed over."""
+    plain = lines.uncommented
+    separator = find_separator(plain.texts, decimal)
+    numeric = usual_row(plain.texts, separator)
+    start, stop = _extent(plain, separator, numeric)
+    body = _without_repeated_headings(plain.part(start, stop), plain.texts[:start])
+    table = parse_rows(body, separator, decimal)
+    above = lines.part(0, int(np.searchsorted(lines.numbers, body.numbers[0])))
+    header, used = _find_header(above.part(-_LONGEST_PREAMBLE), separator, table)
+    outside = np.concatenate([plain.numbers[:start], plain.numbers[stop:]])
+    skipped = np.setdiff1d(outside, used)
+    notes = (f"Passed over {name_lines(skipped)} as titles or footers.",) if len(skipped) else ()
+    return _without_spacers(replace(table, header=header, notes=notes))
+
+
+def table_of_numbers(lines: Lines) -> Table:
+    """The table in `lines`, less any columns that only label its rows."""
+    table = find_table(lines)
+    labels = {index for index in table.words if not table.holds_numbers(index)}
+    if table.header and not table.header[0] and table.counts_rows(0):
+        labels.add(0)
+    return table.without(labels) if len(labels) < table.width else table
+
+
+def _extent(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> tuple[int, int]:
+    """The run of data rows. Bare numbers next to it belong to it, unless they count its rows."""
+
+    def is_data(row: int) -> bool:
+        cells = split(lines.texts[row], separator)
+        found = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
+        numbers = sum(map(is_number, found))
+        words = len(found) - numbers - sum(map(is_blank, found))
+        return numbers > words and 2 * numbers >= sum(numeric)
+
+    def is_bare(row: int) -> bool:
+        cells = split(lines.texts[row], separator)
+        filled = [cell for cell in cells if cell.strip("-—–")]
+        return bool(filled) and all(is_number(cell) or is_blank(cell) for cell in filled)
+
+    def is_partial(row: int) -> bool:
+        cells = split(lines.texts[row], separator)
+        return is_bare(row) or (numeric[0] and is_number(cells[0]) and len(cells) == len(numeric))
+
+    start = next(filter(is_data, range(len(lines))), None)
+    if start is None:
+        return 0, len(lines)
+    stop = next(filter(is_data, reversed(range(len(lines))))) + 1
+    stop = max(filter(is_partial, range(stop, len(lines))), default=stop - 1) + 1
+    while start and is_bare(start - 1):
+        if len(numeric) > 1 and lines.texts[start - 1].strip(" \t,;") == str(stop - start):
+            break
+        start -= 1
+    return start, stop
+
+
+def _without_repeated_headings(body: Lines, headings: list[str]) -> Lines:
+    """Files joined end to end repeat their titles and header."""
+    repeated = set(headings)
+    if repeated.isdisjoint(body.texts):
+        return body
+    return body.only([row for row, text in enumerate(body.texts) if text not in repeated])
+
+
+def _find_header(
+    above: Lines, separator: str | None, table: Table
+) -> tuple[tuple[str, ...] | None, list[int]]:
+    """The names that are best understood, from one line or two, and the numbers of those lines."""
+    rows = [_names(text, separator, table) for text in above.texts]
+    options = [(names, [row]) for row, names in enumerate(rows)]
+    options += [
+        (joined, [row, row + 1])
+        for row in range(len(rows) - 1)
+        if (joined := _joined(rows[row], rows[row + 1]))
+    ]
+
+    def merit(option: tuple[list[str], list[int]]) -> tuple[int, int, int]:
+        labels = [label for label in map(parse_label, option[0]) if label.role]
+        units = sum(label.unit is not None for label in labels)
+        return len({label.role for label in labels}), units, option[1][0]
+
+    if not options:
+        return None, []
+    names, used = best = max(options, key=merit)
+    fits = len(names) == table.width
+    if merit(best)[0] < (min(2, table.width) if fits else 3):
+        names, used = rows[-1], [len(rows) - 1]
+        named = len(names) == table.width and 2 * sum(map(bool, names)) > table.width
+        if not named or any(map(is_number, names)) or is_comment(above.texts[-1]):
+            return None, []
+    return tuple(names), above.numbers[used].tolist()
+
+
+def _names(text: str, separator: str | None, table: Table) -> list[str]:
+    text = text.lstrip("#%/! ") if is_comment(text) else text
+    names = split(text, separator)
+    if len(names) != table.width and (separator is None or len(names) == 1):
+        other = next((mark for mark in ";," if mark in text), None)
+        names = split(text, other) if other else split_names(text[:2000], table.width)
+    if separator is None:
+        return names
+    while len(names) > table.width and not parse_label(names[-1]).role:
+        names.pop()
+    if len(names) < table.width and all(
+        _is_empty(table, i) for i in range(len(names), table.width)
+    ):
+        names += [""] * (table.width - len(names))
+    return names
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
+    """Names over a row of units, or "Source" and "Receiver" each over several coordinates."""
+    if len(upper) != len(lower) or not any(lower):
+        return None
+    if all(known_unit(cell) or is_blank(cell) for cell in lower):
+        return [
+            f"{name} ({known_unit(unit)})" if known_unit(unit) else name
+            for name, unit in zip(upper, lower, strict=True)
+        ]
+    spread: list[str] = list(accumulate(upper, lambda left, name: name or left))
+    return [
+        both if parse_label(both := f"{group} {name}".strip()).role else name
+        for group, name in zip(spread, lower, strict=True)
+    ]
+
+
+def _is_empty(table: Table, index: int) -> bool:
+    return index not in table.words and not table.holds_numbers(index)
+
+
+def _without_spacers(table: Table) -> Table:
+    """Drop the columns that have neither a name nor any content."""
+    names = dict(enumerate(table.header or ()))
+    blank = np.flatnonzero(np.isnan(table.values[0])).tolist()
+    return table.without({i for i in blank if not names.get(i) and _is_empty(table, i)})

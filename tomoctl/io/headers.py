@@ -1,0 +1,151 @@
+"""What the name of a column says, in English or Portuguese."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from tomoctl.core.units import UNITS, symbol
+
+
+@dataclass(frozen=True)
+class Label:
+    """The `role` of a column (None if unknown) and its unit.
+
+    `sense` is "depth" or "elevation" for a vertical coordinate that says which, and "map" for an
+    easting or northing. A `weak` name, such as "pick", gives way to a plainer one for its role.
+    """
+
+    role: str | None = None
+    unit: str | None = None
+    sense: str | None = None
+    weak: bool = False
+
+
+_SIDES = {
+    "s": "s|src|sou|source|shot|shotpoint|sht|sp|t|tx|trn|trans|transmitter|emitter|f|fonte|tiro"
+    "|emissor|transmissor|1",
+    "r": "r|g|rx|rc|rec|rcv|recv|rcvr|receiver|reciever|geo|geoph|geophone|hydrophone|group"
+    "|receptor|geofone|hidrofone|2",
+}
+_AXES = (
+    ("x", None, "x"),
+    ("y", None, "y"),
+    ("z", None, "z"),
+    ("x", "map", "east|easting|leste|este|utme|utmx|xutm"),
+    ("y", "map", "north|northing|norte|utmn|utmy|yutm"),
+    ("z", "depth", "z?(?:depth|dep|prof|profundidade)z?"),
+    ("z", "elevation", "z?(?:elevation|elev|el|altitude|alt|height|cota|elevacao|altura|topo)z?"),
+)
+_PLACE = "(?:position|pos|posicao|location|loc|coordinate|coord|coordenada)"
+_NUMBER = "(?:id|no|n|nr|num|number|numero|index|idx|indice|name|nome|label|station|estacao)"
+_TIME = (
+    "(?:(?:observed|obs|measured|picked|pick|first|travel|arrival|break|fb|p)*(?:times?|tt|t)"
+    "(?:obs|observed|pick|picked|measured|arrival|fb)?"
+    "|tempos?(?:transito|percurso|viagem|chegada|primeira|quebra|observado|medido|obs)*)"
+)
+_ERROR = (
+    "(?:errors?|err|erro|sigma|std|stdev|stddev|sd|standarddeviation|uncertainty|unc|incerteza"
+    "|desvio|desviopadrao)"
+)
+_OF_PICK = f"(?:{_TIME}|pick|picking|data|abs|absolute)?"
+
+
+def _patterns() -> list[tuple[re.Pattern[str], Label]]:
+    names = [
+        (_TIME, Label("t")),
+        ("(?:first|primeira)?(?:arrival|break|chegada|quebra)s?|fbp?", Label("t")),
+        ("picks?|fbpick|observed|obs", Label("t", weak=True)),
+        (f"{_OF_PICK}{_ERROR}{_OF_PICK}", Label("error")),
+        ("valid|valido|valida|use|used|usar|active|ativo", Label("valid")),
+        ("velocity|vel|v|vp|velocidade|speed", Label("velocity")),
+        ("slowness|vagarosidade|lentidao", Label("slowness")),
+        ("real|re|realpart|partereal", Label("real")),
+        ("imag|im|imaginary|imaginarypart|imaginario|(?:parte)?imaginaria", Label("imag")),
+        ("amplitude|amp|magnitude|modulo", Label("amplitude")),
+        ("phase|fase", Label("phase")),
+        ("frequency|freq|f|frequencia", Label("frequency")),
+        ("value|val|valor|data|dado|d", Label("value")),
+        ("row|linha|i", Label("row")),
+        ("column|col|coluna|j", Label("column")),
+        (f"{_NUMBER}+|(?:sensor|point|ponto){_NUMBER}?", Label("station")),
+        (f"{_PLACE}|distance|dist|distancia|chainage", Label("x", weak=True)),
+        *((f"i{axis}", Label(f"i{axis}")) for axis in "xyz"),
+    ]
+    for axis, sense, words in _AXES:
+        coordinate = f"{_PLACE}?(?:{words}){_PLACE}?"
+        names.append((coordinate, Label(axis, sense=sense)))
+        for side, who in _SIDES.items():
+            either = f"(?:{who}){coordinate}|{coordinate}(?:{who}){_PLACE}?"
+            names.append((either, Label(side + axis, sense=sense)))
+    for (side, who), role in zip(_SIDES.items(), ("source", "receiver"), strict=True):
+        names.append((f"(?:{who}){_PLACE}|{_PLACE}(?:{who})", Label(f"{side}x", weak=True)))
+        names.append((f"(?!\\d$)(?:(?:{who}){_NUMBER}*|{_NUMBER}(?:{who}))", Label(role)))
+    return [(re.compile(pattern), label) for pattern, label in names]
+
+
+_PATTERNS = _patterns()
+_LINKS = {"de", "da", "do", "of", "the", "in", "em"}
+_OTHER_UNITS = {
+    **dict.fromkeys(("%", "percent", "pct"), "%"),
+    **dict.fromkeys(("rad", "radians"), "rad"),
+    **dict.fromkeys(("deg", "degrees", "graus", "°"), "deg"),
+}
+_BRACKETS = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
+
+
+def known_unit(text: str) -> str | None:
+    """The symbol of a unit, bare or in brackets; None for any other text."""
+    unit = symbol(re.sub("[_ ]per[_ ]|_", "/", text.strip(" ()[]{}").lower()))
+    return unit if any(unit in units for units in UNITS.values()) else _OTHER_UNITS.get(unit)
+
+
+@lru_cache(maxsize=4096)
+def parse_label(name: str) -> Label:
+    """The meaning of a column's name. A unit in brackets is kept even if it is unknown.
+
+    >>> parse_label("Cota do geofone (m)")
+    Label(role='rz', unit='m', sense='elevation', weak=False)
+    """
+    if len(name) > 60:
+        return Label()
+    label = _split_unit(name.strip())
+    if label.role in ("source", "receiver") and label.unit in UNITS["length"]:
+        return Label(f"{label.role[0]}x", label.unit, weak=True)
+    return label
+
+
+def _split_unit(name: str) -> Label:
+    bracketed = _BRACKETS.fullmatch(name)
+    if bracketed and (unit := known_unit(bracketed[2])):
+        return replace(_meaning(bracketed[1]), unit=unit)
+    whole = _meaning(name)
+    if whole.role and "%" not in name:
+        return whole
+    for gap in re.finditer(r"[\s_/.,-]+|(?=%)|(?i:(?=[mnuµ]s$))", name):
+        stem, unit = _meaning(name[: gap.start()]), known_unit(name[gap.end() :])
+        if stem.role and unit:
+            return replace(stem, unit=unit)
+    return replace(_meaning(bracketed[1]), unit=bracketed[2].strip()) if bracketed else Label()
+
+
+def _meaning(name: str) -> Label:
+    plain = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
+    joined = "".join(word for word in re.findall("[a-z0-9]+", plain) if word not in _LINKS)
+    return next((label for pattern, label in _PATTERNS if pattern.fullmatch(joined)), Label())
+
+
+def split_names(line: str, count: int) -> list[str]:
+    """The `count` names on a line with only spaces between them, if they can be told apart."""
+    spaced = re.split(r"\s{2,}|\s*\t\s*", line.strip())
+    if len(spaced) == count:
+        return spaced
+    words = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
+    if len(words) <= count:
+        return words
+    names = []
+    while words:
+        size = next((n for n in (4, 3, 2) if parse_label(" ".join(words[:n])).role), 1)
+        names.append(" ".join(words[:size]))
+        words = words[size:]
+    return names

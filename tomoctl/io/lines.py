@@ -1,0 +1,97 @@
+"""The numbered lines of a text file or of a worksheet."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tomoctl.core.arrays import Indices
+from tomoctl.core.errors import InputError
+from tomoctl.io.files import InputFile
+from tomoctl.io.text import decode
+from tomoctl.io.workbook import is_workbook, sheet_lines
+
+_HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell
+_COMMENT_LINE = re.compile(rf'[\s"]*(?:{_HASH}|%|//|!)')
+_COMMENT_TAIL = re.compile(rf"(?:(?<=[\d.])| +|(?<=[\d.])\t+){_HASH}.*")
+_EMPTY = ' \t,;|"\f\v\u00a0'
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Lines that are not empty, with their `numbers` in the file.
+
+    `open_end` is true if no line break follows the last, which may therefore have been cut.
+    """
+
+    name: str
+    texts: list[str]
+    numbers: Indices
+    open_end: bool = False
+    sheet: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def part(self, start: int, stop: int | None = None) -> "Lines":
+        open_end = self.open_end and (stop is None or stop >= len(self))
+        return Lines(
+            self.name, self.texts[start:stop], self.numbers[start:stop], open_end, self.sheet
+        )
+
+    def only(self, rows: list[int]) -> "Lines":
+        open_end = self.open_end and rows[-1:] == [len(self) - 1]
+        texts = [self.texts[row] for row in rows]
+        return Lines(self.name, texts, self.numbers[rows], open_end, self.sheet)
+
+    @cached_property
+    def uncommented(self) -> "Lines":
+        """The same without comment lines, and without the comments that end lines."""
+        marked = [
+            row
+            for row, text in enumerate(self.texts)
+            if "#" in text or "%" in text or "//" in text or "!" in text
+        ]
+        if not marked:
+            return self
+        texts = self.texts.copy()
+        for row in marked:
+            texts[row] = "" if is_comment(texts[row]) else _COMMENT_TAIL.sub("", texts[row])
+        open_end = self.open_end and texts[-1] == self.texts[-1]
+        return _filled(Lines(self.name, texts, self.numbers, open_end, self.sheet))
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.name}, line {self.numbers[row]}: {message}")
+
+
+def read_lines(file: InputFile, sheet: str | None = None) -> Lines:
+    """The lines of a text file, or the rows of a worksheet with tabs between their cells."""
+    if is_workbook(file):
+        sheet, texts = sheet_lines(file, sheet)
+        open_end = False
+    else:
+        sheet, texts = None, decode(file).replace("\u2212", "-").split("\n")
+        open_end = texts[-1] == texts[-1].rstrip()
+    lines = _filled(Lines(file.name, texts, np.arange(1, len(texts) + 1), open_end, sheet))
+    if not lines:
+        raise InputError(f"{file.name}: the file is empty. Check that it was saved in full.")
+    return lines
+
+
+def _filled(lines: Lines) -> Lines:
+    return lines.only([row for row, text in enumerate(lines.texts) if text.lstrip(_EMPTY)])
+
+
+def is_comment(text: str) -> bool:
+    return _COMMENT_LINE.match(text) is not None
+
+
+def name_lines(numbers: Indices | list[int]) -> str:
+    """Line numbers for a message, the first few of them if there are many.
+
+    >>> name_lines([3, 4, 5, 6, 7, 8, 9])
+    'lines 3, 4, 5, 6, 7 and 2 more'
+    """
+    more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"

@@ -1,0 +1,157 @@
+"""From the rows of any format to picks: units, unusable rows and errors."""
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.units import UNITS, symbol
+from tomoctl.io.cells import Notation
+from tomoctl.io.columns import Columns
+from tomoctl.io.lines import name_lines
+from tomoctl.io.picks.options import Reading
+from tomoctl.io.picks.placement import place
+from tomoctl.io.picks.plausibility import check_velocities
+from tomoctl.io.picks.records import Records, valid_rows
+from tomoctl.survey.picks import Picks
+
+_SECONDS = UNITS["time"]
+_SAME_PLACE = 1e-6  # m
+_EXTREME = 1e20  # times beyond this, or below its inverse, stand for missing values
+
+
+def assemble(reading: Reading, records: Records) -> Picks:
+    columns, lines = records.columns, records.columns.table.lines.numbers
+    record_layout(reading, columns)
+    valid = valid_rows(columns)
+    times = _times(columns, valid)
+    faults = {
+        "blank time": np.isnan(times),
+        "zero time": np.abs(times) < 1 / _EXTREME,
+        "negative time": times < 0,
+    }
+    timed = valid & ~np.any(list(faults.values()), axis=0)
+    _usable(reading, lines, {"marked invalid": ~valid} | faults)
+    placed = place(reading, records.sensors, timed)
+    distances = np.linalg.norm(placed.sources - placed.receivers, axis=1)
+    faults = {"marked invalid": ~valid, "zero offset": distances < _SAME_PLACE} | faults
+    kept, dropped = _usable(reading, lines, faults)
+    unit = _time_unit(reading, records)
+    seconds = times[kept] * _SECONDS[unit]
+    check_velocities(reading, distances[kept] / seconds, lines[kept], unit)
+    errors = _errors(reading, records, kept, seconds, unit) if "error" in columns else None
+    return Picks(
+        placed.sources[kept],
+        placed.receivers[kept],
+        seconds,
+        errors,
+        lines[kept],
+        dropped,
+        reading.settings,
+        tuple(reading.assumed),
+        tuple(reading.notes),
+        tuple(reading.warnings),
+        placed.surface,
+        placed.profile,
+    )
+
+
+def record_layout(reading: Reading, columns: Columns) -> None:
+    """Write down the settings that would lead to the same columns again."""
+    options, table = reading.options, columns.table
+    reading.notes[:0] = table.notes
+    reading.settings["columns"] = list(options.columns or columns.names())
+    if table.lines.sheet:
+        reading.settings["sheet"] = table.lines.sheet
+    # A detected mark is left out where it would also be imposed on the files of stations.
+    elsewhere = options.source_file or options.receiver_file
+    if options.decimal or (
+        table.decimal == "," and reading.settings["format"] == "table" and not elsewhere
+    ):
+        reading.settings["decimal"] = table.decimal
+    if not options.check_velocity:
+        reading.settings["check_velocity"] = False
+
+
+def _times(columns: Columns, valid: Mask) -> Array:
+    """The times as written. A row may stop short of its time, unless the file stops there too."""
+    table = columns.table
+    index = columns.indices["t"]
+    unpicked = table.uneven & np.isnan(table.values[:, index:]).all(axis=1)
+    unpicked[-1] &= not table.lines.open_end
+    times = columns.read("t", valid & ~unpicked, blanks=True)
+    return np.where(np.abs(times) < _EXTREME, times, np.nan)
+
+
+def _usable(
+    reading: Reading, lines: Array, faults: dict[str, Mask]
+) -> tuple[Mask, dict[str, list[int]]]:
+    """The rows without fault, and the lines of the others under the first fault of each."""
+    kept = np.ones(len(lines), dtype=bool)
+    dropped = {}
+    for reason, rows in faults.items():
+        if (rows & kept).any():
+            dropped[reason] = lines[rows & kept].tolist()
+            kept &= ~rows
+    if not kept.any():
+        reasons = "; ".join(f"{why} on {name_lines(where)}" for why, where in dropped.items())
+        raise reading.error(
+            f"no pick is usable ({reasons or 'there are none'}). Check the file, and `columns` "
+            "under `[data]`."
+        )
+    return kept, dropped
+
+
+def _time_unit(reading: Reading, records: Records) -> str:
+    label = records.columns.labels["t"].unit
+    unit = symbol(reading.settle("time_unit", label, records.time_unit))
+    if unit not in _SECONDS:
+        raise reading.error(
+            f"{unit!r} is not a known unit of time. Set `time_unit` under `[data]` to one of "
+            f"{', '.join(_SECONDS)}."
+        )
+    if label and label != unit:
+        reading.notes.append(f"Times are labelled {label} but were read in {unit}, as set.")
+    return unit
+
+
+def _errors(
+    reading: Reading, records: Records, kept: Mask, times: Array, unit: str
+) -> Array | None:
+    """Errors in seconds. One that is zero, negative or blank becomes the median of the rest."""
+    written, error_unit = _written_errors(records, kept, unit)
+    if error_unit != "%" and error_unit not in _SECONDS:
+        raise reading.error(
+            f"{error_unit!r} is not a known unit for errors. Give the column another in `columns` "
+            'under `[data]`, such as "error/ms" or "error/%", or skip it with "-".'
+        )
+    usable = (written > 1 / _EXTREME) & (written < _EXTREME)
+    if not usable.any():
+        reading.warnings.append("Every error is zero, negative or blank, so none was used.")
+        return None
+    if not usable.all():
+        written = np.where(usable, written, np.median(written[usable]))
+        lines = records.columns.table.lines.numbers[kept][~usable]
+        reading.warnings.append(
+            f"The error is zero, negative or blank on {name_lines(lines)}: the median of the "
+            "others was used."
+        )
+    errors = written * (times / 100 if error_unit == "%" else _SECONDS[error_unit])
+    share = np.median(errors / times)
+    if not 1e-4 < share < 0.5:
+        reading.warnings.append(
+            f"Read in {error_unit}, the errors are typically {100 * share:.3g}% of the times. If "
+            'that unit is wrong, give it in `columns` under `[data]`, as "error/ms" or "error/%".'
+        )
+    return errors
+
+
+def _written_errors(records: Records, kept: Mask, time_unit: str) -> tuple[Array, str]:
+    """The errors and their unit, which is that of the times unless the file sets it apart."""
+    columns = records.columns
+    words = columns.table.words.get(columns.indices["error"])
+    if words is not None and np.isnan(columns.table.values[kept, columns.indices["error"]]).all():
+        shares = [Notation().number(word.removesuffix("%").strip()) for word in words[kept]]
+        if None not in shares:
+            return np.array(shares), "%"
+    own, of_times = (columns.labels[role].unit for role in ("error", "t"))
+    unit = time_unit if own == of_times else own or records.error_unit or time_unit
+    return columns.read("error", kept, blanks=True)[kept], unit

@@ -1,0 +1,37 @@
+"""The pick formats, and telling them apart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tomoctl.io.files import InputFile
+from tomoctl.io.picks import geo_eas, plain, tom, unified, vs
+from tomoctl.io.picks.assemble import assemble
+from tomoctl.io.picks.options import PickOptions, Reading
+from tomoctl.io.picks.records import Records
+from tomoctl.survey.picks import Picks
+
+
+@dataclass(frozen=True)
+class Format:
+    recognises: Callable[[Reading], bool]
+    read: Callable[[Reading], Records]
+
+
+# In the order in which they are tried.
+FORMATS = {
+    "vs": Format(vs.recognises, vs.read),
+    "geo-eas": Format(geo_eas.recognises, geo_eas.read),
+    "unified": Format(unified.recognises, unified.read),
+    "tom": Format(tom.recognises, tom.read),
+    "table": Format(lambda _: True, plain.read),
+}
+
+
+def read_picks(file: InputFile, options: PickOptions) -> Picks:
+    """The usable picks of a file in any known format, in SI, with an account of the reading."""
+    reading = Reading(file, options)
+    name = options.format or next(n for n, form in FORMATS.items() if form.recognises(reading))
+    if name not in FORMATS:
+        raise reading.error(f"`format` under `[data]` must be one of {', '.join(FORMATS)}.")
+    reading.settings["format"] = name
+    return assemble(reading, FORMATS[name].read(reading))

@@ -1,0 +1,61 @@
+"""What the user says about a pick file, and the account of how it was read."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from tomoctl.core.errors import InputError
+from tomoctl.io.files import InputFile
+from tomoctl.io.framing import find_table
+from tomoctl.io.lines import Lines, read_lines
+from tomoctl.io.table import Table
+from tomoctl.survey.picks import Profile
+
+
+@dataclass(frozen=True)
+class PickOptions:
+    """The `[data]` keys that bear on reading. None leaves a choice to the file."""
+
+    format: str | None = None
+    columns: tuple[str, ...] | None = None
+    time_unit: str | None = None
+    length_unit: str | None = None
+    vertical: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    first_index: int | None = None
+    source_file: InputFile | None = None
+    receiver_file: InputFile | None = None
+    dimensions: int | None = None
+    profile: Profile | None = None
+    check_velocity: bool = True
+
+
+@dataclass(eq=False)
+class Reading:
+    """One file being read: its contents, and what has been decided about it so far."""
+
+    file: InputFile
+    options: PickOptions
+    settings: dict[str, object] = field(default_factory=dict)
+    assumed: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def lines(self) -> Lines:
+        return read_lines(self.file, self.options.sheet)
+
+    @cached_property
+    def table(self) -> Table:
+        return find_table(self.lines, self.options.decimal)
+
+    def settle(self, key: str, stated: str | None, default: str) -> str:
+        """The user's value of a key, else the one that the file states, else the default."""
+        given = getattr(self.options, key)
+        if not given and not stated:
+            self.assumed.append(key)
+        value = self.settings[key] = given or stated or default
+        return value
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.file.name}: {message}")

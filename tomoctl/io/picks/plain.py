@@ -1,0 +1,126 @@
+"""Tables with a row for each pick, and the coordinates in the row or in files of stations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tomoctl.core.arrays import Mask
+from tomoctl.core.errors import InputError
+from tomoctl.io.columns import Columns, from_header, from_names, setting
+from tomoctl.io.picks import layouts
+from tomoctl.io.picks.options import Reading
+from tomoctl.io.picks.plausibility import suggest_time_units
+from tomoctl.io.picks.records import ROLES, Records, Sensors, points_in, timed_rows
+from tomoctl.io.picks.stations import locate_stations
+from tomoctl.io.table import Table
+
+NAME_COLUMNS = "Name the columns in order with `columns` under `[data]`."
+_NUMBERED = ("source", "receiver", "t", "error")
+
+
+def read(reading: Reading) -> Records:
+    return read_table(reading, reading.table)
+
+
+def read_table(reading: Reading, table: Table) -> Records:
+    columns = find_columns(reading, table, ROLES)
+    if columns is None or "t" not in columns:
+        columns = _unnamed_columns(reading, table, columns)
+    if not _has_station_files(reading):
+        columns = _with_coordinates(reading, columns)
+    return Records(columns, find_sensors(reading, columns, timed_rows(columns)))
+
+
+def find_columns(reading: Reading, table: Table, roles: Sequence[str]) -> Columns | None:
+    """The columns that the user or the header names; None if neither does."""
+    if reading.options.columns:
+        return from_names(table, reading.options.columns, roles)
+    return from_header(table, roles, NAME_COLUMNS) if table.header else None
+
+
+def find_sensors(reading: Reading, columns: Columns, needed: Mask) -> Sensors:
+    """The positions of the source and receiver of each row."""
+    if _has_station_files(reading):
+        return locate_stations(reading, columns, needed)
+    sources, receivers = (points_in(columns, side, needed) for side in "sr")
+    axes = {"x", *sources, *receivers}
+    ends = (("s", sources), ("r", receivers))
+    missing = [side + axis for side, points in ends for axis in sorted(axes - set(points))]
+    deliberate = reading.options.columns and sources and receivers and "x" in sources | receivers
+    if missing and not deliberate:
+        raise reading.error(f"no column was found for {', '.join(missing)}. {_advice(columns)}")
+    if missing:
+        reading.notes.append(f"No column gives {', '.join(missing)}: taken as 0.")
+    return Sensors(sources, receivers)
+
+
+def _has_station_files(reading: Reading) -> bool:
+    return bool(reading.options.source_file or reading.options.receiver_file)
+
+
+def _with_coordinates(reading: Reading, columns: Columns) -> Columns:
+    """Station numbers beside coordinates are mere labels; other unread numbers may matter."""
+    if "sx" not in columns and "rx" not in columns:
+        return columns
+    table = columns.table
+    if table.header and not reading.options.columns:
+        unread = [
+            repr(name)
+            for index, name in enumerate(table.header)
+            if name and index not in columns.indices.values() and table.holds_numbers(index)
+        ]
+        if unread and not any(role in columns for role in ("sy", "sz")):
+            reading.warnings.append(
+                f"The line is taken as flat, and {', '.join(unread)} went unread. If the vertical "
+                "is among them, name it with `columns` under `[data]`."
+            )
+        elif unread:
+            reading.notes.append(f"Columns not read: {', '.join(unread)}.")
+    return columns.only([role for role in ROLES if role not in ("source", "receiver")])
+
+
+def _advice(columns: Columns) -> str:
+    if "source" in columns and "receiver" in columns:
+        positions = [{"source": "sx", "receiver": "rx"}.get(role, role) for role in columns.names()]
+        return (
+            "If the table holds station numbers, give their coordinates with `source_file` and "
+            f"`receiver_file` under `[data]`; if it holds positions, set "
+            f"{setting('columns', positions)}."
+        )
+    return f'{NAME_COLUMNS} The names are {", ".join(ROLES)}, and "-" to skip one.'
+
+
+def _unnamed_columns(reading: Reading, table: Table, named: Columns | None) -> Columns:
+    """The layout of a table without a header, if its numbers leave no doubt."""
+    if reading.options.columns:
+        raise reading.error('`columns` under `[data]` has no "t". Name the column of times.')
+    layout: layouts.Layout | None
+    if _has_station_files(reading):
+        layout = _NUMBERED[:3] if table.width == 3 else None
+    else:
+        layout = layouts.fitting_layout(table, layouts.USUAL)
+    if named or layout is None:
+        raise _ask_for_columns(reading, table, layout)
+    reading.assumed.append("columns")
+    reading.notes.append(f"There is no header: the columns were taken as {', '.join(layout)}.")
+    return from_names(table, layout, ROLES)
+
+
+def _ask_for_columns(reading: Reading, table: Table, layout: layouts.Layout | None) -> InputError:
+    if table.header:
+        cause = f"the header ({', '.join(table.header)[:200]}) names no column of times."
+    else:
+        cause = f"there is no header, and the {table.width} columns could be read in several ways."
+    units = ""
+    if layout and "source" not in layout:
+        _, _, distances, columns = layouts.survey_under(table, layout)
+        units = suggest_time_units(float(np.median(distances / columns["t"])))
+        example = f"the numbers suggest {setting('columns', layout)}"
+    else:
+        usual = (_NUMBERED[: table.width],) if _has_station_files(reading) else layouts.USUAL
+        fitting = (names for names in usual if len(names) == table.width)
+        example = f'such as {setting("columns", next(fitting, layouts.SECTION))} ("-" skips one)'
+    return reading.error(
+        f"{cause} Name the columns in order under `[data]`: {example}. Unless the times are in "
+        f"seconds, give their unit too: {units or setting('time_unit', 'ms') + ', for example'}."
+    )

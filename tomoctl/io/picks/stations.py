@@ -1,0 +1,152 @@
+"""Sensors given by number or name, with their coordinates listed elsewhere."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Indices, Mask
+from tomoctl.core.errors import InputError
+from tomoctl.io.columns import Columns, from_header, from_names
+from tomoctl.io.files import InputFile
+from tomoctl.io.framing import find_table
+from tomoctl.io.headers import parse_label
+from tomoctl.io.lines import read_lines
+from tomoctl.io.picks.options import Reading
+from tomoctl.io.picks.records import Points, Sensors, points_in, select
+from tomoctl.io.table import Table
+
+_ROLES = ("station", "x", "y", "z")
+_AXES = {1: ("x",), 2: ("x", "z"), 3: ("x", "y", "z")}
+_ADD_HEADER = 'Give it a header such as "station, x, z" or "station, x, y, elevation".'
+
+
+def locate_stations(reading: Reading, columns: Columns, needed: Mask) -> Sensors:
+    """Look each row's source and receiver up in their files. One file may serve for both."""
+    if "source" not in columns or "receiver" not in columns:
+        raise reading.error(
+            "files of stations are given, but no columns of source and receiver numbers were "
+            'found. Name them, as in `columns = ["source", "receiver", "t"]` under `[data]`.'
+        )
+    options = reading.options
+    files = [file for file in (options.source_file, options.receiver_file) if file]
+    if len(files) == 1:
+        reading.notes.append(f"Sources and receivers were both looked up in {files[0].name}.")
+    sources = _locate(reading, files[0], columns, "source", needed)
+    receivers = _locate(reading, files[-1], columns, "receiver", needed)
+    if set(sources) != set(receivers):
+        raise InputError(
+            f"{files[0].name} gives {', '.join(sources)} but {files[-1].name} gives "
+            f"{', '.join(receivers)}. List the same coordinates in both."
+        )
+    return Sensors(sources, receivers)
+
+
+def rows_by_number(
+    reading: Reading, columns: Columns, roles: tuple[str, ...], needed: Mask, count: int
+) -> list[Indices]:
+    """For each role, the place of its station in a list of `count`; -1 where there is none.
+
+    Counting starts at 1, or at 0 if the numbers run from exactly 0 to `count` - 1.
+    """
+    numbers = np.column_stack([columns.read(role, needed) for role in roles])
+    first = reading.options.first_index
+    if first is None:
+        used = numbers[needed]
+        first = int(not (used.size and used.min() == 0 and used.max() == count - 1))
+        if reading.settings.get("first_index", first) != first:
+            raise reading.error(
+                "sources and receivers seem to be counted from different starts. Set `first_index`"
+                " under `[data]`, or give the files of stations a column of station numbers."
+            )
+        if "first_index" not in reading.settings and first == 0:
+            reading.notes.append("The sensors are numbered from 0.")
+        if "first_index" not in reading.assumed and first == 1 and count not in used:
+            reading.assumed.append("first_index")
+    reading.settings["first_index"] = first
+    listed = (numbers >= first) & (numbers < count + first) & (numbers == np.round(numbers))
+    if (faulty := ~listed & needed[:, None]).any():
+        row, end = np.argwhere(faulty)[0]
+        raise columns.table.lines.error(
+            row,
+            f"{roles[end]} {numbers[row, end]:g} is not one of the {count} sensors, numbered from "
+            f"{first}. Correct it or, if they count from {1 - first}, set `first_index = "
+            f"{1 - first}` under `[data]`. If the columns are in another order, set `columns`.",
+        )
+    return list(np.where(listed, numbers - first, -1).astype(np.int64).T)
+
+
+def _locate(reading: Reading, file: InputFile, picks: Columns, role: str, needed: Mask) -> Points:
+    wanted = _keys(picks.table, picks.indices[role])
+    table = find_table(read_lines(file), reading.options.decimal)
+    stations = _station_columns(reading, table, role, set(wanted[needed]))
+    points = points_in(stations)
+    if "station" not in stations:
+        return select(points, rows_by_number(reading, picks, (role,), needed, len(table.lines))[0])
+    places = _places(stations, points)
+    rows = np.array([places.get(key, -1) for key in wanted])
+    if (unknown := (rows < 0) & needed).any():
+        row = int(unknown.argmax())
+        name = str(wanted[row]).removesuffix(".0")
+        raise picks.table.lines.error(
+            row, f"{role} {name} is not listed in {file.name}. Add it there or delete this row."
+        )
+    return select(points, rows)
+
+
+def _keys(table: Table, index: int) -> Array:
+    """A column of numbers and names, in which 7 equals 007 and G1 equals g1."""
+    keys = table.values[:, index].astype(object)
+    if index in table.words:
+        named = table.words[index] != ""
+        keys[named] = [word.upper() for word in table.words[index][named]]
+    return keys
+
+
+def _places(stations: Columns, points: Points) -> dict[object, int]:
+    """The row of each station, which may be listed twice only at one position."""
+    table = stations.table
+    places: dict[object, int] = {}
+    for row, key in enumerate(_keys(table, stations.indices["station"])):
+        first = places.setdefault(key, row)
+        if any(axis.values[row] != axis.values[first] for axis in points.values()):
+            raise table.lines.error(
+                row,
+                f"this station is at another position on line {table.lines.numbers[first]}. "
+                "Keep one of the two.",
+            )
+    return places
+
+
+def _station_columns(reading: Reading, table: Table, role: str, wanted: set[object]) -> Columns:
+    name = table.lines.name
+    if table.header:
+        header = tuple(_without_side(title) for title in table.header)
+        columns = from_header(replace(table, header=header), _ROLES, _ADD_HEADER)
+        if "x" not in columns:
+            raise InputError(f"{name}: no column was found for x. {_ADD_HEADER}")
+        unread = [index for index, found in enumerate(columns.names()) if found == "-"]
+        if "station" not in columns and unread[:1] == [0]:
+            columns.indices["station"] = 0
+        elif "station" not in columns and unread:
+            raise InputError(f"{name}: no column was found for the {role} number. {_ADD_HEADER}")
+        return columns
+    keys, named = set(_keys(table, 0)), 0 in table.words
+    numbered = named or table.width == 4 or 2 * len(wanted & keys) > len(wanted)
+    axes = _AXES.get(table.width - numbered)
+    if axes is None or (numbered and not named and table.width == 2):
+        raise InputError(f"{name}: its columns could be read in several ways. {_ADD_HEADER}")
+    names = ("station",) * numbered + axes
+    reading.notes.append(f"{name} has no header: its columns were taken as {', '.join(names)}.")
+    return from_names(table, names, _ROLES)
+
+
+def _without_side(title: str) -> str:
+    """A name with "source" or "receiver" taken out, since the file lists only the one."""
+    label = parse_label(title)
+    if label.role in ("source", "receiver"):
+        return "station"
+    if label.role not in ("sx", "sy", "sz", "rx", "ry", "rz"):
+        return title
+    axis = label.role[1]
+    name = {"x": "easting", "y": "northing"}[axis] if label.sense == "map" else label.sense or axis
+    return f"{name} ({label.unit})" if label.unit else name

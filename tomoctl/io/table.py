@@ -1,0 +1,190 @@
+"""Rows of cells as an array of numbers that remembers where each came from."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.errors import InputError
+from tomoctl.io.cells import (
+    Notation,
+    find_notation,
+    find_separator,
+    is_blank,
+    is_number,
+    sample,
+    split,
+)
+from tomoctl.io.lines import Lines
+
+_CHUNK = 5000
+_DIGITS = re.compile(r"[-+]?\d*(?:[.,](\d*))?([eE][-+]?\d*)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` has a row for each of `lines`, and NaN for each cell that is not a number.
+
+    `words` holds the text of such cells by column, with "" elsewhere. `uneven` marks the rows
+    that have more or fewer numbers than the rest. A `header` need not match the columns in number.
+    """
+
+    lines: Lines
+    values: Array
+    words: dict[int, Array]
+    uneven: Mask
+    decimal: str | None
+    header: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    def holds_numbers(self, index: int) -> bool:
+        return not np.isnan(self.values[:, index]).all()
+
+    def counts_rows(self, index: int) -> bool:
+        """Whether a column rises by one from each row to the next, as row numbers do."""
+        values = self.values[:, index]
+        return len(values) > 2 and np.array_equal(values[:-1] + 1, values[1:])
+
+    def column(self, index: int, needed: Mask | bool = True, blanks: bool = False) -> Array:
+        """A column whose `needed` rows are all finite numbers, or else blank if `blanks`."""
+        values = self.values[:, index]
+        faulty = self.uneven | (np.isinf(values) if blanks else ~np.isfinite(values))
+        if index in self.words:
+            faulty |= self.words[index] != ""
+        faulty &= needed
+        if faulty.any():
+            raise self._fault(int(faulty.argmax()), index)
+        return values
+
+    def numbers(self, blanks: bool = False) -> Array:
+        """All the columns, checked in the same way."""
+        for index in range(self.width):
+            self.column(index, blanks=blanks)
+        return self.values
+
+    def without(self, columns: set[int]) -> "Table":
+        kept = [index for index in range(self.width) if index not in columns]
+        if len(kept) == self.width:
+            return self
+        words = {new: self.words[old] for new, old in enumerate(kept) if old in self.words}
+        header = self.header and tuple(
+            name for index, name in enumerate(self.header) if index not in columns
+        )
+        return replace(self, values=self.values[:, kept], words=words, header=header)
+
+    def _fault(self, row: int, index: int) -> InputError:
+        if self.uneven[row]:
+            return self.lines.error(
+                row,
+                f"{self.lines.texts[row].strip()[:80]!r} has more or fewer values than the other "
+                "rows, so its columns cannot be told. Complete the row or delete it.",
+            )
+        word = self.words[index][row] if index in self.words else ""
+        if word:
+            found = f"holds {word[:40]!r}"
+        else:
+            found = "is infinite" if np.isinf(self.values[row, index]) else "is blank"
+        name = f" ({self.header[index]})" if self.header and index < len(self.header) else ""
+        return self.lines.error(
+            row, f"column {index + 1}{name} {found}. Put a number there or delete the row."
+        )
+
+
+def usual_row(texts: list[str], separator: str | None) -> tuple[bool, ...]:
+    """For each column of the rows that hold most of the numbers, whether it is numeric."""
+    rows = [split(text, separator) for text in sample(texts)]
+    weights: Counter[int] = Counter()
+    for cells in reversed(rows):
+        weights[len(cells)] += sum(map(is_number, cells)) ** 2
+    width = max(weights, key=weights.__getitem__, default=0)
+    usual = [cells for cells in rows if len(cells) == width and any(map(is_number, cells))]
+    return tuple(
+        sum(map(is_number, column)) >= max(1, sum(not is_blank(cell) for cell in column) / 2)
+        for column in zip(*usual, strict=True)
+    )
+
+
+def parse_block(lines: Lines, decimal: str | None = None) -> Table:
+    """Lines that are all data, with whatever separator they have."""
+    return parse_rows(lines, find_separator(lines.texts, decimal), decimal)
+
+
+def parse_rows(lines: Lines, separator: str | None, decimal: str | None) -> Table:
+    """Lines that are all data. Runs of plain numbers go through NumPy's compiled parser."""
+    numeric = usual_row(lines.texts, separator)
+    if not numeric:
+        raise InputError(f"{lines.name}: no rows of numbers were found. Check the file's contents.")
+    if len(lines) * len(numeric) > 1000 + 10 * sum(map(len, lines.texts)):
+        raise InputError(f"{lines.name}: its rows differ widely in length. Save a regular table.")
+    notation = find_notation(lines.name, lines.texts, separator, decimal)
+    _refuse_cut_number(lines, separator)
+    values = np.full((len(lines), len(numeric)), np.nan)
+    table = Table(lines, values, {}, np.zeros(len(lines), dtype=bool), notation.decimal)
+    for start in range(0, len(lines), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        plain = _plain_numbers(lines.texts[rows], separator, notation)
+        if plain is not None and plain.shape == values[rows].shape:
+            values[rows] = plain
+        else:
+            _fill_by_cell(table, rows, separator, notation, numeric)
+    return table
+
+
+def _plain_numbers(texts: list[str], separator: str | None, notation: Notation) -> Array | None:
+    if notation.thousands not in (None, separator) and any(
+        notation.thousands in text for text in texts
+    ):
+        return None
+    if notation.decimal != "." and separator != ",":
+        texts = [text.replace(",", ".") for text in texts]
+    try:
+        return np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+
+
+def _fill_by_cell(
+    table: Table, rows: slice, separator: str | None, notation: Notation, numeric: tuple[bool, ...]
+) -> None:
+    width, needed = len(numeric), max(np.flatnonzero(numeric), default=0) + 1
+    cells = [split(text, separator) for text in table.lines.texts[rows]]
+    for row, found in enumerate(cells):
+        if len(found) != width:
+            surplus = len(found) > width and sum(map(is_number, found)) > sum(numeric)
+            table.uneven[rows.start + row] = surplus or len(found) < needed
+            cells[row] = (found + [""] * width)[:width]
+    for index, column in enumerate(zip(*cells, strict=True)):
+        plain = _plain_numbers(list(column), "\t", notation) if all(column) else None
+        if plain is not None and plain.shape == (len(column), 1):
+            table.values[rows, index] = plain[:, 0]
+            continue
+        numbers = {cell: notation.number(cell) for cell in set(column)}
+        table.values[rows, index] = np.array([numbers[cell] for cell in column], dtype=float)
+        if words := {cell: cell for cell, number in numbers.items() if number is None}:
+            if index not in table.words:
+                table.words[index] = np.full(len(table.lines), "", dtype=object)
+            table.words[index][rows] = [words.get(cell, "") for cell in column]
+
+
+def _refuse_cut_number(lines: Lines, separator: str | None) -> None:
+    """In a column of fixed format, a shorter number at the very end of the file was cut."""
+    if not lines.open_end or len(lines) < 3:
+        return
+    *others, last = (split(text, separator)[-1] for text in lines.texts[-60:])
+    *above, final = (_DIGITS.fullmatch(cell) for cell in (*others, last))
+    formats = {match and (len(match[1] or ""), len(match[2] or "")) for match in above}
+    if final is None or len(formats) != 1 or not (usual := formats.pop()):
+        return
+    padded = any(match and (match[1] or "").endswith("0") for match in above)
+    if (padded or len(above) > 50) and len(final[1] or "") + len(final[2] or "") < sum(usual):
+        raise lines.error(
+            -1,
+            f"the file ends in {last!r}, with fewer digits than the rows above, so it seems to be "
+            "cut short. Copy it again or, if the number is whole, add a line break after it.",
+        )
