@@ -9,9 +9,9 @@ from tomoctl.physics.shooting_stepper import (
     Medium,
     X,
     Z,
-    sample,
     approach,
     ray_buffer,
+    sample,
     shoot,
     spline,
 )
