@@ -36,7 +36,7 @@ def covered(points: Array) -> Mask:
 
 
 def in_strings(points: Array, pairs: Indices, shallow: float) -> Mask:
-    """Which of the sensors `pairs[0]` are in a hole, vertical or not; `pairs[1]` are their partners.
+    """Which sensors of `pairs[0]` are in a hole, vertical or not. `pairs[1]` are their partners.
 
     A hole is a steep row of sensors whose rays leave it sideways. On a hillside they run along
     the row, to partners that are within it or in line with it, no more than `shallow` under it.

@@ -1,171 +1,62 @@
-"""Newton's method for the points of a ray whose cells are given.
+"""Shortening a ray until it obeys Fermat's principle.
 
-The time T = sum of s_i |p_(i+1) - p_i| is convex in the points, each of which is confined to
-what its two cells share, and to the ground. The Hessian is block tridiagonal.
+For given cells the time T = sum of s_i |p_(i+1) - p_i| is convex in the points, each of which is
+confined to the ground and to what its two cells share, and its Hessian is block tridiagonal.
+Newton steps on the points alternate with changes of cells.
 """
-
-import math
 
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.physics.bent.laying import CELL, POINT, SCRATCH, SLOWNESS, shared_box
-from tomoctl.physics.bent.medium import ROUNDING, Medium
-from tomoctl.physics.bent.terrain import Terrain, is_shallow, settled, surface_at
-from tomoctl.physics.bent.vectors import (
-    Vector,
-    distance,
-    dot,
-    formula,
-    load,
-    minus,
-    plus,
-    routine,
-    same,
-    scaled,
-    store,
-    times,
-)
+from tomoctl.physics.bent import newton_2d, newton_3d
+from tomoctl.physics.bent.laying import in_ground, lay
+from tomoctl.physics.bent.medium import Medium, is_solid
+from tomoctl.physics.bent.rerouting import close_cells, open_cells
+from tomoctl.physics.bent.table import POINT, TRIAL, copy_rows
+from tomoctl.physics.bent.terrain import Terrain
+from tomoctl.physics.bent.vectors import load, routine, store
 
-Matrix = tuple[Vector, Vector, Vector]
-
-_STEP, _TRIAL, _FOLLOW = SCRATCH, SCRATCH + 3, SCRATCH + 6
-COLUMNS = _FOLLOW + 9
-_DAMPING = 1e-7  # keeps the Hessian regular along the ray, where the time has no curvature
-_ZERO = (0.0, 0.0, 0.0)
-
-
-@formula
-def _apply(m: Matrix, a: Vector) -> Vector:
-    return dot(m[0], a), dot(m[1], a), dot(m[2], a)
-
-
-@formula
-def _segment(ray: Array, row: int, size: Vector) -> tuple[Vector, Matrix]:
-    """The gradient and the Hessian of a segment's time by its far end."""
-    metric = times(size, size)
-    step = minus(load(ray, row + 1, POINT), load(ray, row, POINT))
-    w = times(step, metric)
-    inverse = 1 / math.sqrt(dot(w, step) + 1e-24 * metric[0])
-    weight = ray[row, SLOWNESS] * inverse
-    gradient, diagonal = scaled(w, weight), scaled(metric, weight * (1 + _DAMPING))
-    w = scaled(w, inverse * inverse)
-    return gradient, (
-        minus((diagonal[0], 0.0, 0.0), scaled(gradient, w[0])),
-        minus((0.0, diagonal[1], 0.0), scaled(gradient, w[1])),
-        minus((0.0, 0.0, diagonal[2]), scaled(gradient, w[2])),
-    )
-
-
-@formula
-def _range_of(ray: Array, row: int) -> tuple[Vector, Vector]:
-    """The box that a point may move in.
-
-    A point inside a cell holds the ray under a hollow of the surface, so it keeps its place
-    along the ray.
-    """
-    before, after = load(ray, row - 1, CELL), load(ray, row, CELL)
-    low, high = shared_box(before, after)
-    if not same(before, after):
-        return low, high
-    x, y, _ = load(ray, row, POINT)
-    heading = minus(load(ray, row + 1, POINT), load(ray, row - 1, POINT))
-    if abs(heading[0]) >= abs(heading[1]):
-        return (x, low[1], low[2]), (x, high[1], high[2])
-    return (low[0], y, low[2]), (high[0], y, high[2])
-
-
-@formula
-def _may_move(place: float, low: float, high: float, force: float) -> float:
-    return 1.0 if ((place > low) | (force > 0)) & ((place < high) | (force < 0)) else 0.0
-
-
-@formula
-def _compliance(m: Matrix, free: Vector) -> Matrix:
-    """The inverse of a symmetric matrix on the `free` axes (1, or 0 if held), and 0 elsewhere."""
-    x, y, z = free
-    xx, yy, zz = m[0][0] if x else 1.0, m[1][1] if y else 1.0, m[2][2] if z else 1.0
-    xy, xz, yz = m[0][1] * (x * y), m[0][2] * (x * z), m[1][2] * (y * z)
-    first = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
-    second = first[1], (xx * zz - xz * xz) * y, xy * xz - xx * yz
-    third = first[2], second[2], (xx * yy - xy * xy) * z
-    factor = 1 / dot((xx, xy, xz), first)
-    first = first[0] * x, first[1], first[2]
-    return scaled(first, factor), scaled(second, factor), scaled(third, factor)
+_TOLERANCE = 3e-6  # the relative gain in time at which bending stops
+_STEPS, _LAYINGS = 60, 6
 
 
 @routine
-def _along_surface(terrain: Terrain, point: Vector, force: Vector, m: Matrix) -> Matrix:
-    """Take from a compliance the motion off the surface, if the point is pressed against it."""
-    slope_x, slope_y, depth = surface_at(terrain, point)
-    normal = -slope_x, -slope_y, 1.0
-    w = _apply(m, normal)
-    if point[2] > depth + 2 * ROUNDING or dot(w, force) >= 0:
-        return m
-    v = scaled(w, 1 / dot(w, normal))
-    return minus(m[0], scaled(w, v[0])), minus(m[1], scaled(w, v[1])), minus(m[2], scaled(w, v[2]))
-
-
-@routine
-def _eliminate(medium: Medium, terrain: Terrain, ray: Array, count: int) -> float:
-    """Write each point's step as `_STEP + _FOLLOW * (the next point's step)`.
-
-    Returns the gain in time that the quadratic model expects.
-    """
-    incoming, carried = _segment(ray, 0, medium.size)
-    passed, gain = _ZERO, 0.0
-    for row in range(1, count - 1):
-        outgoing, m = _segment(ray, row, medium.size)
-        point, force = load(ray, row, POINT), minus(outgoing, incoming)
-        low, high = _range_of(ray, row)
-        free = (
-            _may_move(point[0], low[0], high[0], force[0]),
-            _may_move(point[1], low[1], high[1], force[1]),
-            _may_move(point[2], low[2], high[2], force[2]),
-        )
-        total = plus(carried[0], m[0]), plus(carried[1], m[1]), plus(carried[2], m[2])
-        inverse = _compliance(total, free)
-        if is_shallow(terrain, point):
-            inverse = _along_surface(terrain, point, force, inverse)
-        force = plus(force, passed)
-        step = _apply(inverse, force)
-        gain += dot(step, force) / 2
-        store(ray, row, _STEP, step)
-        follow = _apply(m, inverse[0]), _apply(m, inverse[1]), _apply(m, inverse[2])
-        store(ray, row, _FOLLOW, follow[0])
-        store(ray, row, _FOLLOW + 3, follow[1])
-        store(ray, row, _FOLLOW + 6, follow[2])
-        x, y, z = _apply(inverse, m[0]), _apply(inverse, m[1]), _apply(inverse, m[2])
-        carried = minus(m[0], _apply(m, x)), minus(m[1], _apply(m, y)), minus(m[2], _apply(m, z))
-        incoming, passed = outgoing, _apply(m, step)
-    return gain
-
-
-@routine
-def _try_step(medium: Medium, terrain: Terrain, ray: Array, count: int, share: float) -> float:
-    """Substitute back, so that each point answers to the step that the next could really take."""
-    after, moved, time = load(ray, count - 1, POINT), _ZERO, 0.0
-    for row in range(count - 2, 0, -1):
-        old = load(ray, row, POINT)
-        follow = load(ray, row, _FOLLOW), load(ray, row, _FOLLOW + 3), load(ray, row, _FOLLOW + 6)
-        goal = plus(plus(old, scaled(load(ray, row, _STEP), share)), _apply(follow, moved))
-        low, high = _range_of(ray, row)
-        point = settled(terrain, goal, low, high, old)
-        store(ray, row, _TRIAL, point)
-        time += ray[row, SLOWNESS] * distance(point, after, medium.size)
-        after, moved = point, minus(point, old)
-    return time + ray[0, SLOWNESS] * distance(load(ray, 0, POINT), after, medium.size)
-
-
-@routine
-def bend(medium: Medium, terrain: Terrain, ray: Array, count: int, time: float) -> float:
-    """Take one step that lowers the ray's `time`, if there is one. Returns the new time."""
-    gain, share = _eliminate(medium, terrain, ray, count), 1.0
+def _bend(medium: Medium, terrain: Terrain, ray: Array, count: int) -> float:
+    """Take one step that lowers the ray's time, if there is one. Returns the new time."""
+    if is_solid(medium):
+        time, gain = newton_3d.eliminate(medium, terrain, ray, count)
+    else:
+        time, gain = newton_2d.eliminate(medium, terrain, ray, count)
+    share = 1.0
     while gain * share > 1e-13 * time and share > 1e-4 and gain < np.inf:
-        trial = _try_step(medium, terrain, ray, count, share)
+        if is_solid(medium):
+            trial = newton_3d.try_step(medium, terrain, ray, count, share)
+        else:
+            trial = newton_2d.try_step(medium, terrain, ray, count, share)
         if trial < time:
             for row in range(1, count - 1):
-                store(ray, row, POINT, load(ray, row, _TRIAL))
+                store(ray, row, POINT, load(ray, row, TRIAL))
             return trial
         share *= 0.3
     return time
+
+
+@routine
+def relax(medium: Medium, terrain: Terrain, ray: Array, count: int, spare: Array) -> int:
+    """Shorten a ray in place, and return its new number of rows."""
+    for _ in range(_LAYINGS):
+        previous = np.inf
+        for _ in range(_STEPS):
+            closed = close_cells(medium, terrain, ray, count)
+            count = open_cells(medium, terrain, ray, closed, spare)
+            if count > closed:
+                copy_rows(spare, count, ray)
+            time = _bend(medium, terrain, ray, count)
+            if not time < previous * (1 - _TOLERANCE):
+                break
+            previous = time
+        if in_ground(terrain, ray, count):
+            break
+        copy_rows(ray, count, spare)
+        count = lay(medium, terrain, spare, count, ray)
+    return count

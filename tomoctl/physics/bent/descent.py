@@ -3,8 +3,15 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.physics.bent.field import Field, home_of, node_at, refracted, strides, within
-from tomoctl.physics.bent.medium import Medium, cells_around, corner, is_solid, value_at
+from tomoctl.physics.bent.field import Field, node_at, refracted, strides, within
+from tomoctl.physics.bent.medium import (
+    Medium,
+    cells_around,
+    corner,
+    fastest_cell,
+    is_solid,
+    value_at,
+)
 from tomoctl.physics.bent.stencil import Sight, Span, from_edge, from_face
 from tomoctl.physics.bent.vectors import (
     Vector,
@@ -116,7 +123,7 @@ def _step(
 @routine
 def descend(medium: Medium, field: Field, source: Vector, receiver: Vector, line: Array) -> int:
     """Write points from the receiver to the source into `line`, and count them."""
-    home, point, time, count = home_of(medium, source), receiver, np.inf, 1
+    home, point, time, count = fastest_cell(medium, source)[0], receiver, np.inf, 1
     store(line, 0, 0, receiver)
     while time > 0 and count < len(line) // 4:
         arrival, time, point = _step(medium, field, source, home, point, time)

@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.physics.bent.medium import Medium, cells_around, corner, is_solid, value_at
+from tomoctl.physics.bent.medium import (
+    Medium,
+    cells_around,
+    corner,
+    fastest_cell,
+    is_solid,
+    value_at,
+)
 from tomoctl.physics.bent.stencil import Sight, Span, from_edge, from_face
 from tomoctl.physics.bent.vectors import (
     Vector,
@@ -147,21 +154,9 @@ def refracted(
 
 
 @routine
-def home_of(medium: Medium, source: Vector) -> Vector:
-    """The fastest cell that touches the source."""
-    last, faces = cells_around(source)
-    home = last
-    for side in range(8):
-        cell = minus(last, corner(side & faces))
-        if value_at(medium.slowness, cell) < value_at(medium.slowness, home):
-            home = cell
-    return home
-
-
-@routine
 def _ignite(medium: Medium, field: Field, source: Vector) -> int:
     """Time the corners of the source's cell and of the cells around it."""
-    home, queued = home_of(medium, source), 0
+    home, queued = fastest_cell(medium, source)[0], 0
     for index in range(27):
         shift = float(index % 3 - 1), float(index // 9 - 1), float(index // 3 % 3 - 1)
         cell = plus(home, shift)

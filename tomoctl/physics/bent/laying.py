@@ -1,67 +1,21 @@
-"""From any line between two sensors to a ray that is in the ground and knows its cells.
-
-A ray is a table with one row for each point: the point, then the cell and the slowness of the
-segment that starts there. The columns after those are scratch space for bending.
-"""
+"""From any line between two sensors to a ray that is in the ground and knows its cells."""
 
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.physics.bent.medium import ROUNDING, Medium, cells_around, corner, value_at
+from tomoctl.physics.bent.medium import ROUNDING, Medium, fastest_cell
+from tomoctl.physics.bent.table import POINT, SLOWNESS, put
 from tomoctl.physics.bent.terrain import Terrain, buried, is_clear, worst_gap
 from tomoctl.physics.bent.vectors import (
     Vector,
     between,
-    distance,
     formula,
-    greatest,
     least,
     load,
-    minus,
     routine,
     same,
     store,
 )
-
-POINT, CELL, SLOWNESS, SCRATCH = 0, 3, 6, 7
-
-
-@formula
-def put(ray: Array, row: int, point: Vector, cell: Vector, slowness: float) -> None:
-    store(ray, row, POINT, point)
-    store(ray, row, CELL, cell)
-    ray[row, SLOWNESS] = slowness
-
-
-@formula
-def shared_box(first: Vector, second: Vector) -> tuple[Vector, Vector]:
-    """The corners of what two cells have in common: a face, an edge, a corner or the cell."""
-    low = greatest(first[0], second[0]), greatest(first[1], second[1])
-    high = least(first[0], second[0]) + 1, least(first[1], second[1]) + 1
-    top, bottom = greatest(first[2], second[2]), least(first[2], second[2]) + 1
-    return (low[0], low[1], top), (high[0], high[1], bottom)
-
-
-@formula
-def fastest_cell(medium: Medium, point: Vector) -> tuple[Vector, float]:
-    """The fastest of the cells that touch a point, and its slowness."""
-    last, faces = cells_around(point)
-    best, slowness, side = last, value_at(medium.slowness, last), faces
-    while side:
-        cell = minus(last, corner(side))
-        if value_at(medium.slowness, cell) < slowness:
-            best, slowness = cell, value_at(medium.slowness, cell)
-        side = (side - 1) & faces
-    return best, slowness
-
-
-@routine
-def travel_time(medium: Medium, ray: Array, count: int) -> float:
-    time = 0.0
-    for row in range(count - 1):
-        length = distance(load(ray, row, POINT), load(ray, row + 1, POINT), medium.size)
-        time += ray[row, SLOWNESS] * length
-    return time
 
 
 @routine

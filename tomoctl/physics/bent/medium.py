@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.physics.bent.vectors import Vector, formula
+from tomoctl.physics.bent.vectors import Vector, formula, minus
 from tomoctl.survey.grid import Grid
 
 ROUNDING = 1e-9  # cells
@@ -71,3 +71,16 @@ def cells_around(point: Vector) -> tuple[Vector, int]:
 def corner(bits: int) -> Vector:
     """A corner of the unit cube."""
     return float(bits & 1), float(bits >> 1 & 1), float(bits >> 2 & 1)
+
+
+@formula
+def fastest_cell(medium: Medium, point: Vector) -> tuple[Vector, float]:
+    """The fastest of the cells that touch a point, and its slowness."""
+    last, faces = cells_around(point)
+    best, slowness, side = last, value_at(medium.slowness, last), faces
+    while side:
+        cell = minus(last, corner(side))
+        if value_at(medium.slowness, cell) < slowness:
+            best, slowness = cell, value_at(medium.slowness, cell)
+        side = (side - 1) & faces
+    return best, slowness

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.physics.bent.laying import CELL, POINT, SLOWNESS, fastest_cell, put, shared_box
-from tomoctl.physics.bent.medium import Medium, cells_around, corner, value_at
+from tomoctl.physics.bent.medium import Medium, cells_around, corner, fastest_cell, value_at
+from tomoctl.physics.bent.table import CELL, POINT, SLOWNESS, copy_row, put, shared_box
 from tomoctl.physics.bent.terrain import Terrain, is_clear, settled
 from tomoctl.physics.bent.vectors import (
     Vector,
@@ -26,11 +26,6 @@ from tomoctl.physics.bent.vectors import (
 
 _SHORT = 0.25  # cells: a segment that may be worth closing
 _NOWHERE = (np.nan, np.nan, np.nan)
-
-
-@formula
-def _copy(ray: Array, row: int, target: Array, place: int) -> None:
-    put(target, place, load(ray, row, POINT), load(ray, row, CELL), ray[row, SLOWNESS])
 
 
 @routine
@@ -87,7 +82,7 @@ def close_cells(medium: Medium, terrain: Terrain, ray: Array, count: int) -> int
             if slowness < ray[last, SLOWNESS]:
                 put(ray, last, start, cell, slowness)
         last += 1
-        _copy(ray, row, ray, last)
+        copy_row(ray, row, ray, last)
     return last + 1
 
 
@@ -175,11 +170,27 @@ def _open(
         trial = s_in * distance(before, start, size) + s_out * distance(end, after, size)
         if trial + slowness * distance(start, end, size) < time * (1 - 1e-11):
             put(target, place, start, chosen, slowness)
-            _copy(ray, row, target, place + 1)
+            copy_row(ray, row, target, place + 1)
             store(target, place + 1, POINT, end)
             return True
         reach *= 0.25
     return False
+
+
+@formula
+def _is_held(ray: Array, row: int, count: int) -> bool:
+    """Whether a point touches cells that could offer it a better way."""
+    point = load(ray, row, POINT)
+    faces = cells_around(point)[1]
+    if row == 0 or row == count - 1:
+        return faces > 0
+    if faces & (faces - 1) == 0:
+        return False
+    before, after = load(ray, row - 1, POINT), load(ray, row + 1, POINT)
+    for axis in range(3):
+        if faces != 7 and faces >> axis & 1 and before[axis] == point[axis] == after[axis]:
+            return False  # a head wave, which `close_cells` keeps on the faster side
+    return True
 
 
 @routine
@@ -187,12 +198,14 @@ def open_cells(medium: Medium, terrain: Terrain, ray: Array, count: int, target:
     """Copy a ray to `target`, letting it pass the corners and edges that hold it back."""
     place = 0
     for row in range(count):
-        faces = cells_around(load(ray, row, POINT))[1]
-        held = faces if row == 0 or row == count - 1 else faces & (faces - 1)
         room = place + count - row < len(target)
-        if held and room and _open(medium, terrain, ray, row, count, target, place):
+        if (
+            _is_held(ray, row, count)
+            and room
+            and _open(medium, terrain, ray, row, count, target, place)
+        ):
             place += 2
         else:
-            _copy(ray, row, target, place)
+            copy_row(ray, row, target, place)
             place += 1
     return place

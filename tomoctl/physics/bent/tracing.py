@@ -6,18 +6,16 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.jit import inlined, kernel
-from tomoctl.physics.bent.bending import COLUMNS, bend
+from tomoctl.physics.bent.bending import relax
 from tomoctl.physics.bent.descent import descend
 from tomoctl.physics.bent.field import Field, march
-from tomoctl.physics.bent.laying import CELL, POINT, SLOWNESS, in_ground, lay, put, travel_time
+from tomoctl.physics.bent.laying import lay
 from tomoctl.physics.bent.medium import Medium, value_at
-from tomoctl.physics.bent.rerouting import close_cells, open_cells
+from tomoctl.physics.bent.table import CELL, COLUMNS, POINT, SLOWNESS, copy_rows, travel_time
 from tomoctl.physics.bent.terrain import Terrain
 from tomoctl.physics.bent.vectors import Vector, distance, integer, load, routine, store
 
 TIMES, LENGTHS, POINTS = range(3)
-_TOLERANCE = 1e-7  # the relative gain in time at which bending stops
-_STEPS, _LAYINGS = 60, 6
 
 
 class Gathers(NamedTuple):
@@ -55,34 +53,6 @@ def new_workspace(fine: Medium, terrain: Terrain, cells: int) -> Workspace:
 
 
 @routine
-def _copy(ray: Array, count: int, target: Array) -> None:
-    for row in range(count):
-        put(target, row, load(ray, row, POINT), load(ray, row, CELL), ray[row, SLOWNESS])
-
-
-@routine
-def _relax(medium: Medium, terrain: Terrain, ray: Array, count: int, spare: Array) -> int:
-    """Shorten a ray in place until it obeys Fermat's principle. Returns its rows."""
-    for _ in range(_LAYINGS):
-        previous = np.inf
-        for _ in range(_STEPS):
-            count = close_cells(medium, terrain, ray, count)
-            opened = open_cells(medium, terrain, ray, count, spare)
-            if opened > count:
-                _copy(spare, opened, ray)
-            time = bend(medium, terrain, ray, opened, travel_time(medium, ray, opened))
-            count = opened
-            if not time < previous * (1 - _TOLERANCE):
-                break
-            previous = time
-        if in_ground(terrain, ray, count):
-            break
-        _copy(ray, count, spare)
-        count = lay(medium, terrain, spare, count, ray)
-    return count
-
-
-@routine
 def _first_arrival(
     medium: Medium, terrain: Terrain, line: Array, points: int, ray: Array, other: Array
 ) -> int:
@@ -91,13 +61,13 @@ def _first_arrival(
     count = lay(medium, terrain, line, points, ray)
     if count == 1:
         return count
-    count = _relax(medium, terrain, ray, count, line)
+    count = relax(medium, terrain, ray, count, line)
     store(line, 0, POINT, start)
     store(line, 1, POINT, end)
     straight = lay(medium, terrain, line, integer(2), other)
     if not travel_time(medium, other, straight) >= travel_time(medium, ray, count) * (1 - 1e-12):
-        _copy(other, straight, ray)
-        count = _relax(medium, terrain, ray, straight, line)
+        copy_rows(other, straight, ray)
+        count = relax(medium, terrain, ray, straight, line)
     return count
 
 

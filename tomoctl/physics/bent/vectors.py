@@ -18,6 +18,7 @@ _INTERNAL = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
+    "fastmath": {"contract"},
 }
 
 # A plain literal would make Numba compile a routine once more, for that one value.
@@ -36,12 +37,14 @@ def formula(function: F) -> F:
 
 @formula
 def load(table: Array, row: int, column: int) -> Vector:
-    return table[row, column], table[row, column + 1], table[row, column + 2]
+    at = np.uint32(row)  # unsigned indices, here and elsewhere, spare the test for negative ones
+    return table[at, column], table[at, column + 1], table[at, column + 2]
 
 
 @formula
 def store(table: Array, row: int, column: int, a: Vector) -> None:
-    table[row, column], table[row, column + 1], table[row, column + 2] = a
+    at = np.uint32(row)
+    table[at, column], table[at, column + 1], table[at, column + 2] = a
 
 
 @formula
