@@ -149,3 +149,13 @@ def test_three_dimensions_and_impossible_slowness_are_refused():
         ShootingRays(Grid((0.0,) * 3, (1.0,) * 3, (2,) * 3), np.zeros((1, 3)), np.ones((1, 3)))
     with pytest.raises(ComputationError, match="positive"):
         ShootingRays(square(2), *crosswell([1.0])).predict(np.array([1.0, 1.0, 0.0, 1.0]))
+
+
+def test_diving_rays_link_sensors_on_a_slope():
+    grid = Grid((0.0, 0.0), (1000.0, 600.0), (100, 60))
+    x = np.linspace(0, 1000, 9)
+    sensors = np.column_stack([x, 0.2 * x])
+    ground, ends = Ground(sensors), all_pairs(sensors[::4], sensors)
+    slowness = np.where(ground.active(grid), gradient_slowness(grid), np.nan)
+    times = ShootingRays(grid, *ends, ground=ground).predict(slowness)
+    assert_allclose(times, gradient_times(*ends), rtol=3e-3)

@@ -41,7 +41,7 @@ class LippmannSchwinger(ScatteringSurvey):
         return np.concatenate([field.real, field.imag])
 
     def _multiple_scattering(self, tone: Tone, model: Array) -> Array:
-        """With V = -k^2 O and K the cell integrals of g: solve (I - K V) w = K V g, return g V w."""
+        """g V w, where (I - K V) w = K V g, V = -k^2 O, and K holds the cell integrals of g."""
         grid, model = self._subdivided(tone, model)
         cells = np.flatnonzero(model)
         potential = -(tone.wavenumber**2) * model.ravel()[cells]
@@ -117,7 +117,7 @@ def _solve_by_convolution(
             )
             if failed:
                 raise ComputationError(
-                    f"the Lippmann-Schwinger equation did not converge in"
+                    "the Lippmann-Schwinger equation did not converge in"
                     f" {_RESTART * _MOST_RESTARTS} steps; lower the frequency or the contrast"
                 )
 
