@@ -11,8 +11,11 @@ from tomoctl.core.threads import map_ranges, thread_count
 
 T = TypeVar("T")
 Lanes: TypeAlias = tuple[float, ...]
-RowKernel: TypeAlias = Callable[[Array, Array, Lanes, int, int], None]
-"""Called with (model block, data block, lanes, first row, row after the last)."""
+RowKernel: TypeAlias = Callable[[bool, Array, Array, Lanes, int, int], None]
+"""Called with (transposed, model, data, lanes, start, stop), for the rows from start to stop.
+
+It writes those rows of G m to `data` or, if transposed, adds their part of G' d to `model`.
+"""
 
 MOST_LANES = 8  # one cache line
 _BLOCK_BYTES = 2**23  # a larger model block leaves the cache, which costs more than another pass
@@ -55,25 +58,25 @@ def sum_rows(
     return total
 
 
-def block_dot(gather: RowKernel, offsets: Array, shape: tuple[int, int], model: Array) -> Array:
-    """G m, where `gather` writes rows of the data block."""
+def block_dot(kernel: RowKernel, offsets: Array, shape: tuple[int, int], model: Array) -> Array:
+    """G m, with the rows shared between threads by `map_rows`."""
 
     def multiply(block: Array, lanes: Lanes) -> Array:
         data = np.zeros((shape[0], block.shape[1]))
         pieces = piece_count(int(offsets[-1]) * block.shape[1])
-        map_rows(partial(gather, block, data, lanes), offsets, pieces)
+        map_rows(partial(kernel, False, block, data, lanes), offsets, pieces)
         return data
 
     return _by_blocks(multiply, model, shape, shape[1])
 
 
-def block_tdot(scatter: RowKernel, offsets: Array, shape: tuple[int, int], data: Array) -> Array:
-    """G' d, where `scatter` adds rows to the model block."""
+def block_tdot(kernel: RowKernel, offsets: Array, shape: tuple[int, int], data: Array) -> Array:
+    """G' d, with an accumulator for each thread."""
 
     def multiply(block: Array, lanes: Lanes) -> Array:
         width = block.shape[1]
         return sum_rows(
-            lambda model, start, stop: scatter(model, block, lanes, start, stop),
+            lambda model, start, stop: kernel(True, model, block, lanes, start, stop),
             offsets,
             (shape[1], width),
             piece_count(int(offsets[-1]) * width, 8 * shape[1] * width),

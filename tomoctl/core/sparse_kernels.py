@@ -13,21 +13,17 @@ Rows: TypeAlias = tuple[Array, Array, Array]
 
 
 @kernel
-def gather(matrix: Rows, model: Array, data: Array, lanes: Lanes, start: int, stop: int) -> None:
-    """Rows of G m."""
+def multiply(
+    matrix: Rows, transposed: bool, model: Array, data: Array, lanes: Lanes, start: int, stop: int
+) -> None:
+    """A `RowKernel` for a stored matrix."""
     offsets, columns, entries = matrix
     for row in range(start, stop):
         span = slice(offsets[row], offsets[row + 1])
-        gather_row(columns[span], entries[span], model, data, row, lanes)
-
-
-@kernel
-def scatter(matrix: Rows, model: Array, data: Array, lanes: Lanes, start: int, stop: int) -> None:
-    """Add these rows' part of G' d to `model`."""
-    offsets, columns, entries = matrix
-    for row in range(start, stop):
-        span = slice(offsets[row], offsets[row + 1])
-        scatter_row(columns[span], entries[span], model, data, row, lanes)
+        if transposed:
+            scatter_row(columns[span], entries[span], model, data, row, lanes)
+        else:
+            gather_row(columns[span], entries[span], model, data, row, lanes)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Indices, Sparse
-from tomoctl.core.blocks import block_dot, block_tdot, map_rows, piece_count, sum_rows
+from tomoctl.core.blocks import RowKernel, block_dot, block_tdot, map_rows, piece_count, sum_rows
 from tomoctl.core.operators import Operator
 
 _COMPILED_FROM = 500_000  # multiplications; SciPy does fewer in well under a millisecond
@@ -32,17 +32,12 @@ class SparseOperator(Operator):
     def dot(self, model: Array) -> Array:
         if self._is_small(model):
             return self.matrix @ model
-        from tomoctl.core.sparse_kernels import gather
-
-        return block_dot(partial(gather, _rows(self.matrix)), self.matrix.indptr, self.shape, model)
+        return block_dot(self._kernel(), self.matrix.indptr, self.shape, model)
 
     def tdot(self, data: Array) -> Array:
         if self._is_small(data):
             return self.matrix.T @ data
-        from tomoctl.core.sparse_kernels import scatter
-
-        add = partial(scatter, _rows(self.matrix))
-        return block_tdot(add, self.matrix.indptr, self.shape, data)
+        return block_tdot(self._kernel(), self.matrix.indptr, self.shape, data)
 
     def column_squares(self, weights: Array) -> Array:
         if self._is_small(weights):
@@ -75,6 +70,11 @@ class SparseOperator(Operator):
 
     def to_sparse(self) -> Sparse:
         return self.matrix
+
+    def _kernel(self) -> RowKernel:
+        from tomoctl.core.sparse_kernels import multiply
+
+        return partial(multiply, _rows(self.matrix))
 
     def _is_small(self, vectors: Array) -> bool:
         count = vectors.shape[1] if vectors.ndim == 2 else 1

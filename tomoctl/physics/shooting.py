@@ -93,8 +93,7 @@ class ShootingRays(RayPhysics):
         x = np.array([self.grid.lower[0], self.grid.upper[0]])
         z = np.full(2, self.grid.lower[1])
         if self.ground is not None:
-            x = np.union1d(x, self.ground.points[:, 0])
-            z = self.ground.depth_at(x[:, None])
+            (x,), z = self.ground.sampled(self.grid)
         ground_x, ground_z = ((np.column_stack([x, z]) - self.grid.lower) * self._stretch).T.copy()
         return Medium(slowness, dx, dz, min(dx, dz) / _STEPS_PER_CELL, ground_x, ground_z)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Indices, Sparse
-from tomoctl.core.blocks import block_dot, block_tdot, map_rows, piece_count
+from tomoctl.core.blocks import RowKernel, block_dot, block_tdot, map_rows, piece_count
 from tomoctl.core.operators import Operator
 from tomoctl.core.sparse_operator import SparseOperator
 from tomoctl.physics import straight_walk
@@ -32,6 +32,10 @@ class WalkOperator(Operator):
     def shape(self) -> tuple[int, int]:
         return len(self.rays.lengths), int(np.prod(self.rays.counts))
 
+    @property
+    def _kernel(self) -> RowKernel:
+        return partial(straight_walk.multiply, self.rays)
+
     @cached_property
     def _costs(self) -> Array:
         return np.concatenate([[0], np.cumsum(self.rays.crossings())])
@@ -44,10 +48,10 @@ class WalkOperator(Operator):
     def dot(self, model: Array) -> Array:
         if self.owners is not None:
             model = self._to_owners.T @ model
-        return block_dot(partial(straight_walk.gather, self.rays), self._costs, self.shape, model)
+        return block_dot(self._kernel, self._costs, self.shape, model)
 
     def tdot(self, data: Array) -> Array:
-        model = block_tdot(partial(straight_walk.scatter, self.rays), self._costs, self.shape, data)
+        model = block_tdot(self._kernel, self._costs, self.shape, data)
         return model if self.owners is None else self._to_owners @ model
 
     def column_squares(self, weights: Array) -> Array:

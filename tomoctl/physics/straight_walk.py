@@ -134,18 +134,14 @@ def fill_rows(
 
 
 @kernel
-def gather(rays: Segments, model: Array, data: Array, lanes: Lanes, start: int, stop: int) -> None:
-    """Rows of G m."""
+def multiply(
+    rays: Segments, transposed: bool, model: Array, data: Array, lanes: Lanes, start: int, stop: int
+) -> None:
+    """A `RowKernel` that walks each ray once, for all columns."""
     cells, lengths = _buffers(rays)
     for ray in range(start, stop):
         used = _walk(rays, ray, cells, lengths)[1]
-        gather_row(cells, lengths[:used], model, data, ray, lanes)
-
-
-@kernel
-def scatter(rays: Segments, model: Array, data: Array, lanes: Lanes, start: int, stop: int) -> None:
-    """Add these rows' part of G' d to `model`."""
-    cells, lengths = _buffers(rays)
-    for ray in range(start, stop):
-        used = _walk(rays, ray, cells, lengths)[1]
-        scatter_row(cells, lengths[:used], model, data, ray, lanes)
+        if transposed:
+            scatter_row(cells, lengths[:used], model, data, ray, lanes)
+        else:
+            gather_row(cells, lengths[:used], model, data, ray, lanes)
