@@ -11,7 +11,7 @@ from tomoctl.core.errors import InputError
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 _PLAIN = rf"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+){_EXPONENT}"
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[%s]\d{3})+(?:[%s]\d*)?"
-_SPACES = " '’\u00a0\u202f\u2009"
+_SPACES = " '’"
 _NUMBER = re.compile(_PLAIN, re.ASCII)
 _ANY_NUMBER = re.compile(f"{_PLAIN}|{_GROUPED % ('.,' + _SPACES, '.,')}", re.ASCII)
 _SPACED = re.compile(_GROUPED % (_SPACES, ".,"), re.ASCII)

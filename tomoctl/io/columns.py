@@ -53,11 +53,6 @@ class Columns:
         roles = {index: role for role, index in self.indices.items()}
         return [roles.get(index, SKIP) for index in range(self.table.width)]
 
-    def only(self, roles: Sequence[str]) -> "Columns":
-        kept = [role for role in self.indices if role in roles]
-        indices = {role: self.indices[role] for role in kept}
-        return Columns(self.table, indices, {role: self.labels[role] for role in kept})
-
 
 def from_header(table: Table, roles: Sequence[str], fix: str = "Correct the header.") -> Columns:
     """The columns that the header names for any of `roles`."""

@@ -1,7 +1,7 @@
 """Finding a table among its titles, header, comments and footers."""
 
+import re
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from tomoctl.io.lines import Lines, is_comment, name_lines
 from tomoctl.io.table import Table, parse_rows, usual_row
 
 _LONGEST_PREAMBLE = 100
+_NEAR_NUMBER = re.compile(r"^#|^[-+]?inf|(?<![-/:\d])\d+(?:[.,]\d+)?(?![-/:\d])", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]+)\s*(\D+)")
 
 
 def find_table(lines: Lines, decimal: str | None = None) -> Table:
@@ -23,15 +25,25 @@ def find_table(lines: Lines, decimal: str | None = None) -> Table:
     table = parse_rows(body, separator, decimal)
     above = lines.part(0, int(np.searchsorted(lines.numbers, body.numbers[0])))
     header, used = _find_header(above.part(-_LONGEST_PREAMBLE), separator, table)
+    for row in range(start):
+        text = plain.texts[row]
+        if used and plain.numbers[row] > used[-1] and re.search(r"\d", text):
+            raise plain.error(
+                row,
+                f"{text[:80]!r} is under the header but is not a row of data. Mend or delete it.",
+            )
     outside = np.concatenate([plain.numbers[:start], plain.numbers[stop:]])
     skipped = np.setdiff1d(outside, used)
     notes = (f"Passed over {name_lines(skipped)} as titles or footers.",) if len(skipped) else ()
-    return _without_spacers(replace(table, header=header, notes=notes))
+    table = _without_spacers(replace(table, header=header, notes=notes))
+    for index in list(table.words):
+        table = _with_unit_in_header(table, index, decimal)
+    return table
 
 
-def table_of_numbers(lines: Lines) -> Table:
+def table_of_numbers(lines: Lines, decimal: str | None = None) -> Table:
     """The table in `lines`, less any columns that only label its rows."""
-    table = find_table(lines)
+    table = find_table(lines, decimal)
     labels = {index for index in table.words if not table.holds_numbers(index)}
     if table.header and not table.header[0] and table.counts_rows(0):
         labels.add(0)
@@ -39,7 +51,7 @@ def table_of_numbers(lines: Lines) -> Table:
 
 
 def _extent(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> tuple[int, int]:
-    """The run of data rows. Bare numbers next to it belong to it, unless they count its rows."""
+    """The run of data rows. Bare numbers and damaged rows next to it belong to it."""
 
     def is_data(row: int) -> bool:
         cells = split(lines.texts[row], separator)
@@ -53,18 +65,24 @@ def _extent(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> t
         filled = [cell for cell in cells if cell.strip("-—–")]
         return bool(filled) and all(is_number(cell) or is_blank(cell) for cell in filled)
 
-    def is_partial(row: int) -> bool:
+    def is_damaged(row: int) -> bool:
         cells = split(lines.texts[row], separator)
-        return is_bare(row) or (numeric[0] and is_number(cells[0]) and len(cells) == len(numeric))
+        found = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
+        if len(cells) != len(numeric) or not any(map(is_number, found)):
+            return False
+        return is_number(found[0]) or all(_NEAR_NUMBER.search(cell) for cell in found)
+
+    def belongs(row: int) -> bool:
+        return is_bare(row) or is_damaged(row)
 
     start = next(filter(is_data, range(len(lines))), None)
     if start is None:
         return 0, len(lines)
     stop = next(filter(is_data, reversed(range(len(lines))))) + 1
-    stop = max(filter(is_partial, range(stop, len(lines))), default=stop - 1) + 1
-    while start and is_bare(start - 1):
+    stop = max(filter(belongs, range(stop, len(lines))), default=stop - 1) + 1
+    while start and belongs(start - 1):
         if len(numeric) > 1 and lines.texts[start - 1].strip(" \t,;") == str(stop - start):
-            break
+            break  # a count of the rows
         start -= 1
     return start, stop
 
@@ -100,7 +118,8 @@ def _find_header(
     fits = len(names) == table.width
     if merit(best)[0] < (min(2, table.width) if fits else 3):
         names, used = rows[-1], [len(rows) - 1]
-        named = len(names) == table.width and 2 * sum(map(bool, names)) > table.width
+        filled = all(names[1:]) or 2 * sum(map(bool, names)) > table.width
+        named = len(names) == table.width and filled
         if not named or any(map(is_number, names)) or is_comment(above.texts[-1]):
             return None, []
     return tuple(names), above.numbers[used].tolist()
@@ -132,11 +151,31 @@ def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
             f"{name} ({known_unit(unit)})" if known_unit(unit) else name
             for name, unit in zip(upper, lower, strict=True)
         ]
-    spread: list[str] = list(accumulate(upper, lambda left, name: name or left))
+    spread = upper[:1]
+    for name in upper[1:]:
+        spread.append(name or spread[-1])
     return [
         both if parse_label(both := f"{group} {name}".strip()).role else name
         for group, name in zip(spread, lower, strict=True)
     ]
+
+
+def _with_unit_in_header(table: Table, index: int, decimal: str | None) -> Table:
+    """A column of cells such as "12.5 ms" or "2%", all in one unit, as numbers under that unit."""
+    header = list(table.header or ())
+    if index >= len(header) or table.holds_numbers(index):
+        return table
+    matches = {word: _WITH_UNIT.fullmatch(word) for word in set(table.words[index]) - {""}}
+    units = {match and known_unit(match[2]) for match in matches.values()}
+    label = parse_label(header[index])
+    if len(units) != 1 or not (unit := units.pop()) or label.unit not in (None, unit):
+        return table
+    bare = {word: match[1] for word, match in matches.items() if match}
+    cells = replace(table.lines, texts=[bare.get(word, "") for word in table.words[index]])
+    table.values[:, index] = parse_rows(cells, "\t", decimal).column(0, blanks=True)
+    header[index] += "" if label.unit else f" ({unit})"
+    words = {other: column for other, column in table.words.items() if other != index}
+    return replace(table, header=tuple(header), words=words)
 
 
 def _is_empty(table: Table, index: int) -> bool:

@@ -26,7 +26,7 @@ _SIDES = {
     "s": "s|src|sou|source|shot|shotpoint|sht|sp|t|tx|trn|trans|transmitter|emitter|f|fonte|tiro"
     "|emissor|transmissor|1",
     "r": "r|g|rx|rc|rec|rcv|recv|rcvr|receiver|reciever|geo|geoph|geophone|hydrophone|group"
-    "|receptor|geofone|hidrofone|2",
+    "|sensor|station|channel|receptor|geofone|hidrofone|2",
 }
 _AXES = (
     ("x", None, "x"),
@@ -35,7 +35,7 @@ _AXES = (
     ("x", "map", "east|easting|leste|este|utme|utmx|xutm"),
     ("y", "map", "north|northing|norte|utmn|utmy|yutm"),
     ("z", "depth", "z?(?:depth|dep|prof|profundidade)z?"),
-    ("z", "elevation", "z?(?:elevation|elev|el|altitude|alt|height|cota|elevacao|altura|topo)z?"),
+    ("z", "elevation", "z?(?:elevation|elev|altitude|alt|height|cota|elevacao|altura|topo)z?"),
 )
 _PLACE = "(?:position|pos|posicao|location|loc|coordinate|coord|coordenada)"
 _NUMBER = "(?:id|no|n|nr|num|number|numero|index|idx|indice|name|nome|label|station|estacao)"

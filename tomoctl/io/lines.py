@@ -1,6 +1,7 @@
 """The numbered lines of a text file or of a worksheet."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +15,8 @@ from tomoctl.io.workbook import is_workbook, sheet_lines
 
 _HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell
 _COMMENT_LINE = re.compile(rf'[\s"]*(?:{_HASH}|%|//|!)')
-_COMMENT_TAIL = re.compile(rf"(?:(?<=[\d.])| +|(?<=[\d.])\t+){_HASH}.*")
-_EMPTY = ' \t,;|"\f\v\u00a0'
+_COMMENT_TAIL = re.compile(rf"(?:(?<=[\d.])| +|(?<=[\d.])\t+){_HASH}(?!\d*[,;]).*")
+_EMPTY = ' \t,;|"\f\v'
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +72,18 @@ def read_lines(file: InputFile, sheet: str | None = None) -> Lines:
         sheet, texts = sheet_lines(file, sheet)
         open_end = False
     else:
-        sheet, texts = None, decode(file).replace("\u2212", "-").split("\n")
-        open_end = texts[-1] == texts[-1].rstrip()
+        sheet, texts = None, decode(file).split("\n")
+        open_end = texts[-1] != ""
+    texts = [text if text.isascii() else _plainly(text) for text in texts]
     lines = _filled(Lines(file.name, texts, np.arange(1, len(texts) + 1), open_end, sheet))
     if not lines:
         raise InputError(f"{file.name}: the file is empty. Check that it was saved in full.")
     return lines
+
+
+def _plainly(text: str) -> str:
+    """Typographic minus signs, spaces and digits as their plain forms."""
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u200b", "")
 
 
 def _filled(lines: Lines) -> Lines:

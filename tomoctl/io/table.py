@@ -28,7 +28,9 @@ class Table:
     """`values` has a row for each of `lines`, and NaN for each cell that is not a number.
 
     `words` holds the text of such cells by column, with "" elsewhere. `uneven` marks the rows
-    that have more or fewer numbers than the rest. A `header` need not match the columns in number.
+    that have more or fewer numbers than the rest, and `ends_short` a last number that may have
+    been cut. `places` numbers the columns as the file does. A `header`
+    need not match the columns in number.
     """
 
     lines: Lines
@@ -36,6 +38,8 @@ class Table:
     words: dict[int, Array]
     uneven: Mask
     decimal: str | None
+    ends_short: bool
+    places: tuple[int, ...]
     header: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
 
@@ -76,7 +80,8 @@ class Table:
         header = self.header and tuple(
             name for index, name in enumerate(self.header) if index not in columns
         )
-        return replace(self, values=self.values[:, kept], words=words, header=header)
+        places = tuple(self.places[index] for index in kept)
+        return replace(self, values=self.values[:, kept], words=words, header=header, places=places)
 
     def _fault(self, row: int, index: int) -> InputError:
         if self.uneven[row]:
@@ -89,10 +94,10 @@ class Table:
         if word:
             found = f"holds {word[:40]!r}"
         else:
-            found = "is infinite" if np.isinf(self.values[row, index]) else "is blank"
+            found = "is infinite" if np.isinf(self.values[row, index]) else "has no value"
         name = f" ({self.header[index]})" if self.header and index < len(self.header) else ""
         return self.lines.error(
-            row, f"column {index + 1}{name} {found}. Put a number there or delete the row."
+            row, f"column {self.places[index]}{name} {found}. Put a number there or delete the row."
         )
 
 
@@ -123,9 +128,11 @@ def parse_rows(lines: Lines, separator: str | None, decimal: str | None) -> Tabl
     if len(lines) * len(numeric) > 1000 + 10 * sum(map(len, lines.texts)):
         raise InputError(f"{lines.name}: its rows differ widely in length. Save a regular table.")
     notation = find_notation(lines.name, lines.texts, separator, decimal)
-    _refuse_cut_number(lines, separator)
     values = np.full((len(lines), len(numeric)), np.nan)
-    table = Table(lines, values, {}, np.zeros(len(lines), dtype=bool), notation.decimal)
+    uneven, places = np.zeros(len(lines), dtype=bool), tuple(range(1, len(numeric) + 1))
+    table = Table(
+        lines, values, {}, uneven, notation.decimal, _ends_short(lines, separator), places
+    )
     for start in range(0, len(lines), _CHUNK):
         rows = slice(start, start + _CHUNK)
         plain = _plain_numbers(lines.texts[rows], separator, notation)
@@ -172,19 +179,26 @@ def _fill_by_cell(
             table.words[index][rows] = [words.get(cell, "") for cell in column]
 
 
-def _refuse_cut_number(lines: Lines, separator: str | None) -> None:
-    """In a column of fixed format, a shorter number at the very end of the file was cut."""
-    if not lines.open_end or len(lines) < 3:
-        return
-    *others, last = (split(text, separator)[-1] for text in lines.texts[-60:])
-    *above, final = (_DIGITS.fullmatch(cell) for cell in (*others, last))
-    formats = {match and (len(match[1] or ""), len(match[2] or "")) for match in above}
-    if final is None or len(formats) != 1 or not (usual := formats.pop()):
-        return
-    padded = any(match and (match[1] or "").endswith("0") for match in above)
-    if (padded or len(above) > 50) and len(final[1] or "") + len(final[2] or "") < sum(usual):
+def _ends_short(lines: Lines, separator: str | None) -> bool:
+    """Whether the file stops at a number with fewer digits than most of those above it.
+
+    In a column of fixed format, such a number was cut, and is refused.
+    """
+    if not lines.open_end or len(lines) < 2 or lines.texts[-1][-1].isspace():
+        return False
+    cells = [(split(text, separator) or [""])[-1] for text in lines.texts[-60:]]
+    matches = [_DIGITS.fullmatch(cell) if cell else None for cell in cells]
+    if matches[-1] is None or not any(matches[:-1]):
+        return False
+    *above, last = ((match[1] or "") + (match[2] or "") for match in matches if match)
+    lengths = sorted(map(len, above))
+    if len(last) >= lengths[len(lengths) // 2]:
+        return False
+    padded = len(above) > 50 or (len(above) > 1 and any(tail.endswith("0") for tail in above))
+    if padded and lengths[0] == lengths[-1]:
         raise lines.error(
             -1,
-            f"the file ends in {last!r}, with fewer digits than the rows above, so it seems to be "
+            f"the file ends in {cells[-1]!r}, with fewer digits than the rows above, so it seems "
             "cut short. Copy it again or, if the number is whole, add a line break after it.",
         )
+    return True

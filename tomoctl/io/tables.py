@@ -11,7 +11,7 @@ from tomoctl.io.columns import Columns, from_header, from_names
 from tomoctl.io.files import InputFile
 from tomoctl.io.framing import table_of_numbers
 from tomoctl.io.headers import parse_label
-from tomoctl.io.lines import read_lines
+from tomoctl.io.lines import Lines, read_lines
 from tomoctl.io.npy import is_npy, read_npy, real_numbers
 from tomoctl.io.picks.options import PickOptions, Reading
 from tomoctl.io.picks.placement import place
@@ -56,7 +56,7 @@ def read_points(file: InputFile, vertical: str) -> Array:
         )
         if not in_order or any(parse_label(name).role == "station" for name in table.header or ()):
             raise InputError(
-                f"{file.name}: the coordinates cannot be told among its {table.width} columns. "
+                f"{file.name}: the coordinates cannot be told among its columns. "
                 'Give it a header such as "x, elevation" or "x, y, depth".'
             )
         columns = from_names(table, _AXES[table.width], _AXES[3])
@@ -84,9 +84,7 @@ def read_profile(file: InputFile) -> tuple[Array, Array, Array | None]:
     """
     table = table_of_numbers(read_lines(file))
     if table.width not in (2, 3):
-        raise InputError(
-            f"{file.name}: it has {table.width} columns. Give x, value and perhaps error."
-        )
+        raise InputError(f"{file.name}: it needs two or three columns: x, value and perhaps error.")
     named = from_header(table, ("x", "error"))
     index = named.indices.get("x", 0)
     x = table.column(index) * (named.size("x", "length") if "x" in named else 1.0)
@@ -97,25 +95,37 @@ def read_vector(file: InputFile) -> tuple[Array, Array | None]:
     """Values and perhaps their errors: one or two columns, a single row, or a `.npy` array."""
     if is_npy(file):
         return _array_vector(file)
-    table = table_of_numbers(read_lines(file))
+    table = _vector_table(read_lines(file))
     if len(table.lines) == 1 and table.width > 2:
         return table.numbers()[0], None
     if table.width > 2:
         raise InputError(
             f"{file.name}: it has {table.width} columns. Give the values, and perhaps their errors."
         )
-    texts = table.lines.texts
-    if (
-        table.width == 2
-        and not table.header
-        and all(re.fullmatch(r"-?\d+(,\d+)?", t) for t in texts)
-    ):
-        raise table.lines.error(
-            0,
-            f"{texts[0]} may be one number with a decimal comma, or a value and its error. "
-            'Use decimal points, or add the header "value, error".',
+    if table.width == 2 and not table.header and table.counts_rows(0):
+        raise InputError(
+            f"{file.name}: the values count 1 by 1, like row numbers. Delete that column, or add "
+            'the header "value, error".'
         )
     return _values_and_errors(table)
+
+
+def _vector_table(lines: Lines) -> Table:
+    """Rows such as 1,5 are one number each if some lack the comma or one name heads them."""
+    table = table_of_numbers(lines)
+    texts = table.lines.texts
+    if table.width == 2 and table.header:
+        return table
+    if not all(re.fullmatch(r"\s*-?\d+(,\d+([eE][-+]?\d+)?)?\s*", text) for text in texts):
+        return table
+    single = table_of_numbers(lines, decimal=",")
+    if any("," not in text for text in texts) or from_header(single, ("t", "value")).indices:
+        return single
+    raise table.lines.error(
+        0,
+        f"{texts[0]} may be one number with a decimal comma, or a value and its error. "
+        'Add the header "value" or "value, error".',
+    )
 
 
 def _array_vector(file: InputFile) -> tuple[Array, Array | None]:
@@ -141,11 +151,6 @@ def _values_and_errors(table: Table) -> tuple[Array, Array | None]:
         )
     index = named.indices.get("error", 1)
     values, errors = table.column(1 - index), _positive(table, index, "error")
-    if not table.header and table.counts_rows(0):
-        raise InputError(
-            f"{table.lines.name}: the values count 1 by 1, like row numbers. Delete that column, "
-            'or add a header that ends in "value, error".'
-        )
     relative = "error" in named and named.labels["error"].unit == "%"
     return values, errors * np.abs(values) / 100 if relative else errors
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.units import UNITS, symbol
-from tomoctl.io.cells import Notation
 from tomoctl.io.columns import Columns
 from tomoctl.io.lines import name_lines
 from tomoctl.io.picks.options import Reading
@@ -20,7 +19,7 @@ _EXTREME = 1e20  # times beyond this, or below its inverse, stand for missing va
 
 def assemble(reading: Reading, records: Records) -> Picks:
     columns, lines = records.columns, records.columns.table.lines.numbers
-    record_layout(reading, columns)
+    _record_layout(reading, columns)
     valid = valid_rows(columns)
     times = _times(columns, valid)
     faults = {
@@ -54,10 +53,15 @@ def assemble(reading: Reading, records: Records) -> Picks:
     )
 
 
-def record_layout(reading: Reading, columns: Columns) -> None:
+def _record_layout(reading: Reading, columns: Columns) -> None:
     """Write down the settings that would lead to the same columns again."""
     options, table = reading.options, columns.table
     reading.notes[:0] = table.notes
+    if table.ends_short:
+        reading.warnings.append(
+            f"Line {table.lines.numbers[-1]} ends the file without a line break, in a number with "
+            "fewer digits than most. Check that the file was not cut short."
+        )
     reading.settings["columns"] = list(options.columns or columns.names())
     if table.lines.sheet:
         reading.settings["sheet"] = table.lines.sheet
@@ -147,11 +151,6 @@ def _errors(
 def _written_errors(records: Records, kept: Mask, time_unit: str) -> tuple[Array, str]:
     """The errors and their unit, which is that of the times unless the file sets it apart."""
     columns = records.columns
-    words = columns.table.words.get(columns.indices["error"])
-    if words is not None and np.isnan(columns.table.values[kept, columns.indices["error"]]).all():
-        shares = [Notation().number(word.removesuffix("%").strip()) for word in words[kept]]
-        if None not in shares:
-            return np.array(shares), "%"
     own, of_times = (columns.labels[role].unit for role in ("error", "t"))
     unit = time_unit if own == of_times else own or records.error_unit or time_unit
     return columns.read("error", kept, blanks=True)[kept], unit

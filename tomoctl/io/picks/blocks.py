@@ -12,6 +12,7 @@ from tomoctl.io.lines import Lines
 from tomoctl.io.table import Table, parse_block
 
 _COUNT = re.compile(r'[\s"]*(\d{1,12})(?:[\s,;"]+(?:[^\W\d]\D*)?)?')
+_MOST_COUNTS = 20  # three blocks, and titles that look like counts
 _WORD_GAPS = re.compile(r'\\[st]|[\s,;"]+')
 
 
@@ -88,7 +89,9 @@ def find_blocks(lines: Lines) -> list[Block]:
     }
     starts = list(counts)
     blocks: list[Block] = []
-    while starts and len(blocks) < 4:
+    for _ in range(_MOST_COUNTS):
+        if not starts:
+            break
         start = starts.pop(0)
         first = start + 1
         while first < len(plain) and first not in counts and not _numbers_in(plain.texts[first]):

@@ -7,10 +7,11 @@ import numpy as np
 from tomoctl.core.arrays import Mask
 from tomoctl.core.errors import InputError
 from tomoctl.io.columns import Columns, from_header, from_names, setting
+from tomoctl.io.headers import parse_label
 from tomoctl.io.picks import layouts
 from tomoctl.io.picks.options import Reading
 from tomoctl.io.picks.plausibility import suggest_time_units
-from tomoctl.io.picks.records import ROLES, Records, Sensors, points_in, timed_rows
+from tomoctl.io.picks.records import ROLES, Records, Sensors, points_in, report_unread, timed_rows
 from tomoctl.io.picks.stations import locate_stations
 from tomoctl.io.table import Table
 
@@ -26,8 +27,8 @@ def read_table(reading: Reading, table: Table) -> Records:
     columns = find_columns(reading, table, ROLES)
     if columns is None or "t" not in columns:
         columns = _unnamed_columns(reading, table, columns)
-    if not _has_station_files(reading):
-        columns = _with_coordinates(reading, columns)
+    if not reading.options.columns and not _has_station_files(reading):
+        report_unread(reading, columns, has_vertical="sy" in columns or "sz" in columns)
     return Records(columns, find_sensors(reading, columns, timed_rows(columns)))
 
 
@@ -35,6 +36,8 @@ def find_columns(reading: Reading, table: Table, roles: Sequence[str]) -> Column
     """The columns that the user or the header names; None if neither does."""
     if reading.options.columns:
         return from_names(table, reading.options.columns, roles)
+    if not _has_station_files(reading):  # beside coordinates, station numbers are mere labels
+        roles = [role for role in roles if role not in ("source", "receiver")]
     return from_header(table, roles, NAME_COLUMNS) if table.header else None
 
 
@@ -58,30 +61,13 @@ def _has_station_files(reading: Reading) -> bool:
     return bool(reading.options.source_file or reading.options.receiver_file)
 
 
-def _with_coordinates(reading: Reading, columns: Columns) -> Columns:
-    """Station numbers beside coordinates are mere labels; other unread numbers may matter."""
-    if "sx" not in columns and "rx" not in columns:
-        return columns
-    table = columns.table
-    if table.header and not reading.options.columns:
-        unread = [
-            repr(name)
-            for index, name in enumerate(table.header)
-            if name and index not in columns.indices.values() and table.holds_numbers(index)
-        ]
-        if unread and not any(role in columns for role in ("sy", "sz")):
-            reading.warnings.append(
-                f"The line is taken as flat, and {', '.join(unread)} went unread. If the vertical "
-                "is among them, name it with `columns` under `[data]`."
-            )
-        elif unread:
-            reading.notes.append(f"Columns not read: {', '.join(unread)}.")
-    return columns.only([role for role in ROLES if role not in ("source", "receiver")])
-
-
 def _advice(columns: Columns) -> str:
-    if "source" in columns and "receiver" in columns:
-        positions = [{"source": "sx", "receiver": "rx"}.get(role, role) for role in columns.names()]
+    roles = columns.names()
+    for index, name in enumerate((columns.table.header or ())[: len(roles)]):
+        if (role := parse_label(name).role) in ("source", "receiver") and roles[index] == "-":
+            roles[index] = role
+    if "source" in roles and "receiver" in roles and "sx" not in roles:
+        positions = [{"source": "sx", "receiver": "rx"}.get(role, role) for role in roles]
         return (
             "If the table holds station numbers, give their coordinates with `source_file` and "
             f"`receiver_file` under `[data]`; if it holds positions, set "

@@ -6,7 +6,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.io.columns import Columns
-from tomoctl.io.headers import Label
+from tomoctl.io.headers import Label, parse_label
+from tomoctl.io.picks.options import Reading
 
 SENSOR_ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "source", "receiver")
 ROLES = (*SENSOR_ROLES, "t", "error", "valid")
@@ -57,13 +58,32 @@ def valid_rows(columns: Columns) -> Mask:
     index = columns.indices["valid"]
     words = np.char.lower(table.words.get(index, np.array([""])).astype(str))
     refused = np.isin(words, _NO)
-    flags = columns.read("valid", ~refused & ~np.isin(words, _YES), blanks=True)
-    return (flags != 0) & ~refused
+    flags = columns.read("valid", ~(refused | np.isin(words, _YES) | table.uneven), blanks=True)
+    return ((flags != 0) & ~refused) | table.uneven
 
 
 def timed_rows(columns: Columns) -> Mask:
     """The valid rows with a positive time, which are the ones that have to be complete."""
     return valid_rows(columns) & (columns.table.values[:, columns.indices["t"]] > 0)
+
+
+def report_unread(reading: Reading, columns: Columns, has_vertical: bool) -> None:
+    """Name the numbers that the header left without a role, since one may be the vertical."""
+    table = columns.table
+    unread = ", ".join(
+        repr(name)
+        for index, name in enumerate(table.header or ())
+        if index not in columns.indices.values()
+        and table.holds_numbers(index)
+        and parse_label(name).role not in ("source", "receiver", "station")
+    )
+    if unread and has_vertical:
+        reading.notes.append(f"Columns of {table.lines.name} that were not read: {unread}.")
+    elif unread:
+        reading.warnings.append(
+            f"The line is taken as flat, and {unread} in {table.lines.name} went unread. If the "
+            "vertical is among them, rename it, or for picks set `columns` under `[data]`."
+        )
 
 
 def points_in(columns: Columns, side: str = "", needed: Mask | bool = True) -> Points:

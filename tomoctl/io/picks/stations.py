@@ -12,7 +12,7 @@ from tomoctl.io.framing import find_table
 from tomoctl.io.headers import parse_label
 from tomoctl.io.lines import read_lines
 from tomoctl.io.picks.options import Reading
-from tomoctl.io.picks.records import Points, Sensors, points_in, select
+from tomoctl.io.picks.records import Points, Sensors, points_in, report_unread, select
 from tomoctl.io.table import Table
 
 _ROLES = ("station", "x", "y", "z")
@@ -129,6 +129,7 @@ def _station_columns(reading: Reading, table: Table, role: str, wanted: set[obje
             columns.indices["station"] = 0
         elif "station" not in columns and unread:
             raise InputError(f"{name}: no column was found for the {role} number. {_ADD_HEADER}")
+        report_unread(reading, columns, has_vertical="y" in columns or "z" in columns)
         return columns
     keys, named = set(_keys(table, 0)), 0 in table.words
     numbered = named or table.width == 4 or 2 * len(wanted & keys) > len(wanted)
