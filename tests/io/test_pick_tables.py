@@ -165,6 +165,13 @@ def test_a_faulty_row_is_named_wherever_it_is(read, rows, spell, row, message, b
         read(f"{HEADER}{spell(rows[:before])}{row}\n{spell(rows[before:])}")
 
 
+def test_a_long_table_with_labels_and_a_late_blank(read, rows, spell, flatten):
+    body = spell(rows).replace("\n", ",good\n")
+    picks = read(f"sx,sz,rx,rz,t,remark\n{body * 500}0,2,12.5,1,,dead\n{body}")
+    assert_array_equal(flatten(picks), np.tile(rows, (501, 1)))
+    assert picks.dropped == {"blank time": [6002]}
+
+
 def test_a_file_cut_in_a_number_is_refused(read, rows, spell):
     with pytest.raises(InputError, match=r"line 13.*cut short"):
         read((HEADER + spell(rows, form="{:.7f}"))[:-4])

@@ -63,7 +63,12 @@ def split(line: str, separator: str | None) -> list[str]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             cells = line.split(separator)
-    return [cell.strip().strip("'") for cell in cells]
+    return list(map(trim if "'" in line else str.strip, cells))
+
+
+def trim(cell: str) -> str:
+    """A cell without its padding, or the apostrophe by which a spreadsheet marks text."""
+    return cell.strip().strip("'")
 
 
 def sample(lines: Sequence[str]) -> list[str]:

@@ -92,7 +92,7 @@ def _without_repeated_headings(body: Lines, headings: list[str]) -> Lines:
     repeated = set(headings)
     if repeated.isdisjoint(body.texts):
         return body
-    return body.only([row for row, text in enumerate(body.texts) if text not in repeated])
+    return body.only(np.array([text not in repeated for text in body.texts]))
 
 
 def _find_header(

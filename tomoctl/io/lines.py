@@ -4,10 +4,11 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress, repeat
 
 import numpy as np
 
-from tomoctl.core.arrays import Indices
+from tomoctl.core.arrays import Indices, Mask
 from tomoctl.core.errors import InputError
 from tomoctl.io.files import InputFile
 from tomoctl.io.text import decode
@@ -41,10 +42,10 @@ class Lines:
             self.name, self.texts[start:stop], self.numbers[start:stop], open_end, self.sheet
         )
 
-    def only(self, rows: list[int]) -> "Lines":
-        open_end = self.open_end and rows[-1:] == [len(self) - 1]
-        texts = [self.texts[row] for row in rows]
-        return Lines(self.name, texts, self.numbers[rows], open_end, self.sheet)
+    def only(self, kept: Mask) -> "Lines":
+        open_end = self.open_end and bool(kept[-1:].any())
+        texts = list(compress(self.texts, kept.tolist()))
+        return Lines(self.name, texts, self.numbers[kept], open_end, self.sheet)
 
     @cached_property
     def uncommented(self) -> "Lines":
@@ -74,7 +75,8 @@ def read_lines(file: InputFile, sheet: str | None = None) -> Lines:
     else:
         sheet, texts = None, decode(file).split("\n")
         open_end = texts[-1] != ""
-    texts = [text if text.isascii() else _plainly(text) for text in texts]
+    if not all(map(str.isascii, texts)):
+        texts = list(map(_plainly, texts))
     lines = _filled(Lines(file.name, texts, np.arange(1, len(texts) + 1), open_end, sheet))
     if not lines:
         raise InputError(f"{file.name}: the file is empty. Check that it was saved in full.")
@@ -87,7 +89,8 @@ def _plainly(text: str) -> str:
 
 
 def _filled(lines: Lines) -> Lines:
-    return lines.only([row for row, text in enumerate(lines.texts) if text.lstrip(_EMPTY)])
+    stripped = map(str.lstrip, lines.texts, repeat(_EMPTY))
+    return lines.only(np.fromiter(map(bool, stripped), dtype=bool, count=len(lines)))
 
 
 def is_comment(text: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from tomoctl.io.cells import (
     is_number,
     sample,
     split,
+    trim,
 )
 from tomoctl.io.lines import Lines
 
@@ -135,25 +137,40 @@ def parse_rows(lines: Lines, separator: str | None, decimal: str | None) -> Tabl
     )
     for start in range(0, len(lines), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        plain = _plain_numbers(lines.texts[rows], separator, notation)
-        if plain is not None and plain.shape == values[rows].shape:
-            values[rows] = plain
-        else:
+        if not _fill_at_once(table, rows, separator, notation, numeric):
             _fill_by_cell(table, rows, separator, notation, numeric)
     return table
 
 
-def _plain_numbers(texts: list[str], separator: str | None, notation: Notation) -> Array | None:
-    if notation.thousands not in (None, separator) and any(
-        notation.thousands in text for text in texts
-    ):
+def _compiled_parse(
+    texts: list[str], separator: str | None, notation: Notation, numeric: tuple[bool, ...]
+) -> Array | None:
+    """A record for each row, if all are complete and plainly spelled."""
+    mark = notation.thousands
+    if mark and mark != separator and any(mark in text for text in texts):
         return None
     if notation.decimal != "." and separator != ",":
         texts = [text.replace(",", ".") for text in texts]
+    fields = np.dtype([("", float if is_numeric else object) for is_numeric in numeric])
     try:
-        return np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
+        records = np.loadtxt(texts, fields, None, separator, ndmin=1, quotechar='"')
     except ValueError:
         return None
+    return records if len(records) == len(texts) else None
+
+
+def _fill_at_once(
+    table: Table, rows: slice, separator: str | None, notation: Notation, numeric: tuple[bool, ...]
+) -> bool:
+    records = _compiled_parse(table.lines.texts[rows], separator, notation, numeric)
+    if records is None:
+        return False
+    for index, is_numeric in enumerate(numeric):
+        if is_numeric:
+            table.values[rows, index] = records[f"f{index}"]
+        else:
+            _fill_column(table, rows, index, records[f"f{index}"].tolist(), notation)
+    return True
 
 
 def _fill_by_cell(
@@ -167,16 +184,25 @@ def _fill_by_cell(
             table.uneven[rows.start + row] = surplus or len(found) < needed
             cells[row] = (found + [""] * width)[:width]
     for index, column in enumerate(zip(*cells, strict=True)):
-        plain = _plain_numbers(list(column), "\t", notation) if all(column) else None
-        if plain is not None and plain.shape == (len(column), 1):
-            table.values[rows, index] = plain[:, 0]
-            continue
-        numbers = {cell: notation.number(cell) for cell in set(column)}
-        table.values[rows, index] = np.array([numbers[cell] for cell in column], dtype=float)
-        if words := {cell: cell for cell, number in numbers.items() if number is None}:
-            if index not in table.words:
-                table.words[index] = np.full(len(table.lines), "", dtype=object)
-            table.words[index][rows] = [words.get(cell, "") for cell in column]
+        records = _compiled_parse([cell or "nan" for cell in column], "\t", notation, (True,))
+        if records is None:
+            _fill_column(table, rows, index, column, notation)
+        else:
+            table.values[rows, index] = records["f0"]
+
+
+def _fill_column(
+    table: Table, rows: slice, index: int, cells: Sequence[str], notation: Notation
+) -> None:
+    trimmed = {cell: trim(cell) for cell in set(cells)}
+    numbers = {cell: notation.number(text) for cell, text in trimmed.items()}
+    values = {cell: np.nan if number is None else number for cell, number in numbers.items()}
+    table.values[rows, index] = [values[cell] for cell in cells]
+    if None in numbers.values():
+        words = {cell: text if numbers[cell] is None else "" for cell, text in trimmed.items()}
+        if index not in table.words:
+            table.words[index] = np.full(len(table.lines), "", dtype=object)
+        table.words[index][rows] = [words[cell] for cell in cells]
 
 
 def _ends_short(lines: Lines, separator: str | None) -> bool:

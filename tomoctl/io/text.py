@@ -1,7 +1,6 @@
 """Text from a user's file, whatever it was saved with."""
 
 import codecs
-import re
 
 from tomoctl.core.errors import InputError
 from tomoctl.io.files import InputFile
@@ -32,7 +31,7 @@ def decode(file: InputFile) -> str:
     """
     text = _characters(file).replace("\ufeff", "")
     if "\r" in text:
-        text = re.sub("\r+\n", "\n", text).replace("\r", "\n")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if _DOS_END in text[-3:]:
         text = text.rstrip(_DOS_END + "\n") + "\n"
     controls = text.encode().translate(None, _PRINTABLE)

@@ -53,7 +53,7 @@ def place(reading: Reading, sensors: Sensors, needed: Mask) -> Placement:
     elif axes == "xz" and reading.options.dimensions == 3:
         raise reading.error("the sensors have no y. Remove `dimensions = 3` under `[data]`.")
     reading.settings["dimensions"] = placement.sources.shape[1]
-    _question_vertical(reading, distinct_points(ends)[0], placement.sources.shape[1])
+    _question_vertical(reading, ends, placement.sources.shape[1])
     return placement
 
 
@@ -143,9 +143,9 @@ def _as_section(reading: Reading, placed: Placement, needed: Mask) -> Placement:
     return Placement(sources, receivers, surface, profile)
 
 
-def _question_vertical(reading: Reading, sensors: Array, dimensions: int) -> None:
+def _question_vertical(reading: Reading, ends: Array, dimensions: int) -> None:
     """Warn where an assumed vertical puts the survey somewhere unlikely."""
-    z = sensors[:, -1]
+    z = ends[:, -1]
     if not np.ptp(z):
         if dimensions == 3 and not reading.options.dimensions:
             reading.warnings.append(
@@ -155,6 +155,7 @@ def _question_vertical(reading: Reading, sensors: Array, dimensions: int) -> Non
         return
     if "vertical" not in reading.assumed:
         return
+    sensors = distinct_points(ends)[0]
     in_holes = len(distinct_points(sensors[:, :-1])[0]) < 0.8 * len(sensors)
     if reading.settings["vertical"] == "depth":
         doubtful = z.max() <= 0 or (

@@ -19,8 +19,9 @@ _ROLES = (*_ENDS, "t", "error", "valid")
 def recognises(reading: Reading) -> bool:
     if not opens_with_count(reading.lines):
         return False
-    blocks = find_blocks(reading.lines)
-    return reading.file.suffix == ".sgt" or (len(blocks) > 1 and len(blocks[1].rows) > 0)
+    if reading.file.suffix == ".sgt":
+        return True
+    return any(block.rows for block in find_blocks(reading.lines)[1:2])
 
 
 def read(reading: Reading) -> Records:

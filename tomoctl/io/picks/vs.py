@@ -40,11 +40,9 @@ def read(reading: Reading) -> Records:
     heads = _counted_shots(values)
     if heads is None or len(heads) != shots:
         heads = _flagged_shots(reading, body, values, shots, closed)
-    picks = np.setdiff1d(np.arange(len(values)), heads)
-    shot_x = values[heads[np.searchsorted(heads, picks) - 1], 0]
-    table = replace(
-        table, lines=body.only(picks.tolist()), values=values[picks], uneven=table.uneven[picks]
-    )
+    picks = ~np.isin(np.arange(len(values)), heads)
+    shot_x = values[heads[np.cumsum(~picks)[picks] - 1], 0]
+    table = replace(table, lines=body.only(picks), values=values[picks], uneven=table.uneven[picks])
     columns = from_names(table, reading.options.columns or ("rx", "t", "valid"), ROLES)
     if "rx" not in columns or "t" not in columns:
         raise reading.error("a .vs file has columns of its own. Remove `columns` under `[data]`.")
