@@ -62,7 +62,7 @@ class Grid:
     def contains(self, points: Array) -> Mask:
         """Which points are inside or, within rounding, on the boundary."""
         slack = 1e-9 * self.extent
-        return ((points >= self.lower - slack) & (points <= self.upper + slack)).all(axis=1)
+        return np.all((points >= self.lower - slack) & (points <= self.upper + slack), axis=1)
 
     def cell_at(self, points: Array) -> Array:
         """The flat index of the cell that holds each point, or of the nearest cell."""

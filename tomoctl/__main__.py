@@ -1,0 +1,6 @@
+"""`python -m tomoctl`."""
+
+from tomoctl.cli.main import main
+
+if __name__ == "__main__":
+    main()

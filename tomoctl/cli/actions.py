@@ -1,0 +1,159 @@
+"""What the commands do. Heavy modules are imported here, once a command is under way."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from tomoctl.cli import tables
+from tomoctl.cli.failures import BAD_INPUT, FAILED, MISSED, guarded, show_failure
+from tomoctl.cli.terminal import Terminal
+from tomoctl.core.errors import InputError
+from tomoctl.core.text import shown
+from tomoctl.spec.templates import DEFAULT, template_text, templates
+
+if TYPE_CHECKING:
+    from tomoctl.spec.load import Spec
+
+
+@dataclass(frozen=True)
+class Request:
+    out: Path | None
+    sets: list[str]
+    figures: bool
+    jobs: int = 1
+    scheduler: str | None = None
+    debug: bool = False
+    matrix: bool = False
+
+
+def _overrides(sets: list[str]) -> dict[str, Any]:
+    from tomoctl.spec.cases import parse_override
+
+    return dict(map(parse_override, sets))
+
+
+def _perform_one(
+    command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal
+) -> tuple[Any, set[int]]:
+    """The command's metrics, and the exit statuses of what went wrong."""
+    from tomoctl.stages import commands
+    from tomoctl.stages.runner import Options
+
+    options = Options(
+        request.figures,
+        request.jobs,
+        request.scheduler,
+        request.matrix,
+        terminal.warn,
+        terminal.progress,
+    )
+    outcome = (
+        commands.check(spec)
+        if command == "check"
+        else commands.execute(command, spec, root, options)
+    )
+    terminal.end_progress()
+    if spec.has_cases:
+        tables.show_cases(outcome.runs, terminal)
+    elif not outcome.runs[0].error:
+        tables.show_case(outcome.runs[0], command == "run", terminal)
+    statuses = set()
+    for run in outcome.runs:
+        for result in run.results.values():
+            for warning in result.warnings:
+                terminal.warn(f"{run.case.name}: {warning}" if run.case.name else warning)
+        if run.error:
+            statuses.add(show_failure(run.error, run.case.origin, terminal, request.debug))
+    if command == "run" and not statuses and outcome.verdicts:
+        missed = [verdict for verdict in outcome.verdicts if not verdict["met"]]
+        terminal.say(
+            f"{len(outcome.verdicts) - len(missed)} of {len(outcome.verdicts)} expectations met."
+        )
+        for verdict in missed:
+            where = f'{spec.name}, case "{verdict["case"]}"' if verdict["case"] else spec.name
+            terminal.error(
+                f"{where}: {verdict['metric']} is {shown(verdict['value'])}, expected {verdict['bound']}."
+            )
+            statuses.add(MISSED)
+    if any(not run.error for run in outcome.runs) and command != "check":
+        for path in outcome.files:
+            terminal.say(f"{'Report' if path.name == 'report.md' else 'Wrote'}: {path}")
+        terminal.say(f"Results: {root}")
+    return outcome.metrics, statuses
+
+
+def perform(command: str, paths: list[Path], request: Request, terminal: Terminal) -> None:
+    statuses: set[int] = set()
+    with guarded(terminal, request.debug), warnings.catch_warnings():
+        from tomoctl.spec.load import load_spec
+
+        if not request.debug:  # NumPy's notes on overflow mean nothing to a user
+            warnings.simplefilter("ignore", RuntimeWarning)
+        specs = [load_spec(path, _overrides(request.sets)) for path in paths]
+        if len({spec.name.casefold() for spec in specs}) < len(specs):
+            raise InputError(
+                "Two specs have the same name, and would share a folder; run them apart."
+            )
+        metrics = {}
+        for spec in specs:
+            root = (
+                request.out
+                if request.out and len(specs) == 1
+                else (request.out or Path("results")) / spec.name
+            )
+            if len(specs) > 1:
+                terminal.say(f"== {spec.title}")
+            metrics[spec.name], failures = _perform_one(command, spec, root, request, terminal)
+            statuses |= failures
+        if any(metrics.values()):
+            terminal.json(metrics if len(specs) > 1 else metrics[specs[0].name])
+    raise typer.Exit(
+        next((status for status in (BAD_INPUT, FAILED, MISSED) if status in statuses), 0)
+    )
+
+
+def list_templates(terminal: Terminal) -> None:
+    import tomllib
+
+    titles = {name: tomllib.loads(template_text(name))["title"] for name in templates()}
+    terminal.table("Templates", ("name", "title"), titles.items())
+    terminal.json(titles)
+
+
+def init(
+    template: str | None, picks: Path | None, out: Path | None, sets: list[str], terminal: Terminal
+) -> None:
+    if picks and template:
+        raise InputError("Give a template or --picks, not both.")
+    if sets and not picks:
+        raise InputError("With init, --set goes with --picks. Edit a template after it is written.")
+    name = picks.stem if picks else template or DEFAULT
+    target = out if out and out.suffix.lower() == ".toml" else (out or Path()) / f"{name}.toml"
+    if picks:
+        from tomoctl.stages.starter import spec_for_picks
+
+        try:
+            text = spec_for_picks(picks, target.parent, _overrides(sets))
+        except InputError as error:
+            raise InputError(
+                f"{error} (With init, give a setting as --set data.KEY=VALUE.)"
+            ) from error
+    else:
+        text = template_text(name)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(
+            f"{target} exists, and init overwrites nothing. Name another with --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot be written ({error.strerror}). Name another with --out."
+        ) from None
+    terminal.say(f"Wrote {target}. Next: tomoctl run {target}")
+    terminal.json({"file": str(target)})

@@ -1,0 +1,172 @@
+"""The commands and their flags."""
+
+import json
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tomoctl.cli import actions
+from tomoctl.cli.failures import guarded
+from tomoctl.cli.terminal import Terminal
+from tomoctl.version import __version__
+
+app = typer.Typer(
+    help="Traveltime tomography from a TOML file: picks in, a tomogram with error bars out.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+SpecFile = Annotated[
+    Path, typer.Argument(metavar="SPEC", help="The TOML spec.", show_default=False)
+]
+SpecFiles = Annotated[
+    list[Path], typer.Argument(metavar="SPEC...", help="The TOML specs.", show_default=False)
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="Folder for results.", show_default="results/<spec name>"
+    ),
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key; may be repeated."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print only the metrics, as JSON.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only errors.")]
+NoFigures = Annotated[bool, typer.Option("--no-figures", help="Draw no figures.")]
+Jobs = Annotated[
+    int,
+    typer.Option("--jobs", min=1, max=61, metavar="N", help="Processes for cases and noise draws."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run them on this Dask scheduler."),
+]
+Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of a failure.")]
+Matrix = Annotated[bool, typer.Option("--matrix", help="Also write the matrix, as Matrix Market.")]
+
+_STAGES = {
+    "check": "Validate a spec and its files, and say what was read and assumed.",
+    "forward": "Compute the exact data of the model.",
+    "noise": "Draw seeded noisy copies of the data.",
+    "invert": "Find the model that explains the data.",
+    "select-lambda": "Compare every selector that applies, on one sweep.",
+    "stability": "Measure the scatter of the estimate over noise draws.",
+    "svd-criteria": "Compare six criteria for where to cut the singular values.",
+    "report": "Summarize the current results in report.md.",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"tomoctl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    template: Annotated[
+        str | None, typer.Argument(help="A template; see --list.", show_default="crosswell")
+    ] = None,
+    picks: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a spec for these picks.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="PATH", help="The spec to write, or its folder.")
+    ] = None,
+    sets: Sets = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the templates.")] = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Write a commented spec to start from. Nothing is overwritten."""
+    terminal = Terminal(as_json, quiet)
+    with guarded(terminal, debug):
+        if listing:
+            actions.list_templates(terminal)
+        else:
+            actions.init(template, picks, out, sets or [], terminal)
+
+
+@app.command()
+def run(
+    specs: SpecFiles,
+    out: Out = None,
+    sets: Sets = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    no_figures: NoFigures = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    debug: Debug = False,
+) -> None:
+    """Run each stage that applies, write the report and the exports, then check [expect]."""
+    request = actions.Request(out, sets or [], not no_figures, jobs, scheduler, debug)
+    actions.perform("run", specs, request, Terminal(as_json, quiet))
+
+
+def _add_stage(command: str) -> None:
+    @app.command(command, help=_STAGES[command])
+    def stage(
+        spec: SpecFile,
+        out: Out = None,
+        sets: Sets = None,
+        as_json: Json = False,
+        quiet: Quiet = False,
+        no_figures: NoFigures = False,
+        jobs: Jobs = 1,
+        scheduler: Scheduler = None,
+        debug: Debug = False,
+    ) -> None:
+        request = actions.Request(out, sets or [], not no_figures, jobs, scheduler, debug)
+        actions.perform(command, [spec], request, Terminal(as_json, quiet))
+
+
+for _command in _STAGES:
+    _add_stage(_command)
+
+
+@app.command()
+def export(
+    spec: SpecFile,
+    out: Out = None,
+    sets: Sets = None,
+    matrix: Matrix = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    no_figures: NoFigures = False,
+    debug: Debug = False,
+) -> None:
+    """Write the inverted model as CSV and VTK, and its times as CSV and .sgt."""
+    request = actions.Request(out, sets or [], not no_figures, debug=debug, matrix=matrix)
+    actions.perform("export", [spec], request, Terminal(as_json, quiet))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors to complete from."""
+    from tomoctl.spec.reference import json_schema
+
+    typer.echo(json.dumps(json_schema(), indent=2))
+
+
+def main() -> None:
+    # Idle linear-algebra threads would otherwise spin, and take the cores from our own kernels.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+    app(prog_name="tomoctl")

@@ -1,0 +1,88 @@
+"""The outcome of a command, as tables."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from tomoctl.cli.terminal import Terminal
+from tomoctl.core.text import shown
+from tomoctl.core.units import readable_time, readable_velocity
+
+if TYPE_CHECKING:
+    from tomoctl.stages.runner import CaseRun
+
+_TIMES = ("rms", "noise_estimate", "noise_stated", "time_", "reciprocal_error", "repeated_error")
+_VELOCITIES = ("apparent_velocity", "velocity_min", "velocity_max")
+_MOST_ITEMS = 12
+
+# The metrics that are set side by side where there are cases.
+_HEADLINES = {
+    "check": ("picks", "dropped", "parameters", "physics", "regularizer"),
+    "forward": ("data", "data_min", "data_max", "covered_percent"),
+    "noise": ("realizations", "noise_percent"),
+    "invert": ("regularizer", "selector", "lambda", "data_error_percent", "model_error_percent"),
+    "select-lambda": ("selector", "chosen", "gcv", "lcurve", "discrepancy", "model_rms"),
+    "stability": ("stable", "worst_over_tolerance", "std_over_analytic", "bias_percent", "unique"),
+    "svd-criteria": ("rank", "consensus", "model_error_pick"),
+}
+
+
+def _cell(name: str, value: Any, traveltimes: bool) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_cell(key, item, False)}" for key, item in value.items())
+    if isinstance(value, list) and len(value) > _MOST_ITEMS:
+        return f"{shown(value[:_MOST_ITEMS], 4)[:-1]}, ... {len(value)} in all]"
+    if isinstance(value, list) and value and isinstance(value[0], str):
+        return " ".join(value)
+    if isinstance(value, float) and name.startswith(_VELOCITIES):
+        unit, size = readable_velocity(value)
+        return f"{value / size:.4g} {unit}"
+    is_time = name.startswith(_TIMES) or name in (
+        "withheld_rms",
+        "noise_rms",
+        "source_shift_rms",
+        "data_min",
+        "data_max",
+    )
+    if isinstance(value, float) and traveltimes and is_time:
+        unit, size = readable_time(10 * value)
+        return f"{value / size:.4g} {unit}"
+    return "-" if value is None else shown(value, 4)
+
+
+def _traveltimes(run: "CaseRun") -> bool:
+    settings = run.case.settings
+    stations = settings.geometry is not None and settings.geometry.kind == "stations"
+    return not stations and settings.physics.kind not in ("born", "polynomial", "matrix")
+
+
+def show_case(run: "CaseRun", brief: bool, terminal: Terminal) -> None:
+    """The automatic choices, then each stage's metrics; if `brief`, in full only for `invert`."""
+    choices = {c["key"]: c for result in run.results.values() for c in result.choices}
+    if choices:
+        rows = [(c["key"], c["value"], c["reason"]) for c in choices.values()]
+        terminal.table("Chosen automatically", ("key that overrides it", "value", "why"), rows)
+    for stage, result in run.results.items():
+        metrics = {
+            name: value for name, value in result.metrics.items() if value not in (None, {}, [])
+        }
+        names = [n for n in metrics if not brief or stage == "invert" or n in _HEADLINES[stage]]
+        terminal.table(
+            stage,
+            ("metric", "value"),
+            [(n, _cell(n, metrics[n], _traveltimes(run))) for n in names],
+        )
+
+
+def show_cases(runs: Sequence["CaseRun"], terminal: Terminal) -> None:
+    for stage, headlines in _HEADLINES.items():
+        having = [run for run in runs if stage in run.results]
+        names = [n for n in headlines if any(n in run.results[stage].metrics for run in having)]
+        rows = [
+            (
+                run.case.name,
+                *(_cell(n, run.results[stage].metrics.get(n), _traveltimes(run)) for n in names),
+            )
+            for run in having
+        ]
+        if rows:
+            terminal.table(stage, ("case", *names), rows)

@@ -1,0 +1,104 @@
+"""The regularization path: the minimiser of |A x - b|^2 + lambda x' H x for every lambda."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.inverse.family import Family
+from tomoctl.inverse.normal import Quadratic
+from tomoctl.inverse.penalties import Penalty
+from tomoctl.inverse.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Eigenvalues `gains` of A K A', with a weight for each.
+
+    The weights are the squared components of a vector, the rest of which is `outside`, or the
+    multiplicities in a trace.
+    """
+
+    gains: Array
+    weights: Array
+    outside: float = 0.0
+
+    def passed(self, values: Array) -> Array:
+        """The filter factors gain / (gain + lambda), as (values, gains)."""
+        return self.gains / self._sums(values)
+
+    def blocked(self, values: Array) -> Array:
+        return values[:, None] / self._sums(values)
+
+    def squared_residual(self, values: Array) -> Array:
+        return self.blocked(values) ** 2 @ self.weights + self.outside
+
+    def squared_model(self, values: Array) -> Array:
+        return (self.passed(values) / self._sums(values)) @ self.weights
+
+    def _sums(self, values: Array) -> Array:
+        return np.maximum(self.gains + values[:, None], 1e-300)
+
+
+class FreeModes:
+    """The null space N of a penalty, which is fitted to the data apart from everything else."""
+
+    def __init__(self, system: System, penalty: Penalty) -> None:
+        modes = penalty.null_space
+        image = system.dot(modes) if modes.shape[1] else np.zeros((system.shape[0], 0))
+        left, values, right = np.linalg.svd(image, full_matrices=False)
+        size = np.sqrt(system.column_squares.mean()) if system.nuisance is not None else 0.0
+        seen = values > 1e-9 * values.max(initial=size)
+        self.count = int(seen.sum())
+        self.basis = left[:, seen]  # orthonormal, and spans A N
+        self._models = modes @ (right[seen].T / values[seen])
+        self.leak = system.tdot(self.basis) if self.count else self._models
+
+    def project(self, data: Array) -> Array:
+        """The part of the data that the free modes cannot explain."""
+        return data - self.basis @ (self.basis.T @ data) if self.count else data
+
+    def complete(self, models: Array, explained: Array) -> Array:
+        """Add the free modes that fit best, for data whose components in `basis` are given."""
+        return models + self._models @ (explained - self.leak.T @ models) if self.count else models
+
+
+class Path(Family):
+    """The curves of a quadratic regularizer, from two spectra that a backend provides."""
+
+    fit: Spectrum
+    trace: Spectrum
+
+    def __init__(self, system: System, penalty: Penalty) -> None:
+        super().__init__(system)
+        self.penalty = penalty
+        self.free = FreeModes(system, penalty)
+
+    def residual_norm(self, values: Array) -> Array:
+        return np.sqrt(self.fit.squared_residual(values))
+
+    def model_norm(self, values: Array) -> Array:
+        return np.sqrt(self.fit.squared_model(values))
+
+    def freedom(self, values: Array) -> Array:
+        return self.free.count + self.trace.passed(values) @ self.trace.weights
+
+    def term(self, value: float) -> Quadratic:
+        return Quadratic(self.penalty, value)
+
+    def deviance(self, values: Array, prior_variance: float | None = None) -> Array:
+        """-2 log of the marginal likelihood, up to a constant.
+
+        The model is Gaussian with covariance `prior_variance` K, and the noise variance is lambda
+        times that. Without a `prior_variance`, the most likely one is taken at each lambda.
+        """
+        count = max(self.system.count - self.free.count, 1)
+        objective = self.fit.blocked(values) @ self.fit.weights + self.fit.outside
+        variance = objective / count if prior_variance is None else prior_variance * values
+        variance = np.maximum(variance, 1e-300)
+        volume = np.log1p(self.trace.gains / values[:, None]) @ self.trace.weights
+        return count * np.log(variance) + objective / variance + volume
+
+    def posterior_variance(self, value: float) -> Array | None:
+        """The diagonal of (A'A + lambda H)^-1, if it can be had exactly."""
+        return None

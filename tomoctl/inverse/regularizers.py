@@ -1,0 +1,124 @@
+"""Regularizers: each turns a linear problem into a family of estimates."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from tomoctl.core.arrays import Array
+from tomoctl.inverse.backends import make_path
+from tomoctl.inverse.covariance import CovariancePenalty, Lattice, Matern
+from tomoctl.inverse.evidence import Hyperprior, fit_correlation
+from tomoctl.inverse.family import Family
+from tomoctl.inverse.focusing import Focus, Focusing
+from tomoctl.inverse.iterates import Iterates
+from tomoctl.inverse.penalties import Penalty
+from tomoctl.inverse.system import System
+from tomoctl.inverse.terms import Roughness, Variation, penalty_of
+from tomoctl.inverse.truncation import Truncation, decompose, least_squares_svd, within_reach
+
+
+class Regularizer(ABC):
+    creeps = False  # whether a nonlinear step is regularized, rather than the model it leads to
+
+    @property
+    def reweights(self) -> bool:
+        """Whether the penalty depends on the model, so that even a linear problem iterates."""
+        return False
+
+    @abstractmethod
+    def family(self, system: System, backend: str) -> Family: ...
+
+    def adapted(self, system: System, model: Array, thorough: bool) -> "Regularizer":
+        """The regularizer for the next step, given its problem and the last estimate."""
+        return self
+
+    def held(self) -> "Regularizer":
+        """The same with whatever it fits to the data, apart from the model, now fixed."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Tikhonov(Regularizer):
+    """diag(`diagonal`) plus roughness terms; total variation is weighted at `model`."""
+
+    shape: tuple[int, ...]
+    diagonal: Array
+    roughness: tuple[Roughness, ...]
+    model: Array
+
+    @property
+    def reweights(self) -> bool:
+        return any(isinstance(term, Variation) for term in self.roughness)
+
+    @cached_property
+    def _penalty(self) -> Penalty:
+        return penalty_of(self.shape, self.diagonal, self.roughness, self.model)
+
+    def family(self, system: System, backend: str) -> Family:
+        return make_path(system, self._penalty, backend)
+
+    def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
+        return replace(self, model=model) if self.reweights else self
+
+
+@dataclass(frozen=True, eq=False)
+class Geostatistical(Regularizer):
+    """A Matérn prior, with the parts that `prior` marks fitted by marginal likelihood."""
+
+    lattice: Lattice
+    correlation: Matern
+    prior: Hyperprior | None
+
+    @cached_property
+    def _penalty(self) -> Penalty:
+        return CovariancePenalty(self.lattice, self.correlation)
+
+    def family(self, system: System, backend: str) -> Family:
+        return make_path(system, self._penalty, backend)
+
+    def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
+        if self.prior is None:
+            return self
+        steps = 15 if thorough else 2
+        fitted, _ = fit_correlation(system, self.lattice, self.correlation, self.prior, steps)
+        return self if fitted == self.correlation else replace(self, correlation=fitted)
+
+    def held(self) -> Regularizer:
+        return replace(self, prior=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Focused(Regularizer):
+    focus: Focus
+
+    def family(self, system: System, backend: str) -> Family:
+        return Focusing(system, self.focus, backend)
+
+
+@dataclass(frozen=True)
+class Truncated(Regularizer):
+    """`leading` is how many singular values to compute where a full SVD is out of reach."""
+
+    leading: int | None = None
+    creeps = True
+
+    def family(self, system: System, backend: str) -> Family:
+        return Truncation(system, decompose(system, self.leading))
+
+
+class EarlyStopping(Regularizer):
+    creeps = True
+
+    def family(self, system: System, backend: str) -> Family:
+        return Iterates(system)
+
+
+class Unregularized(Regularizer):
+    """The last member of a truncation: the least-squares solution nearest the reference."""
+
+    creeps = True
+
+    def family(self, system: System, backend: str) -> Family:
+        if within_reach(system.shape):
+            return Truncation(system, least_squares_svd(system))
+        return Iterates(system)

@@ -1,0 +1,24 @@
+"""Weights that keep mispicks from pulling on the model."""
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+
+FULL_WEIGHT = 2.5  # residuals up to this many deviations count in full
+MISPICK = 4.0  # beyond this many they are listed
+
+
+def standardized(residual: Array, weights: Array, leverage: float) -> Array:
+    """Weighted residuals in units of their own spread, which is judged by the median.
+
+    `leverage` is the share of the data's freedom that the fit has used. A fit shrinks the
+    residuals of the data that it follows, but not those of the ones that it has let go.
+    """
+    weighted = np.abs(residual * weights)
+    spread = 1.4826 * np.median(weighted[weights > 0]) / np.sqrt(max(1 - leverage, 0.1))
+    return weighted / spread if spread > 0 else np.zeros(len(weighted))
+
+
+def trust(deviations: Array) -> Array:
+    """The factor on each squared residual: 1, then falling with the cube of its size."""
+    return (FULL_WEIGHT / np.maximum(deviations, FULL_WEIGHT)) ** 3

@@ -1,0 +1,138 @@
+"""The regularization path from one eigendecomposition, for small problems."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.inverse.family import Limits
+from tomoctl.inverse.path import Path, Spectrum
+from tomoctl.inverse.penalties import Penalty
+from tomoctl.inverse.system import System, by_rows
+
+MOST_ENTRIES = 40_000_000  # of a data x parameters array
+_ROUNDING = 1e-14
+
+
+class SpectralPath(Path):
+    """x = X diag(1 / (gains + lambda)) C b, with C and X from a symmetric eigenproblem."""
+
+    backend = "spectral"
+
+    def _decompose(self, matrix: Array) -> None:
+        gains, self._vectors = np.linalg.eigh(matrix)
+        self._gains = np.maximum(gains, 0.0)
+        self._floor = max(_ROUNDING * self._gains[-1], 1e-300)
+        self._seen = self._gains > self._floor
+        self.trace = Spectrum(self._gains[self._seen], np.ones(self._seen.sum()))
+        self._rhs = self.system.rhs[:, None]
+        self._coefficients = self._analyse(self.free.project(self._rhs))
+
+    @abstractmethod
+    def _analyse(self, data: Array) -> Array:
+        """C b."""
+
+    @abstractmethod
+    def _analyser(self) -> Array:
+        """C."""
+
+    @abstractmethod
+    def _synthesize(self, amplitudes: Array) -> Array:
+        """X a."""
+
+    def _inverse(self, values: Array) -> Array:
+        sums = self._gains[:, None] + values
+        return 1 / np.where(sums > self._floor, sums, np.inf)
+
+    def limits(self) -> Limits:
+        gains = self.trace.gains
+        if not len(gains):
+            return 0.1, 10.0
+        return max(gains[0] / 100, gains[-1] * 1e-13), gains[-1] * 100
+
+    def solutions(self, values: Array) -> Array:
+        models = self._synthesize(self._inverse(values) * self._coefficients)
+        return self.free.complete(models, self.free.basis.T @ self._rhs)
+
+    def solution(self, value: float) -> Array:
+        """Refined twice, to win back the digits that squaring the matrix loses."""
+        inverse = self._inverse(np.array([value]))
+        amplitudes = inverse * self._coefficients
+        model = self._synthesize(amplitudes)
+        for _ in range(2 if value > 100 * self._floor else 0):
+            change = inverse * (self._analyse(self._residual(model)) - value * amplitudes)
+            amplitudes, model = amplitudes + change, model + self._synthesize(change)
+        return self.free.complete(model, self.free.basis.T @ self._rhs)[:, 0]
+
+    def solve(self, value: float, rhs: Array) -> Array:
+        amplitudes = self._inverse(np.array([value])) * self._analyse(self.free.project(rhs))
+        return self.free.complete(self._synthesize(amplitudes), self.free.basis.T @ rhs)
+
+    def estimator(self, value: float) -> Array | None:
+        if self.system.shape[0] * self.system.shape[1] > MOST_ENTRIES:
+            return None
+        analyser = self.free.project(self._analyser().T).T
+        models = self._synthesize(self._inverse(np.array([value])) * analyser)
+        return self.free.complete(models, self.free.basis.T)
+
+    def _residual(self, model: Array) -> Array:
+        return self.free.project(self._rhs - self.system.dot(model))
+
+
+class ModelSpacePath(SpectralPath):
+    """For more data than parameters: the eigenvectors V of S'A'A S, with X = S V and C = X'A'."""
+
+    def __init__(self, system: System, penalty: Penalty) -> None:
+        super().__init__(system, penalty)
+        gram = system.gram - self.free.leak @ self.free.leak.T if self.free.count else system.gram
+        self._decompose(penalty.root(penalty.root(gram, transposed=True).T, transposed=True))
+        # What no model explains is measured directly: a difference of norms would cancel.
+        closest = self._synthesize(self._inverse(np.zeros(1)) * self._coefficients)
+        energy = self._coefficients[self._seen, 0] ** 2 / self.trace.gains
+        self.fit = Spectrum(self.trace.gains, energy, float(np.sum(self._residual(closest) ** 2)))
+
+    def _analyse(self, data: Array) -> Array:
+        return self._vectors.T @ self.penalty.root(self.system.tdot(data), transposed=True)
+
+    def _analyser(self) -> Array:
+        return self.system.dot(self.penalty.root(self._vectors)).T
+
+    def _synthesize(self, amplitudes: Array) -> Array:
+        return self.penalty.root(self._vectors @ amplitudes)
+
+    def posterior_variance(self, value: float) -> Array | None:
+        if self.penalty.null_space.size:
+            return None
+        return self.penalty.root(self._vectors) ** 2 @ self._inverse(np.array([value]))[:, 0]
+
+
+class DataSpacePath(SpectralPath):
+    """For fewer data than parameters: the eigenvectors U of A K A', with C = U' and X = K A'U."""
+
+    def __init__(self, system: System, penalty: Penalty) -> None:
+        super().__init__(system, penalty)
+        self._spread = penalty.covariance(np.ascontiguousarray(self.free.project(system.dense).T))
+        self._decompose(self.free.project(system.dot(self._spread)))
+        energy = self._coefficients[:, 0] ** 2
+        self.fit = Spectrum(self.trace.gains, energy[self._seen], float(energy[~self._seen].sum()))
+
+    def _analyse(self, data: Array) -> Array:
+        return self._vectors.T @ data
+
+    def _analyser(self) -> Array:
+        return self._vectors.T
+
+    def _synthesize(self, amplitudes: Array) -> Array:
+        return self._spread @ (self._vectors @ amplitudes)
+
+    def posterior_variance(self, value: float) -> Array | None:
+        prior = self.penalty.variances
+        if prior is None or value <= 0:
+            return None
+        scaled = by_rows(np.sqrt(self._inverse(np.array([value]))[:, 0]), self._vectors.T)
+        return np.maximum(prior - ((self._spread @ scaled.T) ** 2).sum(axis=1), 0.0) / value
+
+
+def spectral_path(system: System, penalty: Penalty) -> SpectralPath:
+    data, parameters = system.shape
+    return (DataSpacePath if data < parameters else ModelSpacePath)(system, penalty)

@@ -1,0 +1,117 @@
+"""Result files: plain `.npz` archives of arrays, with their description as text."""
+
+import io
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.core.errors import InputError
+from tomoctl.io.archive import refusing_damage
+from tomoctl.io.files import InputFile
+from tomoctl.survey.grid import Grid
+from tomoctl.version import FORMAT, __version__
+
+_TEXTS = ("stage", "spec", "version", "fingerprint")
+_JSON = ("metrics", "choices", "warnings")
+
+
+class NewerFormatError(InputError):
+    """A result that a later release wrote."""
+
+
+def strict(value: Any) -> Any:
+    """Plain values that strict JSON can hold: a number that is not finite becomes None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Mapping[str, Array]):
+    """What one stage computed. Index it by the name of an array.
+
+    `metrics` are its entry in `summary.json`. `spec` is the resolved TOML, `choices` lists what
+    was chosen automatically as {key, value, reason}, and `fingerprint` identifies the inputs.
+    """
+
+    stage: str
+    arrays: dict[str, Array] = field(repr=False)
+    metrics: dict[str, Any]
+    choices: list[dict[str, str]] = field(repr=False)
+    warnings: list[str]
+    spec: str = field(repr=False)
+    fingerprint: str = field(repr=False)
+    version: str = __version__
+
+    def __getitem__(self, name: str) -> Array:
+        return self.arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.arrays)
+
+    def __len__(self) -> int:
+        return len(self.arrays)
+
+
+def grid_arrays(grid: Grid) -> dict[str, Array]:
+    return {f"{axis}_edges": edges for axis, edges in zip(grid.axes, grid.edges, strict=True)}
+
+
+def grid_of(result: Mapping[str, Array]) -> Grid | None:
+    edges = [result[f"{axis}_edges"] for axis in "xyz" if f"{axis}_edges" in result]
+    if not edges:
+        return None
+    lower, upper = (tuple(float(axis[end]) for axis in edges) for end in (0, -1))
+    return Grid(lower, upper, tuple(len(axis) - 1 for axis in edges))
+
+
+def write_result(result: Result, stream: BinaryIO) -> None:
+    described: dict[str, Any] = {name: getattr(result, name) for name in _TEXTS}
+    described |= {name: json.dumps(getattr(result, name), allow_nan=False) for name in _JSON}
+    np.savez(stream, format=FORMAT, **(described | result.arrays))
+
+
+def _load(source: InputFile | Path, with_arrays: bool) -> Result:
+    named = source if isinstance(source, InputFile) else InputFile(str(source), b"")
+    with (
+        refusing_damage(named, "a result of tomoctl"),
+        io.BytesIO(named.content) if isinstance(source, InputFile) else source.open("rb") as stream,
+    ):
+        if stream.read(2) != b"PK":
+            raise ValueError("it is no .npz archive")
+        stream.seek(0)
+        with np.load(stream, allow_pickle=False) as archive:
+            if (version := int(archive["format"])) > FORMAT:
+                raise NewerFormatError(
+                    f"{named.name}: it has format {version}, but this tomoctl reads up to format "
+                    f"{FORMAT}. Upgrade tomoctl, or choose another folder with --out."
+                )
+            described: dict[str, Any] = {name: str(archive[name]) for name in _TEXTS}
+            described |= {name: json.loads(str(archive[name])) for name in _JSON}
+            names = [name for name in archive.files if name not in (*described, "format")]
+            arrays = {name: archive[name] for name in names} if with_arrays else {}
+            return Result(arrays=arrays, **described)
+
+
+def open_result(path: str | Path | InputFile) -> Result:
+    """Open a result file. Raises `InputError` if it is damaged or of a newer format."""
+    if isinstance(path, InputFile):
+        return _load(path, with_arrays=True)
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file.")
+    return _load(Path(path), with_arrays=True)
+
+
+def describe_result(path: Path) -> Result:
+    """The result without its arrays, which is quick however large it is."""
+    return _load(path, with_arrays=False)

@@ -1,0 +1,81 @@
+"""The sections that say how a result is judged."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from tomoctl.spec.model import Shape
+from tomoctl.spec.quantities import (
+    Count,
+    Number,
+    OneOrSeveral,
+    PositiveFraction,
+    Range,
+    Section,
+    Several,
+    Size,
+    SlownessOrPercent,
+    Switch,
+    Whole,
+    key,
+)
+from tomoctl.spec.survey import NoiseLevel
+
+
+class AppraisalSettings(Section):
+    """What `invert` adds to the model."""
+
+    enabled: Switch | None = key(
+        "Compute deviations, resolution, samples and the checkerboard. Default: yes, unless the "
+        "Jacobian has more than 20 million entries and the regularizer was named."
+    )
+    samples: Annotated[Whole, Field(ge=0, le=1000)] = key("Posterior samples to keep.", 4)
+    checker_size: OneOrSeveral[Size] | None = key("Side of a square. Default: from the resolution.")
+    checker_change: Annotated[PositiveFraction, Field(lt=1)] = key("Its change of velocity.", 0.1)
+
+
+class Group(Shape):
+    """Cells whose mean is judged together."""
+
+    name: str = key("Its name in the report.", ...)
+    cells: Several[Count] | None = key("Cell numbers from 1, by rows, in place of a shape.")
+
+
+class StabilitySettings(Section):
+    """The study of scatter under noise."""
+
+    realizations: Annotated[Count, Field(ge=2)] | None = key(
+        "Noise draws. Default: 50, or 20 where each needs an iteration of its own."
+    )
+    tolerance: SlownessOrPercent = key(
+        "Largest standard deviation that is stable: a percentage of the estimate, or a number in "
+        "the parameter's unit.",
+        "2%",
+    )
+    group: tuple[Group, ...] = key("With groups, only their means are judged.", ())
+
+
+class SvdSettings(Section):
+    """The study of where to cut the singular values."""
+
+    levels: Several[NoiseLevel] | None = key("Levels of `noise.kind`. Default: `noise.level`.")
+    zoom: Range[Count] | None = key("The k to enlarge. Default: around the end of the spectrum.")
+    leading: Count | None = key("Compute only this many values. Default: all, if within reach.")
+
+
+class Expectation(Section):
+    """A bound on a metric such as `"invert.model_error_percent"`, checked by `run`."""
+
+    min: Number | None = key("Smallest value allowed.")
+    max: Number | None = key("Largest value allowed.")
+    equals: Switch | Whole | str | None = key("The one value allowed.")
+    below: str | None = key("A case whose metric must be larger.")
+    above: str | None = key("A case whose metric must be smaller.")
+
+    @model_validator(mode="after")
+    def _is_a_bound(self) -> Self:
+        if all(value is None for _, value in self):
+            raise ValueError("give min, max, equals, below or above")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max")
+        return self

@@ -1,0 +1,156 @@
+"""Overrides, `[[case]]` and `[sweep]`: one table in, a named table for each case out."""
+
+import copy
+import itertools
+import math
+import re
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from tomoctl.core.errors import InputError
+from tomoctl.spec.appraisal import Expectation
+
+Table = dict[str, Any]
+
+MOST_CASES = 10_000
+_DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_OUR_FILES = re.compile(r".*\.(npz|png|md|json|csv|vtk|sgt|mtx)", re.IGNORECASE)
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """The key and value of `dotted.key=value`. A value that is not TOML is taken as text.
+
+    >>> parse_override("data.error=0.5 ms")
+    ('data.error', '0.5 ms')
+    """
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (equals and name and value):
+        raise InputError(f"--set {text}: write it as dotted.key=value, such as noise.level=0.01.")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return name, value
+
+
+def assign(table: Table, dotted: str, value: Any) -> None:
+    """Set a dotted key, making tables on the way. A number in the key counts list items from 0."""
+    head, _, rest = dotted.partition(".")
+    parts = [head, rest.strip("\"'")] if head in ("expect", "sweep") and rest else dotted.split(".")
+    node: Any = table
+    for depth, part in enumerate(parts):
+        where: Any = part
+        if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
+            where = int(part)
+        elif not isinstance(node, dict):
+            parent = ".".join(parts[:depth])
+            raise InputError(f"{dotted}: {parent} has no item {part} (lists count from 0).")
+        if depth == len(parts) - 1:
+            node[where] = copy.deepcopy(value)
+        else:
+            node = node[where] if isinstance(node, list) else node.setdefault(where, {})
+
+
+def _leaves(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _leaves(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _expectations(table: Any) -> Any:
+    """`[expect]` by dotted metric, whether or not the keys were quoted."""
+    if not isinstance(table, dict):
+        return table
+    bounds: Table = {}
+    for name, value in _leaves(table):
+        metric, _, limit = name.rpartition(".")
+        if limit in Expectation.model_fields and isinstance(bounds.get(metric, {}), dict):
+            bounds.setdefault(metric, {})[limit] = value
+        else:
+            raise InputError(f'expect.{name}: write a bound as "stage.metric" = {{ max = 10 }}.')
+    return bounds
+
+
+def folder_name(name: str) -> str:
+    """The folder of a case: its name, less whatever is unsafe in a path on some system."""
+    folder = re.sub(r"[^\w.+=, -]", "_", name)[:80].strip(". ") or "_"
+    reserved = _DEVICE_NAMES.fullmatch(folder) or _OUR_FILES.fullmatch(folder)
+    return "_" + folder.replace(".", "_") if reserved else folder
+
+
+def _named_cases(cases: Any) -> list[tuple[str, Table]]:
+    if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
+        raise InputError("case: write each case as a [[case]] table, with two pairs of brackets.")
+    for number, case in enumerate(cases, 1):
+        if not isinstance(case.get("name"), str) or not case["name"].strip():
+            raise InputError(f'[[case]] number {number} needs a name, such as name = "ridge".')
+    return [(case["name"], {k: v for k, v in case.items() if k != "name"}) for case in cases]
+
+
+def _sweep_axes(sweep: Any) -> dict[str, list[Any]]:
+    if not isinstance(sweep, dict):
+        raise InputError("sweep: write it as a [sweep] table of lists.")
+    axes = dict(_leaves(sweep))
+    for name, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"sweep.{name}: give a list of at least one value, such as [1, 2].")
+    return axes
+
+
+def _label(name: str, value: Any, index: int, axes: Table) -> str:
+    short = name.rpartition(".")[2]
+    shared = sum(other.rpartition(".")[2] == short for other in axes) > 1
+    shown = value if isinstance(value, str | int | float) else index + 1
+    return f"{name if shared else short}={shown}"
+
+
+def expand(table: Table, overrides: Table) -> list[tuple[str, Table]]:
+    """The name and full table of each case. With no cases and no sweep the one name is empty.
+
+    A case overrides the spec, the sweep overrides the case, and `overrides` have the last word.
+    """
+    base = copy.deepcopy(table)
+    late = {}
+    for name, value in overrides.items():
+        if name.partition(".")[0] in ("case", "sweep"):
+            assign(base, name, value)
+        else:
+            late[name] = value
+    cases = _named_cases(base.pop("case", [])) or [("", {})]
+    axes = {k: v for k, v in _sweep_axes(base.pop("sweep", {})).items() if k not in late}
+    count = len(cases) * math.prod(map(len, axes.values()))
+    if count > MOST_CASES:
+        raise InputError(f"sweep: {count:,} cases are too many; the most is {MOST_CASES:,}.")
+    base["expect"] = _expectations(base.get("expect", {}))
+
+    expanded = []
+    for (name, case), *picks in itertools.product(cases, *map(enumerate, axes.values())):
+        own = _expectations(case.get("expect", {}))
+        if not isinstance(own, dict):
+            raise InputError(f'case "{name}": expect must be a table of bounds.')
+        changes = [*_leaves({k: v for k, v in case.items() if k != "expect"})]
+        changes += [(f"expect.{metric}", bound) for metric, bound in own.items()]
+        labels = [name] if name else []
+        for axis, (index, value) in zip(axes, picks, strict=True):
+            changes.append((axis, value))
+            labels.append(_label(axis, value, index, axes))
+        merged = copy.deepcopy(base)
+        for dotted, value in [*changes, *late.items()]:
+            assign(merged, dotted, value)
+        expanded.append((",".join(labels), merged))
+    _check_distinct([name for name, _ in expanded])
+    return expanded
+
+
+def _check_distinct(names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        folder = folder_name(name).casefold()
+        if folder in seen:
+            raise InputError(
+                f'the cases "{seen[folder]}" and "{name}" would share a folder; rename one, or '
+                "remove the repeated value from [sweep]."
+            )
+        seen[folder] = name

@@ -1,0 +1,123 @@
+"""A TOML file or a dict to a validated spec."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from tomoctl.core.errors import InputError
+from tomoctl.io.files import read_file
+from tomoctl.io.text import decode
+from tomoctl.spec.cases import Table, expand, folder_name
+from tomoctl.spec.messages import explain
+from tomoctl.spec.schema import Settings
+from tomoctl.version import FORMAT
+
+_WINDOWS_PATH = re.compile(r'(file"?\s*=\s*)"([^"\'\n]*\\[^"\'\n]*)"')
+
+
+@dataclass(frozen=True)
+class Case:
+    """One variation of a spec. `origin` names it in messages."""
+
+    name: str
+    settings: Settings
+    origin: str
+
+    @property
+    def folder(self) -> str:
+        """Where its results go, within the output folder."""
+        return folder_name(self.name) if self.name else ""
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A validated experiment: one unnamed case, or the named ones of `[[case]]` and `[sweep]`."""
+
+    name: str
+    title: str
+    description: str
+    cases: tuple[Case, ...]
+
+    @property
+    def has_cases(self) -> bool:
+        return bool(self.cases[0].name)
+
+
+def load_spec(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Spec:
+    """Read and validate a spec from a TOML file or a dict of the same form.
+
+    `overrides` maps dotted keys to values, as `--set` does. Paths are relative to the file, or
+    to the working folder for a dict. Raises `InputError` for a spec that cannot be used.
+    """
+    if isinstance(source, Mapping):
+        table, origin, name, folder = _plain(source), "spec", "spec", Path()
+    else:
+        path = Path(source)
+        table, origin, name, folder = _read_toml(path), str(path), path.stem, path.parent
+    overrides = _plain(overrides or {})
+    try:
+        cases = expand(table, overrides)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    validated = tuple(_validate(case, merged, origin, folder) for case, merged in cases)
+    title, description = ((table | overrides).get(key) for key in ("title", "description"))
+    return Spec(folder_name(name), str(title or name), str(description or ""), validated)
+
+
+def _plain(value: Any) -> Any:
+    """A dict as TOML would give it: arrays, tuples and NumPy numbers become lists and numbers."""
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _read_toml(path: Path) -> Table:
+    text = decode(read_file(path))
+    # TOML would read the \t and \n of "data\new.txt" as escapes, and so name another file.
+    text = _WINDOWS_PATH.sub(
+        lambda m: m[0] if "\\\\" in m[2] or _is_escaped(m[2]) else f"{m[1]}'{m[2]}'", text
+    )
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}.{_hint(text, str(error))}") from None
+
+
+def _is_escaped(path: str) -> bool:
+    return not re.search(r"\\(?!u[0-9a-fA-F]{4})", path)
+
+
+def _hint(text: str, error: str) -> str:
+    number = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    if re.search("[“”‘’]", line):
+        return ' Replace the curly quotes with plain ones (").'
+    if "\xa0" in line:
+        return " Replace the no-break space on that line with a plain one."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return " Write numbers with a decimal point."
+    if re.search(r"=\s*(-?[\d.]+\s*)?[A-Za-z%]", line):
+        return f" Text, and a number with a unit, go in quotes: {line[:80]}"
+    return f" The line is: {line[:80]}" if line else ""
+
+
+def _validate(name: str, table: Table, origin: str, folder: Path) -> Case:
+    where = f'{origin}, case "{name}"' if name else origin
+    version = table.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{where}: format = {version} is newer than this tomoctl reads; upgrade it."
+        )
+    try:
+        return Case(name, Settings.model_validate(table, context={"folder": folder}), where)
+    except ValidationError as error:
+        raise InputError(f"{where}: {explain(error, Settings)}") from None

@@ -1,0 +1,107 @@
+"""A validation failure as one message: the key, the cause and the fix."""
+
+import difflib
+import re
+import typing
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+_CAUSES = {
+    "missing": "this key is required",
+    "model_type": "expected a table, written as [{key}]",
+    "dict_type": "expected a table",
+    "tuple_type": "expected a list in square brackets (tables of a list are written [[{key}]])",
+    "int_type": "expected a whole number",
+    "bool_type": "expected true or false",
+    "string_type": "expected text in quotes",
+    "too_short": "has too few items",
+    "too_long": "has too many items",
+}
+_WRONG_FORM = ("tuple_type", "int_type", "literal_error", "too_long", "missing")
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is probably a slip for."""
+    close = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0.6)
+    return close[0] if close else None
+
+
+def explain(error: ValidationError, root: type[BaseModel]) -> str:
+    """The first fault, with unknown keys first since they tend to cause the others."""
+    faults = error.errors()
+    fault = next((f for f in faults if f["type"] == "extra_forbidden"), None)
+    if fault is not None:
+        return _unknown_key(fault["loc"], root)
+    first = _path(faults[0]["loc"], root)[0]
+    # A key that takes several forms fails once for each: the deepest failure is the one meant.
+    rivals = [f for f in faults if _path(f["loc"], root)[0] == first]
+    fault = max(rivals, key=lambda f: (f["type"] not in _WRONG_FORM, len(f["loc"])))
+    words = [f for f in rivals if f["type"] == "literal_error"]
+    if words and isinstance(fault["input"], str) and not re.search(r"\d", fault["input"]):
+        fault = words[0]
+    return _describe(first, dict(fault))
+
+
+def _describe(name: str, fault: dict[str, Any]) -> str:
+    value, kind = fault["input"], fault["type"]
+    cause = fault["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
+    if kind == "missing" and isinstance(fault["loc"][-1], int):
+        kind = "too_short"
+    cause = _CAUSES.get(kind, "").format(key=name) or cause.replace("lambda_", "lambda")
+    if kind == "literal_error":
+        options = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+        cause = cause.replace("'", '"')
+        if near := nearest(str(value), options):
+            cause += f'. Did you mean "{near}"?'
+    if not name:
+        return cause + "."
+    shown = f'"{value}"' if isinstance(value, str) else repr(value)
+    said = name if isinstance(value, dict) or len(shown) > 60 else f"{name} = {shown}"
+    return f"{said}: {cause}" + ("" if cause.endswith("?") else ".")
+
+
+def _unknown_key(location: tuple[int | str, ...], root: type[BaseModel]) -> str:
+    parent, section = _path(location[:-1], root)
+    word = str(location[-1])
+    known = _keys(section or root) + (["case", "sweep"] if not parent else [])
+    said = f"{parent}.{word}" if parent else word
+    homes = [name for name, table in _tables(root) if word in _keys(table) and name != parent]
+    near = nearest(word, known)
+    if near and not (homes and difflib.SequenceMatcher(None, word, near).ratio() < 0.75):
+        return f'{said}: unknown key. Did you mean "{near}"?'
+    if homes:
+        return f"{said}: unknown key here. It belongs under [{homes[0]}]."
+    return f"{said}: unknown key. The keys here are {', '.join(known)}."
+
+
+def _keys(section: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _tables(section: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
+    for name, field in section.model_fields.items():
+        if table := _table_in(field.annotation):
+            yield name, table
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, typing.get_args(annotation))), None)
+
+
+def _path(
+    location: tuple[int | str, ...], root: type[BaseModel]
+) -> tuple[str, type[BaseModel] | None]:
+    """The dotted key at a location, and the table that it names if it does."""
+    parts: list[str] = []
+    section: type[BaseModel] | None = root
+    for step in location:
+        if section is None:
+            break
+        parts.append(str(step))
+        if step in _keys(section):
+            section = dict(_tables(section)).get(str(step))
+    return ".".join(parts), section

@@ -1,0 +1,253 @@
+"""The sections that describe the estimator."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tomoctl.spec.model import Shape, one_of
+from tomoctl.spec.quantities import (
+    Contrast,
+    Count,
+    File,
+    Length,
+    Memory,
+    NotNegative,
+    Number,
+    OneOrSeveral,
+    Point,
+    Positive,
+    PositiveFraction,
+    Range,
+    Section,
+    Several,
+    Size,
+    Slowness,
+    Switch,
+    Time,
+    Velocity,
+    Whole,
+    key,
+)
+
+REWEIGHTED_KINDS = ("compact", "inertia")
+SPECTRAL_KINDS = ("none", "tsvd", "cg")  # these filter the spectrum and have no penalty
+
+
+class TermOptions(Section):
+    """The keys that a regularizer and a term of a sum share."""
+
+    order: Annotated[Whole, Field(ge=0, le=6)] = key("smooth: order of the differences.", 1)
+    axis_weights: Several[NotNegative] | None = key(
+        "smooth, tv: a factor on the penalty along each axis, as x, (y,) z. Default: 1."
+    )
+    centres: Several[Point] | None = key("compact, taper: points that the anomaly gathers around.")
+    axes: Several[tuple[Point, Point]] | None = key(
+        "inertia, taper: lines that it gathers along, each through two points."
+    )
+    inner: Annotated[Length, Field(ge=0)] | None = key("taper: d0, the distance that is left free.")
+    ramp: Size | None = key("taper: d1, the further distance over which freedom falls to zero.")
+
+    def check_term(self, kind: str | None) -> None:
+        needs = {"compact": ("centres",), "inertia": ("axes",), "taper": ("inner", "ramp")}
+        for name in needs.get(kind or "", ()):
+            if getattr(self, name) is None:
+                raise ValueError(f'kind = "{kind}" needs {name}')
+        if kind == "taper" and not (self.centres or self.axes):
+            raise ValueError('kind = "taper" needs centres or axes')
+        if self.axis_weights is not None and not any(self.axis_weights):
+            raise ValueError("at least one of axis_weights must be above zero")
+        if any(first == second for first, second in self.axes or ()):
+            raise ValueError("each of axes needs two different points")
+
+
+class Term(TermOptions):
+    """One term of a sum. The penalty is lambda times the sum of weight times term."""
+
+    kind: Literal["ridge", "smooth", "compact", "inertia", "taper", "tv"] = key("The term.", ...)
+    weight: Positive = key("Its weight.", 1.0)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.check_term(self.kind)
+        return self
+
+
+class RegularizerSettings(TermOptions):
+    """What makes the solution unique and stable."""
+
+    kind: (
+        Literal[
+            "none",
+            "ridge",
+            "smooth",
+            "compact",
+            "inertia",
+            "taper",
+            "tsvd",
+            "cg",
+            "tv",
+            "covariance",
+            "sum",
+        ]
+        | None
+    ) = key(
+        "Default: covariance on a grid; sum if there are terms; smooth if `order`, `axis_weights` "
+        "or `lambda` is given; none for polynomial physics; ridge for a matrix with no grid."
+    )
+    lambda_: NotNegative | None = key(
+        "Fixes lambda; without it the selector chooses.", alias="lambda"
+    )
+    reference: Literal["zero", "start"] | Velocity = key(
+        "What the model is drawn towards: zero, a velocity, or the starting model, which is "
+        "`[start]` or else the best-fitting simple model.",
+        "start",
+    )
+    keep: Count | None = key("tsvd: fixes how many singular values are kept.")
+    steps: Count | None = key("cg: fixes how many steps are taken.")
+    contrast: Contrast | None = key(
+        "compact, inertia: the body's parameter minus the reference, at which cells freeze."
+    )
+    body_velocity: Velocity | None = key("compact, inertia: sets `contrast` from a velocity.")
+    tolerance: PositiveFraction = key("compact, inertia: overshoot of the contrast to accept.", 0.1)
+    correlation: Literal["exponential", "matern"] | None = key(
+        "covariance: its form. Default: matern."
+    )
+    smoothness: Annotated[Positive, Field(ge=0.1, le=5)] | None = key(
+        "covariance: the Matérn order; 0.5 is the exponential. Default: fitted."
+    )
+    lengths: OneOrSeveral[Size] | None = key(
+        "covariance: correlation length, or one for each axis. Default: fitted."
+    )
+    dip: Literal["fit"] | Number = key(
+        "covariance: degrees by which the x length dips towards +x.", 0.0
+    )
+    deviation: PositiveFraction | None = key(
+        "covariance: prior standard deviation, relative to the slowness. Default: fitted."
+    )
+    term: tuple[Term, ...] = key("sum: its terms.", ())
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.check_term(self.kind)
+        one_of(self, "contrast", "body_velocity", required=False)
+        one_of(self, "lambda_", "deviation", required=False)
+        if self.contrast == 0:
+            raise ValueError("contrast must not be zero")
+        if self.kind == "sum" and not self.term:
+            raise ValueError('kind = "sum" needs [[regularizer.term]] tables')
+        if self.correlation == "exponential" and self.smoothness not in (None, 0.5):
+            raise ValueError('smoothness needs correlation = "matern"')
+        return self
+
+    @property
+    def fixed(self) -> float | None:
+        """The value of lambda, or of its counterpart for `tsvd` and `cg`, if the spec fixes it."""
+        return {"tsvd": self.keep, "cg": self.steps}.get(self.kind or "", self.lambda_)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms of a sum, this regularizer as the only one, or none if it is no such kind."""
+        if self.kind == "sum":
+            return self.term
+        if self.kind in (None, "covariance", *SPECTRAL_KINDS):
+            return ()
+        options = {name: getattr(self, name) for name in TermOptions.model_fields}
+        return (Term.model_validate({"kind": self.kind, **options}),)
+
+
+SelectorKind = Literal[
+    "gcv", "lcurve", "lmodulus", "theta", "discrepancy", "model-rms", "stability", "fit",
+    "evidence", "cross-validation",
+]  # fmt: skip
+
+
+class SelectorSettings(Section):
+    """How lambda is chosen. For `tsvd` and `cg` it chooses the count of values or steps."""
+
+    kind: SelectorKind | None = key(
+        "Default: evidence for covariance and smooth, fit for compact and inertia, discrepancy "
+        "for tv, else gcv."
+    )
+    range: Range[Positive] | None = key(
+        "Smallest and largest candidate. Default: from the spectrum."
+    )
+    count: Annotated[Count, Field(ge=3, le=10_000)] | None = key(
+        "Number of log-spaced candidates. Default: ten to a decade."
+    )
+    scaled: Switch = key("lmodulus: scale both log axes to [0, 1]; false is as printed.", True)
+    quantity: Literal["parameter", "velocity"] = key("model-rms: what is compared.", "parameter")
+    noise: Literal["stated", "estimated"] | Time | None = key(
+        "discrepancy, fit: the noise level to fit to. Default: stated if the data state one."
+    )
+    folds: Annotated[Count, Field(ge=2, le=100)] = key("cross-validation: its folds.", 5)
+
+
+class Limits(Section):
+    """The keys that limit a parameter."""
+
+    slowness: Range[Slowness] | None = key("Smallest and largest slowness.")
+    parameters: Range[Number] | None = key("Limits in the parameter's own unit.")
+
+
+class Region(Shape, Limits):
+    """Other bounds within a shape, painted in order."""
+
+    velocity: Velocity | Range[Velocity] | None = key("Limits, or one value that fixes the cells.")
+
+    @model_validator(mode="after")
+    def _has_limits(self) -> Self:
+        one_of(self, "velocity", "slowness", "parameters")
+        return self
+
+
+class WellLog(Section):
+    """Fixes the cells along a vertical well at the mean slowness of the log within each."""
+
+    x: Length = key("Position of the well.", ...)
+    y: Length | None = key("Its y, in 3-D.")
+    points: Several[tuple[Length, Velocity]] | None = key("The log as [z, velocity].")
+    file: File | None = key("The log as a table of z and velocity, in SI.")
+
+    @model_validator(mode="after")
+    def _has_log(self) -> Self:
+        one_of(self, "points", "file")
+        return self
+
+
+class BoundsSettings(Limits):
+    """Limits on the model, kept by a logarithmic barrier."""
+
+    velocity: Range[Velocity] | None = key("Smallest and largest velocity.")
+    region: tuple[Region, ...] = key("Bounds by region.", ())
+    log: tuple[WellLog, ...] = key("Well logs.", ())
+
+    @model_validator(mode="after")
+    def _has_limits(self) -> Self:
+        one_of(self, "velocity", "slowness", "parameters", required=not (self.region or self.log))
+        return self
+
+
+class InversionSettings(Section):
+    """The misfit, the extra unknowns and the iteration."""
+
+    parameters: Literal["log", "slowness"] | None = key(
+        "bent, shooting: what is solved for. Default: log, but slowness for none, tsvd, cg and a "
+        "zero reference."
+    )
+    misfit: Literal["least-squares", "robust"] | None = key(
+        "Default: robust for measured picks when no regularizer is named, else least squares."
+    )
+    source_shifts: Switch = key("Fit a time shift for each source, such as a trigger delay.", False)
+    anisotropy: Literal["fit"] | Positive = key("Horizontal over vertical velocity.", 1.0)
+    iterations: Annotated[Count, Field(le=1000)] = key("Most Gauss-Newton steps.", 30)
+    tolerance: PositiveFraction = key("Stop when a step lowers the objective by less.", 0.005)
+
+
+class SolverSettings(Section):
+    """How the linear algebra is done. The answer does not depend on it."""
+
+    backend: Literal["spectral", "krylov"] | None = key("Default: chosen by size.")
+    matrix_free: Switch | None = key(
+        "straight: walk the rays in each product. Default: when the matrix would be too large."
+    )
+    memory: Memory | None = key('The limit, such as "4 GB". Default: 80% of what is allowed.')

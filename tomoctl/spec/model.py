@@ -1,0 +1,150 @@
+"""The sections that describe the ground: grid, topography and models."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from tomoctl.spec.quantities import (
+    File,
+    Fraction,
+    Gradient,
+    Length,
+    Number,
+    OneOrSeveral,
+    Point,
+    Positive,
+    Range,
+    Section,
+    Several,
+    Size,
+    Slowness,
+    Velocity,
+    key,
+)
+
+
+def one_of(section: Section, *keys: str, required: bool = True) -> None:
+    """Refuse a section that sets several of these keys or, if one is required, none."""
+    given = [name for name in keys if getattr(section, name) is not None]
+    if len(given) > 1:
+        raise ValueError(f"{' and '.join(given)} exclude each other; keep one")
+    if required and not given:
+        raise ValueError(f"give one of {', '.join(keys)}")
+
+
+class GridSettings(Section):
+    """The cells. With measured picks, whatever is left out is chosen from the survey."""
+
+    x: Range[Length] | None = key("Left and right edge.")
+    y: Range[Length] | None = key("Front and back edge; makes the grid 3-D.")
+    z: Range[Length] | None = key("Top and bottom, as depth (z = -elevation).")
+    cell: OneOrSeveral[Size] | None = key("Cell size, or one for each axis as x, (y,) z.")
+
+
+class TopographySettings(Section):
+    """The ground surface. Cells above it are air."""
+
+    kind: Literal["none", "sensors", "points", "file", "model"] | None = key(
+        "Where the surface comes from. Default: `points` or `file` if given, else the `[model]` "
+        "result file, else the measured sensors that stand on the ground, else none."
+    )
+    points: Several[Point] | None = key("Points of the surface, [x, z] or [x, y, z].")
+    file: File | None = key("A table of such points.")
+    vertical: Literal["depth", "elevation"] | None = key(
+        "What the last coordinate is. Default: depth for `points`; for a file, what its header "
+        "says, else the same as the picks."
+    )
+
+    @model_validator(mode="after")
+    def _has_source(self) -> Self:
+        one_of(self, "points", "file", required=False)
+        if self.kind in ("points", "file") and getattr(self, self.kind) is None:
+            raise ValueError(f'kind = "{self.kind}" needs the key {self.kind}')
+        return self
+
+
+_SHAPE_KEYS = {
+    "box": {"x", "y", "z"},
+    "ellipse": {"x", "y", "z", "centre", "radius", "dip"},
+    "polygon": {"points", "y"},
+    "layer": {"x", "y", "z", "top", "bottom", "dip"},
+    "checkerboard": {"x", "y", "z", "size"},
+}
+
+
+class Shape(Section):
+    """A part of the grid. A cell belongs to it if its centre does."""
+
+    shape: Literal["box", "ellipse", "polygon", "layer", "checkerboard"] = key("The form.", "box")
+    x: Range[Length] | None = key("Extent along x. Default: all.")
+    y: Range[Length] | None = key("Extent along y. Default: all.")
+    z: Range[Length] | None = key("Extent in depth. Default: all.")
+    centre: Point | None = key("ellipse: its centre. Without it, the ellipse fills x, (y,) z.")
+    radius: OneOrSeveral[Size] | None = key("ellipse: one radius, or one for each axis.")
+    dip: Number | None = key("ellipse, layer: degrees down towards +x, about the middle.")
+    points: Several[tuple[Length, Length]] | None = key(
+        "polygon: corners [x, z], the same for all y."
+    )
+    top: Several[tuple[Length, Length]] | None = key("layer: its top, as a line of [x, z].")
+    bottom: Several[tuple[Length, Length]] | None = key("layer: its bottom, as a line of [x, z].")
+    size: OneOrSeveral[Size] | None = key("checkerboard: side of a square, or one for each axis.")
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        given = {name for name in Shape.model_fields if getattr(self, name) is not None} - {"shape"}
+        if stray := sorted(given - _SHAPE_KEYS[self.shape]):
+            raise ValueError(f"a {self.shape} has no {stray[0]}; remove it or change shape")
+        by_centre = given & {"centre", "radius"}
+        if self.shape == "ellipse" and len(by_centre or given & {"x", "z"}) < 2:
+            raise ValueError("an ellipse needs centre and radius, or x and z")
+        if self.shape == "polygon" and len(self.points or ()) < 3:
+            raise ValueError("a polygon needs at least three points")
+        if self.shape == "layer" and not given & {"z", "top", "bottom"}:
+            raise ValueError("a layer needs z, top or bottom")
+        if self.shape == "checkerboard" and self.size is None:
+            raise ValueError("a checkerboard needs size")
+        return self
+
+
+class Body(Shape):
+    """A body painted over the model, in order."""
+
+    velocity: Velocity | None = key("Its velocity. A checkerboard paints every other square.")
+    slowness: Slowness | None = key("Its slowness.")
+    change: Fraction | None = key(
+        "Relative change of the velocity beneath. A checkerboard alternates its sign."
+    )
+
+    @model_validator(mode="after")
+    def _has_value(self) -> Self:
+        one_of(self, "velocity", "slowness", "change")
+        return self
+
+
+Velocities = Velocity | Several[Several[Velocity]] | Several[Several[Several[Velocity]]]
+Slownesses = Slowness | Several[Several[Slowness]] | Several[Several[Several[Slowness]]]
+
+
+class ModelSettings(Section):
+    """A model of the ground: the true one under `[model]`, the first guess under `[start]`."""
+
+    velocity: Velocities | None = key("A number, or rows of numbers from top to bottom.")
+    slowness: Slownesses | None = key("The same, as slowness.")
+    file: File | None = key("A result of ours (with its grid and surface), `.npy` or a table.")
+    quantity: Literal["velocity", "slowness"] | None = key(
+        "What a file holds, in SI, if it does not say. Default: velocity."
+    )
+    parameters: Several[Number] | None = key(
+        "polynomial: coefficients from the constant up. matrix: the parameter vector."
+    )
+    gradient: Gradient = key("Adds gradient * z to the velocity, at cell centres.", 0.0)
+    gradient_from: Literal["zero", "ground"] = key("Where that z is measured from.", "zero")
+    anisotropy: Positive | None = key(
+        "Horizontal over vertical velocity. Default: 1, or the file's."
+    )
+    body: tuple[Body, ...] = key("Bodies painted over the rest.", ())
+
+    @model_validator(mode="after")
+    def _has_values(self) -> Self:
+        one_of(self, "velocity", "slowness", "file", "parameters")
+        return self

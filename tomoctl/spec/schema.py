@@ -1,0 +1,109 @@
+"""The settings of one case."""
+
+from collections.abc import Iterator
+from typing import Any, Literal, Self
+
+import tomli_w
+from pydantic import BaseModel, model_validator
+
+from tomoctl.spec.appraisal import AppraisalSettings, Expectation, StabilitySettings, SvdSettings
+from tomoctl.spec.method import (
+    BoundsSettings,
+    InversionSettings,
+    RegularizerSettings,
+    SelectorSettings,
+    SolverSettings,
+)
+from tomoctl.spec.model import GridSettings, ModelSettings, TopographySettings
+from tomoctl.spec.quantities import Section, Several, key
+from tomoctl.spec.survey import (
+    DataSettings,
+    GeometrySettings,
+    NoiseSettings,
+    PhysicsSettings,
+    SimulationSettings,
+)
+
+StageName = Literal["forward", "noise", "invert", "select-lambda", "stability", "svd-criteria"]
+
+
+def _section(section: type[Section]) -> Any:
+    """A table that may be left out because all its keys have defaults."""
+    return key(section.__doc__ or "", section.model_construct())
+
+
+class Settings(Section):
+    """Everything that one inversion needs. A key that is None is chosen automatically."""
+
+    format: Literal[1] = key("The version of the spec format.", 1)
+    title: str | None = key("Heads the report. Default: the name of the spec.")
+    description: str | None = key("A paragraph under the title.")
+    stages: Several[StageName] | None = key("What `run` runs. Default: each stage that applies.")
+    grid: GridSettings = _section(GridSettings)
+    topography: TopographySettings = _section(TopographySettings)
+    model: ModelSettings | None = key("The true model.")
+    start: ModelSettings | None = key("The starting model. Default: fitted to the data.")
+    geometry: GeometrySettings | None = None
+    data: DataSettings | None = None
+    physics: PhysicsSettings = _section(PhysicsSettings)
+    simulation: SimulationSettings = _section(SimulationSettings)
+    noise: NoiseSettings | None = None
+    regularizer: RegularizerSettings = _section(RegularizerSettings)
+    selector: SelectorSettings = _section(SelectorSettings)
+    bounds: BoundsSettings | None = None
+    inversion: InversionSettings = _section(InversionSettings)
+    solver: SolverSettings = _section(SolverSettings)
+    appraisal: AppraisalSettings = _section(AppraisalSettings)
+    stability: StabilitySettings | None = None
+    svd: SvdSettings | None = None
+    expect: dict[str, Expectation] = key("Bounds on metrics, by `stage.metric`.", {})
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if self.geometry and self.data:
+            raise ValueError("[geometry] and [data] exclude each other; keep one")
+        if self.data:
+            return self
+        if not self.geometry and self.physics.kind != "matrix":
+            raise ValueError(
+                'give measured picks as [data] file = "...", or [model] and [geometry]'
+            )
+        if not self.model:
+            raise ValueError("simulated data need a [model]; measured ones a [data] file")
+        return self
+
+    def files(self) -> dict[str, str]:
+        """The path of each input file, by its dotted key."""
+        return dict(_files(self, ""))
+
+    def table(self) -> dict[str, Any]:
+        """The settings as plain values, defaults included, that validate to the same settings."""
+        return _pruned(
+            self.model_dump(mode="json", by_alias=True, exclude_none=True, warnings=False)
+        )
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.table())
+
+    def with_values(self, section: str, values: dict[str, Any]) -> Self:
+        """A copy with some keys of one section replaced by values that are already valid."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+
+def _files(section: BaseModel, prefix: str) -> Iterator[tuple[str, str]]:
+    for name, value in section:
+        if name.endswith("file") and isinstance(value, str):
+            yield prefix + name, value
+        elif isinstance(value, BaseModel):
+            yield from _files(value, f"{prefix}{name}.")
+        elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+            for index, item in enumerate(value):
+                yield from _files(item, f"{prefix}{name}.{index}.")
+
+
+def _pruned(table: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: _pruned(value) if isinstance(value, dict) else value
+        for name, value in table.items()
+        if value != []
+    }

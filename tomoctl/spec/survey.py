@@ -1,0 +1,179 @@
+"""The sections that describe the data: where they come from, their physics and their noise."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from tomoctl.spec.quantities import (
+    Count,
+    File,
+    Frequency,
+    Length,
+    Number,
+    OneOrSeveral,
+    Point,
+    Section,
+    Several,
+    Switch,
+    TimeOrPercent,
+    Velocity,
+    Whole,
+    key,
+    percent_of,
+    to_si,
+    unit_of,
+)
+
+RAY_KINDS = ("straight", "bent", "shooting")
+NONLINEAR_KINDS = ("bent", "shooting")
+
+Sensors = Count | tuple[Count, Count] | Several[Point]
+
+
+class GeometrySettings(Section):
+    """Sensors for simulated data. Data are ordered by source, then by receiver."""
+
+    kind: Literal["crosswell", "vsp", "surface", "surround", "points", "stations"] = key(
+        "`crosswell`: left against right edge. `vsp`: sources on the surface, receivers in a "
+        "well. `surface`: both on the surface. `surround`: both around the grid. `points`: "
+        "listed. `stations`: positions on a line, for polynomial physics.",
+        "crosswell",
+    )
+    sources: Sensors | None = key(
+        "How many, or their points. In 3-D, two counts give a panel: [y, z] for crosswell, [x, y] "
+        "on the surface, [around, z] for surround."
+    )
+    receivers: Sensors | None = key("The same for receivers.")
+    spacing: Literal["centres", "ends"] = key(
+        "At the centres of equal intervals, or from end to end.", "centres"
+    )
+    pairs: Literal["all", "rows"] = key("Every pair, or source i with receiver i.", "all")
+    wells: Several[OneOrSeveral[Length]] | None = key(
+        "Positions x or [x, y] of vertical wells. crosswell shoots from each to every later one. "
+        "Default: the two edges; for vsp, the left one."
+    )
+    stations: Several[Length] | None = key("stations: the x of each.")
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        needed = ("stations",) if self.kind == "stations" else ("sources", "receivers")
+        for name in needed:
+            value = getattr(self, name)
+            if value is None:
+                raise ValueError(f'kind = "{self.kind}" needs {name}')
+            listed = isinstance(value, tuple) and isinstance(value[0], tuple)
+            if listed != (self.kind == "points"):
+                form = "a list of points such as [[0, 5]]" if not listed else 'kind = "points"'
+                raise ValueError(f'{name} does not suit kind = "{self.kind}"; use {form}')
+        if self.kind == "crosswell" and self.wells is not None and len(self.wells) < 2:
+            raise ValueError("crosswell needs at least two wells")
+        return self
+
+
+class ProfileSettings(Section):
+    """The line on the map that sensors are projected on."""
+
+    origin: tuple[Number, Number] = key("Map coordinates of x = 0, in metres.", ...)
+    bearing: Number = key("Degrees clockwise from the map's y axis.", ...)
+
+
+class DataSettings(Section):
+    """Measured data, in place of `[geometry]`. Rows keep the file's order."""
+
+    file: File = key("The picks; for other physics, the table of data.", ...)
+    format: Literal["table", "unified", "tom", "vs", "geo-eas"] | None = key(
+        "Default: told from the content."
+    )
+    columns: Several[str] | None = key('Replaces the header; "-" skips a column.')
+    time_unit: Annotated[str, unit_of("time")] | None = key("Default: the file's, else s.")
+    length_unit: Annotated[str, unit_of("length")] | None = key("Default: the file's, else m.")
+    vertical: Literal["depth", "elevation"] | None = key(
+        "Default: the format's own; depth for tables."
+    )
+    error: TimeOrPercent | None = key("Standard error of every pick; replaces the file's.")
+    sheet: str | None = key("The sheet of a workbook.")
+    decimal: Literal[".", ","] | None = key("The decimal mark, where the file leaves it open.")
+    first_index: Literal[0, 1] | None = key("The number of the first sensor.")
+    source_file: File | None = key("Coordinates of the sources, by station.")
+    receiver_file: File | None = key("Coordinates of the receivers, by station.")
+    dimensions: Literal[2, 3] | None = key("Default: 2 if the sensors lie in a vertical plane.")
+    profile: ProfileSettings | None = key("Default: fitted to the sensors.")
+    check_velocity: Switch = key("Refuse picks whose apparent velocity is implausible.", True)
+
+
+class PhysicsSettings(Section):
+    """How a model gives data."""
+
+    kind: Literal["straight", "bent", "shooting", "born", "polynomial", "matrix"] | None = key(
+        "Default: straight for simulated data, bent for measured picks."
+    )
+    accuracy: Annotated[Count, Field(le=20)] | None = key(
+        "bent: density of the search for the first arrival."
+    )
+    frequency: OneOrSeveral[Frequency] | None = key("born: one or several.")
+    background: Velocity | None = key("born: the velocity around the scatterers.")
+    quadrature: Literal["accurate", "midpoint"] = key(
+        "born: the rule for cell integrals.", "accurate"
+    )
+    degree: Annotated[Whole, Field(ge=0, le=30)] = key("polynomial: its degree.", 1)
+    file: File | None = key("matrix: Matrix Market, SciPy `.npz`, `.npy`, a table or triplets.")
+    cell_order: Literal["x-fastest", "z-fastest"] | None = key(
+        "matrix: how its columns run over the grid. Default: z-fastest beside an `ix iz velocity` "
+        "model file, else x-fastest."
+    )
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        needed = {"born": "background", "matrix": "file"}.get(self.kind or "")
+        if needed and getattr(self, needed) is None:
+            raise ValueError(f'kind = "{self.kind}" needs {needed}')
+        return self
+
+
+class SimulationSettings(Section):
+    """How simulated data are computed, where that differs from the inversion's physics."""
+
+    physics: Literal["straight", "bent", "shooting", "born", "lippmann-schwinger"] | None = key(
+        "Default: `physics.kind`."
+    )
+    refine: Annotated[Count, Field(le=64)] = key("Split each cell this often along each axis.", 1)
+
+
+def _noise_level(value: Any) -> float:
+    fraction = percent_of(value)
+    level = to_si(value, "time") if fraction is None else fraction
+    if level < 0:
+        raise ValueError("must not be negative")
+    return level
+
+
+NoiseLevel = Annotated[
+    float,
+    BeforeValidator(_noise_level),
+    WithJsonSchema({"type": ["number", "string"], "title": "fraction, percent or time"}),
+]
+
+
+class NoiseSettings(Section):
+    """Noise added to simulated data, and to the copies that `stability` inverts."""
+
+    kind: Literal["uniform-relative", "uniform-peak", "gaussian-relative", "gaussian"] = key(
+        "With u uniform in [-1, 1] and n standard normal: d (1 + level u); d + level max(abs(d)) u; "
+        "d (1 + level n); d + level n.",
+        "gaussian-relative",
+    )
+    level: NoiseLevel = key("The level; in the data's unit for `gaussian`.", ...)
+    seed: Annotated[Whole, Field(ge=0)] = key("Seed of the draws.", 0)
+    realizations: Count = key("Copies that `noise` writes. `invert` uses the first.", 1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _level_suits_kind(cls, table: Any) -> Any:
+        level = table.get("level") if isinstance(table, dict) else None
+        if isinstance(level, str):
+            absolute, text = table.get("kind") == "gaussian", level.strip()
+            if absolute and text.endswith("%"):
+                raise ValueError('a level in percent needs kind = "gaussian-relative"')
+            if not absolute and text[-1:].isalpha():
+                raise ValueError('a level with a unit needs kind = "gaussian"')
+        return table

@@ -1,0 +1,121 @@
+"""The part of `invert` that says how far to trust the model."""
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.stages.setup import memory
+from tomoctl.stages.study import Findings, Study, rms
+from tomoctl.survey.grid import Grid
+from tomoctl.survey.noise import Noise
+from tomoctl.survey.shapes import checker_signs, per_axis
+
+_MOST_ENTRIES = 20e6
+_RESOLVED = 0.5  # share of a checkerboard's variance that a resolved neighbourhood may miss
+_CHECKER_LENGTHS = 2.5  # side of a square, in lengths of the ground that one freedom stands for
+
+
+def add(study: Study, parameters: Array, coverage: Array, found: Findings) -> None:
+    settings, large = study.settings, study.experiment.built[2] > _MOST_ENTRIES
+    enabled = settings.appraisal.enabled
+    if enabled is None and large:
+        found.notes.choose(
+            "appraisal.enabled", False, "it would take many times as long as the inversion"
+        )
+    thorough = not large if enabled is None else enabled
+    if not thorough and (enabled is False or settings.regularizer.kind != "covariance"):
+        return
+    samples = settings.appraisal.samples
+    memory.require(
+        settings,
+        48.0 * samples * (study.survey.size + study.survey.count),
+        f"{samples} samples",
+        "Lower appraisal.samples",
+    )
+    _posterior(study, parameters, found)
+    if thorough:
+        _sensitivity(study, parameters, found)
+        if study.survey.grid:
+            _checkerboard(study, study.survey.grid, parameters, coverage > 0, found)
+
+
+def _store_deviation(
+    study: Study, name: str, deviation: Array, parameters: Array, found: Findings
+) -> None:
+    """Store a deviation of the unknowns as one of the parameter, and of the velocity."""
+    of_parameter = deviation * study.parameters.slope(parameters)
+    found.arrays[f"parameter_{name}"] = study.flat(of_parameter)
+    if study.survey.grid:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = of_parameter / study.parameters.velocity_share(parameters)
+        found.arrays[f"velocity_{name}"] = study.gridded(
+            share * np.abs(study.parameters.velocity(parameters))
+        )
+        found.metrics[f"velocity_{name}_percent"] = 100 * np.median(share[study.survey.active])
+
+
+def _posterior(study: Study, parameters: Array, found: Findings) -> None:
+    inversion = study.inversion
+    posterior = study.appraisal.posterior(
+        inversion.estimated_noise, study.settings.appraisal.samples
+    )
+    if posterior is None:
+        return
+    deviation, draws = posterior
+    unknowns, bounds = inversion.solution.state.model + draws.T, inversion.problem.bounds
+    if bounds:  # no distribution within limits deviates by more than half their width
+        deviation = np.minimum(deviation, (bounds.upper - bounds.lower) / 2)
+        unknowns = np.clip(unknowns, bounds.lower, bounds.upper)
+    _store_deviation(study, "std", deviation, parameters, found)
+    if study.survey.grid and len(unknowns):
+        velocities = study.parameters.velocity(study.parameters.of_unknowns(unknowns))
+        found.arrays["velocity_samples"] = study.gridded(velocities)
+    truth = study.experiment.truth
+    if truth is not None and study.survey.grid:
+        miss = np.abs(found.arrays["velocity"] - found.arrays["true_velocity"])
+        held = (miss <= 1.96 * found.arrays["velocity_std"]).ravel()[study.survey.active]
+        found.metrics["interval_coverage_percent"] = 100 * held.mean()
+
+
+def _sensitivity(study: Study, parameters: Array, found: Findings) -> None:
+    inversion, appraisal = study.inversion, study.appraisal
+    noise = inversion.estimated_noise
+    errors = np.divide(
+        noise, inversion.weights, np.zeros(study.survey.count), where=inversion.weights > 0
+    )
+    _store_deviation(study, "scatter", appraisal.scatter(Noise(errors).root)[0], parameters, found)
+    found.arrays["resolution"] = study.gridded(appraisal.resolution(noise))
+    found.metrics["appraisal"] = "exact" if appraisal.exact else "sampled"
+    misses = appraisal.leave_one_out(study.experiment.observed - inversion.solution.predicted)
+    if misses is not None and np.isfinite(misses).mean() > 0.9:
+        found.metrics["withheld_rms"] = rms(misses)
+
+
+def _checker_size(study: Study, grid: Grid, covered: Array, freedom: float) -> Array:
+    """Squares that the data should just be able to show, in whole cells along each axis."""
+    if given := study.settings.appraisal.checker_size:
+        return per_axis(given, grid.ndim, "appraisal.checker_size")
+    cells = _CHECKER_LENGTHS * (max(covered.sum(), 1) / max(freedom, 1)) ** (1 / grid.ndim)
+    return np.clip(round(cells), 1, np.maximum(np.array(grid.counts) // 2, 1)) * grid.spacing
+
+
+def _checkerboard(
+    study: Study, grid: Grid, parameters: Array, covered: Array, found: Findings
+) -> None:
+    """Invert a checkerboard laid over the model, through the final rays and the estimated noise."""
+    active, change = study.survey.active, study.settings.appraisal.checker_change
+    size = _checker_size(study, grid, covered, found.metrics["degrees_of_freedom"])
+    pattern = change * checker_signs(grid.centres(), np.array(grid.lower), size)
+    per_change = study.parameters.velocity_share(parameters) / study.parameters.slope(parameters)
+    recovered = study.appraisal.recover(pattern * per_change, study.inversion.estimated_noise)
+    recovered = recovered / np.where(per_change > 0, per_change, np.inf)
+    window = np.maximum(np.round(size / grid.spacing).astype(int) | 1, 3)
+    misses = study.smooth((recovered - pattern) ** 2, window) / change**2
+    resolved = active & (misses < _RESOLVED) & (study.smooth(covered.astype(float)) > 0.3)
+    found.arrays |= {
+        "checkerboard": study.gridded(pattern),
+        "checkerboard_recovered": study.gridded(recovered),
+        "resolved": resolved.reshape(grid.shape),
+    }
+    found.metrics |= {"checker_size": size, "resolved_percent": 100 * resolved[active].mean()}
+    if not study.settings.appraisal.checker_size:
+        found.notes.choose("appraisal.checker_size", size.tolist(), "from the degrees of freedom")

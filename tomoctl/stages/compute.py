@@ -1,0 +1,87 @@
+"""The table of stages, and the work of one case, which needs no disk and so can run anywhere."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomoctl.io.files import InputFile
+from tomoctl.io.results import Result, strict
+from tomoctl.spec.schema import Settings
+from tomoctl.stages import check, forward, invert, noise, select_lambda, stability, svd_criteria
+from tomoctl.stages.fingerprint import STAGES
+from tomoctl.stages.setup.compatibility import has_noise
+from tomoctl.stages.setup.experiment import Services
+from tomoctl.stages.study import Findings, Study
+
+_STAGES: dict[str, Callable[[Study], Findings]] = {
+    "check": check.run,
+    "forward": forward.run,
+    "noise": noise.run,
+    "invert": invert.run,
+    "select-lambda": select_lambda.run,
+    "stability": stability.run,
+    "svd-criteria": svd_criteria.run,
+}
+_ROUTINE_SVD = 6e6  # data x parameters
+
+
+def applicable(study: Study) -> list[str]:
+    """The stages of `run`. The two slow studies join only if they are quick or asked for."""
+    settings, inversion = study.settings, study.inversion
+    expected = {metric.partition(".")[0] for metric in settings.expect}
+    if settings.stages:
+        return [stage for stage in STAGES if stage in settings.stages or stage in expected]
+    small = study.survey.count * study.survey.size <= _ROUTINE_SVD
+    quick = inversion.is_direct and settings.solver.backend == "spectral"
+    applies = {
+        "forward": settings.model is not None,
+        "noise": has_noise(settings),
+        "invert": True,
+        "select-lambda": settings.regularizer.kind != "none",
+        "stability": has_noise(settings) and (quick or settings.stability is not None),
+        "svd-criteria": (small and inversion.modelling.linear) or settings.svd is not None,
+    }
+    return [stage for stage in STAGES if applies[stage] or stage in expected]
+
+
+def compute(study: Study, stage: str, fingerprint: str) -> Result:
+    found, experiment = _STAGES[stage](study), study.experiment
+    notes = experiment.notes + experiment.method_notes if found.uses_method else experiment.notes
+    notes += found.notes
+    arrays = study.survey_arrays() | found.arrays
+    return Result(
+        stage=stage,
+        arrays={name: np.asarray(value) for name, value in arrays.items() if value is not None},
+        metrics=strict(found.metrics),
+        choices=notes.choices,
+        warnings=notes.warnings,
+        spec=study.settings.to_toml(),
+        fingerprint=fingerprint,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One case to compute. `stages` of None means those that apply; `done` ones are passed over."""
+
+    settings: Settings
+    files: Mapping[str, InputFile]
+    fingerprints: Mapping[str, str]
+    stages: tuple[str, ...] | None
+    done: frozenset[str]
+
+    def results(self, services: Services) -> Iterator[tuple[str, Result | None]]:
+        """Each stage in turn, with its result, or None if it was done already."""
+        if self.stages is not None and self.done.issuperset(self.stages):
+            yield from ((stage, None) for stage in self.stages)
+            return
+        study = Study(self.settings, self.files, services)
+        for stage in self.stages or applicable(study):
+            services.progress(stage, 0, None)
+            yield (
+                stage,
+                None
+                if stage in self.done
+                else compute(study, stage, self.fingerprints.get(stage, "")),
+            )

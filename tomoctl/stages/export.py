@@ -1,0 +1,53 @@
+"""`export`: the inverted model and its times, in the forms that other tools read."""
+
+import numpy as np
+
+from tomoctl.io import exports
+from tomoctl.io.results import Result, grid_of
+from tomoctl.spec.survey import RAY_KINDS
+from tomoctl.stages.setup import memory
+from tomoctl.stages.setup.experiment import with_anisotropy
+from tomoctl.stages.study import Study
+
+_FIELDS = ("velocity", "coverage", "velocity_std", "resolution")
+
+
+def result_files(result: Result) -> dict[str, bytes]:
+    """Whatever an `invert` result has of a model on a grid and of traveltimes."""
+    files, grid = {}, grid_of(result)
+    elevation = str(result["vertical"]) == "elevation"
+    if grid is not None:
+        fields = {name: result[name] for name in _FIELDS if name in result}
+        files["model.csv"] = exports.model_csv(grid, fields, elevation)
+        files["model.vtk"] = exports.model_vtk(grid, fields, elevation)
+    else:
+        names = [
+            name for name in ("parameters", "parameter_std", "parameter_scatter") if name in result
+        ]
+        files["model.csv"] = exports.table_csv({name: result[name] for name in names})
+    observed, predicted = result["observed"], result["predicted"]
+    if str(result["physics"]) not in RAY_KINDS:
+        return files
+    columns = {"t": observed, "predicted": predicted, "residual": observed - predicted}
+    columns |= {"error": result["errors"]} if "errors" in result else {}
+    files["times.csv"] = exports.times_csv(
+        result["sources"], result["receivers"], columns, elevation
+    )
+    for name, times in (("observed.sgt", observed), ("predicted.sgt", predicted)):
+        known = np.isfinite(times)
+        errors = result["errors"][known] if "errors" in result else None
+        files[name] = exports.times_sgt(
+            result["sources"][known], result["receivers"][known], times[known], errors
+        )
+    return files
+
+
+def matrix_file(study: Study, result: Result) -> dict[str, bytes]:
+    """The Jacobian by the parameter, at the inverted model."""
+    physics = with_anisotropy(study.experiment.built[0], float(result.get("anisotropy", 1.0)))
+    entries = study.experiment.built[2]
+    memory.require(
+        study.settings, 80 * entries, f"A matrix of {entries:,.0f} entries", "Leave out --matrix"
+    )
+    jacobian = physics.linearize(result["parameters"]).jacobian
+    return {"matrix.mtx": exports.matrix_market(jacobian.to_sparse())}

@@ -1,0 +1,57 @@
+"""`report`: the Markdown summary of the current results, and the comparison of cases."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tomoctl.io.folder import Content
+from tomoctl.spec.load import Spec
+from tomoctl.stages.outputs import Outputs
+from tomoctl.stages.runner import CaseRun, Options, draw
+
+Verdicts = Sequence[Mapping[str, Any]]
+
+_MOST_DRAWN = 36  # cases whose arrays are loaded for the comparison
+
+
+def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options: Options) -> None:
+    from tomoctl.report.document import case_report
+
+    results, case = outputs.current(), outputs.case
+    for stage, result in results.items():
+        if options.figures and not outputs.figures(stage):
+            outputs.store(groups={f"{stage} figures": (result.fingerprint, draw(result))})
+    for stage, reason in outputs.left_out.items():
+        options.warn(f"The report leaves out {outputs.folder.path / stage}.npz: {reason}.")
+    text = case_report(
+        title=f"{case.settings.title or spec.title}{': ' * bool(case.name)}{case.name}",
+        description=case.settings.description or "",
+        results=results,
+        figures={stage: outputs.figures(stage) for stage in results},
+        left_out=outputs.left_out,
+        verdicts=[verdict for verdict in verdicts if verdict["case"] == case.name],
+    )
+    outputs.store(groups={"report": (outputs.report_fingerprint, {"report.md": text.encode()})})
+
+
+def comparison_files(
+    spec: Spec, runs: Sequence[CaseRun], verdicts: Verdicts, options: Options
+) -> dict[str, Content]:
+    """The report that sets the cases side by side, with its figures."""
+    from tomoctl.report.comparison import CaseResults, comparison_report
+
+    cases = [
+        CaseResults(
+            name=run.case.name,
+            folder=run.case.folder,
+            results=run.outputs.current(arrays=index < _MOST_DRAWN) if run.outputs else {},
+            error=str(run.error or ""),
+        )
+        for index, run in enumerate(runs)
+    ]
+    figures = {}
+    if options.figures:
+        from tomoctl.report.figures import draw_comparison
+
+        figures = draw_comparison(cases[:_MOST_DRAWN])
+    text = comparison_report(spec.title, spec.description, cases, list(figures), verdicts)
+    return {"report.md": text.encode(), **figures}

@@ -1,0 +1,1 @@
+"""Settings to the parts of an experiment: survey, physics, estimator."""

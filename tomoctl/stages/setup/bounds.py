@@ -1,0 +1,72 @@
+"""`[bounds]` as limits on each unknown."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.core.errors import InputError
+from tomoctl.inverse.barrier import Bounds
+from tomoctl.io.files import InputFile
+from tomoctl.io.tables import read_numbers
+from tomoctl.spec.method import BoundsSettings, Region, WellLog
+from tomoctl.stages.setup.parameters import Parameters
+from tomoctl.stages.setup.survey import Survey
+from tomoctl.survey.grid import Grid
+from tomoctl.survey.shapes import cells_in
+
+_LOG_SAMPLES = 20  # for each cell
+
+
+def _limits(section: BoundsSettings | Region, survey: Survey, parameters: Parameters) -> Array:
+    if section.parameters:
+        return np.array(section.parameters)
+    if section.velocity is None and section.slowness is None:
+        return np.array([-np.inf, np.inf])
+    if survey.stations is not None:
+        raise InputError("[bounds]: coefficients have no velocity; give parameters = [low, high].")
+    velocity = (
+        1 / np.array(section.slowness)
+        if section.slowness
+        else np.broadcast_to(section.velocity or 0, 2)
+    )
+    return np.sort(parameters.of_velocity(velocity))
+
+
+def _logged_cells(
+    log: WellLog, file: InputFile | None, grid: Grid, key: str
+) -> tuple[Array, Array]:
+    """The cells along a well, and the velocity of the mean slowness in each."""
+    table = read_numbers(file) if file else np.array(log.points)
+    if table.shape[1] != 2 or not (table[:, 1] > 0).all():
+        raise InputError(f"{key}: a log has two columns, z and a velocity above zero.")
+    if (log.y is None) != (grid.ndim == 2):
+        raise InputError(f"{key}: give y on a 3-D grid, and only there.")
+    depths, velocities = table[np.argsort(table[:, 0], kind="stable")].T
+    count = _LOG_SAMPLES * grid.counts[-1]
+    samples = grid.lower[-1] + (np.arange(count) + 0.5) * grid.extent[-1] / count
+    samples = samples[(samples >= depths[0]) & (samples <= depths[-1])]
+    samples = samples if len(samples) else depths
+    position = [log.x] if log.y is None else [log.x, log.y]
+    points = np.column_stack([np.tile(position, (len(samples), 1)), samples])
+    if not grid.contains(points).all():
+        raise InputError(f"{key} lies outside the grid. Its z is depth.")
+    cells, owners = np.unique(grid.cell_at(points), return_inverse=True)
+    slowness = np.bincount(owners, np.interp(samples, depths, 1 / velocities)) / np.bincount(owners)
+    return cells, 1 / slowness
+
+
+def build_bounds(
+    settings: BoundsSettings, files: Mapping[str, InputFile], survey: Survey, parameters: Parameters
+) -> Bounds:
+    limits = np.tile(_limits(settings, survey, parameters), (survey.size, 1))
+    for index, region in enumerate(settings.region):
+        key = f"bounds.region.{index}"
+        limits[cells_in(region, survey.cells(key), key)] = _limits(region, survey, parameters)
+    for index, log in enumerate(settings.log):
+        key = f"bounds.log.{index}"
+        cells, velocity = _logged_cells(log, files.get(f"{key}.file"), survey.cells(key), key)
+        limits[cells] = parameters.of_velocity(velocity)[:, None]
+    if parameters.log and (np.isfinite(limits) & (limits <= 0)).any():
+        raise InputError("[bounds]: a slowness must be above zero.")
+    return Bounds(*np.where(np.isfinite(limits), parameters.unknowns(limits), limits).T)

@@ -1,0 +1,82 @@
+"""How much memory a job needs, and whether it may have it."""
+
+import math
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from tomoctl.core.errors import InputError
+from tomoctl.inverse.backends import backend_for
+from tomoctl.inverse.bidiagonal import BASIS_BYTES, MOST_STEPS
+from tomoctl.inverse.spectral import MOST_ENTRIES
+from tomoctl.inverse.truncation import DEFAULT_LEADING, within_reach
+from tomoctl.spec.schema import Settings
+
+_SHARE = 0.8
+_NEVER_REFUSED = 100e6  # by the default limit, which is then not worth looking up
+BYTES_PER_CELL = 250
+BYTES_PER_DATUM = 350
+
+
+def allowed_bytes() -> float:
+    """The machine's memory, or less under a limit on the process or its container."""
+    import psutil
+
+    limits = [float(psutil.virtual_memory().total)]
+    with suppress(OSError, ValueError):
+        limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        used = psutil.Process().memory_info().vms
+        caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [max(cap - used, _NEVER_REFUSED) for cap in caps if cap > 0]
+    return min(limits)
+
+
+def limit_bytes(settings: Settings) -> float:
+    return settings.solver.memory or _SHARE * allowed_bytes()
+
+
+def require(settings: Settings, needed: float, what: str, remedy: str) -> None:
+    """Refuse a job that would need more memory than the limit."""
+    if settings.solver.memory is None and needed < _NEVER_REFUSED:
+        return
+    if needed > (limit := limit_bytes(settings)):
+        raise InputError(
+            f"{what} would need about {needed / 1e9:,.3g} GB of memory, and the limit is "
+            f"{limit / 1e9:,.3g} GB. {remedy}, or raise solver.memory."
+        )
+
+
+def inversion_bytes(settings: Settings, count: int, size: int) -> float:
+    """What the solver needs beside the physics, for `count` data and `size` parameters."""
+    side, kind = min(count, size), settings.regularizer.kind
+    needed = float(count * BYTES_PER_DATUM + size * BYTES_PER_CELL)
+    if kind in ("tsvd", "none") and within_reach((count, size)):
+        return needed + 40 * count * size
+    if settings.solver.backend == "spectral":
+        return (
+            needed
+            + 48 * side**2
+            + 32 * (count * size if count < size else min(count * size, MOST_ENTRIES))
+        )
+    needed += min(BASIS_BYTES, 8 * count * min(side, MOST_STEPS))
+    if kind == "tsvd":
+        needed += 32 * (count + size) * (settings.regularizer.keep or DEFAULT_LEADING)
+    if kind == "covariance":
+        needed += 400 * size
+    terms = [term.kind for term in settings.regularizer.terms]
+    if "tv" in terms or (
+        "smooth" in terms and len(terms) > 1
+    ):  # the fill of a sparse factorization
+        needed += 400 * size ** (4 / 3) if settings.grid.y else 150 * size * math.log2(size + 1)
+    return needed
+
+
+def require_inversion(settings: Settings, count: int, size: int, physics_bytes: float) -> None:
+    remedy = "Enlarge grid.cell or use fewer data"
+    if settings.solver.backend == "spectral" and backend_for((count, size)) == "krylov":
+        remedy = "Leave out solver.backend"
+    needed = physics_bytes + inversion_bytes(settings, count, size)
+    require(settings, needed, f"Inverting {count:,} data for {size:,} parameters", remedy)

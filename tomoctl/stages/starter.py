@@ -1,0 +1,73 @@
+"""`init --picks`: a ready spec, with the reading of the pick file spelled out."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from tomoctl.core.text import printable
+from tomoctl.core.units import readable_velocity
+from tomoctl.spec.cases import assign
+from tomoctl.spec.load import load_spec
+from tomoctl.stages.compute import compute
+from tomoctl.stages.runner import case_files
+from tomoctl.stages.setup.experiment import Services
+from tomoctl.stages.study import Study
+
+_OPTIONS = """
+# Everything else is chosen from the data, and the report lists each choice. To take one over:
+#
+# [grid]
+# cell = {cell}
+#
+# [bounds]
+# velocity = [{slowest}, {fastest}]
+#
+# [inversion]
+# source_shifts = true   # fit a trigger delay for each source
+# anisotropy = "fit"     # between boreholes: fit horizontal over vertical velocity
+"""
+
+
+def _relative(path: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return Path(path).as_posix()
+
+
+def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> str:
+    """The text of a spec that is to be saved in `folder`."""
+    case = load_spec({"title": picks.stem, "data": {"file": str(picks)}}, overrides).cases[0]
+    study = Study(case.settings, case_files(case), Services())
+    metrics = compute(study, "check", "").metrics
+    table = case.settings.model_dump(mode="json", by_alias=True, exclude_unset=True, warnings=False)
+    read = study.survey.picks
+    table["data"] |= read.reading if read else {}
+    for key, path in case.settings.files().items():
+        assign(table, key, _relative(path, folder))
+    text = tomli_w.dumps(table)
+    if read is None or study.survey.grid is None:
+        return text
+    for name in read.assumed:
+        line = tomli_w.dumps({name: read.reading[name]})
+        text = text.replace(f"\n{line}", f"\n{line.rstrip()}  # assumed: the file does not say\n")
+    unit, size = readable_velocity(metrics["apparent_velocity"])
+    slowest, fastest = (
+        metrics["apparent_velocity_min"] / size,
+        metrics["apparent_velocity_max"] / size,
+    )
+    heading = (
+        f"# {metrics['picks']} picks from {metrics['sources']} sources and {metrics['receivers']} "
+        f"receivers; {metrics['dropped']} dropped.\n"
+        f"# Apparent velocity {slowest:.4g} to {fastest:.4g} {unit}. If that is not as expected, check [data].\n"
+    )
+    heading += "".join(f"# {printable(note)}\n" for note in (*read.notes, *read.warnings))
+    options = _OPTIONS.format(
+        cell=list(study.settings.grid.cell or ()),
+        slowest=f'"{float(f"{slowest / 2:.2g}"):g} {unit}"',
+        fastest=f'"{float(f"{fastest * 3:.2g}"):g} {unit}"',
+    )
+    return f"{heading}\n{text}{options}"
