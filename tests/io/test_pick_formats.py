@@ -34,6 +34,8 @@ VARIANTS = {
     "title": "2021 campaign\n\n" + unified(),
     "upper case": unified().upper(),
     "semicolons": unified(SENSORS.replace(" ", ";"), PICKS.replace(" ", ";")).replace(".", ","),
+    "more tokens than columns": unified(axes="#x y z\n", tokens="#s g t err\n"),
+    "counts with a decimal point": unified(counts=(3.0, 3.0)),
     "lone zero": unified(end="0\n"),
     "z constant": unified(SENSORS.replace("\n", " 0\n"), axes="# x y z\n"),
     "y constant": unified(SENSORS.replace(" ", " 5 "), axes="# x y z\n"),
@@ -119,6 +121,7 @@ def test_a_wrong_count_is_a_warning_when_the_rows_are_evidently_whole(read, flat
         (unified(picks=PICKS.replace("3 2", "2.5 2")), "line 10: source 2.5"),
         (unified(picks="0 1 0.01\n", counts=(3, 1)), "`first_index = 0`"),
         (unified("1 0 1000\n2 10 1001\n3 20 999\n"), "#id x y"),
+        (unified(SENSORS.replace(" ", " 0 ")), "line 3: a column of numbers has no token"),
         (unified(picks="1 2 10\n1 3 20\n3 2 11\n"), '`time_unit = "ms"`'),
     ],
 )

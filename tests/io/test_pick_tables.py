@@ -78,6 +78,16 @@ def test_names_with_spaces_over_columns_parted_by_spaces(read, rows, spell, flat
     assert_allclose(flatten(read(header + spell(rows * IN_MS, " "))), rows)
 
 
+@pytest.mark.parametrize("row", ["ray {}\n", "{} very good\n"])
+def test_unnamed_labels_and_remarks(read, rows, spell, flatten, row):
+    body = "".join(map(row.format, spell(rows, " ").splitlines()))
+    assert_array_equal(flatten(read("sx sz rx rz t\n" + body)), rows)
+
+
+def test_an_unread_column_on_a_flat_line_is_pointed_out(read):
+    assert "'h1', 'h2'" in read("sx,h1,rx,h2,t\n0,5,10,6,0.01\n").warnings[0]
+
+
 def test_columns_in_any_order_and_a_pick_number_beside_the_time(read, rows, spell, flatten):
     shuffled = np.column_stack([np.arange(12), rows[:, [4, 3, 1, 2, 0]]])
     assert_array_equal(flatten(read("pick,time,rz,sz,rx,sx\n" + spell(shuffled))), rows)
@@ -217,6 +227,7 @@ def test_depth_is_assumed_and_said_to_be(read, rows, spell):
     assert (assumed.reading["vertical"], "vertical" in assumed.assumed) == ("depth", True)
     for picks in (
         read(HEADER + spell(rows), vertical="elevation"),
+        read("sx,sz (m a.s.l.),rx,rz (masl),t\n" + spell(rows)),
         read("sx,shot elev,rx,cota geofone,t\n" + spell(rows)),
     ):
         assert_array_equal(picks.sources[:, 1], -rows[:, 1])
@@ -230,6 +241,7 @@ def test_depths_that_look_like_elevations_are_questioned(read):
 
 def test_depth_beside_elevation_is_refused(read, rows, spell):
     with pytest.raises(InputError, match="`vertical = "):
+        (read("sx,sz (m a.s.l.),rx,rz (masl),t\n" + spell(rows)),)
         read("sx,shot elevation,rx,receiver depth,t\n" + spell(rows))
 
 

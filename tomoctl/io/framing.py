@@ -12,7 +12,7 @@ from tomoctl.io.table import Table, parse_rows, usual_row
 
 _LONGEST_PREAMBLE = 100
 _NEAR_NUMBER = re.compile(r"^#|^[-+]?inf|(?<![-/:\d])\d+(?:[.,]\d+)?(?![-/:\d])", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"([-+]?[\d.,]+)\s*(\D+)")
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d)(\D+)")
 
 
 def find_table(lines: Lines, decimal: str | None = None) -> Table:
@@ -131,8 +131,11 @@ def _names(text: str, separator: str | None, table: Table) -> list[str]:
     if len(names) != table.width and (separator is None or len(names) == 1):
         other = next((mark for mark in ";," if mark in text), None)
         names = split(text, other) if other else split_names(text[:2000], table.width)
-    if separator is None:
-        return names
+    if separator is None:  # labels before the numbers, or remarks after them, may go unnamed
+        unnamed = [""] * (table.width - len(names))
+        if not any(map(table.holds_numbers, range(len(names), table.width))):
+            return names + unnamed
+        return names if any(map(table.holds_numbers, range(len(unnamed)))) else unnamed + names
     while len(names) > table.width and not parse_label(names[-1]).role:
         names.pop()
     if len(names) < table.width and all(

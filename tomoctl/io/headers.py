@@ -37,7 +37,7 @@ _AXES = (
     ("z", "depth", "z?(?:depth|dep|prof|profundidade)z?"),
     ("z", "elevation", "z?(?:elevation|elev|altitude|alt|height|cota|elevacao|altura|topo)z?"),
 )
-_PLACE = "(?:position|pos|posicao|location|loc|coordinate|coord|coordenada)"
+_PLACE = "(?:position|pos|posicao|location|loc|coordinate|coord|coordenada|distance|distancia)"
 _NUMBER = "(?:id|no|n|nr|num|number|numero|index|idx|indice|name|nome|label|station|estacao)"
 _TIME = (
     "(?:(?:observed|obs|measured|picked|pick|first|travel|arrival|break|fb|p)*(?:times?|tt|t)"
@@ -55,7 +55,7 @@ def _patterns() -> list[tuple[re.Pattern[str], Label]]:
     names = [
         (_TIME, Label("t")),
         ("(?:first|primeira)?(?:arrival|break|chegada|quebra)s?|fbp?", Label("t")),
-        ("picks?|fbpick|observed|obs", Label("t", weak=True)),
+        ("picks?|fbpick|observed|obs|onset|tp", Label("t", weak=True)),
         (f"{_OF_PICK}{_ERROR}{_OF_PICK}", Label("error")),
         ("valid|valido|valida|use|used|usar|active|ativo", Label("valid")),
         ("velocity|vel|v|vp|velocidade|speed", Label("velocity")),
@@ -69,7 +69,7 @@ def _patterns() -> list[tuple[re.Pattern[str], Label]]:
         ("row|linha|i", Label("row")),
         ("column|col|coluna|j", Label("column")),
         (f"{_NUMBER}+|(?:sensor|point|ponto){_NUMBER}?", Label("station")),
-        (f"{_PLACE}|distance|dist|distancia|chainage", Label("x", weak=True)),
+        (f"{_PLACE}|dist|chainage", Label("x", weak=True)),
         *((f"i{axis}", Label(f"i{axis}")) for axis in "xyz"),
     ]
     for axis, sense, words in _AXES:
@@ -91,6 +91,7 @@ _OTHER_UNITS = {
     **dict.fromkeys(("rad", "radians"), "rad"),
     **dict.fromkeys(("deg", "degrees", "graus", "°"), "deg"),
 }
+_DATUM = re.compile(r"(m|ft) ?(asl|amsl|bgl|bgs)")  # above sea level, below ground
 _BRACKETS = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
 
 
@@ -119,6 +120,9 @@ def _split_unit(name: str) -> Label:
     bracketed = _BRACKETS.fullmatch(name)
     if bracketed and (unit := known_unit(bracketed[2])):
         return replace(_meaning(bracketed[1]), unit=unit)
+    if bracketed and (datum := _DATUM.fullmatch(bracketed[2].lower().replace(".", ""))):
+        sense = "elevation" if datum[2] in ("asl", "amsl") else "depth"
+        return replace(_meaning(bracketed[1]), unit=datum[1], sense=sense)
     whole = _meaning(name)
     if whole.role and "%" not in name:
         return whole

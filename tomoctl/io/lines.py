@@ -16,7 +16,7 @@ from tomoctl.io.workbook import is_workbook, sheet_lines
 
 _HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell
 _COMMENT_LINE = re.compile(rf'[\s"]*(?:{_HASH}|%|//|!)')
-_COMMENT_TAIL = re.compile(rf"(?:(?<=[\d.])| +|(?<=[\d.])\t+){_HASH}(?!\d*[,;]).*")
+_COMMENT_TAIL = re.compile(rf"(?:(?<= )|(?<=[\d.])\t*){_HASH}(?!\d*[,;]).*")
 _EMPTY = ' \t,;|"\f\v'
 
 

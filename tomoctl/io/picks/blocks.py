@@ -11,7 +11,7 @@ from tomoctl.io.headers import parse_label, split_names
 from tomoctl.io.lines import Lines
 from tomoctl.io.table import Table, parse_block
 
-_COUNT = re.compile(r'[\s"]*(\d{1,12})(?:[\s,;"]+(?:[^\W\d]\D*)?)?')
+_COUNT = re.compile(r'[\s"]*(\d{1,12})(?:\.0*)?(?:[\s,;"]+(?:[^\W\d]\D*)?)?')
 _MOST_COUNTS = 20  # three blocks, and titles that look like counts
 _WORD_GAPS = re.compile(r'\\[st]|[\s,;"]+')
 
@@ -40,7 +40,7 @@ class Block:
         if len(names) < table.width:
             table = table.without({i for i in table.words if not table.holds_numbers(i)})
         if len(names) < table.width:
-            if table.counts_rows(0):
+            if table.counts_rows(0) and table.values[0, 0] in (0, 1):
                 raise self.rows.error(
                     0,
                     f"there are {table.width} columns but {len(names)} tokens, and the first column"
@@ -55,9 +55,10 @@ class Block:
         """A token line may have several `#`, a comment of its own, or `\\s` for its spaces."""
         lines = [self.opening.texts[0].partition("#")[2], *self.opening.texts[1:][-20:]]
         options = [
-            split_names(_WORD_GAPS.sub(" ", part[:500]), width)
+            split_names(_WORD_GAPS.sub(" ", part[:500]), count)
             for line in lines
             for part in (line.replace("#", " "), *line.split("#")[:5])
+            for count in (width, width + 1)
         ]
 
         def merit(names: list[str]) -> tuple[int, bool]:

@@ -46,7 +46,7 @@ def survey_under(table: Table, layout: Layout) -> tuple[Array, Array, Array, dic
 
 
 def _fits(table: Table, layout: Layout) -> bool:
-    """In a survey, sensors are used more than once, and time grows with distance."""
+    """In a survey, sensors are used more than once, and time goes with distance."""
     if len(layout) != table.width:
         return False
     sources, receivers, distances, columns = survey_under(table, layout)
@@ -60,7 +60,8 @@ def _fits(table: Table, layout: Layout) -> bool:
         return False
     slow, fast = np.percentile((distances / times)[distances > 0], [10, 90])
     growth = np.mean((distances - distances.mean()) * (times - times.mean()))
-    return bool(fast < 10 * slow and growth > 0.3 * distances.std() * times.std())
+    grows = growth > 0.3 * distances.std() * times.std()
+    return bool(fast < (10 if grows else 1.3) * slow)
 
 
 def _may_be_numbered(sensors: Array) -> bool:

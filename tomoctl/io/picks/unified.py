@@ -10,6 +10,7 @@ from tomoctl.io.picks.placement import is_on_map
 from tomoctl.io.picks.plain import NAME_COLUMNS
 from tomoctl.io.picks.records import Points, Records, Sensors, points_in, select, timed_rows
 from tomoctl.io.picks.stations import rows_by_number
+from tomoctl.io.table import Table
 
 _AXES = ("x", "y", "z")
 _ENDS = ("source", "receiver")
@@ -59,6 +60,9 @@ def _check_count(reading: Reading, block: Block, what: str, harmless: bool) -> N
 def _points(reading: Reading, block: Block) -> Points:
     table = block.table(_AXES, 1, reading.options.decimal)
     if table.header:
+        for name, values in zip(table.header, table.values.T, strict=False):
+            if not name and values.min() < values.max():
+                _question_unnamed(reading, block, table)
         return points_in(from_header(table, _AXES, "Correct the token line."))
     table = table.without({i for i in range(table.width) if not table.holds_numbers(i)})
     if table.width > 3:
@@ -66,6 +70,15 @@ def _points(reading: Reading, block: Block) -> Points:
             0, f'{table.width} columns have no names. Put a line such as "#id x y z" above them.'
         )
     return points_in(from_names(table, _AXES[: table.width], _AXES))
+
+
+def _question_unnamed(reading: Reading, block: Block, table: Table) -> None:
+    """Beside a constant second coordinate, a column without a token may be the elevation."""
+    cause = "a column of numbers has no token"
+    second = table.values[:, 1]
+    if second.min() == second.max() and not table.counts_rows(table.width - 1):
+        raise block.rows.error(0, f'{cause}. Name it, as in "#x y z" or "#x y label".')
+    reading.warnings.append(f"From line {block.rows.numbers[0]}, {cause} and was not read.")
 
 
 def _surface(reading: Reading, blocks: list[Block], sensors: Points) -> Points | None:

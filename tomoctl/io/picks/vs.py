@@ -52,7 +52,7 @@ def read(reading: Reading) -> Records:
 
 def _opening(reading: Reading) -> tuple[int, int] | None:
     """The row of the first shot, and the declared number of shots."""
-    texts = reading.lines.part(0, 100).uncommented.texts[:10]
+    texts = [text[:200] for text in reading.lines.part(0, 100).uncommented.texts[:10]]
     for row, text in enumerate(texts[1:], start=1):
         signed = _SIGNATURE.fullmatch(texts[row - 1]) or (row == 1 and reading.file.suffix == ".vs")
         if signed and (match := _SHOTS.fullmatch(text)):
