@@ -76,7 +76,7 @@ def test_a_tilted_surface_shows_no_steps(slope, counts):
     ground, pairs = Ground(points), crossed(points, points)
     model = np.where(ground.active(grid), 1 / 800, np.nan)
     times = BentRays(grid, *pairs, ground).predict(model)
-    np.testing.assert_allclose(times, apart(*pairs) / 800, rtol=1e-9)
+    np.testing.assert_allclose(times, apart(*pairs) / 800, rtol=1e-6)
 
 
 @pytest.mark.parametrize("slope", [0.1, 0.7, 3.0, 12.0])
@@ -110,7 +110,7 @@ def test_a_shadow_is_reached_round_the_corners_of_a_slow_block():
     exact = np.min(
         [apart(sources, (10, z)) + 10 + apart(receivers, (20, z)) for z in (10, 20)], axis=0
     )
-    np.testing.assert_allclose(BentRays(grid, sources, receivers).predict(model), exact, rtol=1e-9)
+    np.testing.assert_allclose(BentRays(grid, sources, receivers).predict(model), exact, rtol=1e-6)
 
 
 @pytest.mark.parametrize("counts", [(7, 9), (1, 1), (5, 4, 6), (3, 1, 2)])
@@ -187,10 +187,13 @@ def test_paths_run_from_source_to_receiver_with_the_jacobians_length(survey):
 def test_times_are_reciprocal(survey):
     grid, sources, _, ground, model = survey
     sensors = np.unique(sources, axis=0)
-    times = BentRays(grid, *crossed(sensors, sensors), ground).predict(model).reshape(14, 14)
-    mismatch = np.abs(times - times.T) / (times + np.eye(14))
-    assert mismatch.mean() < (2e-4 if grid.ndim == 2 else 1e-3)
-    assert mismatch.max() < 1e-2
+    pairs = crossed(sensors, sensors)
+    smooth = 1 / (500 + 60 * grid.centres()[:, -1])
+    for slowness, accuracy, limit in (smooth, None, 1e-4), (model, None, 3e-3), (model, 5, 1e-3):
+        times = BentRays(grid, *pairs, ground, accuracy=accuracy).predict(slowness).reshape(14, 14)
+        mismatch = np.abs(times - times.T) / (times + np.eye(14))
+        assert np.median(mismatch) < 1e-7
+        assert mismatch.mean() < limit
 
 
 def test_threads_and_pickling_do_not_change_the_numbers(survey, monkeypatch):

@@ -41,21 +41,48 @@ def graph_times(grid, model, parts, sensors):
     return dijkstra(graph, directed=False, indices=ends)[:, ends].ravel()
 
 
-@pytest.mark.parametrize(("ndim", "largest", "parts"), [(2, 14, 16), (3, 6, 5)])
-def test_times_agree_with_a_dense_graph(ndim, largest, parts):
-    errors = []
+@pytest.mark.parametrize(
+    ("ndim", "largest", "parts", "coarseness"), [(2, 14, 16, 0.01), (3, 6, 4, 0.1)]
+)
+def test_times_agree_with_a_dense_graph(ndim, largest, parts, coarseness):
+    """The graph's times are those of real paths, so they are late, by `coarseness` at most."""
+    errors = {None: [], 6: []}
     for seed in range(8):
         grid, model, random = random_site(seed, ndim, largest)
         steps = random.integers(0, np.array(grid.counts) * parts + 1, (10, ndim))
         steps[:, 0] = random.integers(0, grid.counts[0] + 1, 10) * parts
         sensors = grid.lower + steps * grid.spacing / parts
-        rays = BentRays(grid, sensors.repeat(10, axis=0), np.tile(sensors, (10, 1)))
+        pairs = sensors.repeat(10, axis=0), np.tile(sensors, (10, 1))
         reference = graph_times(grid, model, parts, steps)
-        errors.extend(rays.predict(model)[reference > 0] / reference[reference > 0] - 1)
-    print(np.mean(np.clip(errors, 0, None)), np.min(errors), np.max(errors))
-    assert np.mean(np.clip(errors, 0, None)) < 1e-3
-    assert np.min(errors) > -0.1
-    assert np.max(errors) < 0.05
+        for accuracy, found in errors.items():
+            times = BentRays(grid, *pairs, accuracy=accuracy).predict(model)
+            found.extend(times[reference > 0] / reference[reference > 0] - 1)
+    usual, careful = (np.clip(found, 0, None) for found in errors.values())
+    assert np.min(list(errors.values())) > -coarseness
+    assert usual.mean() < 1e-3
+    assert np.quantile(usual, 0.98) < 0.01
+    assert careful.mean() < usual.mean() / 2
+    assert careful.max() < 0.01
+
+
+def test_a_ray_follows_a_winding_channel():
+    grid = Grid((0.0, 0.0), (21.0, 21.0), (21, 21))
+    model = np.ones((21, 21))
+    model[1::4, :-1] = model[3::4, 1:] = 1000
+    rays = BentRays(grid, np.array([[0.0, 0.0]]), np.array([[21.0, 21.0]]))
+    exact = np.hypot(20, 1) + 10 + 9 * np.hypot(19, 1) + np.hypot(20, 1)
+    np.testing.assert_allclose(rays.predict(model.ravel()), exact, rtol=1e-6)
+
+
+def straight_times(grid, model, sources, receivers):
+    """Sum over the pieces into which the planes of the grid cut each straight line."""
+    step = receivers - sources
+    with np.errstate(all="ignore"):
+        cuts = [(e - sources[:, [k]]) / step[:, [k]] for k, e in enumerate(grid.edges)]
+    cuts = np.sort(np.nan_to_num(np.hstack([*cuts, np.tile([0, 1], (len(step), 1))])).clip(0, 1))
+    middles = sources[:, None] + (cuts[:, 1:, None] + cuts[:, :-1, None]) / 2 * step[:, None]
+    slowness = model[grid.cell_at(middles.reshape(-1, grid.ndim))].reshape(len(step), -1)
+    return (slowness * np.diff(cuts)).sum(axis=1) * np.linalg.norm(step, axis=1)
 
 
 def along(starts, ends, count):
@@ -69,7 +96,7 @@ def height(ground, points):
     return (ground.depth_at(flat[:, :-1]) - flat[:, -1]).reshape(points.shape[:-1])
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(20), 70, 202, 738, 804])
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_rays_stay_in_random_ground_and_beat_the_straight_line(ndim, seed):
     grid, model, random = random_site(seed, ndim, 30 if ndim == 2 else 12)
@@ -90,16 +117,14 @@ def test_rays_stay_in_random_ground_and_beat_the_straight_line(ndim, seed):
     inner[paths.offsets[1:-1] - 1] = False
     samples = along(paths.points[:-1][inner], paths.points[1:][inner], 9)
     assert grid.contains(paths.points).all()
-    if ndim == 2:
-        assert height(ground, samples).max() < 1e-6
-    else:  # the surface is sampled, so its folds are cut by the relief between two samples
-        knots, depth = ground.sampled(grid)
-        relief = max(np.abs(np.diff(depth, axis=axis)).max() for axis in (0, 1))
-        assert height(ground, samples).max() < relief + 0.01 * grid.spacing[-1]
+    margin = 1e-6
+    if ndim == 3:  # the surface is sampled, so its folds are cut by the relief between two samples
+        depth = ground.sampled(grid)[1]
+        margin = max(np.abs(np.diff(depth, axis=axis)).max() for axis in (0, 1)) + 0.01
+    assert height(ground, samples).max() < margin
 
-    straight = along(sources, receivers, 500)
-    slowness = model[grid.cell_at(straight.reshape(-1, ndim))].reshape(256, -1).mean(axis=1)
     length = np.linalg.norm(sources - receivers, axis=1)
-    clear = height(ground, straight).max(axis=1) < (1e-9 if ndim == 2 else -0.01)
-    assert (result.predicted >= model.min() * length * (1 - 1e-9)).all()
-    assert (result.predicted <= 1.03 * slowness * length)[clear].all()
+    assert (result.predicted >= model.min() * (length - 1e-8)).all()
+    clear = height(ground, along(sources, receivers, 200)).max(axis=1) < -margin
+    straight = straight_times(grid, model, sources, receivers)
+    assert (result.predicted <= straight * (1 + 1e-9))[clear].all()

@@ -93,7 +93,7 @@ class _Mesh:
 
             self.triangles = Delaunay(self.plan)
             self.kept, self.outline = _peel(
-                self.plan, self.triangles.simplices, self.triangles.neighbors
+                points, self.triangles.simplices, self.triangles.neighbors
             )
 
     def depth_at(self, positions: Array) -> Array:
@@ -118,26 +118,33 @@ class _Mesh:
             squared = (x - fraction * dx) ** 2 + (y - fraction * dy) ** 2
             closer = squared < nearest
             rise = self.depth[second] - self.depth[first]
-            nearest[closer], depth[closer] = (
-                squared[closer],
-                self.depth[first] + fraction[closer] * rise,
-            )
+            nearest[closer] = squared[closer]
+            depth[closer] = self.depth[first] + fraction[closer] * rise
         return depth
 
 
-def _peel(plan: Array, triangles: Array, neighbours: Array) -> tuple[Mask, Array]:
-    """Remove slivers whose long side is exposed.
+def _peel(points: Array, triangles: Array, neighbours: Array) -> tuple[Mask, Array]:
+    """Remove each run of slivers along the outline in which one is much steeper than the ground.
 
     Returns which triangles stay, with a last False for "none", and the ends of the exposed sides.
     Side k of a triangle faces its corner k.
     """
     sides = np.stack([np.roll(triangles, 1, axis=1), np.roll(triangles, -1, axis=1)], axis=-1)
-    legs = plan[sides] - plan[triangles][:, :, None]
-    cosine = legs.prod(axis=2).sum(axis=-1) / np.linalg.norm(legs, axis=-1).prod(axis=-1)
-    long = cosine < _FLAT_CORNER
-    kept = np.append(np.ones(len(triangles), bool), False)
-    while (slivers := kept[:-1] & (long & ~kept[neighbours]).any(axis=1)).any():
-        kept[:-1] &= ~slivers
+    legs = points[sides] - points[triangles][:, :, None]
+    runs = np.linalg.norm(legs[..., :2], axis=-1)
+    long = legs[..., :2].prod(axis=2).sum(axis=-1) < _FLAT_CORNER * runs.prod(axis=-1)
+    core = np.append(np.ones(len(triangles), bool), False)
+    while (slivers := core[:-1] & (long & ~core[neighbours]).any(axis=1)).any():
+        core[:-1] &= ~slivers
+
+    normal = np.cross(legs[:, 0, 0], legs[:, 0, 1])
+    slope = np.hypot(normal[:, 0], normal[:, 1]) / (np.abs(normal[:, 2]) + 1e-300)
+    usual = np.median(slope[core[:-1]]) if core.any() else 0.0
+    along_sides = (np.abs(legs[..., 2]) / runs).max(axis=(1, 2))
+    walls = ~core & np.append(slope > 0.1 + 2 * np.maximum(usual, along_sides), False)
+    while (beside := ~core[:-1] & ~walls[:-1] & walls[neighbours].any(axis=1)).any():
+        walls[:-1] |= beside
+    kept = np.append(~walls[:-1], False)
     dropped = {tuple(side) for side in np.sort(sides[long & ~kept[:-1, None]])}
     exposed = np.unique(np.sort(sides[~(kept[:-1, None] & kept[neighbours])]), axis=0)
     return kept, np.array([side for side in exposed if tuple(side) not in dropped])

@@ -1,5 +1,7 @@
 """The way from a receiver back down a field of times to its source."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tomoctl.core.arrays import Array
@@ -16,17 +18,45 @@ from tomoctl.physics.bent.stencil import Sight, Span, from_edge, from_face
 from tomoctl.physics.bent.vectors import (
     Vector,
     distance,
+    dot,
     formula,
     greatest,
     least,
     minus,
     plus,
     routine,
+    same,
+    scaled,
     store,
     times,
 )
 
 Step = tuple[float, float, Vector]  # the arrival by way of a point, the time there, and the point
+ANY_WAY = (0.0, 0.0, 0.0)
+_UNDER_WAY = 0.3  # cells from the receiver at which a descent has chosen its heading
+_SAME_WAY = 0.9  # the cosine of the angle (26 degrees) within which two headings are one
+
+
+class Ban(NamedTuple):
+    """Forbids steps that leave `receiver` near the unit vector `heading`."""
+
+    receiver: Vector
+    heading: Vector
+
+
+@formula
+def _is_under_way(receiver: Vector, point: Vector) -> bool:
+    return dot(minus(point, receiver), minus(point, receiver)) > _UNDER_WAY**2
+
+
+@formula
+def _better(medium: Medium, ban: Ban, step: Step, best: Step) -> Step:
+    if not step[0] < best[0]:
+        return best
+    offset = times(minus(step[2], ban.receiver), medium.size)
+    along = dot(offset, ban.heading)
+    banned = along > 0 and along**2 > _SAME_WAY**2 * dot(offset, offset)
+    return best if banned and _is_under_way(ban.receiver, step[2]) else step
 
 
 @formula
@@ -38,6 +68,7 @@ def _through_sides(
     sight: Sight,
     axes: tuple[int, int, int],
     limit: float,
+    ban: Ban,
     best: Step,
 ) -> Step:
     """Improve on `best` by the two sides of a cell across `axes[0]`, at times before `limit`.
@@ -66,10 +97,10 @@ def _through_sides(
         else:
             arrival, there, u = from_edge(view, span, early[:2], (radius[n00], radius[n10]))
             v = 0.5
-        if arrival < best[0] and there < limit:
+        if there < limit:
             w = float(side)
             place = (w, v, u) if a == 0 else (u, w, v) if a == 1 else (u, v, w)
-            best = arrival, there, plus(cell, place)
+            best = _better(medium, ban, (arrival, there, plus(cell, place)), best)
     return best
 
 
@@ -93,13 +124,18 @@ def _to_corner(medium: Medium, field: Field, point: Vector, limit: float) -> Ste
 
 @formula
 def _step(
-    medium: Medium, field: Field, source: Vector, home: Vector, point: Vector, limit: float
+    medium: Medium,
+    field: Field,
+    source: Vector,
+    home: Vector,
+    point: Vector,
+    limit: float,
+    ban: Ban,
 ) -> Step:
     """The best step back from a point. A time of 0 there means: and on to the source."""
     last, faces = cells_around(point)
     nearness = 1 / (distance(point, source, medium.size) + 1e-300)
-    best = np.inf, limit, point
-    side = faces
+    best, side = (np.inf, limit, point), faces
     while True:
         cell = minus(last, corner(side))
         slowness = value_at(medium.slowness, cell)
@@ -107,29 +143,46 @@ def _step(
             apart = minus(cell, home)
             if greatest(greatest(abs(apart[0]), abs(apart[1])), abs(apart[2])) <= 1:
                 arrival, crossing = refracted(medium, source, home, cell, point)
-                if arrival <= best[0]:
-                    best = arrival, 0.0, crossing
+                best = _better(medium, ban, (arrival * (1 - 1e-9), 0.0, crossing), best)
             sight = within(Sight(0.0, limit * nearness, nearness, 0.0, 0.0), slowness)
             ends = times(minus(point, cell), medium.size), times(minus(source, cell), medium.size)
-            best = _through_sides(medium, field, cell, ends, sight, (0, 2, 1), limit, best)
-            best = _through_sides(medium, field, cell, ends, sight, (2, 0, 1), limit, best)
+            best = _through_sides(medium, field, cell, ends, sight, (0, 2, 1), limit, ban, best)
+            best = _through_sides(medium, field, cell, ends, sight, (2, 0, 1), limit, ban, best)
             if is_solid(medium):
-                best = _through_sides(medium, field, cell, ends, sight, (1, 0, 2), limit, best)
+                best = _through_sides(medium, field, cell, ends, sight, (1, 0, 2), limit, ban, best)
         if side == 0:
-            return best if best[0] < np.inf else _to_corner(medium, field, point, limit)
+            return best
         side = (side - 1) & faces
 
 
 @routine
-def descend(medium: Medium, field: Field, source: Vector, receiver: Vector, line: Array) -> int:
-    """Write points from the receiver to the source into `line`, and count them."""
-    home, point, time, count = fastest_cell(medium, source)[0], receiver, np.inf, 1
-    store(line, 0, 0, receiver)
+def descend(
+    medium: Medium, field: Field, source: Vector, ban: Ban, deadline: float, line: Array
+) -> tuple[int, float, Vector]:
+    """Write points from the receiver to the source into `line`.
+
+    Returns their number, the time that the field expects of this way, and its heading at the
+    receiver. The number is 0 if that time is not before `deadline`.
+    """
+    home, point, time, count = fastest_cell(medium, source)[0], ban.receiver, np.inf, 1
+    expected, heading = np.inf, ANY_WAY
+    store(line, 0, 0, point)
     while time > 0 and count < len(line) // 4:
-        arrival, time, point = _step(medium, field, source, home, point, time)
-        if arrival == np.inf:
+        step = _step(medium, field, source, home, point, time, ban)
+        if step[0] == np.inf and same(ban.heading, ANY_WAY):
+            step = _to_corner(medium, field, point, time)
+        if same(heading, ANY_WAY):
+            expected = step[0] if count == 1 else expected + step[0] - time
+            if not expected < deadline:
+                return 0, expected, heading
+            if _is_under_way(ban.receiver, step[2]):
+                offset = times(minus(step[2], ban.receiver), medium.size)
+                heading = scaled(offset, 1 / np.sqrt(dot(offset, offset)))
+                ban = Ban(ban.receiver, ANY_WAY)
+        if step[0] == np.inf:
             break
+        _, time, point = step
         store(line, count, 0, point)
         count += 1
     store(line, count, 0, source)
-    return count + 1
+    return count + 1, expected, heading

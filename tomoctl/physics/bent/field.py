@@ -21,6 +21,7 @@ from tomoctl.physics.bent.vectors import (
     Vector,
     between,
     clamped,
+    clip,
     distance,
     formula,
     integer,
@@ -31,24 +32,35 @@ from tomoctl.physics.bent.vectors import (
     routine,
 )
 
-_UNSEEN, _FINAL = -1, -2
+BUCKETS = 1024
+_OPEN, _AWAITED, _FINAL = 0, 1, 2
 
 
 class Field(NamedTuple):
     """Flat arrays over the nodes, each numbered like the cell whose first corner it is.
 
-    `radius` is the distance from the source. `queue` is a binary heap of the nodes on the
-    wavefront, ordered by `keys`, and `place` gives each node's position in it. `slowness` is the
-    medium's, flattened.
+    `radius` is the distance from the source and `slowness` is the medium's, flattened. Nodes on
+    the wavefront wait in a ring of buckets (Dial's queue), `rate` to a second: `links` has the
+    previous and the next member of a bucket, for each node and then for each bucket's head.
     """
 
     time: Array
     radius: Array
     slowness: Array
-    awaited: Array
-    place: Array
-    queue: Array
-    keys: Array
+    state: Array
+    links: Array
+    rate: float
+
+
+def new_field(medium: Medium) -> Field:
+    """Buckets are shorter than any step of the wavefront, so the order within one is free."""
+    slowness, size = medium.slowness.ravel(), np.array(medium.size)
+    diagonal, finite = np.linalg.norm(size), slowness[slowness < np.inf]
+    shortest_step = finite.min() * size[size > 0].min() ** 2 / diagonal
+    rate = min(2 / shortest_step, BUCKETS / (2 * diagonal * finite.max()))
+    time, radius = np.empty((2, len(slowness)))
+    links = np.empty((len(slowness) + BUCKETS, 2), np.uint32)
+    return Field(time, radius, slowness, np.empty(len(slowness), np.uint8), links, float(rate))
 
 
 @formula
@@ -65,46 +77,22 @@ def node_at(medium: Medium, point: Vector) -> int:
 
 
 @formula
-def _seat(field: Field, place: int, node: int, key: float) -> None:
-    """Put a node into the heap, at `place` or as far above it as its key takes it."""
-    while place > 1 and field.keys[np.uint32(place >> 1)] > key:
-        _move(field, place >> 1, place)
-        place >>= 1
-    field.keys[np.uint32(place)], field.queue[np.uint32(place)] = key, node
-    field.place[np.uint32(node)] = place
+def _unlink(field: Field, node: int) -> None:
+    before, after = field.links[np.uint32(node), 0], field.links[np.uint32(node), 1]
+    field.links[before, 1], field.links[after, 0] = after, before
 
 
 @formula
-def _move(field: Field, origin: int, place: int) -> None:
-    node = field.queue[np.uint32(origin)]
-    field.keys[np.uint32(place)] = field.keys[np.uint32(origin)]
-    field.queue[np.uint32(place)] = node
-    field.place[np.uint32(node)] = place
-
-
-@formula
-def _offer(field: Field, queued: int, node: int, time: float) -> int:
-    """Lower a node's time if this one is earlier. Returns the new length of the heap."""
+def _offer(field: Field, node: int, time: float, bucket: int) -> None:
+    """Lower a node's time if this one is earlier, and queue it in `bucket` or a later one."""
     if time < field.time[np.uint32(node)]:
         field.time[np.uint32(node)] = time
-        place = field.place[np.uint32(node)]
-        queued += place == _UNSEEN
-        _seat(field, queued if place == _UNSEEN else place, node, time)
-    return queued
-
-
-@formula
-def _remove_first(field: Field, queued: int) -> int:
-    first, place = field.queue[1], 1
-    while 2 * place < queued:
-        left = 2 * place
-        child = left + (field.keys[np.uint32(left + 1)] < field.keys[np.uint32(left)])
-        _move(field, child, place)
-        place = child
-    if place < queued:
-        _seat(field, place, field.queue[queued], field.keys[queued])
-    field.place[first] = _FINAL
-    return queued - 1
+        _unlink(field, node)
+        bucket = int(clip(time * field.rate, bucket, bucket + BUCKETS - 1))
+        head = np.uint32(len(field.time) + (bucket & BUCKETS - 1))
+        last = field.links[head, 0]
+        field.links[np.uint32(node), 0], field.links[np.uint32(node), 1] = last, head
+        field.links[last, 1] = field.links[head, 0] = node
 
 
 @routine
@@ -116,7 +104,9 @@ def _reset(medium: Medium, field: Field, source: Vector) -> None:
             for i in range(columns):
                 node = np.uint32(first + i)
                 field.radius[node] = distance((float(i), float(j), float(k)), source, medium.size)
-                field.time[node], field.place[node], field.awaited[node] = np.inf, _UNSEEN, False
+                field.time[node], field.state[node] = np.inf, _OPEN
+    for link in range(len(field.links)):
+        field.links[link, 0] = field.links[link, 1] = link
 
 
 @routine
@@ -130,8 +120,8 @@ def _await(medium: Medium, field: Field, receivers: Array) -> int:
             if side & ~faces == 0 and value_at(medium.slowness, cell) < np.inf:
                 for bits in range(8):
                     node = node_at(medium, plus(cell, corner(bits)))
-                    count += not field.awaited[node]
-                    field.awaited[node] = True
+                    count += field.state[node] == _OPEN
+                    field.state[node] = _AWAITED
     return count
 
 
@@ -154,9 +144,9 @@ def refracted(
 
 
 @routine
-def _ignite(medium: Medium, field: Field, source: Vector) -> int:
+def _ignite(medium: Medium, field: Field, source: Vector) -> None:
     """Time the corners of the source's cell and of the cells around it."""
-    home, queued = fastest_cell(medium, source)[0], 0
+    home = fastest_cell(medium, source)[0]
     for index in range(27):
         shift = float(index % 3 - 1), float(index // 9 - 1), float(index // 3 % 3 - 1)
         cell = plus(home, shift)
@@ -164,8 +154,7 @@ def _ignite(medium: Medium, field: Field, source: Vector) -> int:
             for bits in range(8):
                 point = plus(cell, corner(bits))
                 time = refracted(medium, source, home, cell, point)[0]
-                queued = _offer(field, queued, node_at(medium, point), time)
-    return queued
+                _offer(field, node_at(medium, point), time, integer(0))
 
 
 @formula
@@ -228,14 +217,14 @@ def within(sight: Sight, slowness: float) -> Sight:
 
 @formula
 def _spread(
-    medium: Medium, field: Field, queued: int, node: int, source: Vector, axes: tuple[int, int, int]
-) -> int:
+    medium: Medium, field: Field, bucket: int, node: int, source: Vector, axes: tuple[int, int, int]
+) -> None:
     """Update the two neighbours of a node along `axes[0]`. `source` is in metres from the node."""
     a, b, c = axes
     step, size, time = strides(medium), medium.size, field.time[np.uint32(node)]
     for side in (-1, 1):
         target = node + side * step[a]
-        if target >= len(field.time) or field.place[np.uint32(target)] == _FINAL:
+        if target >= len(field.time) or field.state[np.uint32(target)] == _FINAL:
             continue
         cell, best = node if side > 0 else target, field.time[np.uint32(target)]
         spreading = time / (field.radius[np.uint32(node)] + 1e-300)
@@ -245,26 +234,31 @@ def _spread(
             best = _across_cube(field, node, cell, sight, spans, (step[b], step[c]), best)
         else:
             best = _across_square(field, node, cell, sight, spans[0], step[b], best)
-        queued = _offer(field, queued, target, best)
-    return queued
+        _offer(field, target, best, bucket)
 
 
 @routine
 def march(medium: Medium, field: Field, source: Vector, receivers: Array) -> None:
     """Fill `field` until the wavefront has passed every receiver."""
     _reset(medium, field, source)
-    awaited, queued = _await(medium, field, receivers), _ignite(medium, field, source)
+    _ignite(medium, field, source)
+    awaited, bucket, idle = _await(medium, field, receivers), integer(0), 0
     rows, columns = np.uint32(medium.slowness.shape[1]), np.uint32(medium.slowness.shape[2])
     size = medium.size
-    while queued > 0 and awaited > 0:
-        node = integer(field.queue[1])
-        queued = _remove_first(field, queued)
-        awaited -= field.awaited[node]
+    while awaited > 0 and idle < BUCKETS:
+        head = len(field.time) + (bucket & BUCKETS - 1)
+        node = integer(field.links[np.uint32(head), 1])
+        if node == head:
+            bucket, idle = bucket + 1, idle + 1
+            continue
+        _unlink(field, node)
+        awaited -= field.state[np.uint32(node)] == _AWAITED
+        field.state[np.uint32(node)], idle = _FINAL, 0
         line = np.uint32(np.uint32(node) // columns)
         k = line // rows
         i, j = node - integer(line * columns), line - k * rows
         offset = (source[0] - i) * size[0], (source[1] - j) * size[1], (source[2] - k) * size[2]
-        queued = _spread(medium, field, queued, node, offset, (0, 2, 1))
-        queued = _spread(medium, field, queued, node, offset, (2, 0, 1))
+        _spread(medium, field, bucket, node, offset, (0, 2, 1))
+        _spread(medium, field, bucket, node, offset, (2, 0, 1))
         if is_solid(medium):
-            queued = _spread(medium, field, queued, node, offset, (1, 0, 2))
+            _spread(medium, field, bucket, node, offset, (1, 0, 2))

@@ -12,7 +12,7 @@ from tomoctl.core.threads import map_ranges, thread_count
 from tomoctl.physics.base import Linearization, RayPaths, RayPhysics
 from tomoctl.physics.bent.geometry import marching_grid, prepare
 from tomoctl.physics.bent.medium import Medium, to_metres
-from tomoctl.physics.bent.tracing import LENGTHS, POINTS, TIMES, new_workspace, trace
+from tomoctl.physics.bent.tracing import LENGTHS, POINTS, TIMES, Scene, new_workspace, trace
 from tomoctl.survey.grid import Grid
 from tomoctl.survey.ground import Ground
 
@@ -105,14 +105,14 @@ class BentRays(RayPhysics):
         """The results, cells and values of `tracing.trace` for all sources."""
         geometry, (medium, fine) = self._geometry, self._media(model)
         gathers, terrain = geometry.gathers, geometry.terrain
+        scene = Scene(medium, fine, terrain, geometry.numbers, gathers)
         mask = np.ones(len(geometry.rows), bool) if wanted is None else wanted
         chosen = np.flatnonzero(np.diff(_offsets(mask)[gathers.offsets]))
         results = np.zeros((len(mask), 3))
 
         def work(start: int, stop: int) -> tuple[Array, Array]:
             space = new_workspace(fine, terrain, self.grid.size)
-            scene = medium, fine, terrain, geometry.numbers, gathers
-            return trace(*scene, chosen[start:stop], mask, output, space, results)
+            return trace(scene, chosen[start:stop], mask, output, space, results)
 
         cells, values = zip(
             *map_ranges(work, len(chosen), _PIECES_PER_THREAD * thread_count()), strict=True
@@ -138,4 +138,4 @@ def estimate_bytes(grid: Grid, count: int, accuracy: int | None = None) -> int:
     nodes = math.prod(cells + 2 for cells in marching_grid(grid, accuracy).counts)
     entries = count * (max(grid.counts) + sum(grid.counts)) // 2
     jacobian = 3 * 12 * entries  # the threads' pieces, their union, and that in the data's order
-    return jacobian + 200 * count + nodes * (20 + 41 * thread_count())
+    return jacobian + 200 * count + nodes * (20 + 42 * thread_count())

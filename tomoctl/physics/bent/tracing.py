@@ -7,8 +7,8 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.jit import inlined, kernel
 from tomoctl.physics.bent.bending import relax
-from tomoctl.physics.bent.descent import descend
-from tomoctl.physics.bent.field import Field, march
+from tomoctl.physics.bent.descent import ANY_WAY, Ban, descend
+from tomoctl.physics.bent.field import Field, march, new_field
 from tomoctl.physics.bent.laying import lay
 from tomoctl.physics.bent.medium import Medium, value_at
 from tomoctl.physics.bent.table import CELL, COLUMNS, POINT, SLOWNESS, copy_rows, travel_time
@@ -16,6 +16,7 @@ from tomoctl.physics.bent.terrain import Terrain
 from tomoctl.physics.bent.vectors import Vector, distance, integer, load, routine, store
 
 TIMES, LENGTHS, POINTS = range(3)
+_WORTH_A_TRY = 3e-4  # the relative gain that a second way has to promise
 
 
 class Gathers(NamedTuple):
@@ -32,6 +33,16 @@ class Gathers(NamedTuple):
     refinement: Vector
 
 
+class Scene(NamedTuple):
+    """The model on its own grid and on the marching grid, and the index of each of its cells."""
+
+    medium: Medium
+    fine: Medium
+    terrain: Terrain
+    numbers: Array
+    gathers: Gathers
+
+
 class Workspace(NamedTuple):
     """What one thread writes in: a field, three ray tables, and each cell's entry in the output."""
 
@@ -43,31 +54,54 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(fine: Medium, terrain: Terrain, cells: int) -> Workspace:
-    nodes = fine.slowness.size
-    time, radius, keys = np.empty((3, nodes))
-    place, queue = np.empty((2, nodes), np.int32)
-    field = Field(time, radius, fine.slowness.ravel(), np.empty(nodes, bool), place, queue, keys)
     rows = 64 * sum(fine.slowness.shape) + 4 * (len(terrain.x) + len(terrain.y))
     line, ray, other = np.empty((3, rows, COLUMNS))
-    return Workspace(field, line, ray, other, np.full(cells, -1))
+    return Workspace(new_field(fine), line, ray, other, np.full(cells, -1))
 
 
 @routine
-def _first_arrival(
-    medium: Medium, terrain: Terrain, line: Array, points: int, ray: Array, other: Array
-) -> int:
-    """Bend a line into `ray`, and the straight line between its ends too if that is quicker."""
-    start, end = load(line, 0, POINT), load(line, points - 1, POINT)
-    count = lay(medium, terrain, line, points, ray)
-    if count == 1:
-        return count
-    count = relax(medium, terrain, ray, count, line)
-    store(line, 0, POINT, start)
-    store(line, 1, POINT, end)
-    straight = lay(medium, terrain, line, integer(2), other)
-    if not travel_time(medium, other, straight) >= travel_time(medium, ray, count) * (1 - 1e-12):
-        copy_rows(other, straight, ray)
-        count = relax(medium, terrain, ray, straight, line)
+def _keep_quicker(
+    medium: Medium, rival: Array, rows: int, ray: Array, count: int, best: float
+) -> tuple[int, float]:
+    """Replace a ray, of `count` rows and time `best`, by a quicker rival."""
+    time = travel_time(medium, rival, rows)
+    if count > 0 and not time < best:
+        return count, best
+    copy_rows(rival, rows, ray)
+    return rows, time if time < np.inf else np.inf
+
+
+@routine
+def _first_arrival(scene: Scene, gather: int, row: int, space: Workspace) -> int:
+    """Put the quickest of up to three bent lines into `space.ray`, and return its rows.
+
+    The first follows the field. Where two wavefronts meet, the field is too early and can favour
+    the wrong one, so the second sets off another way. The third is straight. Those two are bent
+    only if they promise to win.
+    """
+    medium, gathers, line, other = scene.medium, scene.gathers, space.line, space.other
+    source = load(gathers.fine_sources, gather, 0)
+    ban = Ban(load(gathers.fine_receivers, row, 0), ANY_WAY)
+    count, best, expected = integer(0), np.inf, 0.0
+    for attempt in range(3):
+        points, earlier, deadline = integer(2), best, best * (1 - _WORTH_A_TRY)
+        if attempt < 2:
+            if expected >= deadline:
+                continue
+            points, expected, heading = descend(
+                scene.fine, space.field, source, ban, deadline, line
+            )
+            if points == 0:
+                continue
+            ban = Ban(ban.receiver, heading)
+            _coarsen(line, points, gathers.refinement)
+        store(line, 0, POINT, load(gathers.receivers, row, 0))
+        store(line, points - 1, POINT, load(gathers.sources, gather, 0))
+        rows = lay(medium, scene.terrain, line, points, other)
+        count, best = _keep_quicker(medium, other, rows, space.ray, count, best)
+        if rows > 1 and (attempt < 2 or best < earlier):  # near a gorge, bending can lose time
+            rows = relax(medium, scene.terrain, other, rows, line)
+            count, best = _keep_quicker(medium, other, rows, space.ray, count, best)
     return count
 
 
@@ -131,11 +165,7 @@ def _longer(values: Array, length: int) -> Array:
 
 @kernel
 def trace(
-    medium: Medium,
-    fine: Medium,
-    terrain: Terrain,
-    numbers: Array,
-    gathers: Gathers,
+    scene: Scene,
     chosen: Array,
     wanted: Array,
     output: int,
@@ -148,7 +178,8 @@ def trace(
     the two arrays returned: cells and lengths for `LENGTHS`, flat coordinates for `POINTS`.
     """
     cells, values, used = np.empty(0, np.int32), np.empty(0, np.float64), integer(0)
-    line, ray = space.line, space.ray
+    medium, fine, _, numbers, gathers = scene
+    ray = space.ray
     for gather in chosen:
         first, stop = gathers.offsets[gather], gathers.offsets[gather + 1]
         source = load(gathers.fine_sources, gather, 0)
@@ -156,11 +187,7 @@ def trace(
         for row in range(first, stop):
             if not wanted[row]:
                 continue
-            points = descend(fine, space.field, source, load(gathers.fine_receivers, row, 0), line)
-            _coarsen(line, points, gathers.refinement)
-            store(line, 0, POINT, load(gathers.receivers, row, 0))
-            store(line, points - 1, POINT, load(gathers.sources, gather, 0))
-            count = _first_arrival(medium, terrain, line, points, ray, space.other)
+            count = _first_arrival(scene, gather, row, space)
             if used + 3 * count > len(values):
                 length = 2 * used + 3 * count
                 cells, values = _longer(cells, length), _longer(values, length)
