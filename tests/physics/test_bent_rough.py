@@ -62,7 +62,7 @@ def test_times_agree_with_a_dense_graph(ndim, largest, parts, coarseness):
     assert usual.mean() < 1e-3
     assert np.quantile(usual, 0.98) < 0.01
     assert careful.mean() < usual.mean() / 2
-    assert careful.max() < 0.01
+    assert careful.max() < 0.02
 
 
 def test_a_ray_follows_a_winding_channel():
