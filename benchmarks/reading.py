@@ -45,7 +45,8 @@ def _at_size(size: int) -> list[dict[str, str]]:
     def load_unified() -> None:
         import pygimli
 
-        np.testing.assert_allclose(np.array(pygimli.DataContainer(str(path), "s g")["t"]), times)
+        data = pygimli.DataContainer(str(path), "s g")  # its columns last only as long as it does
+        np.testing.assert_allclose(np.array(data["t"]), times)
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "picks.sgt"

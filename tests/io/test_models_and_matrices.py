@@ -22,7 +22,7 @@ def test_a_model_as_an_array_rows_or_a_worksheet(file, npy, spell, workbook):
     for content in (*saved, workbook({"Model": [["Velocities"], *MODEL.tolist()]})):
         model = read_model(file(content))
         assert_array_equal(model.values, MODEL)
-        assert (model.quantity, model.grid) == (None, None)
+        assert (model.quantity, model.grid, model.indexed) == (None, None, False)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_narrow_models_and_air_are_rows_of_cells(file, spell, values):
 def test_a_model_as_index_triplets(file, spell, first):
     model = read_model(file(spell(np.add(CELLS, [first, first, 0]), " ", "{:.7e}")))
     assert_array_equal(model.values, MODEL)
-    assert (model.quantity, model.grid) == ("velocity", None)
+    assert (model.quantity, model.grid, model.indexed) == ("velocity", None, True)
 
 
 @pytest.mark.parametrize(

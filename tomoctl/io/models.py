@@ -26,11 +26,13 @@ class ModelFile:
     """`values` in SI, shaped (nz, nx) or (nz, ny, nx) from the top down, with NaN for air.
 
     `quantity` is "velocity" or "slowness" if the file says, and `grid` is set by its coordinates.
+    `indexed` is true of a file that lists its cells by `ix` and `iz`.
     """
 
     values: Array
     quantity: str | None = None
     grid: Grid | None = None
+    indexed: bool = False
 
 
 def read_model(file: InputFile) -> ModelFile:
@@ -103,9 +105,8 @@ def _from_cells(columns: Columns) -> ModelFile:
     quantity = None if role == "value" else role
     size = columns.size(role, quantity) if quantity else 1.0
     with np.errstate(over="ignore"):
-        return ModelFile(
-            _fill(table, steps, columns.read(role, blanks=True) * size), quantity, grid
-        )
+        listed = columns.read(role, blanks=True) * size
+    return ModelFile(_fill(table, steps, listed), quantity, grid, indexed)
 
 
 def _indices(columns: Columns) -> Indices:
