@@ -1,0 +1,52 @@
+"""The caption of each figure."""
+
+from collections.abc import Iterable
+
+from tomoctl.report.markdown import image
+
+_CAPTIONS = {
+    "forward-model": "The true model.",
+    "forward-rays": "Rays through the true model.",
+    "forward-coverage": "How much the data see of each part of the true model.",
+    "forward-data": "The exact data of the true model.",
+    "noise-data": "The noise that is added to the first copy of the data.",
+    "invert-picks": "Checks of the picks. A wrong unit, position or pick stands out here.",
+    "invert-tomogram": "The estimate, beside the true model where that is known.",
+    "invert-rays": "Rays through the estimate.",
+    "invert-convergence": "The course of the iteration. Iteration 0 is the starting model.",
+    "invert-fit": "Observed and predicted data.",
+    "invert-residuals": "Residuals. A pattern in them is something that the model misses.",
+    "invert-shifts": "The time shift that was fitted to each source.",
+    "invert-uncertainty": "The uncertainty of the estimate, and what the data see.",
+    "invert-samples": "Posterior samples. Believe the features that all of them share.",
+    "invert-checkerboard": "A checkerboard, inverted through this survey and its estimated noise.",
+    "select-lambda-curves": "The curve of each selector, with its pick.",
+    "select-lambda-lcurve": "The L-curve, with the pick of every selector.",
+    "stability-deviation": "The standard deviation under noise, by Monte Carlo and by formula.",
+    "stability-bias": "What scatter does not show: bias, and the share that the data cannot see.",
+    "stability-scatter": "How regularization trades against scatter.",
+    "stability-lines": "The fits to the noisy copies of the data.",
+    "svd-criteria-curves": "The criteria against the number of singular values kept.",
+    "svd-criteria-zoom": "The same curves over the critical range.",
+    "svd-criteria-consensus": "The estimate at the consensus k, for each noise level.",
+    "svd-criteria-rank": "The estimate with every singular value up to the rank.",
+    "cases-tomograms": "The models of the cases.",
+    "cases-lines": "The fitted polynomials of the cases, on the same axes.",
+    "cases-parameters": "The parameters of the cases, on the same axes.",
+}
+
+
+class Gallery:
+    """The figures that exist, and so may be linked."""
+
+    def __init__(self, files: Iterable[str]) -> None:
+        self._files = set(files)
+
+    def of(self, *prefixes: str) -> str:
+        """The figures whose names begin so, such as "stability" or "invert-fit"."""
+        return "\n\n".join(
+            image(f"{name}.png", caption)
+            for prefix in prefixes
+            for name, caption in _CAPTIONS.items()
+            if name.startswith(prefix) and f"{name}.png" in self._files
+        )

@@ -1,0 +1,132 @@
+"""The report that sets the cases of a spec side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tomoctl.io.results import Result
+from tomoctl.report import markdown
+from tomoctl.report.captions import Gallery
+from tomoctl.report.markdown import Verdicts, bullets, inert, link, section, sentences, table
+from tomoctl.report.quantities import (
+    UNKNOWN,
+    control_name,
+    counted,
+    data_unit,
+    number,
+    percent,
+    physics,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CaseResults:
+    """A case's current results by stage, perhaps without arrays, and its error if it failed."""
+
+    name: str
+    folder: str
+    results: dict[str, Result]
+    error: str = ""
+
+
+def _metrics(case: CaseResults, stage: str) -> dict[str, Any]:
+    return case.results[stage].metrics if stage in case.results else {}
+
+
+def _answer(value: bool | None) -> str:
+    return UNKNOWN if value is None else "yes" if value else "no"
+
+
+def _strength(result: Result) -> str:
+    value = result.metrics.get("lambda", result.metrics.get("chosen"))
+    if result.metrics["regularizer"] == "none":
+        return UNKNOWN
+    return f"{control_name(result)}: {number(value)}".removeprefix("λ: ")
+
+
+def _row(case: CaseResults) -> dict[str, str]:
+    """The case's cells, by heading."""
+    name = (
+        f"{inert(case.name)} (**failed**)"
+        if case.error
+        else link(case.name, f"{case.folder}/report.md")
+    )
+    invert, stability = _metrics(case, "invert"), _metrics(case, "stability")
+    svd, results = _metrics(case, "svd-criteria"), list(case.results.values())
+    method = next((result for result in results if "regularizer" in result.metrics), None)
+    rms = invert.get("rms")
+    unit = data_unit(results[0], rms or 0.0) if results else None
+    warnings = {warning for result in results for warning in result.warnings}
+    return {
+        "Case": name,
+        "Physics": physics(results[0]) if results else UNKNOWN,
+        "Regularizer": UNKNOWN if method is None else method.metrics["regularizer"],
+        "Selector": UNKNOWN
+        if method is None or _strength(method) == UNKNOWN
+        else method.metrics["selector"],
+        "λ": UNKNOWN if method is None else _strength(method),
+        "RMS residual": unit.of(rms) if unit else UNKNOWN,
+        "χ²": number(invert.get("chi_square")),
+        "Withheld RMS": unit.of(invert.get("withheld_rms")) if unit else UNKNOWN,
+        "Noise": percent(invert.get("noise_percent")),
+        "Data error": percent(invert.get("data_error_percent")),
+        "Velocity error": percent(invert.get("velocity_error_percent")),
+        "Model error": percent(invert.get("model_error_percent")),
+        "Scatter / tolerance": number(stability.get("worst_over_tolerance")),
+        "Stable": _answer(stability.get("stable")),
+        "Unique": _answer(stability.get("unique")),
+        "Rank": str(svd.get("rank", UNKNOWN)),
+        "Consensus k": ", ".join(map(str, svd.get("consensus", []))) or UNKNOWN,
+        "Warnings": str(len(warnings) or UNKNOWN),
+    }
+
+
+def _table(cases: Sequence[CaseResults]) -> str:
+    rows = [_row(case) for case in cases]
+    if not rows:
+        return ""
+    alike = len({row["Physics"] for row in rows} - {UNKNOWN}) < 2
+    header = [heading for heading in rows[0] if heading != "Physics" or not alike]
+    return table(header, ([row[heading] for heading in header] for row in rows))
+
+
+def _extremes(cases: Sequence[CaseResults]) -> str:
+    errors = {case.name: _metrics(case, "invert").get("model_error_percent") for case in cases}
+    known = sorted((error, name) for name, error in errors.items() if error is not None)
+    if len(known) < 2:
+        return ""
+    least, most = (f"{percent(error)} ({inert(name)})" for error, name in (known[0], known[-1]))
+    return f"The model error runs from {least} to {most}, each against its own true model."
+
+
+def comparison_report(
+    title: str,
+    description: str,
+    cases: Sequence[CaseResults],
+    figures: list[str],
+    verdicts: Verdicts,
+) -> str:
+    """Markdown with one table of all the cases, and links to their own reports."""
+    failed = [case for case in cases if case.error]
+    inverted = any("invert" in case.results for case in cases)
+    summary = sentences(
+        f"{counted(len(cases), 'case')}{f', of which {len(failed)} failed' if failed else ''}.",
+        _extremes(cases),
+        markdown.tally(verdicts),
+    )
+    key = (
+        "An error is 100 |estimate − reference| / |reference|. The model error is that of the "
+        "parameter: slowness for rays, the object function for Born. χ² is near 1 for a fit to the "
+        "stated noise. The withheld RMS is a linearized leave-one-out figure."
+    )
+    gallery = Gallery(figures)
+    return markdown.page(
+        title,
+        description,
+        section("## Cases", summary, _table(cases), key * inverted, gallery.of("cases")),
+        section(
+            "## Failed cases",
+            bullets(f"{inert(case.name)}: {inert(case.error)}" for case in failed),
+        ),
+        markdown.expectations(verdicts, with_cases=True),
+    )

@@ -1,0 +1,155 @@
+"""What was done: the objective, the regularizer, the selector and the iteration."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tomoctl.io.results import Result
+from tomoctl.report.captions import Gallery
+from tomoctl.report.markdown import bullets, inert, section, sentences
+from tomoctl.report.quantities import (
+    control_name,
+    counted,
+    data_unit,
+    number,
+    parameter_name,
+    percent,
+    settings,
+)
+
+_UNPENALIZED = ("none", "tsvd", "cg")
+_REGULARIZERS = {
+    "none": "plain least squares",
+    "ridge": "it penalizes the distance from the reference",
+    "smooth": "it penalizes differences of order {order} between neighbouring cells",
+    "compact": "it is reweighted so that the anomaly gathers around given points",
+    "inertia": "it is reweighted so that the anomaly gathers along given axes",
+    "taper": "it penalizes anomalies more, the further they are from given points or axes",
+    "tsvd": "only the largest singular values are kept",
+    "cg": "conjugate gradients are stopped early",
+    "tv": "total variation, which favours blocks with sharp edges",
+    "covariance": "a geostatistical prior, which favours ground that is correlated over distance",
+    "sum": "a weighted sum of terms",
+}
+_SELECTORS = {
+    "gcv": "the minimum of generalized cross-validation",
+    "evidence": "the largest marginal likelihood",
+    "cross-validation": "the best prediction of withheld data",
+    "lcurve": "the corner of the L-curve, by curvature",
+    "theta": "the corner of the L-curve, by the angle between its segments",
+    "lmodulus": "the point of the L-curve nearest the origin",
+    "discrepancy": "the strongest regularization whose residual is within the noise",
+    "fit": "the strongest regularization that still fits the data",
+    "stability": "the weakest regularization that is stable",
+    "model-rms": "the estimate nearest the true model, which real data do not offer",
+}
+_BACKENDS = {
+    "spectral": "one factorization serves every λ",
+    "krylov": "one Golub-Kahan run serves every λ",
+    "svd": "a singular value decomposition",
+}
+
+
+def _named(kind: str, meanings: Mapping[str, str]) -> str:
+    return f"`{kind}`: {meanings[kind]}." if kind in meanings else f"`{kind}`."
+
+
+def _objective(result: Result) -> str:
+    inversion, name = settings(result, "inversion"), parameter_name(result)
+    penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in _UNPENALIZED)
+    unknown = f"logarithm of {name}" if inversion.get("parameters") == "log" else name
+    return sentences(
+        f"**Objective.** `|W (predicted − observed)|²{penalty}` is minimised, where m holds each "
+        f"{'cell’s ' * ('x_edges' in result)}{unknown}.",
+        "W weights the data by their stated errors." if "errors" in result else "",
+        "The misfit is robust: data far from the fit lose weight."
+        * (inversion.get("misfit") == "robust"),
+    )
+
+
+def _prior(metrics: Mapping[str, Any]) -> str:
+    if "lengths" not in metrics:
+        return ""
+    dip = f", dipping {number(metrics['dip'])}°" if metrics["dip"] else ""
+    return (
+        f"Its correlation lengths are {' × '.join(map(number, metrics['lengths']))} m{dip}. Its "
+        f"Matérn order is {number(metrics['smoothness'])} and its deviation "
+        f"{percent(metrics['prior_deviation_percent'])}."
+    )
+
+
+def _regularizer(result: Result) -> str:
+    given, kind = settings(result, "regularizer"), result.metrics["regularizer"]
+    terms = " + ".join(f"{number(t['weight'])} × `{t['kind']}`" for t in given.get("term", []))
+    reference = {"start": "the starting model", "zero": "zero"}.get(given["reference"])
+    return sentences(
+        f"**Regularizer.** {_named(kind, _REGULARIZERS).format(order=given['order'])}",
+        f"They are {terms}." if terms else "",
+        _prior(result.metrics),
+        f"The reference is {reference or number(given['reference']) + ' m/s'}." * (kind != "none"),
+    )
+
+
+def _selector(result: Result) -> str:
+    metrics = result.metrics
+    if metrics["regularizer"] == "none":
+        return ""
+    value = f"{control_name(result)} = {number(metrics.get('lambda', metrics.get('chosen')))}"
+    freedom = metrics.get("degrees_of_freedom")
+    return sentences(
+        f"**Selector.** None: the spec fixes {value}."
+        if metrics["selector"] == "fixed"
+        else f"**Selector.** {_named(metrics['selector'], _SELECTORS)} It chose {value}.",
+        "That choice is in doubt; see the warnings." * metrics["flagged"],
+        "" if freedom is None else f"The fit uses {number(freedom)} degrees of freedom.",
+    )
+
+
+def _bounds(result: Result) -> str:
+    if not (bounds := settings(result, "bounds")):
+        return ""
+    metrics, limits = result.metrics, bounds.get("velocity")
+    return sentences(
+        "**Bounds.** A logarithmic barrier keeps the model within its bounds"
+        + (f", {number(limits[0])} to {number(limits[1])} m/s." if limits else "."),
+        f"It took {counted(metrics['barrier_steps'], 'step')}."
+        if "barrier_steps" in metrics
+        else "",
+        f"{counted(metrics['cells_at_bounds'], 'parameter lies', 'parameters lie')} at a bound."
+        if "cells_at_bounds" in metrics
+        else "",
+    )
+
+
+def _extra_unknowns(result: Result) -> list[str]:
+    ratio, shift = (result.metrics.get(name) for name in ("anisotropy", "source_shift_rms"))
+    return [
+        f"**Anisotropy.** Horizontal over vertical velocity is {number(ratio, 4)}."
+        if ratio
+        else "",
+        f"**Source shifts.** Each source has its own time shift, {data_unit(result).of(shift)} RMS."
+        * (shift is not None),
+    ]
+
+
+def _solver(result: Result) -> str:
+    metrics = result.metrics
+    backend = f"**Solver.** The backend is {_named(metrics['backend'], _BACKENDS)}"
+    if "iterations" not in metrics:
+        return backend
+    return (
+        f"{backend} It stopped after {counted(metrics['iterations'], 'iteration')}"
+        f"{'' if metrics['converged'] else ', unconverged'}, because {inert(metrics['stop'])}."
+    )
+
+
+def construction(results: Mapping[str, Result], gallery: Gallery) -> str:
+    stage = next((s for s in ("invert", "select-lambda", "stability") if s in results), None)
+    if stage is None:
+        return ""
+    result = results[stage]
+    parts = [part(result) for part in (_objective, _regularizer, _selector, _bounds)]
+    return section(
+        "## Construction: what was done",
+        bullets([*parts, *_extra_unknowns(result), _solver(result)]),
+        gallery.of("invert-convergence", "invert-rays", "invert-shifts"),
+    )

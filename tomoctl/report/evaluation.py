@@ -1,0 +1,159 @@
+"""How good the estimate is: its fit, its uncertainty, and the studies around it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tomoctl.io.results import Result
+from tomoctl.report import studies
+from tomoctl.report.captions import Gallery
+from tomoctl.report.markdown import bullets, section, sentences, table
+from tomoctl.report.quantities import (
+    UNKNOWN,
+    counted,
+    data_unit,
+    is_elevation,
+    number,
+    parameter_name,
+    percent,
+    physics,
+)
+
+_MOST_MISPICKS = 50
+
+
+def _fit(result: Result) -> list[str]:
+    metrics, unit = result.metrics, data_unit(result)
+    sizes = {
+        "RMS residual": unit.of(metrics["rms"]),
+        "Stated noise": unit.of(metrics.get("noise_stated")),
+        "Estimated noise": unit.of(metrics.get("noise_estimate")),
+        "χ²": number(metrics.get("chi_square")),
+        "Withheld RMS": unit.of(metrics.get("withheld_rms")),
+    }
+    errors = {
+        "Noise": "noise_percent",
+        "Data error": "data_error_percent",
+        "Velocity error": "velocity_error_percent",
+        f"{parameter_name(result).capitalize()} error": "model_error_percent",
+    }
+    return [
+        table(list(sizes), [list(sizes.values())]),
+        sentences(
+            "The noise is estimated from the residual and the degrees of freedom that the fit "
+            "leaves, so it includes whatever the physics cannot explain.",
+            "χ² is the mean squared residual over the stated variance." * ("chi_square" in metrics),
+            "The withheld RMS is a linearized leave-one-out figure: no inversion was repeated "
+            "for it." * ("withheld_rms" in metrics),
+        ),
+        table(list(errors), [[percent(metrics.get(name)) for name in errors.values()]]),
+        sentences(
+            "The data error is the norm of the residual over that of the observed data.",
+            "The others compare likewise with the exact data and the true model."
+            * ("model_error_percent" in metrics),
+        ),
+    ]
+
+
+def _coefficients(result: Result) -> str:
+    if "coefficients" not in result.metrics:
+        return ""
+    columns = {
+        "Estimate": "parameters",
+        "True": "true_parameters",
+        "Scatter under noise": "parameter_scatter",
+        "Posterior deviation": "parameter_std",
+    }
+    return studies.parameter_table(result, columns)
+
+
+def _mispicks(result: Result) -> str:
+    rows = result.get("mispicks", np.zeros(0, int))
+    if not len(rows):
+        return "The robust misfit found no mispick." * ("mispicks" in result)
+    unit, observed, predicted = data_unit(result), result["observed"], result["predicted"]
+    rows = rows % len(observed)  # the imaginary parts of complex data follow the real ones
+    residual = np.abs(observed - predicted) if physics(result) == "born" else observed - predicted
+    rows = np.unique(rows)
+    worst = np.sort(rows[np.argsort(-np.abs(residual[rows]))[:_MOST_MISPICKS]])
+
+    def place(role: str, row: int) -> str:
+        if role not in result:
+            return UNKNOWN
+        *plan, z = result[role][row]
+        return ", ".join(number(v, 5) for v in (*plan, -z if is_elevation(result) else z))
+
+    header = ["Line" if "lines" in result else "Datum", "Source (m)", "Receiver (m)", "Residual"]
+    listed = (
+        [
+            str(result["lines"][row] if "lines" in result else row + 1),
+            place("sources", row),
+            place("receivers", row),
+            unit.of(residual[row]),
+        ]
+        for row in worst
+    )
+    summary = sentences(
+        f"{counted(len(rows), 'datum lies', 'data lie')} far from the fit and had little weight.",
+        "Check them against the records: ground that the model cannot follow looks the same.",
+        f"The worst {len(worst)} are listed; `mispicks` in invert.npz has all."
+        * (len(worst) < len(rows)),
+    )
+    return f"{summary}\n\n{table(header, listed)}"
+
+
+def _trust(result: Result) -> str:
+    metrics = result.metrics
+
+    def median(name: str) -> str:
+        value = metrics.get(f"velocity_{name}_percent")
+        return "" if value is None else f"Its median is {percent(value)} of the velocity."
+
+    held = metrics.get("interval_coverage_percent")
+    posterior = sentences(
+        "**Posterior deviation** is the uncertainty that is left if the regularizer is read as a "
+        "Gaussian prior. It is linearized, and depends on that prior.",
+        median("std"),
+        ""
+        if held is None
+        else f"Its 95% intervals hold the truth in {percent(held)} of the cells.",
+    )
+    scatter = sentences(
+        "**Scatter under noise** is how far the estimate would move with other noise of the "
+        "estimated size. It leaves out the bias of regularization, so it can be small where the "
+        "data see nothing.",
+        median("scatter"),
+    )
+    meanings = {
+        "parameter_std": posterior,
+        "parameter_scatter": scatter,
+        "resolution": "**Resolution** is the diagonal of the resolution matrix: the share of a "
+        "parameter's estimate that is its own. It falls as cells are made smaller.",
+        "resolved": "**The checkerboard** goes through the linearized problem with the estimated "
+        "noise. A cell is resolved if the data cover its surroundings and less than half of the "
+        "pattern's variance is missed there. Larger features may be resolved further out.",
+    }
+    items = [text for name, text in meanings.items() if name in result]
+    if metrics.get("appraisal") == "sampled":
+        items.append("These maps are estimated from random draws, so they are rough.")
+    return bullets(items) or "No appraisal was made. `appraisal.enabled = true` adds one."
+
+
+def evaluation(results: Mapping[str, Result], gallery: Gallery) -> str:
+    parts = []
+    if "invert" in results:
+        result = results["invert"]
+        appraisal = gallery.of("invert-uncertainty", "invert-samples", "invert-checkerboard")
+        parts += [
+            section("### Fit", *_fit(result), gallery.of("invert-fit", "invert-residuals")),
+            section("### Mispicks", _mispicks(result)),
+            section("### How far to trust it", _coefficients(result), _trust(result), appraisal),
+        ]
+    for stage, heading, blocks in (
+        ("select-lambda", "Selectors compared", studies.selectors),
+        ("stability", "Stability, bias and uniqueness", studies.stability),
+        ("svd-criteria", "Singular values", studies.truncation),
+    ):
+        if stage in results:
+            parts.append(section(f"### {heading}", *blocks(results[stage]), gallery.of(stage)))
+    return section("## Evaluation: how good it is", *parts)

@@ -1,0 +1,250 @@
+"""Figures of the data: gathers, residuals, and the checks of measured picks."""
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from tomoctl.core.arrays import Array, Indices
+from tomoctl.report.plots.scales import Scale, plain_scale, robust_range, signed_scale
+from tomoctl.report.plots.sheet import BLUE, CHART, GREY, RED, WIDE_CHART, Sheet, Size
+from tomoctl.report.plots.site import Site
+from tomoctl.report.plots.ticks import count_along, frame, set_ticks
+from tomoctl.report.quantities import (
+    data_name,
+    data_unit,
+    finite,
+    number,
+    spread,
+    velocity_unit,
+)
+
+_MOST_POINTS = 8000
+_MOST_BINS = 300  # along a side of the source-receiver matrix
+_MOST_FREQUENCIES = 3
+
+
+def _sample(count: int) -> Indices:
+    """Rows to draw. A stride could fall in step with the receivers and show only some."""
+    return np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_POINTS), replace=False))
+
+
+def _cloud(sheet: Sheet, axes: Axes, site: Site, x: Array, y: Array) -> None:
+    """A point for each datum, with the mispicks marked."""
+    rows = _sample(len(x))
+    size, alpha = (4, 1.0) if len(rows) < 100 else (2.2, 0.6) if len(rows) < 2000 else (1.4, 0.4)
+    axes.plot(x[rows], y[rows], "o", color=BLUE, ms=size, mew=0, alpha=alpha)
+    if len(rows) < len(x):
+        sheet.note(f"{len(rows):,} of {len(x):,} data are drawn.")
+    _mark_mispicks(sheet, axes, site, x, y)
+
+
+def _mark_mispicks(sheet: Sheet, axes: Axes, site: Site, x: Array, y: Array) -> None:
+    rows = site.result.get("mispicks", np.zeros(0, int))
+    rows = rows[spread(len(rows), _MOST_POINTS)]
+    if len(rows):
+        axes.plot(x[rows], y[rows], "x", color=RED, ms=4, mew=0.8, gid="mispicks")
+        sheet.note("Red crosses: likely mispicks.")
+
+
+def _pair_matrix(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale) -> Axes:
+    """A value for each source and receiver. Of repeated pairs, the last is shown."""
+    axes = sheet.panel(title, "Receiver number", "Source number")
+    ends = site.sources, site.receivers
+    counts = [len(end.points) for end in ends]
+    matrix = np.full(np.minimum(counts, _MOST_BINS), np.nan)
+    rows, columns = (
+        end.number * bins // len(end.points) for end, bins in zip(ends, matrix.shape, strict=True)
+    )
+    matrix[rows, columns] = values
+    extent = 0.5, counts[1] + 0.5, counts[0] + 0.5, 0.5
+    axes.imshow(scale.colours(matrix), extent=extent, aspect="auto", interpolation="nearest")
+    axes.set_facecolor("#dddddd")
+    count_along(axes.xaxis)
+    count_along(axes.yaxis)
+    sheet.colour_bar(scale)
+    sheet.note("Sensors are numbered by position.")
+    return axes
+
+
+def _along_receivers(site: Site, gathers: list[Indices]) -> tuple[Array, str]:
+    """A position for each datum: the coordinate that tells a gather's receivers apart, if any."""
+    receivers = site.result["receivers"]
+    for axis in np.argsort(-np.ptp(site.receivers.points, axis=0)):
+        if all(
+            len(np.unique(receivers[rows, axis])) == len(np.unique(site.receivers.number[rows]))
+            for rows in gathers
+        ):
+            label = f"Receiver {site.axis_name(axis).lower()} (m)"
+            return site.sign(axis) * receivers[:, axis], label
+    return site.receivers.number + 1, "Receiver number"
+
+
+def _gathers(site: Site, rows: Indices, most: int) -> list[Indices]:
+    """The rows of a few sources; none if the sources have too few data to make curves."""
+    if "sources" not in site.result:
+        return []
+    sources = site.sources.number[rows]
+    present = np.flatnonzero(np.bincount(sources))
+    if len(rows) < 2 * len(present):
+        return []
+    return [rows[sources == source] for source in present[spread(len(present), most)]]
+
+
+def _compare(
+    sheet: Sheet,
+    site: Site,
+    title: str,
+    rows: Indices,
+    series: tuple[Array | None, Array],
+    size: Size,
+) -> None:
+    """Dots of the first series and lines of the second, source by source where there are any."""
+    result, unit = site.result, data_unit(site.result)
+    gathers = _gathers(site, rows, 8 if size == WIDE_CHART else 4)
+    if gathers:
+        x, label = _along_receivers(site, gathers)
+        if len(gathers) < (count := len(site.sources.points)):
+            sheet.note(f"{len(gathers)} of {count:,} sources, one colour each.")
+    elif "stations" in result:
+        x, label = result["stations"], "Station x (m)"
+    else:
+        x, label = np.arange(len(series[1])) + 1, "Datum number"
+    axes = sheet.panel(title, label, unit.label(data_name(result)), size)
+    if label.endswith("number"):
+        count_along(axes.xaxis)
+    for index, gather in enumerate(gathers or [rows]):
+        gather = gather[np.argsort(x[gather], kind="stable")][spread(len(gather), 1000)]
+        colour = matplotlib.colormaps["tab10"](index)
+        marker = "." if series[0] is None or len(gather) == 1 else ""
+        axes.plot(x[gather], series[1][gather] / unit.size, color=colour, lw=1, marker=marker)
+        if series[0] is not None:
+            axes.plot(x[gather], series[0][gather] / unit.size, "o", color=colour, ms=2.8, mew=0)
+
+
+def curves(site: Site, title: str, dots: Array | None, lines: Array, columns: int = 2) -> Sheet:
+    """First-arrival curves, or the two parts of a complex field at a few frequencies."""
+    sheet = Sheet(columns)
+    if not np.iscomplexobj(lines):
+        _compare(sheet, site, title, np.arange(len(lines)), (dots, lines), WIDE_CHART)
+        return sheet
+    frequencies = site.result["frequencies"]
+    known = np.unique(frequencies)
+    for frequency in known[spread(len(known), _MOST_FREQUENCIES)]:
+        rows = np.flatnonzero(frequencies == frequency)
+        for name, part in (("Real", np.real), ("Imaginary", np.imag)):
+            series = None if dots is None else part(dots), part(lines)
+            _compare(sheet, site, f"{name} part, {number(frequency)} Hz", rows, series, CHART)
+    if len(known) > _MOST_FREQUENCIES:
+        sheet.note(f"{_MOST_FREQUENCIES} of {len(known)} frequencies.")
+    return sheet
+
+
+def exact_data(site: Site) -> Sheet:
+    result = site.result
+    sheet = curves(site, "Exact data", result.get("observed"), result["data"], 2)
+    if "observed" in result:
+        sheet.note("Lines: computed. Dots: measured.")
+    if "sources" in result and not np.iscomplexobj(result["data"]):
+        scale = plain_scale("Time", result["data"], data_unit(result))
+        _pair_matrix(sheet, site, "All pairs", result["data"], scale)
+    return sheet
+
+
+def fit(site: Site) -> Sheet:
+    sheet = curves(
+        site, "Observed and predicted", site.result["observed"], site.result["predicted"]
+    )
+    sheet.note("Dots: observed. Lines: predicted.")
+    return sheet
+
+
+def _real(values: Array) -> Array:
+    return np.append(values.real, values.imag) if np.iscomplexobj(values) else values
+
+
+def _histogram(sheet: Sheet, title: str, label: str, values: Array) -> None:
+    axes = sheet.panel(title, label, "Count")
+    values = finite(values)
+    reach = 1.5 * robust_range(np.abs(values))[1] or 1.0
+    reach = min(reach, np.abs(values).max(initial=0) or 1.0, 1e100)
+    bins = int(np.clip(np.sqrt(len(values)), 5, 61)) | 1
+    counts, edges = np.histogram(values, bins, (-reach, reach))
+    axes.stairs(counts, edges, fill=True, color=BLUE)
+    count_along(axes.yaxis)
+    if beyond := len(values) - counts.sum():
+        sheet.note(f"{beyond:,} values lie beyond the histogram.")
+
+
+def noise(site: Site) -> Sheet:
+    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+    exact, label = _real(result["exact"]) / unit.size, unit.label("Noise")
+    added = _real(result["data"][0]) / unit.size - exact
+    axes = sheet.panel("First noisy copy", unit.label(data_name(result)), label)
+    _cloud(sheet, axes, site, exact, added)
+    axes.axhline(0, color=GREY, lw=0.6)
+    _histogram(sheet, "Distribution", label, added)
+    return sheet
+
+
+def _offsets(site: Site) -> Array:
+    legs = site.result["receivers"] - site.result["sources"]
+    return np.sqrt(np.einsum("ij,ij->i", legs, legs))
+
+
+def residuals(site: Site) -> Sheet:
+    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+    residual, label = result["observed"] - result["predicted"], unit.label("Residual")
+    if "sources" in result:
+        x, name = _offsets(site), "Offset (m)"
+    elif "stations" in result:
+        x, name = result["stations"], "Station x (m)"
+    else:
+        x, name = np.arange(len(residual)) + 1, "Datum number"
+    values = _real(residual) / unit.size
+    axes = sheet.panel("Observed − predicted", name, label)
+    _cloud(sheet, axes, site, np.resize(x, len(values)), values)
+    axes.axhline(0, color=GREY, lw=0.6)
+    _histogram(sheet, "Distribution", label, values)
+    if np.iscomplexobj(residual):
+        sheet.note("Real and imaginary parts together.")
+    elif "sources" in result:
+        _pair_matrix(sheet, site, "All pairs", residual, signed_scale("Residual", residual, unit))
+    return sheet
+
+
+def pick_checks(site: Site) -> Sheet | None:
+    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+    if "lines" not in result:
+        return None
+    times, offsets = result["observed"], _offsets(site)
+    axes = sheet.panel("Time against offset", "Offset (m)", unit.label("Time"))
+    _cloud(sheet, axes, site, offsets, times / unit.size)
+
+    apparent = offsets / times
+    speed = velocity_unit(apparent)
+    drop = result["receivers"][:, -1] - result["sources"][:, -1]
+    angle = np.degrees(np.arcsin((drop / offsets).clip(-1, 1)))
+    axes = sheet.panel(
+        "Apparent velocity", "Angle below the horizontal (°)", speed.label("Offset / time")
+    )
+    _cloud(sheet, axes, site, angle, apparent / speed.size)
+
+    axes = _pair_matrix(sheet, site, "All pairs", times, plain_scale("Time", times, unit))
+    _mark_mispicks(sheet, axes, site, site.receivers.number + 1, site.sources.number + 1)
+    return sheet
+
+
+def source_shifts(site: Site) -> Sheet | None:
+    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+    if "source_shifts" not in result:
+        return None
+    places, shifts = result["shifted_sources"], result["source_shifts"] / unit.size
+    axis = int(np.argmax(np.ptp(places, axis=0)))
+    label = f"Source {site.axis_name(axis).lower()} (m)"
+    axes = sheet.panel("Time shift of each source", label, unit.label("Shift"), (5.0, 2.2))
+    axes.vlines(places[:, axis], 0, shifts, color=BLUE, lw=0.8)
+    axes.plot(places[:, axis], shifts, "o", color=BLUE)
+    axes.axhline(0, color=GREY, lw=0.6)
+    set_ticks(axes.xaxis, 7, site.sign(axis))
+    frame(axes, "y", np.append(shifts, 0))
+    return sheet

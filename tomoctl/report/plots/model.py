@@ -1,0 +1,159 @@
+"""Figures of a model: the true one, the estimate, and how far to trust that."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.report.plots.maps import Map, draw_maps
+from tomoctl.report.plots.parameters import by_number, fan, station_span
+from tomoctl.report.plots.scales import Scale, signed_scale, size_scale, velocity_scale
+from tomoctl.report.plots.sheet import BLUE, RED, WIDE_CHART, Sheet
+from tomoctl.report.plots.site import Site
+from tomoctl.report.plots.ticks import count_along, frame
+from tomoctl.report.quantities import Unit, control_name, data_unit, number
+
+PERCENT = Unit("%", 0.01)
+_MOST_SAMPLES = 6
+
+
+def _velocity(site: Site) -> Map:
+    result, velocity = site.result, site.result["velocity"]
+    if result.stage == "forward":
+        return Map(site, "True model", velocity, velocity_scale([], [velocity]))
+    truths = [result["true_velocity"]] if "true_velocity" in result else []
+    scale = velocity_scale([velocity[site.covered]], truths)
+    return Map(site, "Estimate", velocity, scale, faded=True)
+
+
+def true_model(site: Site) -> Sheet:
+    if site.gridded:
+        return draw_maps([_velocity(site)])
+    sheet = Sheet()
+    by_number(sheet, site.result, "True model", {"True": site.result["parameters"]})
+    return sheet
+
+
+def tomogram(site: Site) -> Sheet:
+    result = site.result
+    if not site.gridded:
+        sheet = Sheet()
+        if "stations" in result:
+            fan(sheet, result, "Fitted polynomial", station_span(result["stations"]))
+        series = {"Estimate": result["parameters"], "True": result.get("true_parameters")}
+        size = (2.6, 2.6) if "stations" in result else WIDE_CHART
+        by_number(sheet, result, "Parameters", series, result.get("parameter_std"), size)
+        return sheet
+    estimate = _velocity(site)
+    if "true_velocity" not in result:
+        return draw_maps([estimate])
+    truth = result["true_velocity"]
+    error = estimate.values / truth - 1
+    scale = signed_scale("Velocity error", error[site.covered], PERCENT)
+    return draw_maps(
+        [
+            Map(site, "True model", truth, estimate.scale),
+            estimate,
+            Map(site, "Estimate − true", error, scale, faded=True),
+        ]
+    )
+
+
+def rays(site: Site) -> Sheet | None:
+    if "ray_points" not in site.result:
+        return None
+    return draw_maps([replace(_velocity(site), title="Rays", rays=True)])
+
+
+def _coverage(site: Site) -> Map:
+    coverage = site.result["coverage"]
+    name, unit = (
+        ("Ray length", Unit("m")) if "ray_points" in site.result else ("Sensitivity", Unit())
+    )
+    return Map(site, "Coverage", coverage, size_scale(name, coverage[site.covered], unit))
+
+
+def coverage(site: Site) -> Sheet:
+    if site.gridded:
+        return draw_maps([_coverage(site)])
+    sheet = Sheet()
+    by_number(sheet, site.result, "Norm of each column", {"Norm": site.result["coverage"]})
+    return sheet
+
+
+def uncertainty(site: Site) -> Sheet | None:
+    result = site.result
+    titles = {"std": "Posterior deviation", "scatter": "Scatter under noise"}
+    titles = {name: title for name, title in titles.items() if f"parameter_{name}" in result}
+    if not titles:
+        return None
+    if not site.gridded:
+        sheet = Sheet()
+        series = {title: result[f"parameter_{name}"] for name, title in titles.items()}
+        by_number(sheet, result, ", ".join(series).capitalize(), series)
+        if "resolution" in result:
+            axes = by_number(sheet, result, "Resolution", {"Resolution": result["resolution"]})
+            frame(axes, "y", np.append(result["resolution"], [0, 1]))
+        return sheet
+    maps = []
+    for name, title in titles.items():
+        share = result[f"velocity_{name}"] / np.abs(result["velocity"])
+        maps.append(Map(site, title, share, size_scale("Of velocity", share, PERCENT)))
+    if "resolution" in result:
+        scale = size_scale("Diagonal of R", result["resolution"], Unit())
+        maps.append(Map(site, "Resolution", result["resolution"], scale))
+    return draw_maps([*maps, _coverage(site)])
+
+
+def samples(site: Site) -> Sheet | None:
+    if "velocity_samples" not in site.result:
+        return None
+    drawn, scale = site.result["velocity_samples"][:_MOST_SAMPLES], _velocity(site).scale
+    maps = [Map(site, f"Sample {n}", values, scale) for n, values in enumerate(drawn, 1)]
+    return draw_maps(maps, slices=False)
+
+
+def checkerboard(site: Site) -> Sheet | None:
+    result = site.result
+    if "checkerboard" not in result:
+        return None
+    pattern, recovered = result["checkerboard"], result["checkerboard_recovered"]
+    reach = 1.25 * float(np.nanmax(np.abs(pattern)))
+    scale = Scale("Velocity change", -reach, reach, PERCENT, "RdBu")
+    sheet = draw_maps(
+        [
+            Map(site, "Checkerboard", pattern, scale),
+            Map(site, "Recovered", recovered, scale, outline=result["resolved"]),
+        ]
+    )
+    sheet.note("Outlined: resolved." if result["resolved"].any() else "No part is resolved.")
+    return sheet
+
+
+def _history(sheet: Sheet, title: str, labels: tuple[str, str], values: Array, log: bool) -> None:
+    axes = sheet.panel(title, *labels)
+    axes.plot(values, "o-", color=BLUE, ms=3)
+    frame(axes, "x", np.array([0, len(values) - 1]))
+    frame(axes, "y", values if log else np.append(values, 0), log)
+    count_along(axes.xaxis)
+
+
+def convergence(site: Site) -> Sheet:
+    result, unit = site.result, data_unit(site.result)
+    iterated, barrier = len(result["misfit_history"]) > 2, "barrier_phi" in result
+    sheet = Sheet(2 if iterated else 3)
+    misfit = result["misfit_history"] / unit.size
+    _history(sheet, "Misfit", ("Iteration", unit.label("Weighted RMS")), misfit, iterated)
+    if noise := result.metrics.get("noise_stated"):
+        axes = sheet.panels[0]
+        axes.axhline(noise / unit.size, color=RED, ls="--", lw=1, label="Stated noise")
+        frame(axes, "y", np.append(misfit, [noise / unit.size, 0]), iterated)
+        axes.legend(loc="upper right")
+    if iterated:
+        name = control_name(result)
+        title = f"Regularization, ending at {number(result['lambda_history'][-1])}"
+        _history(sheet, title, ("Iteration", name), result["lambda_history"], name == "λ")
+    if barrier:
+        _history(sheet, "Objective", ("Barrier step", "φ"), result["barrier_phi"], True)
+        _history(sheet, "Barrier weight", ("Barrier step", "η"), result["barrier_eta"], True)
+    return sheet

@@ -1,0 +1,92 @@
+"""Colour scales, with limits that a few wild cells cannot spoil."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import Colormap
+
+from tomoctl.core.arrays import Array
+from tomoctl.report.quantities import Unit, finite, spread, velocity_unit
+
+_LOG_RATIO = 4.0  # of the highest velocity to the lowest, beyond which the scale is logarithmic
+_FEW = 50  # among so few values none counts as wild
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`low` and `high` are in SI. With `positive`, other values count as unphysical."""
+
+    quantity: str
+    low: float
+    high: float
+    unit: Unit = field(default_factory=Unit)
+    palette: str = "viridis"
+    log: bool = False
+    positive: bool = False
+
+    @property
+    def colormap(self) -> Colormap:
+        return matplotlib.colormaps[self.palette]
+
+    def valid(self, values: Array) -> Array:
+        return np.isfinite(values) & ((values > 0) | (not self.positive))
+
+    def colours(self, values: Array) -> Array:
+        """RGBA bytes, which are transparent where a value is not valid."""
+        ends = np.array([self.low, self.high])
+        inside = np.where(self.valid(values), values.clip(*ends), np.nan)
+        if self.log:
+            ends, inside = np.log(ends), np.log(inside)
+        return np.asarray(self.colormap((inside - ends[0]) / (ends[1] - ends[0]), bytes=True))
+
+
+def robust_range(values: Array) -> tuple[float, float]:
+    """The 1st and 99th percentiles of the finite values, or the extremes of a few."""
+    values = finite(values).clip(-1e100, 1e100)
+    if not len(values):
+        return 0.0, 0.0
+    tail = 1 if len(values) > _FEW else 0
+    low, high = np.percentile(values[spread(len(values), 100_003)], [tail, 100 - tail])
+    return float(low), float(high)
+
+
+def _apart(low: float, high: float) -> tuple[float, float]:
+    size = max(abs(low), abs(high))
+    margin = 0.0 if high - low > 1e-4 * size else 0.01 * size or 1.0
+    return low - margin, high + margin
+
+
+def _physical(fields: Sequence[Array]) -> Array:
+    values = np.concatenate([np.zeros(0), *map(finite, fields)])
+    return values[values > 0]
+
+
+def velocity_scale(estimates: Sequence[Array], truths: Sequence[Array] = ()) -> Scale:
+    """One scale for all. It spans the truths, and the estimates unless they stray far beyond."""
+    estimated, true = _physical(estimates), _physical(truths)
+    low, high = robust_range(estimated if len(estimated) else true)
+    if len(true):
+        least, most = true.min(), true.max()
+        reach = 0.25 * (most - least) or 0.5 * most
+        low = float(np.clip(low, max(least - reach, 0.5 * least), least))
+        high = float(np.clip(high, most, most + reach))
+    low, high = _apart(low or 1.0, high or 1.0)
+    unit = velocity_unit(np.array([low, high]))
+    return Scale("Velocity", low, high, unit, log=high > _LOG_RATIO * low, positive=True)
+
+
+def plain_scale(quantity: str, values: Array, unit: Unit) -> Scale:
+    return Scale(quantity, *_apart(*robust_range(values)), unit)
+
+
+def size_scale(quantity: str, values: Array, unit: Unit) -> Scale:
+    """From zero up."""
+    return Scale(quantity, 0.0, max(robust_range(values)[1], 0.0) or unit.size, unit, "magma")
+
+
+def signed_scale(quantity: str, values: Array, unit: Unit) -> Scale:
+    """Symmetric about zero, which is white. Blue is positive, as fast ground is by custom."""
+    reach = robust_range(np.abs(values))[1] or unit.size
+    return Scale(quantity, -reach, reach, unit, "RdBu")

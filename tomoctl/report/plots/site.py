@@ -1,0 +1,124 @@
+"""What all the figures of one result share: its grid, ground, sensors and coverage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Mask
+from tomoctl.io.results import Result, grid_of
+from tomoctl.report.plots.sensors import Sensors, distinct
+from tomoctl.report.quantities import is_elevation
+from tomoctl.survey.grid import Grid
+from tomoctl.survey.ground import Ground
+
+TINY = 36  # cells: so few that each is read by itself
+_MOST_DRAWN = 700  # cells along an axis
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A plane of cells, by the grid axes that run `across` and `up` it.
+
+    In 3-D it is layer `index` along the remaining axis, the `normal`.
+    """
+
+    across: int
+    up: int
+    normal: int | None = None
+    index: int = 0
+
+    def of(self, values: Array) -> Array:
+        """The plane's cells as [up, across], thinned to what a figure can show."""
+        plane = values if self.normal is None else values.take(self.index, 2 - self.normal)
+        rows, columns = (1 + count // _MOST_DRAWN for count in plane.shape)
+        return plane[rows // 2 :: rows, columns // 2 :: columns]
+
+
+def _box_mean(values: Array, halves: Array) -> Array:
+    for axis, half in enumerate(halves):
+        padding = [(half + 1, half) if each == axis else (0, 0) for each in range(2)]
+        running = np.pad(values, padding, "edge").cumsum(axis).swapaxes(0, axis)
+        values = (running[2 * half + 1 :] - running[: -2 * half - 1]).swapaxes(0, axis)
+        values = values / (2 * half + 1)
+    return values
+
+
+class Site:
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.gridded = "x_edges" in result
+        self.ground = Ground(result["ground"]) if "ground" in result else None
+        self.elevation = is_elevation(result)
+
+    @cached_property
+    def grid(self) -> Grid:
+        grid = grid_of(self.result)
+        assert grid
+        return grid
+
+    @cached_property
+    def sources(self) -> Sensors:
+        return distinct(self.result["sources"])
+
+    @cached_property
+    def receivers(self) -> Sensors:
+        return distinct(self.result["receivers"])
+
+    @cached_property
+    def air(self) -> Mask:
+        active = self.ground.active(self.grid) if self.ground else np.ones(self.grid.size, bool)
+        return ~active.reshape(self.grid.shape)
+
+    @cached_property
+    def covered(self) -> Mask:
+        """The cells that the data have looked at; all the ground if that is not known."""
+        seen = self.result["coverage"] > 0 if "coverage" in self.result else ~self.air
+        return seen if seen.any() else ~self.air
+
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        """The section, or three slices through the middle of the covered cells."""
+        if self.grid.ndim == 2:
+            return [Cut(0, 1)]
+        z, y, x = (int(np.median(index)) for index in np.nonzero(self.covered))
+        return [Cut(0, 2, 1, y), Cut(1, 2, 0, x), Cut(0, 1, 2, z)]
+
+    def position(self, cut: Cut) -> float:
+        """Where a slice lies along its normal."""
+        assert cut.normal is not None
+        return float(self.grid.edges[cut.normal][cut.index : cut.index + 2].mean())
+
+    def is_vertical(self, axis: int) -> bool:
+        return axis == self.grid.ndim - 1
+
+    def sign(self, axis: int) -> int:
+        """The factor from a stored coordinate to the one that is shown."""
+        return -1 if self.elevation and self.is_vertical(axis) else 1
+
+    def axis_name(self, axis: int) -> str:
+        if not self.is_vertical(axis):
+            return "xy"[axis]
+        return "Elevation" if self.elevation else "Depth"
+
+    def unseen(self, cut: Cut) -> Array:
+        """From 0 where rays pass to 1 far from them. Narrow gaps between rays count as seen."""
+        seen = cut.of(self.covered)
+        if self.grid.size <= TINY:
+            return 1.0 - seen
+        halves, air = np.maximum(np.array(seen.shape) // 40, 1), cut.of(self.air)
+        widened = _box_mean(seen.astype(float), halves) > 1e-9
+        closed = _box_mean((widened | air).astype(float), halves) > 1 - 1e-9
+        return (1.5 - 2 * _box_mean(closed.astype(float), (halves + 1) // 2)).clip(0, 1)
+
+    def surface(self, cut: Cut) -> tuple[Array, Array] | None:
+        """The ground along a vertical cut, as positions and depths."""
+        if self.ground is None or not self.is_vertical(cut.up):
+            return None
+        if cut.normal is None:
+            (along,), depth = self.ground.sampled(self.grid)
+            return along, depth
+        along = np.linspace(self.grid.lower[cut.across], self.grid.upper[cut.across], 200)
+        plan = np.full((len(along), 2), self.position(cut))
+        plan[:, cut.across] = along
+        return along, self.ground.depth_at(plan)

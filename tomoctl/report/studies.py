@@ -1,0 +1,186 @@
+"""The text and tables of `select-lambda`, `stability` and `svd-criteria`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tomoctl.io.results import Result
+from tomoctl.report.markdown import bullets, inert, sentences, table
+from tomoctl.report.quantities import (
+    CRITERIA,
+    UNKNOWN,
+    control_name,
+    counted,
+    level_name,
+    number,
+    parameter_name,
+    parameter_unit,
+    percent,
+    physics,
+    selector_name,
+    settings,
+)
+
+_MOST_LISTED = 31  # parameters
+
+
+def parameter_table(result: Result, columns: Mapping[str, str]) -> str:
+    """A row for each parameter, from those of the arrays that exist, by heading."""
+    arrays = {heading: result[name] for heading, name in columns.items() if name in result}
+    powers = physics(result) == "polynomial"
+    rows = (
+        [str(index + (not powers)), *(number(value, 4) for value in values)]
+        for index, values in enumerate(zip(*arrays.values(), strict=True))
+    )
+    return table(["Power of x" if powers else "Parameter", *arrays], rows)
+
+
+def selectors(result: Result) -> list[str]:
+    metrics, names = result.metrics, list(map(str, result["selectors"]))
+    header = ["Selector", f"Pick ({control_name(result)})"]
+    header += [f"{parameter_name(result).capitalize()} error", "Velocity error", "Doubt"]
+    rows = (
+        [
+            selector_name(name),
+            number(metrics[name]),
+            percent(metrics.get(f"{name}_model_error_percent")),
+            percent(metrics.get(f"{name}_velocity_error_percent")),
+            inert(metrics["doubts"].get(name, "")),
+        ]
+        for name in sorted(names, key=lambda name: metrics[name] or 0)
+    )
+    values = result["lambdas"]
+    summary = sentences(
+        f"Each selector saw the same {counted(len(values), 'candidate')}, from {number(values[0])} "
+        f"to {number(values[-1])}. The value in use is {number(metrics['chosen'])}.",
+        "The curves and errors are those of the last linearized problem, so a whole inversion with "
+        "another selector may end elsewhere." * metrics["linearized"],
+        "Model RMS needs the true model; it shows the best that any selector could do."
+        * ("model_rms" in names),
+        "The unscaled L-modulus depends on the units." * ("lmodulus_printed" in names),
+    )
+    return [summary, table(header, rows)]
+
+
+def _scatter(result: Result) -> str:
+    metrics, unit = result.metrics, parameter_unit(result, result["mean"])
+    tolerance = settings(result, "stability").get("tolerance", "2%")
+    tolerance = inert(tolerance) if isinstance(tolerance, str) else unit.of(tolerance)
+    ratio = metrics["std_over_analytic"]
+    return sentences(
+        f"**Scatter.** {metrics['realizations']} noisy copies were inverted with the same "
+        f"regularization. The largest standard deviation of the {parameter_name(result)} is "
+        f"{unit.of(metrics['std_max'])}. The tolerance is {tolerance}, and "
+        f"{counted(metrics['unstable_cells'], 'parameter exceeds', 'parameters exceed')} it.",
+        "Only the means of the groups are judged." * ("group_names" in result),
+        ""
+        if ratio is None
+        else f"Overall the scatter is {number(ratio)} times the analytic one, which is "
+        f"{metrics['analytic']}.",
+    )
+
+
+def _bias(result: Result) -> str:
+    bias = result.metrics.get("bias_percent")
+    return sentences(
+        "**Bias.** Scatter leaves out the bias of regularization: a stable estimate can be wrong.",
+        "Without a true model the bias is not known."
+        if "bias" not in result
+        else f"The mean of the estimates differs from the true model by {percent(bias)}."
+        * (bias is not None),
+    )
+
+
+def _uniqueness(result: Result) -> str:
+    metrics = result.metrics
+    if "rank" not in metrics:
+        return "**Uniqueness.** " + (
+            "The problem is too large for its rank to be computed."
+            if metrics["unique"] is None
+            else "Not unique: there are fewer data than parameters, or some parameters go unseen."
+        )
+    unseen = metrics["null_space"]
+    return sentences(
+        f"**Uniqueness.** The rank is {metrics['rank']:,} for "
+        f"{counted(metrics['rank'] + unseen, 'parameter')}.",
+        f"The data cannot see {counted(unseen, 'independent change')} of the model."
+        if unseen
+        else "The least-squares solution is unique.",
+    )
+
+
+def _groups(result: Result) -> str:
+    if "group_names" not in result:
+        return ""
+    unit = parameter_unit(result, result["mean"])
+    rows = (
+        [
+            inert(str(name)),
+            *(unit.of(result[f"group_{kind}"][index]) for kind in ("mean", "std", "analytic_std")),
+            "yes" if result["group_stable"][index] else "no",
+        ]
+        for index, name in enumerate(result["group_names"])
+    )
+    return table(["Group", "Mean", "Monte Carlo deviation", "Analytic deviation", "Stable"], rows)
+
+
+def stability(result: Result) -> list[str]:
+    columns = {
+        "Mean": "mean",
+        "True": "true_parameters",
+        "Monte Carlo deviation": "std",
+        "Analytic deviation": "analytic_std",
+        "Allowed": "allowed_std",
+    }
+    listed = "x_edges" not in result and len(result["mean"]) <= _MOST_LISTED
+    return [
+        bullets([_scatter(result), _bias(result), _uniqueness(result)]),
+        _groups(result),
+        parameter_table(result, columns) if listed else "",
+    ]
+
+
+def _pick(result: Result, name: str, level: int) -> str:
+    if f"{name}_pick" not in result:
+        return UNKNOWN
+    pick, (first, last) = result[f"{name}_pick"][level], result[f"{name}_range"][level]
+    if not pick:
+        return "undefined"
+    return f"{pick}" if first == last else f"{pick} ({first}–{last})"
+
+
+def _undefined_entropy(result: Result) -> str:
+    undefined = np.isnan(result["entropy_curve"][:, : result.metrics["rank"]])
+    places = [
+        f"for {row.sum():,} values of k from {row.argmax() + 1} on at noise "
+        f"{level_name(result, level)}"
+        for level, row in zip(result["noise_levels"], undefined, strict=True)
+        if row.any()
+    ]
+    lead = "Entropy is undefined where a parameter is not positive. Within the rank, that is so"
+    return f"{lead} {'; '.join(places)}." if places else ""
+
+
+def truncation(result: Result) -> list[str]:
+    metrics, levels = result.metrics, result["noise_levels"]
+    header = ["Noise level", *(name.replace("_", " ").capitalize() for name in CRITERIA)]
+    header += ["Consensus", "Model error there", "At the rank"]
+    errors = [metrics.get(f"{name}_model_error_percent") for name in ("consensus", "rank")]
+    rows = (
+        [
+            level_name(result, level),
+            *(_pick(result, name, index) for name in CRITERIA),
+            f"**{metrics['consensus'][index]}**",
+            *(percent(known[index]) if known else UNKNOWN for known in errors),
+        ]
+        for index, level in enumerate(levels)
+    )
+    summary = sentences(
+        f"Of the {len(result['singular_values']):,} singular values computed, {metrics['rank']:,} "
+        "lie above rounding.",
+        "The table gives the number k that each criterion keeps, with its range. Amplitude and "
+        "derivative do not see the noise. The consensus is made from data error, energy and "
+        "entropy, and does not use the true model.",
+        "The noise is added to that of the measured data." * bool(settings(result, "data")),
+    )
+    return [summary, table(header, rows), _undefined_entropy(result)]
