@@ -18,7 +18,7 @@ _CAPTIONS = {
     "invert-residuals": "Residuals. A pattern in them is something that the model misses.",
     "invert-shifts": "The time shift that was fitted to each source.",
     "invert-uncertainty": "The uncertainty of the estimate, and what the data see.",
-    "invert-samples": "Posterior samples. Believe the features that all of them share.",
+    "invert-samples": "Posterior samples. The data do not fix what differs among them.",
     "invert-checkerboard": "A checkerboard, inverted through this survey and its estimated noise.",
     "select-lambda-curves": "The curve of each selector, with its pick.",
     "select-lambda-lcurve": "The L-curve, with the pick of every selector.",

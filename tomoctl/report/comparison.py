@@ -10,7 +10,7 @@ from tomoctl.report.captions import Gallery
 from tomoctl.report.markdown import Verdicts, bullets, inert, link, section, sentences, table
 from tomoctl.report.quantities import (
     UNKNOWN,
-    control_name,
+    Unit,
     counted,
     data_unit,
     number,
@@ -37,37 +37,30 @@ def _answer(value: bool | None) -> str:
     return UNKNOWN if value is None else "yes" if value else "no"
 
 
-def _strength(result: Result) -> str:
-    value = result.metrics.get("lambda", result.metrics.get("chosen"))
-    if result.metrics["regularizer"] == "none":
-        return UNKNOWN
-    return f"{control_name(result)}: {number(value)}".removeprefix("λ: ")
+def _method(results: list[Result]) -> dict[str, str]:
+    metrics = next((each.metrics for each in results if "regularizer" in each.metrics), {})
+    kind = metrics.get("regularizer", UNKNOWN)
+    if kind in (UNKNOWN, "none"):
+        return {"Regularizer": kind, "Selector": UNKNOWN, "λ": UNKNOWN}
+    value = number(metrics.get("lambda", metrics.get("chosen")))
+    counts = {"tsvd": " kept", "cg": " steps"}.get(kind, "")
+    return {"Regularizer": kind, "Selector": metrics["selector"], "λ": value + counts}
 
 
 def _row(case: CaseResults) -> dict[str, str]:
     """The case's cells, by heading."""
-    name = (
-        f"{inert(case.name)} (**failed**)"
-        if case.error
-        else link(case.name, f"{case.folder}/report.md")
-    )
     invert, stability = _metrics(case, "invert"), _metrics(case, "stability")
     svd, results = _metrics(case, "svd-criteria"), list(case.results.values())
-    method = next((result for result in results if "regularizer" in result.metrics), None)
-    rms = invert.get("rms")
-    unit = data_unit(results[0], rms or 0.0) if results else None
+    unit = data_unit(case.results["invert"]) if invert else Unit()
     warnings = {warning for result in results for warning in result.warnings}
+    report = link(case.name, f"{case.folder}/report.md")
     return {
-        "Case": name,
+        "Case": f"{inert(case.name)} (**failed**)" if case.error else report,
         "Physics": physics(results[0]) if results else UNKNOWN,
-        "Regularizer": UNKNOWN if method is None else method.metrics["regularizer"],
-        "Selector": UNKNOWN
-        if method is None or _strength(method) == UNKNOWN
-        else method.metrics["selector"],
-        "λ": UNKNOWN if method is None else _strength(method),
-        "RMS residual": unit.of(rms) if unit else UNKNOWN,
+        **_method(results),
+        "RMS residual": unit.of(invert.get("rms")),
         "χ²": number(invert.get("chi_square")),
-        "Withheld RMS": unit.of(invert.get("withheld_rms")) if unit else UNKNOWN,
+        "Withheld RMS": unit.of(invert.get("withheld_rms")),
         "Noise": percent(invert.get("noise_percent")),
         "Data error": percent(invert.get("data_error_percent")),
         "Velocity error": percent(invert.get("velocity_error_percent")),

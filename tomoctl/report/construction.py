@@ -58,8 +58,8 @@ def _objective(result: Result) -> str:
     penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in _UNPENALIZED)
     unknown = f"logarithm of {name}" if inversion.get("parameters") == "log" else name
     return sentences(
-        f"**Objective.** `|W (predicted − observed)|²{penalty}` is minimised, where m holds each "
-        f"{'cell’s ' * ('x_edges' in result)}{unknown}.",
+        f"**Objective.** `|W (predicted − observed)|²{penalty}` is minimised, where m holds the "
+        f"{unknown}{' of each cell' if 'x_edges' in result else 's'}.",
         "W weights the data by their stated errors." if "errors" in result else "",
         "The misfit is robust: data far from the fit lose weight."
         * (inversion.get("misfit") == "robust"),

@@ -46,9 +46,11 @@ def _fit(result: Result) -> list[str]:
             "The withheld RMS is a linearized leave-one-out figure: no inversion was repeated "
             "for it." * ("withheld_rms" in metrics),
         ),
-        table(list(errors), [[percent(metrics.get(name)) for name in errors.values()]]),
+        table(list(errors), [[percent(metrics.get(name)) for name in errors.values()]])
+        * ("model_error_percent" in metrics),
         sentences(
-            "The data error is the norm of the residual over that of the observed data.",
+            f"The data error, {percent(metrics['data_error_percent'])}, is the norm of the "
+            "residual over that of the observed data.",
             "The others compare likewise with the exact data and the true model."
             * ("model_error_percent" in metrics),
         ),

@@ -117,10 +117,12 @@ def data_unit(result: Result, size: float | None = None) -> Unit:
     """The unit for data of this size; by default, for the result's own."""
     if not has_slowness(result):
         return Unit()
-    if size is None:
-        name = next((name for name in ("observed", "data") if name in result), None)
-        size = typical(result[name]) if name else 1.0
-    return Unit(*readable_time(size / 10 if size >= 1 else size or 1.0))
+    name = next((name for name in ("observed", "data") if name in result), None)
+    if size is None and name:
+        size = typical(result[name])
+    elif size is None and (share := result.metrics.get("data_error_percent")):
+        size = 100 * result.metrics["rms"] / share  # a result may be loaded without its arrays
+    return Unit(*readable_time(size / 10 if size and size >= 1 else size or 1e-3))
 
 
 def velocity_unit(velocity: Array) -> Unit:

@@ -12,7 +12,6 @@ from tomoctl.report.plots.parameters import by_number, fan, station_span
 from tomoctl.report.plots.scales import Scale, velocity_scale
 from tomoctl.report.plots.sheet import Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.plots.ticks import frame
 from tomoctl.report.quantities import percent, velocity_unit
 
 _PENDING = Scale("Velocity", 0.0, 1.0)
@@ -42,16 +41,14 @@ def _maps(cases: Sequence[CaseResults]) -> list[Map]:
         result = _first_with(case, "velocity", ("invert", "svd-criteria", "forward"))
         if result is None:
             continue
-        site, group = Site(result), others
-        if (
-            values := result.get("velocity" if result.stage == "forward" else "true_velocity")
-        ) is not None:
-            truth = Map(site, "True model", values, _PENDING)
-            group = next((known for known in groups if _same(known[0], truth)), [truth])
-            groups += [group] * (group[0] is truth)
-            if result.stage == "forward" and group[0] is truth:
-                group[0] = replace(truth, title=f"True model: {case.name}")
-        if result.stage != "forward":
+        site, group, alone = Site(result), others, result.stage == "forward"
+        if alone or "true_velocity" in result:
+            title = f"True model: {case.name}" if alone else "True model"
+            truth = Map(site, title, result["velocity" if alone else "true_velocity"], _PENDING)
+            if not any(_same(known[0], truth) for known in groups):
+                groups.append([truth])
+            group = next(known for known in groups if _same(known[0], truth))
+        if not alone:
             velocity = result["velocity"] if result.stage == "invert" else result["velocity"][0]
             group.append(Map(site, _title(case, result), velocity, _PENDING, faded=True))
     return [each for group in (*groups, others) for each in group]
@@ -88,8 +85,8 @@ def fitted_lines(cases: Sequence[CaseResults]) -> Sheet | None:
     sheet = Sheet(2 if len(results) == 4 else 3)
     x = station_span(np.concatenate([result["stations"] for result in results.values()]))
     spanned = [fan(sheet, result, name, x) for name, result in results.items()]
-    for axes in sheet.panels:
-        frame(axes, "y", np.concatenate(spanned))
+    for panel in sheet.panels:
+        panel.span("y", np.concatenate(spanned))
     return sheet
 
 
@@ -101,6 +98,6 @@ def parameters(cases: Sequence[CaseResults]) -> Sheet | None:
             series = {"Estimate": result["parameters"], "True": result.get("true_parameters")}
             by_number(sheet, result, case.name, series)
             spanned += [values for values in series.values() if values is not None]
-    for axes in sheet.panels:
-        frame(axes, "y", np.concatenate(spanned))
+    for panel in sheet.panels:
+        panel.span("y", np.concatenate(spanned))
     return sheet if sheet.panels else None

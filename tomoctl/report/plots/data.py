@@ -2,13 +2,12 @@
 
 import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array, Indices
+from tomoctl.report.plots.panel import Panel, Size
 from tomoctl.report.plots.scales import Scale, plain_scale, robust_range, signed_scale
-from tomoctl.report.plots.sheet import BLUE, CHART, GREY, RED, WIDE_CHART, Sheet, Size
+from tomoctl.report.plots.sheet import BLUE, CHART, GREY, RED, WIDE_CHART, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.plots.ticks import count_along, frame, set_ticks
 from tomoctl.report.quantities import (
     data_name,
     data_unit,
@@ -28,27 +27,27 @@ def _sample(count: int) -> Indices:
     return np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_POINTS), replace=False))
 
 
-def _cloud(sheet: Sheet, axes: Axes, site: Site, x: Array, y: Array) -> None:
+def _cloud(sheet: Sheet, panel: Panel, site: Site, x: Array, y: Array) -> None:
     """A point for each datum, with the mispicks marked."""
     rows = _sample(len(x))
     size, alpha = (4, 1.0) if len(rows) < 100 else (2.2, 0.6) if len(rows) < 2000 else (1.4, 0.4)
-    axes.plot(x[rows], y[rows], "o", color=BLUE, ms=size, mew=0, alpha=alpha)
+    panel.plot(x[rows], y[rows], "o", color=BLUE, ms=size, mew=0, alpha=alpha)
     if len(rows) < len(x):
         sheet.note(f"{len(rows):,} of {len(x):,} data are drawn.")
-    _mark_mispicks(sheet, axes, site, x, y)
+    _mark_mispicks(sheet, panel, site, x, y)
 
 
-def _mark_mispicks(sheet: Sheet, axes: Axes, site: Site, x: Array, y: Array) -> None:
+def _mark_mispicks(sheet: Sheet, panel: Panel, site: Site, x: Array, y: Array) -> None:
     rows = site.result.get("mispicks", np.zeros(0, int))
     rows = rows[spread(len(rows), _MOST_POINTS)]
     if len(rows):
-        axes.plot(x[rows], y[rows], "x", color=RED, ms=4, mew=0.8, gid="mispicks")
+        panel.plot(x[rows], y[rows], "x", color=RED, ms=4, mew=0.8, gid="mispicks")
         sheet.note("Red crosses: likely mispicks.")
 
 
-def _pair_matrix(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale) -> Axes:
+def _pair_matrix(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale) -> Panel:
     """A value for each source and receiver. Of repeated pairs, the last is shown."""
-    axes = sheet.panel(title, "Receiver number", "Source number")
+    panel = sheet.panel(title, "Receiver number", "Source number", (3.0, sheet.panels[0].size[1]))
     ends = site.sources, site.receivers
     counts = [len(end.points) for end in ends]
     matrix = np.full(np.minimum(counts, _MOST_BINS), np.nan)
@@ -57,13 +56,16 @@ def _pair_matrix(sheet: Sheet, site: Site, title: str, values: Array, scale: Sca
     )
     matrix[rows, columns] = values
     extent = 0.5, counts[1] + 0.5, counts[0] + 0.5, 0.5
-    axes.imshow(scale.colours(matrix), extent=extent, aspect="auto", interpolation="nearest")
-    axes.set_facecolor("#dddddd")
-    count_along(axes.xaxis)
-    count_along(axes.yaxis)
-    sheet.colour_bar(scale)
+    colours = scale.colours(matrix)
+    colours[np.isnan(matrix)] = 215, 215, 215, 255
+    panel.imshow(colours, extent=extent, aspect="auto", interpolation="nearest")
+
+    panel.counts = {"x", "y"}
+    panel.colour_bar, panel.saturated = scale, scale.exceeded(matrix)
     sheet.note("Sensors are numbered by position.")
-    return axes
+    if np.isnan(matrix).any():
+        sheet.note("Grey: no datum.")
+    return panel
 
 
 def _along_receivers(site: Site, gathers: list[Indices]) -> tuple[Array, str]:
@@ -109,21 +111,21 @@ def _compare(
         x, label = result["stations"], "Station x (m)"
     else:
         x, label = np.arange(len(series[1])) + 1, "Datum number"
-    axes = sheet.panel(title, label, unit.label(data_name(result)), size)
+    panel = sheet.panel(title, label, unit.label(data_name(result)), size)
     if label.endswith("number"):
-        count_along(axes.xaxis)
+        panel.counts.add("x")
     for index, gather in enumerate(gathers or [rows]):
         gather = gather[np.argsort(x[gather], kind="stable")][spread(len(gather), 1000)]
         colour = matplotlib.colormaps["tab10"](index)
         marker = "." if series[0] is None or len(gather) == 1 else ""
-        axes.plot(x[gather], series[1][gather] / unit.size, color=colour, lw=1, marker=marker)
+        panel.plot(x[gather], series[1][gather] / unit.size, color=colour, lw=1, marker=marker)
         if series[0] is not None:
-            axes.plot(x[gather], series[0][gather] / unit.size, "o", color=colour, ms=2.8, mew=0)
+            panel.plot(x[gather], series[0][gather] / unit.size, "o", color=colour, ms=2.8, mew=0)
 
 
-def curves(site: Site, title: str, dots: Array | None, lines: Array, columns: int = 2) -> Sheet:
+def curves(site: Site, title: str, dots: Array | None, lines: Array) -> Sheet:
     """First-arrival curves, or the two parts of a complex field at a few frequencies."""
-    sheet = Sheet(columns)
+    sheet = Sheet(2)
     if not np.iscomplexobj(lines):
         _compare(sheet, site, title, np.arange(len(lines)), (dots, lines), WIDE_CHART)
         return sheet
@@ -141,7 +143,7 @@ def curves(site: Site, title: str, dots: Array | None, lines: Array, columns: in
 
 def exact_data(site: Site) -> Sheet:
     result = site.result
-    sheet = curves(site, "Exact data", result.get("observed"), result["data"], 2)
+    sheet = curves(site, "Exact data", result.get("observed"), result["data"])
     if "observed" in result:
         sheet.note("Lines: computed. Dots: measured.")
     if "sources" in result and not np.iscomplexobj(result["data"]):
@@ -163,14 +165,14 @@ def _real(values: Array) -> Array:
 
 
 def _histogram(sheet: Sheet, title: str, label: str, values: Array) -> None:
-    axes = sheet.panel(title, label, "Count")
+    panel = sheet.panel(title, label, "Count")
     values = finite(values)
     reach = 1.5 * robust_range(np.abs(values))[1] or 1.0
     reach = min(reach, np.abs(values).max(initial=0) or 1.0, 1e100)
     bins = int(np.clip(np.sqrt(len(values)), 5, 61)) | 1
     counts, edges = np.histogram(values, bins, (-reach, reach))
-    axes.stairs(counts, edges, fill=True, color=BLUE)
-    count_along(axes.yaxis)
+    panel.stairs(counts, edges, fill=True, color=BLUE)
+    panel.counts.add("y")
     if beyond := len(values) - counts.sum():
         sheet.note(f"{beyond:,} values lie beyond the histogram.")
 
@@ -179,9 +181,9 @@ def noise(site: Site) -> Sheet:
     result, unit, sheet = site.result, data_unit(site.result), Sheet()
     exact, label = _real(result["exact"]) / unit.size, unit.label("Noise")
     added = _real(result["data"][0]) / unit.size - exact
-    axes = sheet.panel("First noisy copy", unit.label(data_name(result)), label)
-    _cloud(sheet, axes, site, exact, added)
-    axes.axhline(0, color=GREY, lw=0.6)
+    panel = sheet.panel("First noisy copy", unit.label(data_name(result)), label)
+    _cloud(sheet, panel, site, exact, added)
+    panel.axhline(0, color=GREY, lw=0.6)
     _histogram(sheet, "Distribution", label, added)
     return sheet
 
@@ -201,9 +203,9 @@ def residuals(site: Site) -> Sheet:
     else:
         x, name = np.arange(len(residual)) + 1, "Datum number"
     values = _real(residual) / unit.size
-    axes = sheet.panel("Observed − predicted", name, label)
-    _cloud(sheet, axes, site, np.resize(x, len(values)), values)
-    axes.axhline(0, color=GREY, lw=0.6)
+    panel = sheet.panel("Observed − predicted", name, label)
+    _cloud(sheet, panel, site, np.resize(x, len(values)), values)
+    panel.axhline(0, color=GREY, lw=0.6)
     _histogram(sheet, "Distribution", label, values)
     if np.iscomplexobj(residual):
         sheet.note("Real and imaginary parts together.")
@@ -217,20 +219,20 @@ def pick_checks(site: Site) -> Sheet | None:
     if "lines" not in result:
         return None
     times, offsets = result["observed"], _offsets(site)
-    axes = sheet.panel("Time against offset", "Offset (m)", unit.label("Time"))
-    _cloud(sheet, axes, site, offsets, times / unit.size)
+    panel = sheet.panel("Time against offset", "Offset (m)", unit.label("Time"))
+    _cloud(sheet, panel, site, offsets, times / unit.size)
 
     apparent = offsets / times
     speed = velocity_unit(apparent)
     drop = result["receivers"][:, -1] - result["sources"][:, -1]
     angle = np.degrees(np.arcsin((drop / offsets).clip(-1, 1)))
-    axes = sheet.panel(
+    panel = sheet.panel(
         "Apparent velocity", "Angle below the horizontal (°)", speed.label("Offset / time")
     )
-    _cloud(sheet, axes, site, angle, apparent / speed.size)
+    _cloud(sheet, panel, site, angle, apparent / speed.size)
 
-    axes = _pair_matrix(sheet, site, "All pairs", times, plain_scale("Time", times, unit))
-    _mark_mispicks(sheet, axes, site, site.receivers.number + 1, site.sources.number + 1)
+    panel = _pair_matrix(sheet, site, "All pairs", times, plain_scale("Time", times, unit))
+    _mark_mispicks(sheet, panel, site, site.receivers.number + 1, site.sources.number + 1)
     return sheet
 
 
@@ -241,10 +243,11 @@ def source_shifts(site: Site) -> Sheet | None:
     places, shifts = result["shifted_sources"], result["source_shifts"] / unit.size
     axis = int(np.argmax(np.ptp(places, axis=0)))
     label = f"Source {site.axis_name(axis).lower()} (m)"
-    axes = sheet.panel("Time shift of each source", label, unit.label("Shift"), (5.0, 2.2))
-    axes.vlines(places[:, axis], 0, shifts, color=BLUE, lw=0.8)
-    axes.plot(places[:, axis], shifts, "o", color=BLUE)
-    axes.axhline(0, color=GREY, lw=0.6)
-    set_ticks(axes.xaxis, 7, site.sign(axis))
-    frame(axes, "y", np.append(shifts, 0))
+    panel = sheet.panel("Time shift of each source", label, unit.label("Shift"), (5.0, 2.2))
+    panel.vlines(places[:, axis], 0, shifts, color=BLUE, lw=0.8)
+    panel.plot(places[:, axis], shifts, "o", color=BLUE)
+    panel.axhline(0, color=GREY, lw=0.6)
+    if site.sign(axis) < 0:
+        panel.negated.add("x")
+    panel.span("y", np.append(shifts, 0))
     return sheet

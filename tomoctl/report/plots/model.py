@@ -6,11 +6,16 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.report.plots.maps import Map, draw_maps
-from tomoctl.report.plots.parameters import by_number, fan, station_span
-from tomoctl.report.plots.scales import Scale, signed_scale, size_scale, velocity_scale
+from tomoctl.report.plots.parameters import by_number, deviations, fan, station_span
+from tomoctl.report.plots.scales import (
+    Scale,
+    coverage_scale,
+    signed_scale,
+    size_scale,
+    velocity_scale,
+)
 from tomoctl.report.plots.sheet import BLUE, RED, WIDE_CHART, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.plots.ticks import count_along, frame
 from tomoctl.report.quantities import Unit, control_name, data_unit, number
 
 PERCENT = Unit("%", 0.01)
@@ -40,9 +45,10 @@ def tomogram(site: Site) -> Sheet:
         sheet = Sheet()
         if "stations" in result:
             fan(sheet, result, "Fitted polynomial", station_span(result["stations"]))
+            return sheet
         series = {"Estimate": result["parameters"], "True": result.get("true_parameters")}
-        size = (2.6, 2.6) if "stations" in result else WIDE_CHART
-        by_number(sheet, result, "Parameters", series, result.get("parameter_std"), size)
+
+        by_number(sheet, result, "Parameters", series, result.get("parameter_std"), WIDE_CHART)
         return sheet
     estimate = _velocity(site)
     if "true_velocity" not in result:
@@ -70,7 +76,7 @@ def _coverage(site: Site) -> Map:
     name, unit = (
         ("Ray length", Unit("m")) if "ray_points" in site.result else ("Sensitivity", Unit())
     )
-    return Map(site, "Coverage", coverage, size_scale(name, coverage[site.covered], unit))
+    return Map(site, "Coverage", coverage, coverage_scale(name, coverage[site.covered], unit))
 
 
 def coverage(site: Site) -> Sheet:
@@ -90,15 +96,15 @@ def uncertainty(site: Site) -> Sheet | None:
     if not site.gridded:
         sheet = Sheet()
         series = {title: result[f"parameter_{name}"] for name, title in titles.items()}
-        by_number(sheet, result, ", ".join(series).capitalize(), series)
+        deviations(sheet, result, series)
         if "resolution" in result:
-            axes = by_number(sheet, result, "Resolution", {"Resolution": result["resolution"]})
-            frame(axes, "y", np.append(result["resolution"], [0, 1]))
+            panel = by_number(sheet, result, "Resolution", {"Resolution": result["resolution"]})
+            panel.span("y", np.append(result["resolution"], [0, 1]))
         return sheet
     maps = []
     for name, title in titles.items():
         share = result[f"velocity_{name}"] / np.abs(result["velocity"])
-        maps.append(Map(site, title, share, size_scale("Of velocity", share, PERCENT)))
+        maps.append(Map(site, title, share, size_scale("Deviation / velocity", share, PERCENT)))
     if "resolution" in result:
         scale = size_scale("Diagonal of R", result["resolution"], Unit())
         maps.append(Map(site, "Resolution", result["resolution"], scale))
@@ -108,7 +114,8 @@ def uncertainty(site: Site) -> Sheet | None:
 def samples(site: Site) -> Sheet | None:
     if "velocity_samples" not in site.result:
         return None
-    drawn, scale = site.result["velocity_samples"][:_MOST_SAMPLES], _velocity(site).scale
+    drawn = site.result["velocity_samples"][:_MOST_SAMPLES]
+    scale = velocity_scale([drawn[:, site.covered]])
     maps = [Map(site, f"Sample {n}", values, scale) for n, values in enumerate(drawn, 1)]
     return draw_maps(maps, slices=False)
 
@@ -131,11 +138,11 @@ def checkerboard(site: Site) -> Sheet | None:
 
 
 def _history(sheet: Sheet, title: str, labels: tuple[str, str], values: Array, log: bool) -> None:
-    axes = sheet.panel(title, *labels)
-    axes.plot(values, "o-", color=BLUE, ms=3)
-    frame(axes, "x", np.array([0, len(values) - 1]))
-    frame(axes, "y", values if log else np.append(values, 0), log)
-    count_along(axes.xaxis)
+    panel = sheet.panel(title, *labels)
+    panel.plot(values, "o-", color=BLUE, ms=3)
+    panel.span("x", np.array([0, len(values) - 1]))
+    panel.span("y", values if log else np.append(values, 0), log)
+    panel.counts.add("x")
 
 
 def convergence(site: Site) -> Sheet:
@@ -145,10 +152,10 @@ def convergence(site: Site) -> Sheet:
     misfit = result["misfit_history"] / unit.size
     _history(sheet, "Misfit", ("Iteration", unit.label("Weighted RMS")), misfit, iterated)
     if noise := result.metrics.get("noise_stated"):
-        axes = sheet.panels[0]
-        axes.axhline(noise / unit.size, color=RED, ls="--", lw=1, label="Stated noise")
-        frame(axes, "y", np.append(misfit, [noise / unit.size, 0]), iterated)
-        axes.legend(loc="upper right")
+        panel = sheet.panels[0]
+        panel.axhline(noise / unit.size, color=RED, ls="--", lw=1, label="Stated noise")
+        panel.span("y", np.append(misfit, [noise / unit.size, 0]), iterated)
+        panel.legend(loc="upper right")
     if iterated:
         name = control_name(result)
         title = f"Regularization, ending at {number(result['lambda_history'][-1])}"

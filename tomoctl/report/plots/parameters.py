@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.polynomial.polynomial import polyval
 
 from tomoctl.core.arrays import Array
 from tomoctl.io.results import Result
-from tomoctl.report.plots.sheet import BLUE, CHART, ORANGE, RED, Sheet, Size
-from tomoctl.report.plots.ticks import count_along, frame
+from tomoctl.report.plots.panel import Panel, Size
+from tomoctl.report.plots.sheet import BLUE, CHART, ORANGE, RED, Sheet
 from tomoctl.report.quantities import physics, spread
 
 _MOST_DRAWN = 2000
@@ -24,25 +23,32 @@ def by_number(
     series: Mapping[str, Array | None],
     deviation: Array | None = None,
     size: Size = CHART,
-) -> Axes:
+) -> Panel:
     """One or two values for each parameter. The first has a band of two `deviation`s."""
     powers = physics(result) == "polynomial"
-    axes = sheet.panel(title, "Power of x" if powers else "Parameter number", "Value", size)
+    panel = sheet.panel(title, "Power of x" if powers else "Parameter number", "Value", size)
     known = {name: values for name, values in series.items() if values is not None}
     for index, (name, values) in enumerate(known.items()):
         rows = spread(len(values), _MOST_DRAWN)
         x, few = rows + (not powers), len(rows) <= 40
         style = ("o", "x")[index] if few else ("-", "--")[index]
-        axes.plot(x, values[rows], style, color=(BLUE, RED)[index], ms=5, label=name)
+        panel.plot(x, values[rows], style, color=(BLUE, RED)[index], ms=5, label=name)
         if deviation is not None and index == 0:
             low, high = values[rows] + np.outer([-2, 2], deviation[rows])
-            band = axes.vlines if few else axes.fill_between
+            band = panel.vlines if few else panel.fill_between
             band(x, low, high, color=BLUE, alpha=0.35, label="± 2 posterior deviations")
-        axes.set_xlim(x[0] - 0.5, x[-1] + 0.5)
-    count_along(axes.xaxis)
+        panel.set_xlim(x[0] - 0.5, x[-1] + 0.5)
+    panel.counts.add("x")
     if len(known) > 1 or deviation is not None:
-        axes.legend(loc="best")
-    return axes
+        panel.legend(loc="best")
+    return panel
+
+
+def deviations(sheet: Sheet, result: Result, series: Mapping[str, Array]) -> None:
+    """Standard deviations. Those of a polynomial's coefficients differ by powers of ten."""
+    panel = by_number(sheet, result, "Standard deviation", series)
+    panel.span("y", np.append(list(series.values()), 0), log=physics(result) == "polynomial")
+    panel.legend(loc="best")
 
 
 def station_span(stations: Array) -> Array:
@@ -53,12 +59,12 @@ def station_span(stations: Array) -> Array:
 
 def fan(sheet: Sheet, result: Result, title: str, x: Array) -> Array:
     """The fitted polynomials over the data. Returns the values that the panel spans."""
-    axes = sheet.panel(title, "Station x (m)", "Datum", (3.6, 2.6))
+    panel = sheet.panel(title, "Station x (m)", "Datum", (3.6, 2.6))
     several = "estimates" in result
     fits = result["estimates"] if several else result.get("parameters", result.get("mean"))
     fits = np.atleast_2d(np.asarray(fits))[:_MOST_LINES]
     lines = polyval(x, fits.T)
-    axes.add_collection(
+    panel.add_collection(
         LineCollection(
             [np.column_stack([x, line]) for line in lines],
             colors=BLUE,
@@ -68,13 +74,13 @@ def fan(sheet: Sheet, result: Result, title: str, x: Array) -> Array:
         )
     )
     if "true_parameters" in result:
-        axes.plot(x, polyval(x, result["true_parameters"]), "k--", lw=1, label="True")
+        panel.plot(x, polyval(x, result["true_parameters"]), "k--", lw=1, label="True")
     rows = spread(len(result["stations"]), _MOST_DRAWN)
     stations, observed = result["stations"][rows], result["observed"][rows]
-    axes.plot(stations, observed, "o", color=ORANGE, mec="black", mew=0.4, ms=4.5, label="Data")
+    panel.plot(stations, observed, "o", color=ORANGE, mec="black", mew=0.4, ms=4.5, label="Data")
     if len(sheet.panels) == 1:
-        axes.legend(loc="upper left" if np.mean(lines[:, -1] - lines[:, 0]) > 0 else "upper right")
+        panel.legend(loc="upper left" if np.mean(lines[:, -1] - lines[:, 0]) > 0 else "upper right")
     spanned = np.append(lines, observed)
-    axes.set_xlim(x[0], x[-1])
-    frame(axes, "y", spanned)
+    panel.set_xlim(x[0], x[-1])
+    panel.span("y", spanned)
     return spanned

@@ -1,14 +1,14 @@
 """Colour scales, with limits that a few wild cells cannot spoil."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import matplotlib
 import numpy as np
 from matplotlib.colors import Colormap
 
 from tomoctl.core.arrays import Array
-from tomoctl.report.quantities import Unit, finite, spread, velocity_unit
+from tomoctl.report.quantities import Unit, finite, spread, typical, velocity_unit
 
 _LOG_RATIO = 4.0  # of the highest velocity to the lowest, beyond which the scale is logarithmic
 _FEW = 50  # among so few values none counts as wild
@@ -32,6 +32,11 @@ class Scale:
 
     def valid(self, values: Array) -> Array:
         return np.isfinite(values) & ((values > 0) | (not self.positive))
+
+    def exceeded(self, values: Array) -> tuple[bool, bool]:
+        """Whether some valid values lie below the scale, and whether some lie above it."""
+        values, slack = values[self.valid(values)], 1e-3 * (self.high - self.low)
+        return bool((values < self.low - slack).any()), bool((values > self.high + slack).any())
 
     def colours(self, values: Array) -> Array:
         """RGBA bytes, which are transparent where a value is not valid."""
@@ -59,7 +64,7 @@ def _apart(low: float, high: float) -> tuple[float, float]:
 
 
 def _physical(fields: Sequence[Array]) -> Array:
-    values = np.concatenate([np.zeros(0), *map(finite, fields)])
+    values = np.concatenate([np.zeros(0), *map(finite, fields)]).clip(max=1e99)
     return values[values > 0]
 
 
@@ -84,6 +89,12 @@ def plain_scale(quantity: str, values: Array, unit: Unit) -> Scale:
 def size_scale(quantity: str, values: Array, unit: Unit) -> Scale:
     """From zero up."""
     return Scale(quantity, 0.0, max(robust_range(values)[1], 0.0) or unit.size, unit, "magma")
+
+
+def coverage_scale(quantity: str, values: Array, unit: Unit) -> Scale:
+    """Logarithmic where rays bunch, as they do along a refractor."""
+    scale, middle = size_scale(quantity, values, unit), typical(values)
+    return replace(scale, low=middle / 10, log=True) if 0 < 6 * middle < scale.high else scale
 
 
 def signed_scale(quantity: str, values: Array, unit: Unit) -> Scale:

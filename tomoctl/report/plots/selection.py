@@ -2,13 +2,12 @@
 
 import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array
 from tomoctl.io.results import Result
+from tomoctl.report.plots.panel import Panel
 from tomoctl.report.plots.sheet import BLUE, GREY, RED, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.plots.ticks import count_along, frame
 from tomoctl.report.quantities import control_name, finite, number, selector_name
 
 # What each curve shows, and whether on a logarithmic axis.
@@ -31,12 +30,12 @@ _MINIMA = ("gcv", "cross_validation", "model_rms", "velocity_rms")
 _MARKERS = "osD^v<>phPX*"
 
 
-def control_axis(axes: Axes, result: Result, values: Array) -> None:
+def control_axis(panel: Panel, result: Result, values: Array) -> None:
     """Lambda along x on a logarithmic axis, or a count on a plain one."""
     is_lambda = str(result["control"]) == "lambda"
-    frame(axes, "x", values, log=is_lambda)
+    panel.span("x", values, log=is_lambda)
     if not is_lambda:
-        count_along(axes.xaxis)
+        panel.counts.add("x")
 
 
 def _nearest(values: Array, value: float) -> int:
@@ -49,18 +48,18 @@ def _curve(sheet: Sheet, result: Result, name: str) -> None:
     label, log = _CURVES.get(name, ("Criterion", False))
     doubted = " (in doubt)" * (name in result.metrics["doubts"])
     title = f"{selector_name(name)}: {number(pick)}{doubted}"
-    axes = sheet.panel(title, control_name(result), label, (2.2, 1.6))
+    panel = sheet.panel(title, control_name(result), label, (2.2, 1.6))
     known = np.isfinite(curve)
-    axes.plot(values[known], curve[known], color=BLUE, marker="." if known.sum() < 15 else "")
-    axes.axvline(float(result["chosen"]), color=GREY, ls="--", lw=0.8)
-    axes.plot(pick, curve[_nearest(values, pick)], "o", color=RED, ms=5, gid="pick")
+    panel.plot(values[known], curve[known], color=BLUE, marker="." if known.sum() < 15 else "")
+    panel.axvline(float(result["chosen"]), color=GREY, ls="--", lw=0.8)
+    panel.plot(pick, curve[_nearest(values, pick)], "o", color=RED, ms=5, gid="pick")
     if name in _CROSSINGS:
-        axes.axhline(1, color=GREY, lw=0.6)
+        panel.axhline(1, color=GREY, lw=0.6)
         curve = np.append(curve.clip(1e-2, 1e2), [1, curve[_nearest(values, pick)]])
     elif name in _MINIMA and (lowest := finite(curve).min(initial=np.inf)) > 0:
         curve = np.minimum(curve, 100 * lowest)
-    control_axis(axes, result, values)
-    frame(axes, "y", curve, log)
+    control_axis(panel, result, values)
+    panel.span("y", curve, log)
 
 
 def selector_curves(site: Site) -> Sheet:
@@ -69,24 +68,31 @@ def selector_curves(site: Site) -> Sheet:
     sheet = Sheet(4 if len(names) > 9 else 3)
     for name in names:
         _curve(sheet, result, name)
-    sheet.note(f"Red: each selector's pick. Dashed: the value in use, {number(result['chosen'])}.")
+    sheet.note(
+        f"Red: each selector's pick. Dashed: the value in use, {number(float(result['chosen']))}."
+    )
     if result.metrics["linearized"]:
         sheet.note("The curves are those of the last linearized problem.")
     return sheet
 
 
-def l_curve(site: Site) -> Sheet:
-    result, sheet = site.result, Sheet()
-    values, residual, model = result["lambdas"], result["residual_norm"], result["model_norm"]
-    axes = sheet.panel("L-curve", "Residual norm", "Model norm", (5.0, 3.8))
-    axes.plot(residual, model, color=GREY)
+def _picks(result: Result) -> dict[int, list[str]]:
+    """The selectors that picked each candidate, by its index."""
     picks: dict[int, list[str]] = {}
     for name in map(str, result["selectors"]):
-        index = _nearest(values, float(result[f"{name}_pick"]))
+        index = _nearest(result["lambdas"], float(result[f"{name}_pick"]))
         picks.setdefault(index, []).append(selector_name(name))
-    for order, (index, names) in enumerate(sorted(picks.items())):
+    return dict(sorted(picks.items()))
+
+
+def _l_curve(sheet: Sheet, result: Result, title: str, shown: Array) -> None:
+    """The whole curve with all the picks, on axes that span the points `shown`."""
+    values, residual, model = result["lambdas"], result["residual_norm"], result["model_norm"]
+    panel = sheet.panel(title, "Residual norm", "Model norm", (3.3, 3.0))
+    panel.plot(residual, model, color=GREY)
+    for order, (index, names) in enumerate(_picks(result).items()):
         lines = (", ".join(names[first : first + 2]) for first in range(0, len(names), 2))
-        axes.plot(
+        panel.plot(
             residual[index],
             model[index],
             _MARKERS[order % len(_MARKERS)],
@@ -95,10 +101,23 @@ def l_curve(site: Site) -> Sheet:
             label=f"{number(values[index])}: " + ",\n".join(lines),
         )
     used = _nearest(values, float(result["chosen"]))
-    axes.plot(residual[used], model[used], "ko", ms=12, mfc="none", label="In use")
-    for name, norms in (("x", residual), ("y", model)):
-        marked = norms[[*picks, used]]  # a norm that falls to rounding would squeeze the rest
-        floor = marked[marked > 0].min(initial=norms.max()) / 30
-        frame(axes, "x" if name == "x" else "y", np.maximum(norms, floor), log=True)
-    sheet.legend_beside(control_name(result), 2.5)
+    panel.plot(residual[used], model[used], "ko", ms=11, mfc="none", label="In use")
+    panel.span("x", shown[:, 0], log=True)
+    panel.span("y", shown[:, 1], log=True)
+
+
+def l_curve(site: Site) -> Sheet:
+    result, sheet = site.result, Sheet()
+    points = np.column_stack([result["residual_norm"], result["model_norm"]])
+    used = _nearest(result["lambdas"], float(result["chosen"]))
+    marked = np.array([*_picks(result), used])
+    # A norm that falls to rounding would squeeze the rest of the curve.
+    floor = np.where(points[marked] > 0, points[marked], points.max(axis=0)).min(axis=0) / 30
+    _l_curve(sheet, result, "L-curve", np.maximum(points, floor))
+    reach = max(len(points) // 8, 1)
+    near = marked[np.abs(marked - used) <= reach]
+    if len(set(near)) > 1:
+        around = points[max(near.min() - 2, 0) : near.max() + 3]
+        _l_curve(sheet, result, "Around the value in use", np.maximum(around, floor))
+    sheet.legend_beside(control_name(result), 2.3)
     return sheet

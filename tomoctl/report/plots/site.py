@@ -106,10 +106,13 @@ class Site:
         seen = cut.of(self.covered)
         if self.grid.size <= TINY:
             return 1.0 - seen
-        halves, air = np.maximum(np.array(seen.shape) // 40, 1), cut.of(self.air)
-        widened = _box_mean(seen.astype(float), halves) > 1e-9
-        closed = _box_mean((widened | air).astype(float), halves) > 1 - 1e-9
-        return (1.5 - 2 * _box_mean(closed.astype(float), (halves + 1) // 2)).clip(0, 1)
+        halves = np.maximum(np.array(seen.shape) // 16, 1)
+        widened = _box_mean(np.pad(seen, np.outer(halves, [1, 1])), halves) > 1e-9
+        closed = (
+            _box_mean(widened, halves)[halves[0] : -halves[0], halves[1] : -halves[1]] > 1 - 1e-9
+        )
+        blurred = _box_mean(closed | cut.of(self.air), (halves + 3) // 4)
+        return (1.5 - 2 * blurred).clip(0, np.where(closed, 0.25, 1))
 
     def surface(self, cut: Cut) -> tuple[Array, Array] | None:
         """The ground along a vertical cut, as positions and depths."""

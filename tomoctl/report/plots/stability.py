@@ -3,13 +3,14 @@
 import numpy as np
 
 from tomoctl.report.plots.maps import Map, draw_maps
-from tomoctl.report.plots.parameters import by_number, fan, station_span
+from tomoctl.report.plots.parameters import by_number, deviations, fan, station_span
 from tomoctl.report.plots.scales import Scale, signed_scale, size_scale
 from tomoctl.report.plots.selection import control_axis
 from tomoctl.report.plots.sheet import BLUE, GREY, RED, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.plots.ticks import frame
 from tomoctl.report.quantities import control_name, parameter_name, parameter_unit
+
+_MOST_POINTS = 2000
 
 
 def deviation(site: Site) -> Sheet:
@@ -17,8 +18,7 @@ def deviation(site: Site) -> Sheet:
     series = {"Monte Carlo": result["std"], "Analytic": result["analytic_std"]}
     if not site.gridded:
         sheet = Sheet()
-        axes = by_number(sheet, result, "Standard deviation", series)
-        frame(axes, "y", np.append(list(series.values()), 0))
+        deviations(sheet, result, series)
         return sheet
     unit = parameter_unit(result, result["mean"])
     scale = size_scale("Deviation", np.stack(list(series.values())), unit)
@@ -39,8 +39,8 @@ def bias(site: Site) -> Sheet | None:
         return draw_maps(maps) if maps else None
     sheet = Sheet()
     for each in maps:
-        axes = by_number(sheet, result, each.title, {each.title: each.values})
-        axes.axhline(0, color=GREY, lw=0.6)
+        panel = by_number(sheet, result, each.title, {each.title: each.values})
+        panel.axhline(0, color=GREY, lw=0.6)
     return sheet
 
 
@@ -49,19 +49,19 @@ def scatter(site: Site) -> Sheet | None:
     if "lambdas" not in result:
         return None
     values, curve = result["lambdas"], result["scatter_over_tolerance"]
-    axes = sheet.panel(
+    panel = sheet.panel(
         "Scatter against regularization",
         control_name(result),
         "Largest deviation / tolerance",
         (4.4, 2.8),
     )
     used = values == result["lambda"]
-    axes.plot(values, curve, ".-", color=BLUE)
-    axes.axhline(1, color=GREY, ls="--", lw=0.8, label="Stable below this line")
-    axes.plot(values[used], curve[used], "o", color=RED, ms=6, label="In use")
-    control_axis(axes, result, values)
-    frame(axes, "y", np.append(curve, 1), log=True)
-    axes.legend(loc="lower left" if str(result["control"]) == "lambda" else "lower right")
+    panel.plot(values, curve, ".-", color=BLUE)
+    panel.axhline(1, color=GREY, ls="--", lw=0.8, label="Stable below this line")
+    panel.plot(values[used], curve[used], "o", color=RED, ms=6, label="In use")
+    control_axis(panel, result, values)
+    panel.span("y", np.append(curve, 1), log=True)
+    panel.legend(loc="lower left" if str(result["control"]) == "lambda" else "lower right")
     return sheet
 
 
@@ -70,4 +70,10 @@ def fitted_lines(site: Site) -> Sheet | None:
     if "stations" not in result or "estimates" not in result:
         return None
     fan(sheet, result, "Fits under noise", station_span(result["stations"]))
+    if len(result["mean"]) > 1:
+        panel = sheet.panel("Their coefficients", "Constant", "Coefficient of x", (2.6, 2.6))
+        panel.plot(*result["estimates"][:_MOST_POINTS, :2].T, "o", color=BLUE, alpha=0.6, mew=0)
+        if "true_parameters" in result:
+            panel.plot(*result["true_parameters"][:2], "x", color=RED, ms=7, label="True")
+            panel.legend(loc="upper right")
     return sheet

@@ -4,15 +4,14 @@ from functools import partial
 
 import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array
 from tomoctl.io.results import Result
 from tomoctl.report.plots.maps import Map, draw_maps
+from tomoctl.report.plots.panel import Panel
 from tomoctl.report.plots.scales import velocity_scale
 from tomoctl.report.plots.sheet import GREY, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.plots.ticks import count_along, frame
 from tomoctl.report.quantities import CRITERIA, finite, level_name
 
 _LABELS = {
@@ -51,14 +50,21 @@ def _readable(result: Result, name: str) -> Array:
     return curves.clip(low - reach / 2, high + reach)
 
 
-def _mark(axes: Axes, result: Result, name: str, level: int, colour: str) -> None:
+def _zoomed(result: Result, name: str, window: slice) -> Array:
+    """The values in the window, short of the many powers of ten that follow the rank."""
+    curves = _curves(result, name)
+    sound = finite(curves[:, : int(result["rank"])][:, window])
+    return curves[:, window].clip(max=100 * np.abs(sound).max() if len(sound) else np.inf)
+
+
+def _mark(panel: Panel, result: Result, name: str, level: int, colour: str) -> None:
     """The pick on its curve, and its range as a bar along the foot of the panel."""
     if not (pick := result[f"{name}_pick"][level]):
         return
     value = _curves(result, name)[level, pick - 1]
-    axes.plot(pick, value, "o", color=colour, mec="black", mew=0.6, ms=5, zorder=3, gid="pick")
+    panel.plot(pick, value, "o", color=colour, mec="black", mew=0.6, ms=5, zorder=3, gid="pick")
     ends, height = result[f"{name}_range"][level] + np.array([-0.5, 0.5]), 0.02 + 0.022 * level
-    axes.plot(ends, [height] * 2, color=colour, lw=2, transform=axes.get_xaxis_transform())
+    panel.plot(ends, [height] * 2, color=colour, lw=2, transform=panel.get_xaxis_transform())
 
 
 def _criterion(sheet: Sheet, result: Result, name: str, zoom: bool) -> None:
@@ -66,22 +72,23 @@ def _criterion(sheet: Sheet, result: Result, name: str, zoom: bool) -> None:
     first, last = result["zoom"] if zoom else (1, curves.shape[1])
     kept, window = np.arange(first, last + 1), slice(first - 1, last)
     title = name.replace("_", " ").capitalize()
-    axes = sheet.panel(title, "Singular values kept, k", _LABELS[name], (2.8, 2.1))
+    panel = sheet.panel(title, "Singular values kept, k", _LABELS[name], (2.8, 2.1))
     shades = matplotlib.colormaps["plasma"](np.linspace(0, 0.85, len(curves)))
     for level, curve in enumerate(curves):
         colour = "black" if name in _SPECTRAL else matplotlib.colors.to_hex(shades[level])
         label = level_name(result, levels[level])
         marker = "." if len(kept) < 30 else ""
-        axes.plot(kept, curve[window], color=colour, lw=1, marker=marker, label=label)
-        _mark(axes, result, name, level, colour)
-    axes.axvline(int(result["rank"]), color=GREY, ls="--", lw=0.8)
-    axes.set_xlim(first - 0.5, last + 0.5 + 0.02 * len(kept))
-    count_along(axes.xaxis)
+        panel.plot(kept, curve[window], color=colour, lw=1, marker=marker, label=label)
+        _mark(panel, result, name, level, colour)
+    panel.axvline(int(result["rank"]), color=GREY, ls="--", lw=0.8)
+    panel.set_xlim(first - 0.5, last + 0.5 + 0.02 * len(kept))
+    panel.counts.add("x")
     log = name != "entropy" and (zoom or name != "energy")
-    frame(axes, "y", curves[:, window] if zoom else _readable(result, name), log)
+    spanned = _zoomed(result, name, window) if zoom else _readable(result, name)
+    panel.span("y", spanned, log, foot=0.08 + 0.028 * len(curves))
     if not np.isfinite(curves[:, window]).any():
-        axes.text(0.5, 0.5, "Undefined here", transform=axes.transAxes, ha="center")
-        axes.set_yticks([])
+        panel.text(0.5, 0.5, "Undefined here", transform=panel.transAxes, ha="center")
+
     if name == "data_error":
         sheet.legend_beside("Noise level", 0.9)
 
@@ -92,8 +99,7 @@ def criteria(site: Site, zoom: bool = False) -> Sheet:
         if f"{name}_curve" in result:
             _criterion(sheet, result, name, zoom)
     sheet.note(f"Dots: picks. Bars: their ranges. Dashed: the rank, {result['rank']}.")
-    if not zoom:
-        sheet.note("Curves leave a panel where they blow up.")
+    sheet.note("Curves leave a panel where they blow up.")
     if np.isnan(result["entropy_curve"]).any():
         sheet.note("Entropy is undefined, and not drawn, where a parameter is not positive.")
     if len(result["noise_levels"]) > _MOST_LEVELS:
