@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.core.files import InputFile
 from tomoctl.io.exports import times_csv, times_sgt
-from tomoctl.io.files import InputFile
 from tomoctl.io.picks import PickOptions, read_picks
 
 SIZES = (100_000, 1_000_000)

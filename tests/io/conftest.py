@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.picks import PickOptions, read_picks
 
 

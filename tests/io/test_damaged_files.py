@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.io import tables
-from tomoctl.io.files import InputFile
 from tomoctl.io.matrices import read_matrix
 from tomoctl.io.models import read_model
 from tomoctl.io.picks import PickOptions, read_picks

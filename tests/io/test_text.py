@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
-from tomoctl.io.text import decode
 
 TEXT = 'title = "Poço nº 2 – elevação"\nlevel = 1\n'
 
@@ -31,5 +31,5 @@ def test_binary_or_damaged_content_is_refused(file, content):
 
 
 def test_decoding_loads_no_numerics():
-    code = "import sys, tomoctl.io.text; sys.exit('numpy' in sys.modules)"
+    code = "import sys, tomoctl.core.decoding; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -36,12 +36,16 @@ def _cell(name: str, value: Any, traveltimes: bool) -> str:
     if isinstance(value, float) and name.startswith(_VELOCITIES):
         unit, size = readable_velocity(value)
         return f"{value / size:.4g} {unit}"
-    is_time = name.startswith(_TIMES) or name in (
-        "withheld_rms",
-        "noise_rms",
-        "source_shift_rms",
-        "data_min",
-        "data_max",
+    is_time = (
+        name.startswith(_TIMES)
+        or name.endswith("shift_rms")
+        or name
+        in (
+            "withheld_rms",
+            "noise_rms",
+            "data_min",
+            "data_max",
+        )
     )
     if isinstance(value, float) and traveltimes and is_time:
         unit, size = readable_time(10 * value)

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Sparse
+from tomoctl.core.arrays import Array, Sparse, by_rows
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.path import Path
-from tomoctl.inverse.system import by_rows
 
 
 class Appraisal:
@@ -48,7 +47,7 @@ class Appraisal:
     def scatter(self, noise_root: Sparse) -> tuple[Array, Array]:
         """The deviation of the estimate under noise of covariance N N', and a root of its own."""
         if self._estimator is not None:
-            root = (self.system.project(self._estimator.T).T * self.system.weights) @ noise_root
+            root = self.system.weighting.adjoint(self._estimator.T).T @ noise_root
             return np.linalg.norm(root, axis=1), root
         unit = np.random.default_rng(1).normal(size=(noise_root.shape[1], self._draws))
         draws = self.respond(self.system.whiten(noise_root @ unit))
@@ -59,7 +58,7 @@ class Appraisal:
         if not isinstance(self.family, Path) or self.value <= 0:
             return None
         truths = self.family.penalty.sample(np.random.default_rng(2), count) / np.sqrt(self.value)
-        data = self.system.dot(truths) + self.system.project(self._white(3, count))
+        data = self.system.dot(truths) + self._white(3, count)
         return noise * (truths - self.respond(data))
 
     def posterior(self, noise: float, samples: int) -> tuple[Array, Array] | None:
@@ -77,20 +76,21 @@ class Appraisal:
         """The diagonal of the resolution matrix: how much of a cell's estimate is its own."""
         if self._estimator is not None:
             return np.einsum("ij,ji->i", self._estimator, self.system.dense)
-        probes = self.system.project(self._white(4, self._draws))
+        probes = self._white(4, self._draws)
         scale = noise or 1.0
         products = self.respond(scale * probes) * self.system.tdot(probes) / scale
         return np.clip(self._smooth(products.mean(axis=1)), 0, 1)
 
     def recover(self, pattern: Array, noise: float) -> Array:
         """What the inversion makes of this change of the model, seen through noise."""
-        data = self.system.dot(pattern[:, None]) + noise * self.system.project(self._white(5, 1))
+        data = self.system.dot(pattern[:, None]) + noise * self._white(5, 1)
         return self.respond(data)[:, 0]
 
     def leave_one_out(self, residual: Array) -> Array | None:
         """The residual that each datum would have if it were withheld."""
         if self._estimator is None:
             return None
-        leverage = np.einsum("ij,ji->i", self.system.dense, self._estimator)
-        left = 1 - leverage - self.system.nuisance_leverage()
+        weighting = self.system.weighting
+        seen, spread = (weighting.decorrelate(m) for m in (self.system.dense, self._estimator.T))
+        left = 1 - np.sum(seen * spread, axis=1) - np.sum(weighting.explained() ** 2, axis=1)
         return residual / np.where(left > 1e-6, left, np.nan)

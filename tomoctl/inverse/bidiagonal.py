@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, column_dots
 from tomoctl.inverse.path import FreeModes, Spectrum
 from tomoctl.inverse.penalties import Penalty
-from tomoctl.inverse.system import System, column_dots
+from tomoctl.inverse.system import System
 
 BASIS_BYTES = 1.6e9
 MOST_STEPS = 1000

@@ -86,7 +86,7 @@ def withheld_error(
             np.arange(len(values)), 1 + len(values) * sum(system.shape) // 10**7
         ):
             misses = system.data[:, None] - system.jacobian.dot(family.solutions(values[part]))
-            if system.nuisance is not None:
-                misses -= system.nuisance @ rest.nuisance_values(misses)
+            if shifts := system.weighting.shifts:
+                misses -= shifts.columns @ rest.weighting.amplitudes(misses)
             squares[part] += system.weights[rows] ** 2 @ misses[rows] ** 2
     return np.sqrt(squares / np.count_nonzero(system.weights))

@@ -1,4 +1,4 @@
-"""The correlation lengths, smoothness and dip under which the data are most likely."""
+"""The prior under which the data are most likely: its lengths, smoothness, dip and shifts."""
 
 import math
 from dataclasses import dataclass
@@ -7,24 +7,37 @@ import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.sparse_operator import SparseOperator
 from tomoctl.inverse.covariance import NUGGET, Lattice, Matern
 from tomoctl.inverse.system import System
 
 # A few numbers need neither every datum nor every cell.
-MOST_DATA = 1000
-MOST_CELLS = 1500
-_LONGEST_STEP = 1.0
-_SETTLED = 0.5  # gain in -2 log likelihood
+_MOST_DATA = 1000
+_MOST_CELLS = 1200
+_LONGEST_STEP = 1.2
+_SETTLED = 1.0  # gain in -2 log likelihood
+_DIP_UNIT = 20.0  # degrees
+_TALLEST = math.log(2)  # of the vertical over a horizontal length, before the prior objects
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A correlation, the variance of each group of shifts, and the lambda that goes with them."""
+
+    correlation: Matern
+    variances: tuple[float, ...] = ()
+    value: float | None = None
 
 
 def _pack(correlation: Matern) -> Array:
     logs = np.log([*correlation.lengths, correlation.smoothness])
-    return np.append(logs, correlation.dip / 20)
+    return np.append(logs, correlation.dip / _DIP_UNIT)
 
 
 def _unpack(packed: Array) -> Matern:
     *lengths, smoothness = np.exp(packed[:-1]).tolist()
-    return Matern(tuple(lengths), smoothness, float(packed[-1] * 20))
+    return Matern(tuple(lengths), smoothness, float(packed[-1] * _DIP_UNIT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,138 +45,140 @@ class Hyperprior:
     """A weak Gaussian prior around `centre`, on the logs of the parts that are `fitted`.
 
     The parts are the lengths, the smoothness and the dip. It settles what the data leave open.
+    It also resists tall, thin structure: rays between boreholes can hardly see that, so it would
+    serve to hide any error in the picks.
     """
 
     centre: Matern
     fitted: Mask
 
-    @property
-    def precision(self) -> Array:
-        return np.array([*[1.5] * len(self.centre.lengths), 0.5, 1.5]) ** -2.0
+    def evaluate(self, unknowns: Array) -> tuple[float, Array, Array]:
+        """-2 log of the prior with its gradient and Hessian, for the unknowns of `_Likelihood`."""
+        axes, rest = len(self.centre.lengths), len(unknowns) - len(self.fitted)
+        deviations = np.array([*[1.5] * axes, 0.5, 1.5, *[3.0] * (rest - 1), 1e3])
+        rows = np.diag(1 / deviations)
+        misses = (unknowns - np.append(_pack(self.centre), np.zeros(rest))) / deviations
+        for axis in range(1, axes):
+            excess = unknowns[0] - unknowns[axis] - _TALLEST
+            if excess > 0 and self.fitted[0]:
+                rows = np.vstack(
+                    [rows, 20 * (np.eye(len(unknowns))[0] - np.eye(len(unknowns))[axis])]
+                )
+                misses = np.append(misses, 20 * excess)
+        return float(misses @ misses), 2 * rows.T @ misses, 2 * rows.T @ rows
 
 
-def _reduced(system: System, lattice: Lattice) -> tuple[Array, Array, int, Lattice]:
-    """A and b for some of the data, on the cells that they touch, merged until those are few."""
-    if system.shape[0] > MOST_DATA:
-        rows = np.random.default_rng(0).choice(system.shape[0], MOST_DATA, replace=False)
-        system = system.take(np.sort(rows))
-    matrix = system.jacobian.to_sparse()
+def _coarsened(system: System, lattice: Lattice) -> tuple[SparseOperator, Lattice]:
+    """The weighted Jacobian on the cells that it touches, merged until those are few."""
     touched = np.flatnonzero(system.column_squares)
-    merge, spacing = np.ones(len(lattice.shape), int), np.array(lattice.spacing)
+    merge = np.ones(len(lattice.shape), int)
     while True:
-        flat = np.ravel_multi_index(
-            tuple(lattice.places[:, touched] // merge[:, None]), lattice.shape
+        places = lattice.places[:, touched] // merge[:, None]
+        blocks, block_of = np.unique(
+            np.ravel_multi_index(tuple(places), lattice.shape), return_inverse=True
         )
-        blocks, block_of = np.unique(flat, return_inverse=True)
-        if len(blocks) <= MOST_CELLS:
+        if len(blocks) <= _MOST_CELLS:
             break
         merge[np.argmax(np.array(lattice.shape) / merge)] += 1
-    summing = sparse.csr_array(
-        (np.ones(len(touched)), (touched, block_of)), shape=(system.shape[1], len(blocks))
+    shape = system.shape[1], len(blocks)
+    summing = sparse.csr_array((np.ones(len(touched)), (touched, block_of)), shape=shape)
+    matrix = sparse.diags_array(system.weights) @ (system.jacobian.to_sparse() @ summing)
+    coarse = Lattice(
+        np.array(np.unravel_index(blocks, lattice.shape)), tuple(lattice.spacing * merge)
     )
-    coarse = Lattice(np.array(np.unravel_index(blocks, lattice.shape)), tuple(spacing * merge))
-    return system.whiten((matrix @ summing).toarray()), system.rhs, system.count, coarse
+    return SparseOperator(matrix.tocsr()), coarse
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """The deviance at some unknowns, with the Cholesky factor of C and C^-1 b."""
+
+    unknowns: Array
+    deviance: float
+    factor: Array
+    solved: Array
 
 
 class _Likelihood:
-    """D = n log(b' C^-1 b) + log det C, with C = I + A K A' / lambda and the noise profiled out.
+    """D = n log(b' C^-1 b) + log det C, the noise being profiled out.
 
-    The unknowns are the packed correlation followed by log lambda.
+    C = I + A K A' / lambda + the sum over groups of variance B B'. The unknowns are the packed
+    correlation, the log of each variance, and log lambda.
     """
 
-    def __init__(self, system: System, lattice: Lattice) -> None:
-        self._matrix, self._rhs, self._count, coarse = _reduced(system, lattice)
+    def __init__(self, system: System, lattice: Lattice, groups: int) -> None:
+        self._matrix, coarse = _coarsened(system, lattice)
         self._lags, self._pairs = coarse.pair_lags()
-
-    @property
-    def informative(self) -> bool:
-        return self._count > 2 and bool(self._matrix.size and self._rhs.any())
+        self._rhs, self._count = system.weights * system.data, system.count
+        self._shape = len(lattice.shape) + 2
+        self._shared = []
+        if (shifts := system.weighting.shifts) is not None:
+            columns = shifts.columns.multiply(system.weights[:, None]).toarray()
+            parts = [columns[:, shifts.groups == group] for group in range(len(shifts.variances))]
+            self._shared = [part @ part.T for part in parts]
+        fixed = zip(shifts.variances[groups:], self._shared[groups:], strict=True) if shifts else ()
+        self._noise = sum((variance * part for variance, part in fixed), np.eye(len(self._rhs)))
+        del self._shared[groups:]
 
     def _table(self, packed: Array) -> Array:
         table = _unpack(packed)(self._lags).ravel()
         table[len(table) // 2] += NUGGET
         return table
 
-    def kernel(self, packed: Array) -> Array:
-        return self._matrix @ self._table(packed)[self._pairs] @ self._matrix.T
+    def _kernel(self, packed: Array) -> Array:
+        spread = self._matrix.dot(self._table(packed).take(self._pairs))
+        return self._matrix.dot(np.ascontiguousarray(spread.T))
 
-    def best_lambda(self, kernel: Array) -> float:
-        gains, vectors = np.linalg.eigh(kernel)
+    def first_lambda(self, correlation: Matern) -> float:
+        """The best lambda for this correlation, if there were no shifts."""
+        gains, vectors = np.linalg.eigh(self._kernel(_pack(correlation)))
         gains, energy = np.maximum(gains, 0), (vectors.T @ self._rhs) ** 2
         values = gains[-1] * np.geomspace(1e-11, 10, 60)
         growth = 1 + gains / values[:, None]
         deviance = self._count * np.log((1 / growth) @ energy) + np.log(growth).sum(axis=1)
         return float(values[np.argmin(deviance)])
 
-    def factor(self, unknowns: Array) -> tuple[float, Array]:
-        """D and the Cholesky factor of C."""
-        from scipy.linalg import solve_triangular
+    def at(self, unknowns: Array) -> _Point:
+        from scipy.linalg import cho_solve, cholesky
 
-        kernel = self.kernel(unknowns[:-1])
-        value = max(math.exp(unknowns[-1]), 1e-12 * np.trace(kernel))
-        lower = np.linalg.cholesky(kernel / value + np.eye(len(kernel)))
-        misfit = np.sum(solve_triangular(lower, self._rhs, lower=True) ** 2)
-        return self._count * math.log(misfit) + 2 * np.log(np.diag(lower)).sum(), lower
+        kernel = self._kernel(unknowns[: self._shape])
+        floor = math.log(1e-13 * np.trace(kernel))  # below it, rounding would spoil the factor
+        unknowns = np.append(unknowns[:-1], max(unknowns[-1], floor))
+        covariance = kernel / math.exp(unknowns[-1]) + self._noise
+        for variance, part in zip(np.exp(unknowns[self._shape : -1]), self._shared, strict=True):
+            covariance += variance * part
+        factor = cholesky(covariance, lower=True, check_finite=False)
+        solved = cho_solve((factor, True), self._rhs, check_finite=False)
+        deviance = self._count * math.log(self._rhs @ solved) + 2 * np.log(np.diag(factor)).sum()
+        return _Point(unknowns, deviance, factor, solved)
 
-    def derivatives(self, unknowns: Array, lower: Array, fitted: Mask) -> tuple[Array, Array]:
-        """The gradient of D, and its average information (Gilmour and others 1995)."""
-        from scipy.linalg import solve_triangular
+    def derivatives(self, point: _Point, fitted: Mask) -> tuple[Array, Array]:
+        """The gradient of D, and its average information (Gilmour, Thompson and Cullis 1995)."""
+        from scipy.linalg.lapack import dpotri
 
-        matrix = solve_triangular(lower, self._matrix, lower=True, check_finite=False)
-        rhs = solve_triangular(lower, self._rhs, lower=True, check_finite=False)
-        rhs /= np.linalg.norm(rhs)
-        back = matrix.T @ rhs
-        table = self._table(unknowns[:-1])
-        nudges = 1e-4 * np.eye(len(unknowns) - 1)[fitted[:-1]]
-        slopes = [(self._table(unknowns[:-1] + nudge) - table) / 1e-4 for nudge in nudges]
-        slopes = np.array([*slopes, -table]) / math.exp(unknowns[-1])
-        by_lag = np.bincount(self._pairs.ravel(), (matrix.T @ matrix).ravel(), len(table))
-        images = np.column_stack([matrix @ (slope[self._pairs] @ back) for slope in slopes])
-        along = rhs @ images
-        information = self._count * (images.T @ images - np.outer(along, along))
-        return slopes @ by_lag - self._count * along, information
-
-
-def fit_correlation(
-    system: System, lattice: Lattice, start: Matern, prior: Hyperprior, steps: int
-) -> tuple[Matern, bool]:
-    """Take up to this many Newton steps from `start`; also says whether they have converged."""
-    likelihood = _Likelihood(system, lattice)
-    if not likelihood.informative:
-        return start, True
-    fitted, precision = np.append(prior.fitted, True), np.append(prior.precision, 0.0)
-    centre = np.append(_pack(prior.centre), 0.0)
-    lowest = np.append(np.log([*np.divide(lattice.spacing, 2), 0.3]), [-4.5, -np.inf])
-    highest = np.append(np.log([*np.multiply(prior.centre.lengths, 20), 2.5]), [4.5, np.inf])
-
-    def evaluate(unknowns: Array) -> tuple[float, Array]:
-        deviance, lower = likelihood.factor(unknowns)
-        return deviance + precision @ (unknowns - centre) ** 2, lower
-
-    value = likelihood.best_lambda(likelihood.kernel(_pack(start)))
-    unknowns = np.append(_pack(start), math.log(value))
-    cost, lower = evaluate(unknowns)
-    for _ in range(steps):
-        gradient, information = likelihood.derivatives(unknowns, lower, fitted)
-        gradient += (2 * precision * (unknowns - centre))[fitted]
-        information += np.diag(2 * precision[fitted] + 1e-3)
-        step = _bounded_step(
-            gradient, information, (lowest - unknowns)[fitted], (highest - unknowns)[fitted]
+        inverse = np.tril(dpotri(point.factor, lower=True)[0])
+        inverse += np.tril(inverse, -1).T
+        solved = point.solved / math.sqrt(self._rhs @ point.solved)
+        packed, back = point.unknowns[: self._shape], self._matrix.tdot(solved)
+        table = self._table(packed)
+        nudges = _NUDGE * np.eye(self._shape)[fitted[: self._shape]]
+        slopes = [(self._table(packed + nudge) - table) / _NUDGE for nudge in nudges]
+        slopes = [slope / math.exp(point.unknowns[-1]) for slope in (*slopes, -table)]
+        by_cells = self._matrix.tdot(np.ascontiguousarray(self._matrix.tdot(inverse).T))
+        by_lag = np.bincount(self._pairs.ravel(), by_cells.ravel(), len(table))
+        parts = [
+            (slope @ by_lag, self._matrix.dot(slope.take(self._pairs) @ back)) for slope in slopes
+        ]
+        variances = np.exp(point.unknowns[self._shape : -1])
+        parts[-1:-1] = [
+            (variance * np.vdot(inverse, part), variance * (part @ solved))
+            for variance, part in zip(variances, self._shared, strict=True)
+        ]
+        traces, images = (np.array(column) for column in zip(*parts, strict=True))
+        along = images @ solved
+        return traces - self._count * along, self._count * (
+            images @ inverse @ images.T - np.outer(along, along)
         )
-        if -gradient @ step / 2 < _SETTLED:
-            return _unpack(unknowns[:-1]), True
-        for share in min(1.0, _LONGEST_STEP / np.abs(step[:-1]).max(initial=1e-9)) * np.array(
-            [1, 0.3, 0.1]
-        ):
-            trial = unknowns.copy()
-            trial[fitted] += share * step
-            trial_cost, trial_lower = evaluate(trial)
-            if trial_cost < cost:
-                unknowns, cost, lower = trial, trial_cost, trial_lower
-                break
-        else:
-            return _unpack(unknowns[:-1]), True
-    return _unpack(unknowns[:-1]), False
 
 
 def _bounded_step(gradient: Array, information: Array, least: Array, most: Array) -> Array:
@@ -177,3 +192,52 @@ def _bounded_step(gradient: Array, information: Array, least: Array, most: Array
             break
         step, moving = clipped, moving & (clipped == step)
     return step
+
+
+def fit_prior(
+    system: System, lattice: Lattice, start: Guess, prior: Hyperprior, steps: int
+) -> Guess:
+    """Take up to this many Newton steps from `start`."""
+    if system.shape[0] > _MOST_DATA:
+        rows = np.random.default_rng(0).choice(system.shape[0], _MOST_DATA, replace=False)
+        system = system.take(np.sort(rows))
+    if system.count < 3 or not (system.column_squares.any() and system.rhs.any()):
+        return start
+    groups, shape = len(start.variances), len(prior.fitted)
+    likelihood = _Likelihood(system, lattice, groups)
+    fitted = np.append(prior.fitted, np.ones(groups + 1, bool))
+    lowest = np.array(
+        [*np.log([*np.divide(lattice.spacing, 2), 0.3]), -4.5, *[-9.0] * groups, -np.inf]
+    )
+    highest = np.array(
+        [*np.log([*np.multiply(prior.centre.lengths, 20), 2.5]), 4.5, *[12.0] * groups, np.inf]
+    )
+
+    def cost(point: _Point) -> float:
+        return point.deviance + prior.evaluate(point.unknowns)[0]
+
+    value = start.value or likelihood.first_lambda(start.correlation)
+    point = likelihood.at(np.append(_pack(start.correlation), np.log([*start.variances, value])))
+    for _ in range(steps):
+        gradient, information = likelihood.derivatives(point, fitted)
+        _, pull, stiffness = prior.evaluate(point.unknowns)
+        gradient += pull[fitted]
+        information += stiffness[np.ix_(fitted, fitted)] + 1e-2 * np.eye(len(gradient))
+        least, most = ((limit - point.unknowns)[fitted] for limit in (lowest, highest))
+        reach = np.append(np.full(len(gradient) - 1, _LONGEST_STEP), 2 * _LONGEST_STEP)
+        step = np.zeros(len(fitted))
+        step[fitted] = _bounded_step(
+            gradient, information, np.maximum(least, -reach), np.minimum(most, reach)
+        )
+        trials = (likelihood.at(point.unknowns + share * step) for share in (1, 0.3, 0.1))
+        promising = -gradient @ step[fitted] / 2 > _SETTLED
+        better = (
+            next((trial for trial in trials if cost(trial) < cost(point)), None)
+            if promising
+            else None
+        )
+        if better is None:
+            break
+        point = better
+    *variances, value = np.exp(point.unknowns[shape:]).tolist()
+    return Guess(_unpack(point.unknowns[:shape]), tuple(variances), value)

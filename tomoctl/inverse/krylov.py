@@ -20,7 +20,7 @@ def random_signs(system: System) -> Array:
     """Probes z with E[z z'] = I. One is enough for many data, whose traces are large."""
     count = int(np.clip(20_000 // system.shape[0], 1, 8))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], size=(system.shape[0], count))
-    return system.project(signs * (system.weights > 0)[:, None])
+    return signs * (system.weights > 0)[:, None]
 
 
 class KrylovPath(Path):

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.arrays import Array, Mask, by_rows, column_dots
 from tomoctl.core.errors import ComputationError
 from tomoctl.inverse.penalties import Penalty
-from tomoctl.inverse.system import System, by_rows, column_dots
+from tomoctl.inverse.system import System
 
 Product = Callable[[Array], Array]
 

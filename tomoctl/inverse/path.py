@@ -47,8 +47,7 @@ class FreeModes:
         modes = penalty.null_space
         image = system.dot(modes) if modes.shape[1] else np.zeros((system.shape[0], 0))
         left, values, right = np.linalg.svd(image, full_matrices=False)
-        size = np.sqrt(system.column_squares.mean()) if system.nuisance is not None else 0.0
-        seen = values > 1e-9 * values.max(initial=size)
+        seen = values > 1e-9 * values.max(initial=0.0)
         self.count = int(seen.sum())
         self.basis = left[:, seen]  # orthonormal, and spans A N
         self._models = modes @ (right[seen].T / values[seen])

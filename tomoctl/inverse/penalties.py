@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array, Sparse
-from tomoctl.inverse.system import by_rows
+from tomoctl.core.arrays import Array, Sparse, by_rows
 
 
 class Penalty(ABC):

@@ -6,8 +6,8 @@ from functools import cached_property
 
 from tomoctl.core.arrays import Array
 from tomoctl.inverse.backends import make_path
-from tomoctl.inverse.covariance import CovariancePenalty, Lattice, Matern
-from tomoctl.inverse.evidence import Hyperprior, fit_correlation
+from tomoctl.inverse.covariance import CovariancePenalty, Lattice
+from tomoctl.inverse.evidence import Guess, Hyperprior, fit_prior
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.focusing import Focus, Focusing
 from tomoctl.inverse.iterates import Iterates
@@ -24,6 +24,11 @@ class Regularizer(ABC):
     def reweights(self) -> bool:
         """Whether the penalty depends on the model, so that even a linear problem iterates."""
         return False
+
+    @property
+    def variances(self) -> tuple[float, ...]:
+        """The prior variance of each group of shifts, if this regularizer fits them."""
+        return ()
 
     @abstractmethod
     def family(self, system: System, backend: str) -> Family: ...
@@ -66,22 +71,22 @@ class Geostatistical(Regularizer):
     """A Matérn prior, with the parts that `prior` marks fitted by marginal likelihood."""
 
     lattice: Lattice
-    correlation: Matern
+    guess: Guess
     prior: Hyperprior | None
 
-    @cached_property
-    def _penalty(self) -> Penalty:
-        return CovariancePenalty(self.lattice, self.correlation)
+    @property
+    def variances(self) -> tuple[float, ...]:
+        return self.guess.variances
 
     def family(self, system: System, backend: str) -> Family:
-        return make_path(system, self._penalty, backend)
+        return make_path(system, CovariancePenalty(self.lattice, self.guess.correlation), backend)
 
     def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
+        """A nonlinear problem changes from step to step, so each gets only a part of the fit."""
         if self.prior is None:
             return self
-        steps = 15 if thorough else 2
-        fitted, _ = fit_correlation(system, self.lattice, self.correlation, self.prior, steps)
-        return self if fitted == self.correlation else replace(self, correlation=fitted)
+        steps = 20 if thorough else 3 if self.guess.value is None else 1
+        return replace(self, guess=fit_prior(system, self.lattice, self.guess, self.prior, steps))
 
     def held(self) -> Regularizer:
         return replace(self, prior=None)

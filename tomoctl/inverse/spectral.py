@@ -4,11 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, by_rows
 from tomoctl.inverse.family import Limits
 from tomoctl.inverse.path import Path, Spectrum
 from tomoctl.inverse.penalties import Penalty
-from tomoctl.inverse.system import System, by_rows
+from tomoctl.inverse.system import System
 
 MOST_ENTRIES = 40_000_000  # of a data x parameters array
 _ROUNDING = 1e-14

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, by_rows
 from tomoctl.inverse.family import Family, Limits
 from tomoctl.inverse.spectral import MOST_ENTRIES
-from tomoctl.inverse.system import System, by_rows
+from tomoctl.inverse.system import System
 
 _MOST_VALUES = 3000
 DEFAULT_LEADING = 200

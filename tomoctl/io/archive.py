@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 
 _LARGEST_UNPACKED = 4 * 2**30
 

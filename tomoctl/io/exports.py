@@ -67,6 +67,10 @@ def times_sgt(sources: Array, receivers: Array, times: Array, errors: Array | No
     )
 
 
+def table_csv(columns: dict[str, Array]) -> bytes:
+    return _rows(",".join(columns), list(columns.values()), ",")
+
+
 def matrix_market(matrix: Sparse) -> bytes:
     """The coordinate form of Matrix Market, with every entry listed."""
     from scipy import sparse

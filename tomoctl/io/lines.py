@@ -9,9 +9,9 @@ from itertools import compress, repeat
 import numpy as np
 
 from tomoctl.core.arrays import Indices, Mask
+from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
-from tomoctl.io.text import decode
+from tomoctl.core.files import InputFile
 from tomoctl.io.workbook import is_workbook, sheet_lines
 
 _HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell

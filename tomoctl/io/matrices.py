@@ -6,9 +6,9 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Sparse
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.io.archive import is_archive, open_archive, refusing_damage
 from tomoctl.io.columns import from_header
-from tomoctl.io.files import InputFile
 from tomoctl.io.framing import table_of_numbers
 from tomoctl.io.lines import Lines, read_lines
 from tomoctl.io.npy import is_npy, read_npy, real_numbers

@@ -7,8 +7,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.io.columns import Columns, from_header, from_names
-from tomoctl.io.files import InputFile
 from tomoctl.io.framing import table_of_numbers
 from tomoctl.io.lines import read_lines
 from tomoctl.io.npy import is_npy, read_npy, real_numbers

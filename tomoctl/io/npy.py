@@ -8,8 +8,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.io.archive import refusing_damage
-from tomoctl.io.files import InputFile
 
 
 def is_npy(file: InputFile) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.io.columns import Columns, from_header, from_names
-from tomoctl.io.files import InputFile
 from tomoctl.io.framing import table_of_numbers
 from tomoctl.io.headers import parse_label
 from tomoctl.io.lines import Lines, read_lines

@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import read_file
-from tomoctl.io.text import decode
+from tomoctl.core.files import read_file
 from tomoctl.spec.cases import Table, expand, folder_name
 from tomoctl.spec.messages import explain
 from tomoctl.spec.schema import Settings

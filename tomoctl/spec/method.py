@@ -235,12 +235,19 @@ class InversionSettings(Section):
         "zero reference."
     )
     misfit: Literal["least-squares", "robust"] | None = key(
-        "Default: robust for measured picks when no regularizer is named, else least squares."
+        "Default: robust for measured picks with `covariance`, else least squares."
     )
-    source_shifts: Switch = key("Fit a time shift for each source, such as a trigger delay.", False)
+    source_shifts: Switch | None = key(
+        "Fit a time shift for each source, such as a trigger delay. Default: for measured picks "
+        "with `covariance`, which also fits how large the shifts may be."
+    )
+    receiver_shifts: Switch | None = key("The same for each receiver.")
+    angle_shifts: Switch | None = key(
+        "The same for a smooth function of the ray's dip; by default only between boreholes."
+    )
     anisotropy: Literal["fit"] | Positive = key("Horizontal over vertical velocity.", 1.0)
     iterations: Annotated[Count, Field(le=1000)] = key("Most Gauss-Newton steps.", 30)
-    tolerance: PositiveFraction = key("Stop when a step lowers the objective by less.", 0.005)
+    tolerance: PositiveFraction = key("Stop when a step lowers the objective by less.", 0.01)
 
 
 class SolverSettings(Section):

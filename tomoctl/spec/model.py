@@ -18,6 +18,7 @@ from tomoctl.spec.quantities import (
     Several,
     Size,
     Slowness,
+    Switch,
     Velocity,
     key,
 )
@@ -142,6 +143,7 @@ class ModelSettings(Section):
     anisotropy: Positive | None = key(
         "Horizontal over vertical velocity. Default: 1, or the file's."
     )
+    shifts: Switch = key("At measured picks, add the time shifts that a result file holds.", True)
     body: tuple[Body, ...] = key("Bodies painted over the rest.", ())
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tomoctl.io.files import read_file
+from tomoctl.core.files import read_file
 from tomoctl.io.folder import Folder
 from tomoctl.spec.load import Case, Spec
 from tomoctl.stages import expectations

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.results import Result, strict
 from tomoctl.spec.schema import Settings
 from tomoctl.stages import check, forward, invert, noise, select_lambda, stability, svd_criteria

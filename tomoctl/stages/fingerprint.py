@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.spec.cases import assign
 from tomoctl.spec.schema import Settings
 

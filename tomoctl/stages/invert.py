@@ -76,7 +76,7 @@ def _method(study: Study, found: Findings) -> None:
             "The iterative solver ran out of steps; a larger lambda would converge sooner."
         )
     if isinstance(solution.regularizer, Geostatistical):
-        correlation, settings = solution.regularizer.correlation, study.settings.regularizer
+        correlation, settings = solution.regularizer.guess.correlation, study.settings.regularizer
         deviation = (
             study.inversion.estimated_noise / np.sqrt(value or np.nan) / study.inversion.scale
         )
@@ -167,12 +167,13 @@ def _extra_unknowns(study: Study, found: Findings) -> None:
     inversion, solution = study.inversion, study.inversion.solution
     if study.settings.inversion.anisotropy != 1:
         found.arrays["anisotropy"] = found.metrics["anisotropy"] = np.exp(solution.state.scalar)
-    if inversion.shifted_sources:
-        found.arrays |= {
-            "shifted_sources": inversion.shifted_sources[0],
-            "source_shifts": solution.offsets,
-        }
-        found.metrics["source_shift_rms"] = rms(solution.offsets)
+    if inversion.shifts:
+        found.arrays["shifts"] = added = solution.predicted - solution.state.predicted
+        found.metrics["shift_rms"] = rms(added)
+        for group, (kind, nodes) in enumerate(inversion.shift_nodes.items()):
+            shifts = solution.amplitudes[inversion.shifts.groups == group]
+            found.arrays |= {f"shifted_{kind}s": nodes, f"{kind}_shifts": shifts}
+            found.metrics[f"{kind}_shift_rms"] = rms(shifts)
     if not inversion.problem.robust:
         return
     rows = np.flatnonzero(solution.trust < robust.trust(np.array(robust.MISPICK)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.folder import Content, Folder
 from tomoctl.io.results import NewerFormatError, Result, describe_result, open_result, write_result
 from tomoctl.spec.load import Case

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile, read_file
+from tomoctl.core.files import InputFile, read_file
 from tomoctl.io.results import Result
 from tomoctl.spec.load import Case, Spec
 from tomoctl.stages.compute import Task

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.core.files import InputFile
 from tomoctl.inverse.appraisal import Appraisal
-from tomoctl.io.files import InputFile
 from tomoctl.io.results import grid_arrays
 from tomoctl.spec.schema import Settings
 from tomoctl.stages.setup.experiment import Experiment, Services

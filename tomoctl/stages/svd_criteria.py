@@ -7,9 +7,9 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.inverse.criteria import consensus, criteria, estimates
-from tomoctl.inverse.gauss_newton import linearize
 from tomoctl.inverse.system import System
 from tomoctl.inverse.truncation import DEFAULT_LEADING, Svd, decompose, within_reach
+from tomoctl.inverse.weighting import Weighting
 from tomoctl.spec.appraisal import SvdSettings
 from tomoctl.stages.invert import model_errors
 from tomoctl.stages.setup import memory
@@ -19,12 +19,10 @@ from tomoctl.stages.study import Findings, Study, rms
 def _system(study: Study) -> System:
     """The linear problem, about the inverted model if the physics is not linear."""
     problem = study.inversion.problem
-    state = (
-        problem.forward(problem.start, problem.scalar)
-        if problem.forward.linear
-        else study.inversion.solution.state
-    )
-    return linearize(problem, state, problem.weights)
+    if not problem.forward.linear or problem.shifts:
+        return study.inversion.solution.family.system
+    state = problem.forward(problem.start, problem.scalar)
+    return problem.linearize(state, state.jacobian, Weighting(problem.weights))
 
 
 def _at_level(study: Study, system: System, svd: Svd, level: float) -> dict[str, Any]:

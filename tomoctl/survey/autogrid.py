@@ -40,7 +40,10 @@ def _rounded(size: float) -> float:
 
 
 def _cell_size(extent: Array, spacing: float, data: int, on_surface: bool) -> Array:
-    """The sensor spacing, as far as that gives neither too few cells nor many more than data."""
+    """The sensor spacing, as far as that gives neither too few cells nor many more than data.
+
+    On the surface it is half of that, since the shortest offsets must be modelled too.
+    """
     shape = np.ones(len(extent))
     shape[-1] = 0.5 if on_surface else 1.0  # velocity changes fastest with depth
     fewest, most = (
@@ -50,7 +53,9 @@ def _cell_size(extent: Array, spacing: float, data: int, on_surface: bool) -> Ar
     smallest, largest = (
         (volume / count) ** (1 / len(extent)) for count in (min(most, 1e6), fewest)
     )
-    return _rounded(float(np.clip(spacing, smallest, largest))) * shape
+    return (
+        _rounded(float(np.clip(spacing / 2 if on_surface else spacing, smallest, largest))) * shape
+    )
 
 
 def fixed_grid(settings: GridSettings) -> Grid:

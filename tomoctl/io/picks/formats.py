@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.picks import geo_eas, plain, tom, unified, vs
 from tomoctl.io.picks.assemble import assemble
 from tomoctl.io.picks.options import PickOptions, Reading

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.framing import find_table
 from tomoctl.io.lines import Lines, read_lines
 from tomoctl.io.table import Table

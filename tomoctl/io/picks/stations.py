@@ -6,8 +6,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.io.columns import Columns, from_header, from_names
-from tomoctl.io.files import InputFile
 from tomoctl.io.framing import find_table
 from tomoctl.io.headers import parse_label
 from tomoctl.io.lines import read_lines

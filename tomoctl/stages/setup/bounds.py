@@ -6,8 +6,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.inverse.barrier import Bounds
-from tomoctl.io.files import InputFile
 from tomoctl.io.tables import read_numbers
 from tomoctl.spec.method import BoundsSettings, Region, WellLog
 from tomoctl.stages.setup.parameters import Parameters

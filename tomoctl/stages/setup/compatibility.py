@@ -48,8 +48,13 @@ def _physics_faults(settings: Settings, survey: Survey) -> Iterator[str]:
     anisotropic = inversion.anisotropy != 1 or (
         settings.model and settings.model.anisotropy not in (None, 1)
     )
-    if kind not in RAY_KINDS and (anisotropic or inversion.source_shifts):
-        yield f'Anisotropy and source shifts belong to traveltimes, not to physics.kind = "{kind}".'
+    if kind not in RAY_KINDS and (
+        anisotropic
+        or inversion.source_shifts
+        or inversion.receiver_shifts
+        or inversion.angle_shifts
+    ):
+        yield f'Anisotropy and time shifts belong to traveltimes, not to physics.kind = "{kind}".'
     if inversion.anisotropy == "fit" and survey.on_surface:
         yield "inversion.anisotropy: from the surface, anisotropy cannot be told from depth; give a value."
     if inversion.parameters == "log" and kind not in NONLINEAR_KINDS:

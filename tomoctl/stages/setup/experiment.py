@@ -9,7 +9,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import ComputationError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.physics.base import Physics, RayPhysics
 from tomoctl.spec.schema import Settings
 from tomoctl.stages.setup import compatibility, resolve
@@ -19,6 +19,8 @@ from tomoctl.stages.setup.parameters import Parameters
 from tomoctl.stages.setup.physics import Built, build_physics
 from tomoctl.stages.setup.survey import load_survey
 from tomoctl.survey.noise import Noise, noise_for
+from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
+from tomoctl.survey.shifts import shift_matrix
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -115,12 +117,17 @@ class Experiment:
         return data + self._stored_shifts()
 
     def _stored_shifts(self) -> Array | float:
-        """The delays that the model file has for the sources of this survey."""
-        shifts, places = self._stored("source_shifts"), self._stored("shifted_sources")
-        if shifts is None or places is None or self.survey.sources is None:
-            return 0.0
-        known = {tuple(place): shift for place, shift in zip(places.round(6), shifts, strict=True)}
-        return np.array([known.get(tuple(source), 0.0) for source in self.survey.sources.round(6)])
+        """The shifts that the model file holds, if it is to predict measured picks."""
+        total: Array | float = 0.0
+        for kind in (
+            SHIFT_KINDS
+            if self.survey.picks and self.settings.model and self.settings.model.shifts
+            else ()
+        ):
+            shifts, nodes = self._stored(f"{kind}_shifts"), self._stored(f"shifted_{kind}s")
+            if shifts is not None and nodes is not None:
+                total += shift_matrix(kind, nodes, *self.survey.placed[1:]) @ shifts
+        return total
 
     @cached_property
     def clean(self) -> Array:

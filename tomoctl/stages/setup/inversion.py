@@ -6,17 +6,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array, Sparse
+from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.units import readable_velocity
 from tomoctl.inverse import gauss_newton
 from tomoctl.inverse.barrier import Bounds
-from tomoctl.inverse.clues import Knowledge, noise_left
+from tomoctl.inverse.clues import Knowledge
 from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.problem import Problem, Solution
 from tomoctl.inverse.regularizers import Regularizer
 from tomoctl.inverse.selectors import Rule
 from tomoctl.inverse.terms import Smoothness, penalty_of
+from tomoctl.inverse.weighting import Shifts
 from tomoctl.spec.appraisal import StabilitySettings
 from tomoctl.stages.setup import compatibility, memory
 from tomoctl.stages.setup.bounds import build_bounds
@@ -27,7 +28,11 @@ from tomoctl.stages.setup.parameters import Modelling
 from tomoctl.stages.setup.regularizers import Context, build_regularizer
 from tomoctl.stages.setup.tolerance import Tolerance
 from tomoctl.survey.noise import Noise
-from tomoctl.survey.picks import distinct_points
+from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
+from tomoctl.survey.shifts import nodes_for, shift_matrix
+
+_MOST_SHIFTS = 5000
+_LOOSE_VARIANCE = 100.0  # of shifts, in variances of the noise, where it is not fitted
 
 
 class Inversion:
@@ -131,23 +136,33 @@ class Inversion:
         return np.nan_to_num(self.experiment.observed)
 
     @cached_property
-    def shifted_sources(self) -> tuple[Array, Sparse] | None:
-        """The distinct sources, and the matrix that gives each datum the shift of its own."""
-        if not self.settings.inversion.source_shifts:
-            return None
-        places, owners = distinct_points(self.survey.placed[1])
-        if len(places) > min(5000, len(owners) / 2):
+    def shift_nodes(self) -> dict[str, Array]:
+        """For each kind of shift that is fitted, what its shifts belong to."""
+        kinds = [kind for kind in SHIFT_KINDS if getattr(self.settings.inversion, f"{kind}_shifts")]
+        nodes = {kind: nodes_for(kind, *self.survey.placed[1:]) for kind in kinds}
+        if (count := sum(map(len, nodes.values()))) > _MOST_SHIFTS:
             raise InputError(
-                f"inversion.source_shifts: {len(places):,} sources are too many for {len(owners):,} data."
+                f"[inversion]: {count:,} shifts are too many; the most is {_MOST_SHIFTS:,}."
             )
-        return places, sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))
+        return nodes
+
+    @cached_property
+    def shifts(self) -> Shifts | None:
+        if not self.shift_nodes:
+            return None
+        parts = [
+            shift_matrix(kind, nodes, *self.survey.placed[1:])
+            for kind, nodes in self.shift_nodes.items()
+        ]
+        groups = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
+        return Shifts(sparse.hstack(parts, "csr"), groups, (_LOOSE_VARIANCE,) * len(parts))
 
     @cached_property
     def bounds(self) -> Bounds | None:
         settings = self.settings.bounds
-        return settings and build_bounds(
-            settings, self.experiment.files, self.survey, self.parameters
-        )
+        if settings is None:
+            return None
+        return build_bounds(settings, self.experiment.files, self.survey, self.parameters)
 
     @cached_property
     def problem(self) -> Problem:
@@ -159,7 +174,7 @@ class Inversion:
             reference=self.reference,
             start=self.reference if self.modelling.linear else self.parameters.unknowns(self.start),
             scalar=float(np.log(self._anisotropy)),
-            offsets=self.shifted_sources and self.shifted_sources[1],
+            shifts=self.shifts,
             bounds=self.bounds,
             robust=settings.inversion.misfit == "robust",
             backend=str(settings.solver.backend),
@@ -169,7 +184,9 @@ class Inversion:
 
     @cached_property
     def context(self) -> Context:
-        return Context(self.survey, self.parameters, self.reference, self.scale)
+        return Context(
+            self.survey, self.parameters, self.reference, self.scale, len(self.shift_nodes)
+        )
 
     @cached_property
     def regularizer(self) -> Regularizer:
@@ -259,7 +276,7 @@ class Inversion:
     def validate(self) -> None:
         """Build whatever can refuse its settings, short of simulating data or solving."""
         experiment, settings, size = self.experiment, self.settings, self.survey.size
-        _ = experiment.truth, self.tolerance, self.shifted_sources, self.bounds
+        _ = experiment.truth, self.tolerance, self.shift_nodes, self.bounds
         if settings.start:
             _ = self.start
         if self.survey.measured and not self.modelling.physics.linear:
@@ -281,12 +298,8 @@ class Inversion:
     def estimated_noise(self) -> float:
         """The RMS of the weighted noise that the residual implies, mispicks aside."""
         solution = self.solution
-        if self.modelling.linear and solution.barrier is None:
-            return noise_left(solution.family, solution.choice.value)
-        system = solution.family.system
-        residual = system.weights * np.nan_to_num(self._observed - solution.predicted)
-        left = system.count - solution.family.freedom(np.array([solution.choice.value]))[0]
-        return float(np.linalg.norm(residual) / np.sqrt(max(left, 1.0)))
+        freedom = solution.family.freedom(np.array([solution.choice.value]))[0]
+        return float(np.sqrt(solution.misfit / max(solution.family.system.count - freedom, 1.0)))
 
     def noise_in_force(self) -> float:
         return self.estimated_noise if self.assumed_noise is None else self.assumed_noise

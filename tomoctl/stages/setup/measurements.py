@@ -7,7 +7,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.picks import PickOptions, read_picks
 from tomoctl.io.tables import read_profile, read_scattered, read_vector
 from tomoctl.spec.quantities import percent_of

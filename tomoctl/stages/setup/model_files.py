@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.models import read_model
 from tomoctl.io.results import Result, grid_of, open_result
 from tomoctl.spec.model import ModelSettings
@@ -32,7 +32,7 @@ def stored_model(settings: ModelSettings, file: InputFile) -> StoredModel:
             1 / model.values if slowness else model.values,
             model.grid,
             None,
-            getattr(model, "indexed", False),
+            model.indexed,
         )
     result = open_result(file)
     grid = grid_of(result)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.core.operators import Operator
 from tomoctl.core.sparse_operator import SparseOperator
 from tomoctl.inverse.problem import State
 from tomoctl.physics.base import Physics, RayPhysics
@@ -79,6 +80,16 @@ class Modelling:
             linearization.vertical_time if self.fits_anisotropy else None,
             np.ones(jacobian.shape[0], bool) if reached is None else reached,
         )
+
+    def blend(self, state: State, previous: State) -> Operator:
+        """The mean of two Jacobians.
+
+        A first arrival is the least of many times, so its ray jumps as the model changes. Stepping
+        on the last rays alone goes back and forth across those jumps; the mean sees both sides.
+        """
+        if self.physics.linear or state is previous or not previous.reached.all():
+            return state.jacobian
+        return SparseOperator((state.jacobian.to_sparse() + previous.jacobian.to_sparse()) / 2)
 
     def longest_share(self, model: Array, step: Array) -> float:
         if self.physics.linear:

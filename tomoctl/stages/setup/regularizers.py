@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.inverse import regularizers as kinds
 from tomoctl.inverse.covariance import Lattice, Matern
-from tomoctl.inverse.evidence import Hyperprior
+from tomoctl.inverse.evidence import Guess, Hyperprior
 from tomoctl.inverse.focusing import Focus
 from tomoctl.inverse.terms import Roughness, Smoothness, Variation, distances_to, taper_weights
 from tomoctl.inverse.truncation import within_reach
@@ -19,6 +19,7 @@ from tomoctl.stages.setup.survey import Survey
 from tomoctl.survey.grid import Grid
 from tomoctl.survey.shapes import as_points, per_axis
 
+_FIRST_VARIANCE = 0.5  # of a group of shifts, in variances of the noise
 _TV_STEP = 0.01  # of the typical unknown
 _NEAREST = 1e-2  # squared distance in cells: a cell on the centre itself still costs a little
 
@@ -31,6 +32,7 @@ class Context:
     parameters: Parameters
     reference: Array
     scale: float
+    shift_groups: int = 0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -123,8 +125,9 @@ def _covariance(settings: RegularizerSettings, context: Context) -> kinds.Regula
     dip = 0.0 if isinstance(settings.dip, str) else settings.dip
     centre = Matern(tuple(lengths[::-1].tolist()), smoothness or 0.7, dip)
     fitted = np.array([*[not settings.lengths] * grid.ndim, not smoothness, settings.dip == "fit"])
-    prior = Hyperprior(centre, fitted) if fitted.any() else None
-    return kinds.Geostatistical(_lattice(survey, grid), centre, prior)
+    prior = Hyperprior(centre, fitted) if fitted.any() or context.shift_groups else None
+    guess = Guess(centre, (_FIRST_VARIANCE,) * context.shift_groups)
+    return kinds.Geostatistical(_lattice(survey, grid), guess, prior)
 
 
 def _truncated(settings: RegularizerSettings, context: Context) -> kinds.Regularizer:

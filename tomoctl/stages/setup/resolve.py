@@ -9,6 +9,11 @@ from tomoctl.spec.survey import NONLINEAR_KINDS, DataSettings
 from tomoctl.stages.setup import site
 from tomoctl.stages.setup.notes import Notes
 from tomoctl.stages.setup.survey import Survey
+from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
+from tomoctl.survey.shifts import nodes_for
+
+_MOST_NODES = 700
+_PICKS_PER_NODE = 3
 
 
 def _chosen(settings: Settings, notes: Notes, key: str, value: Any, reason: str) -> Settings:
@@ -75,8 +80,35 @@ def _selector(settings: Settings) -> str:
     return "evidence" if settings.regularizer.kind in ("covariance", "smooth") else "gcv"
 
 
+def _worth_shifting(kind: str, settings: Settings, survey: Survey) -> bool:
+    _, sources, receivers = survey.placed
+    if kind == "angle" and (survey.kind != "borehole" or settings.inversion.anisotropy == "fit"):
+        return False
+    return (
+        1
+        < len(nodes_for(kind, sources, receivers))
+        <= min(_MOST_NODES, survey.count / _PICKS_PER_NODE)
+    )
+
+
+def _with_misfit(settings: Settings, survey: Survey, notes: Notes) -> Settings:
+    """Field picks get what field picks need, unless the spec asks for a classical objective."""
+    if survey.picks and settings.regularizer.kind == "covariance":
+        settings = _chosen(
+            settings, notes, "inversion.misfit", "robust", "field picks hold mispicks"
+        )
+        for kind in SHIFT_KINDS:
+            if _worth_shifting(kind, settings, survey):
+                reason = "they shrink to nothing unless the picks call for them"
+                settings = _chosen(settings, notes, f"inversion.{kind}_shifts", True, reason)
+    plain = {"misfit": "least-squares"} | {f"{kind}_shifts": False for kind in SHIFT_KINDS}
+    unset = {
+        name: value for name, value in plain.items() if getattr(settings.inversion, name) is None
+    }
+    return settings.with_values("inversion", unset)
+
+
 def with_method(settings: Settings, survey: Survey, notes: Notes) -> Settings:
-    automatic = settings.regularizer.kind is None and not settings.regularizer.model_fields_set
     settings = _chosen(settings, notes, "regularizer.kind", *_regularizer(settings, survey))
     regularizer = settings.regularizer
     if regularizer.fixed is None and regularizer.kind != "none":
@@ -94,12 +126,7 @@ def with_method(settings: Settings, survey: Survey, notes: Notes) -> Settings:
         settings = _chosen(
             settings, notes, "inversion.parameters", "slowness" if plain else "log", reason
         )
-    if automatic and survey.picks:
-        settings = _chosen(
-            settings, notes, "inversion.misfit", "robust", "field picks hold mispicks"
-        )
-    elif settings.inversion.misfit is None:
-        settings = settings.with_values("inversion", {"misfit": "least-squares"})
+    settings = _with_misfit(settings, survey, notes)
     backend = backend_for((survey.count, survey.size))
     size = f"for {survey.count:,} data and {survey.size:,} parameters"
     return _chosen(settings, notes, "solver.backend", backend, size)

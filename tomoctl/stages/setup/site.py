@@ -6,7 +6,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.tables import read_points
 from tomoctl.spec.model import GridSettings
 from tomoctl.spec.schema import Settings

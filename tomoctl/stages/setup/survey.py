@@ -8,7 +8,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask, Sparse
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 from tomoctl.io.matrices import read_matrix
 from tomoctl.spec.schema import Settings
 from tomoctl.stages.setup import memory, site
@@ -40,7 +40,11 @@ class Survey:
     frequencies: Array | None = None
     stations: Array | None = None
     matrix: Sparse | None = None
-    on_surface: bool = False
+    kind: str | None = None
+
+    @property
+    def on_surface(self) -> bool:
+        return self.kind == "surface"
 
     @property
     def picks(self) -> Picks | None:
@@ -104,7 +108,7 @@ def _matrix_survey(
     stored: StoredModel | None,
     notes: Notes,
 ) -> Survey:
-    matrix = read_matrix(file)
+    matrix = read_matrix(file, len(measured.values) if measured else None)
     gridded = stored or any(value for _, value in settings.grid)
     grid = site.find_grid(settings, stored, None, None, False, notes) if gridded else None
     count, size = matrix.shape
@@ -146,8 +150,8 @@ def _sensor_survey(
 ) -> Survey:
     picks = measured.picks if measured else None
     ground = site.find_ground(settings, files, stored, picks)
-    on_surface = picks is not None and survey_kind(picks.sources, picks.receivers) == "surface"
-    grid = site.find_grid(settings, stored, measured, ground, on_surface, notes)
+    kind = survey_kind(picks.sources, picks.receivers) if picks else None
+    grid = site.find_grid(settings, stored, measured, ground, kind == "surface", notes)
     if measured:
         sources, receivers = measured.sources, measured.receivers
         assert sources is not None and receivers is not None
@@ -165,9 +169,7 @@ def _sensor_survey(
             raise InputError(
                 "[geometry]: every source is at its receiver, so there is nothing to measure."
             )
-        on_surface = (
-            settings.physics.kind != "straight" and survey_kind(sources, receivers) == "surface"
-        )
+        kind = None if settings.physics.kind == "straight" else survey_kind(sources, receivers)
     if settings.physics.kind == "born":
         return _born_survey(
             settings, Survey(0, grid.size, measured, stored, grid, ground, sources, receivers)
@@ -184,7 +186,7 @@ def _sensor_survey(
         ground,
         sources,
         receivers,
-        on_surface=on_surface,
+        kind=kind,
     )
 
 

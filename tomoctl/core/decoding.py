@@ -3,7 +3,7 @@
 import codecs
 
 from tomoctl.core.errors import InputError
-from tomoctl.io.files import InputFile
+from tomoctl.core.files import InputFile
 
 # The UTF-32 marks come first because one of them begins with a UTF-16 mark.
 _MARKS = (
