@@ -147,8 +147,8 @@ def _simulation(result: Result, results: Mapping[str, Result]) -> str:
     kind, refine = simulation.get("physics", physics(result)), simulation.get("refine", 1)
     if kind == physics(result) and refine == 1:
         return (
-            "The data were simulated with the very operator that inverts them. Errors on real data "
-            "will be larger."
+            "The data were simulated with the operator that inverts them. Expect larger errors "
+            "on real data."
         )
     forward = results["forward"].metrics if "forward" in results else {}
     error = forward.get("modelling_error_percent")

@@ -14,7 +14,7 @@ from tomoctl.report.plots.site import TINY, Cut, Site
 from tomoctl.report.quantities import number, spread
 
 _FADE = 0.75
-_UNPHYSICAL = (255, 0, 255, 255)
+_UNPHYSICAL = (150, 150, 150, 255)
 _MOST_SENSORS, _MOST_RAYS = 400, 400
 _THINNEST = 0.25  # inches: a section is stretched rather than drawn thinner
 
@@ -106,7 +106,7 @@ def _draw(sheet: Sheet, shown: Map, cut: Cut, size: Size) -> None:
     unphysical = ~shown.scale.valid(values) & ~cut.of(site.air)
     if unphysical.any():
         colours[unphysical] = _UNPHYSICAL
-        sheet.note("Magenta: no physical value.")
+        sheet.note("Grey: no physical value.")
     _paint(panel, colours, "nearest")
     if shown.faded and (unseen := site.unseen(cut)).any():
         veil = np.full(colours.shape, 255, np.uint8)

@@ -11,7 +11,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from tomoctl.core.arrays import Array
-from tomoctl.report.plots.pen import DPI, Pen
+from tomoctl.report.plots.pen import DPI, Pen, lettering
 from tomoctl.report.plots.scales import Scale
 from tomoctl.report.plots.ticks import even_ticks, log_ticks, tick_labels
 from tomoctl.report.quantities import finite
@@ -37,6 +37,10 @@ def _ticks(
     ]
 
 
+def _room(ticks: list[tuple[float, str]]) -> float:
+    return 0.32 + max((len(lettering(text, _TICK_TEXT)[0]) for _, text in ticks), default=0) / DPI
+
+
 class Panel(Axes):
     """Axes named in `counts` have whole ticks; those in `negated` show depths as elevations.
 
@@ -51,6 +55,7 @@ class Panel(Axes):
         self.heading, self.labels, self.size = heading, labels, size
         self.counts: set[AxisName] = set()
         self.negated: set[AxisName] = set()
+        self._blank: set[AxisName] = set()
         self.colour_bar: Scale | None = None
         self.saturated = (False, False)
 
@@ -59,23 +64,37 @@ class Panel(Axes):
         """In inches, with the colour bar."""
         return max(self.size[1], _SHORTEST_BAR if self.colour_bar else 0.5)
 
+    @property
+    def side_room(self) -> tuple[float, float]:
+        """The inches that ticks and labels need to the left, and to the right."""
+        if self.colour_bar is None:
+            return _room(self.ticks("y")), 0.2
+        return _room(self.ticks("y")), 0.3 + _room(self._bar_ticks(self.colour_bar))
+
+    def _bar_ticks(self, scale: Scale) -> list[tuple[float, str]]:
+        ends = scale.low / scale.unit.size, scale.high / scale.unit.size
+        return _ticks(ends, self.height / 0.3, scale.log)
+
     def span(self, name: AxisName, values: Array, log: bool = False, foot: float = 0.05) -> None:
         """Fit an axis to the finite values, with a share `foot` of room below them.
 
         The axis is logarithmic if that is asked and some values are positive.
         """
         values = finite(np.asarray(values, float))
+        self._blank = self._blank - {name} if len(values) else self._blank | {name}
         log = log and bool((values > 0).any())
         values = np.log10(values[values > 0]).clip(-99, 99) if log else values.clip(-1e99, 1e99)
         low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
         size = 1.0 if log else max(abs(low), abs(high))
         length = high - low if high - low > 1e-6 * size else size or 1.0
         limits = np.array([low - foot * length, high + 0.05 * length])
+        getattr(self, f"set_{name}lim")(10**limits if log else limits)
         if log:
             getattr(self, f"set_{name}scale")("log", nonpositive="mask")
-        getattr(self, f"set_{name}lim")(10**limits if log else limits)
 
     def ticks(self, name: AxisName) -> list[tuple[float, str]]:
+        if name in self._blank:
+            return []
         axis, most = (
             (self.xaxis, self.size[0] / 0.5) if name == "x" else (self.yaxis, self.size[1] / 0.35)
         )
@@ -111,9 +130,8 @@ class Panel(Axes):
             if self.saturated[end]:
                 arrow = [(left, base), (left + _BAR / 2, base + rise), (right, base)]
                 pen.line(arrow, scale.colormap(float(end))[:3])
-        ends = scale.low / scale.unit.size, scale.high / scale.unit.size
-        ticks = _ticks(ends, self.height / 0.3, scale.log)
-        _upright_axis(pen, ticks, scale.unit.label(scale.quantity), right, (bottom, top), 1)
+        label = scale.unit.label(scale.quantity)
+        _upright_axis(pen, self._bar_ticks(scale), label, right, (bottom, top), 1)
 
 
 def _upright_axis(

@@ -23,7 +23,7 @@ CHART: Size = (3.0, 2.2)
 WIDE_CHART: Size = (6.4, 3.0)
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d5202a", "#777777"
 
-_LEFT, _RIGHT, _BELOW, _ABOVE, _BAR_ROOM = 0.72, 0.16, 0.46, 0.28, 0.8  # inches around a panel
+_BELOW, _ABOVE = 0.46, 0.28  # inches around a panel
 _LINE = 0.15  # inches for a line of text
 _LETTERS_PER_INCH = 14
 _LOCK = threading.RLock()
@@ -76,10 +76,6 @@ def _encode(pixels: Array) -> bytes:
     )
 
 
-def _width(panel: Panel) -> float:
-    return _LEFT + max(panel.size[0], 0.9) + _RIGHT + (_BAR_ROOM if panel.colour_bar else 0)
-
-
 class Sheet:
     """Panels in rows of `columns`, with notes beneath. Use it within `drawing`."""
 
@@ -111,8 +107,11 @@ class Sheet:
         step = self.columns
         rows = [self.panels[first : first + step] for first in range(0, len(self.panels), step)]
         # A colour bar that ends a short last row has the rest of that row to itself.
-        spaced = self.panels[: -1 if len(rows[-1]) < len(rows[0]) else None]
-        widths = [max(map(_width, spaced[column::step])) for column in range(len(rows[0]))]
+        reaches = [max(panel.size[0], 0.9) + panel.side_room[1] for panel in self.panels]
+        reaches = reaches[: -1 if len(rows[-1]) < len(rows[0]) else None]
+        columns = range(len(rows[0]))
+        lefts = [max(panel.side_room[0] for panel in self.panels[c::step]) for c in columns]
+        widths = [lefts[c] + max(reaches[c::step]) for c in columns]
         heights = [max(panel.height for panel in row) + _BELOW for row in rows]
         above = [_ABOVE + _LINE * max(len(panel.heading[1:]) for panel in row) for row in rows]
         width = sum(widths) + self._legend_room + 0.08
@@ -122,7 +121,7 @@ class Sheet:
         for index, row in enumerate(rows):
             top = height - sum(heights[:index]) - sum(above[: index + 1])
             for column, panel in enumerate(row):
-                left, (across, up) = sum(widths[:column]) + _LEFT, panel.size
+                left, (across, up) = sum(widths[:column]) + lefts[column], panel.size
                 panel.set_position((left / width, (top - up) / height, across / width, up / height))
         return notes
 

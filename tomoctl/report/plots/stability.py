@@ -74,6 +74,6 @@ def fitted_lines(site: Site) -> Sheet | None:
         panel = sheet.panel("Their coefficients", "Constant", "Coefficient of x", (2.6, 2.6))
         panel.plot(*result["estimates"][:_MOST_POINTS, :2].T, "o", color=BLUE, alpha=0.6, mew=0)
         if "true_parameters" in result:
-            panel.plot(*result["true_parameters"][:2], "x", color=RED, ms=7, label="True")
-            panel.legend(loc="upper right")
+            panel.plot(*result["true_parameters"][:2], "x", color=RED, ms=7)
+            sheet.note("Red cross: the true coefficients.")
     return sheet

@@ -40,8 +40,8 @@ def log_ticks(low: float, high: float, most: int) -> list[float]:
 
 
 def _as_power(value: float) -> str:
-    digits, power = f"{value:.6e}".split("e")
-    factor = "" if float(digits) == 1 else f"{float(digits):.7g}·"
+    digits, power = f"{value:.9e}".split("e")
+    factor = "" if float(digits) == 1 else f"{float(digits):.10g}·"
     return f"{factor}10{str(int(power)).translate(_RAISED)}"
 
 
@@ -54,5 +54,5 @@ def tick_labels(values: list[float], log: bool) -> list[str]:
     largest = np.abs(values).max(initial=0)
     smallest = min(values, default=1) if log else largest
     plain = smallest >= 1e-3 and largest < (1e5 if log else 1e7)
-    texts = (f"{value + 0.0:.9g}" if plain or not value else _as_power(value) for value in values)
+    texts = (f"{value + 0.0:.10g}" if plain or not value else _as_power(value) for value in values)
     return [text.replace("-", "−") for text in texts]

@@ -1,0 +1,254 @@
+import io
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from tomoctl.io.results import write_result
+from tomoctl.report.comparison import CaseResults
+from tomoctl.report.figures import COMPARISONS, FIGURES, draw_comparison, draw_figures
+from tomoctl.report.plots.scales import velocity_scale
+from tomoctl.report.plots.sensors import distinct
+from tomoctl.report.plots.sheet import drawing
+from tomoctl.report.plots.site import Site
+from tomoctl.report.plots.ticks import even_ticks, log_ticks, tick_labels
+
+
+def rendered(draw, subject):
+    with drawing():
+        sheet = draw(subject)
+        return sheet, np.array(Image.open(io.BytesIO(sheet.png())))[..., :3].astype(int)
+
+
+def figure(result, name):
+    return rendered(FIGURES[result.stage][name], Site(result))
+
+
+def colour_at(panel, pixels, x, z):
+    column, row = panel.transData.transform((x, z))
+    return pixels[len(pixels) - 1 - int(row), int(column)]
+
+
+def changed(result, **arrays):
+    return replace(result, arrays=result.arrays | arrays)
+
+
+def marked(panel, gid):
+    return [line.get_xydata() for line in panel.lines if line.get_gid() == gid]
+
+
+def test_tomogram_has_depth_down_true_aspect_and_one_scale(result_of):
+    result = result_of("section")
+    sheet, pixels = figure(result, "tomogram")
+    truth, estimate, error = sheet.panels
+    for panel in sheet.panels:
+        assert panel.get_ylim() == (80, 0)
+        assert panel.labels == ("x (m)", "Depth (m)")
+        assert panel.bbox.width / panel.bbox.height == pytest.approx(60 / 80)
+    assert truth.colour_bar is None
+    assert error.colour_bar.low == -error.colour_bar.high
+    for panel, name in ((truth, "true_velocity"), (estimate, "velocity")):
+        expected = estimate.colour_bar.colours(result[name])[..., :3]
+        for row, column in ((3, 2), (1, 4), (6, 1)):
+            seen = colour_at(panel, pixels, 10 * column + 5, 10 * row + 5)
+            assert seen == pytest.approx(expected[row, column], abs=1)
+
+
+def test_colour_bar_runs_upwards_from_low_to_high(result_of):
+    sheet, pixels = figure(result_of("section", "forward"), "model")
+    (panel,) = sheet.panels
+    bar = pixels[::-1][int(panel.bbox.y0) + 3 : int(panel.bbox.y1) - 3, int(panel.bbox.x1) + 22]
+    expected = panel.colour_bar.colours(np.array([2000.0, 2400.0]))[:, :3]
+    assert bar[[0, -1]] == pytest.approx(expected, abs=8)
+
+
+def test_radar_is_in_metres_per_nanosecond(result_of):
+    scale = figure(result_of("radar"), "tomogram")[0].panels[1].colour_bar
+    assert scale.unit.symbol == "m/ns"
+    assert scale.low / scale.unit.size == pytest.approx(0.12, rel=0.02)
+
+
+def test_hillside_is_in_elevation_and_cut_at_the_ground(result_of):
+    sheet, pixels = figure(result_of("hill"), "tomogram")
+    (panel,) = sheet.panels
+    assert panel.labels[1] == "Elevation (m)"
+    share, _ = next(tick for tick in panel.ticks("y") if tick[1] == "100")
+    assert share == pytest.approx(30 / 34)
+    # Both points lie in one cell, which the surface crosses.
+    assert colour_at(panel, pixels, 8.6, -101.6).min() == 255
+    assert colour_at(panel, pixels, 8.6, -100.3).min() < 200
+
+
+def test_gaps_between_rays_are_not_faded_but_unseen_ground_is(result_of):
+    coverage = np.zeros((17, 20))
+    coverage[2:9:2] = 1
+    site = Site(changed(result_of("hill"), coverage=coverage))
+    unseen = site.unseen(site.cuts[0])
+    assert not unseen[3:8].any()
+    assert (unseen[11:] == 1).all()
+
+
+def test_colour_limits_ignore_wild_and_uncovered_cells(result_of):
+    result = result_of("hill")
+    velocity = np.where(result["coverage"] > 0, result["velocity"], 9000.0)
+    velocity[6, 5] = 1e7
+    panel = figure(changed(result, velocity=velocity), "tomogram")[0].panels[0]
+    assert 1400 < panel.colour_bar.low < panel.colour_bar.high < 1600
+    assert panel.saturated[1]
+
+
+def test_wide_ranges_of_velocity_get_a_log_scale():
+    assert velocity_scale([np.geomspace(300, 4000)]).log
+    assert not velocity_scale([np.geomspace(2000, 4000)]).log
+
+
+def test_nine_cells_show_their_values_in_place(result_of):
+    panel = figure(result_of("nine", "forward"), "model")[0].panels[0]
+    texts = {text.get_position(): text.get_text() for text in panel.texts}
+    assert len(texts) == 9
+    assert (texts[2.5, 0.5], texts[0.5, 2.5]) == ("1300", "1700")
+
+
+def test_a_volume_is_three_slices_to_one_scale(result_of):
+    panels = figure(result_of("volume", "forward"), "model")[0].panels
+    assert [panel.labels for panel in panels] == [
+        ("x (m)", "Depth (m)"),
+        ("y (m)", "Depth (m)"),
+        ("x (m)", "y (m)"),
+    ]
+    sizes = np.array([panel.size for panel in panels]) / [(60, 80), (30, 80), (60, 30)]
+    assert sizes == pytest.approx(sizes[0, 0])
+
+
+def test_mispicks_are_marked(result_of):
+    result = result_of("hill")
+    (points,) = marked(figure(result, "picks")[0].panels[0], "mispicks")
+    assert 1e3 * result["observed"][10] == pytest.approx(points[:, 1].item())
+
+
+def test_each_selector_has_its_pick_marked_in_view(result_of):
+    result = result_of("section", "select-lambda")
+    panels = figure(result, "curves")[0].panels
+    picks = [marked(panel, "pick")[0][0] for panel in panels]
+    expected = [result.metrics[name] for name in result["selectors"]]
+    assert sorted(x for x, _ in picks) == sorted(expected)
+    for panel, pick in zip(panels, picks, strict=True):
+        assert panel.bbox.contains(*panel.transData.transform(pick))
+
+
+def test_criteria_stay_readable_and_say_where_entropy_is_undefined(result_of):
+    result = result_of("section", "svd-criteria")
+    sheet, _ = figure(result, "curves")
+    energy = sheet.panels[4]
+    assert len(sheet.panels) == 6
+    assert energy.get_ylim()[1] < 1e-6 * result["energy_curve"].max()
+    assert [points[0, 0] for points in marked(energy, "pick")] == list(result["energy_pick"])
+    assert any("Entropy is undefined" in note for note in sheet.notes)
+
+
+def test_cases_show_each_true_model_once(result_of):
+    names = {"$\\bad{ 地": "section", "again": "section", "other": "nine", "field": "hill"}
+    cases = [CaseResults(name, "", {"invert": result_of(n)}, "") for name, n in names.items()]
+    sheet, _ = rendered(COMPARISONS["tomograms"], [*cases, CaseResults("failed", "", {}, "no")])
+    titles = [" ".join(panel.heading).split(" (")[0] for panel in sheet.panels]
+    assert titles == ["True model", "$\\bad{ 地", "again", "True model", "other", "field"]
+    assert len({panel.colour_bar for panel in sheet.panels} - {None}) == 1
+
+
+def test_cases_without_a_grid(result_of):
+    cases = [
+        CaseResults("line", "", {"stability": result_of("line", "stability")}, ""),
+        CaseResults("fit", "", {"invert": result_of("line")}, ""),
+        CaseResults("matrix", "", {"invert": result_of("matrix")}, ""),
+    ]
+    assert list(draw_comparison(cases)) == ["cases-lines.png", "cases-parameters.png"]
+    fan, single = rendered(COMPARISONS["lines"], cases)[0].panels
+    assert len(fan.collections[0].get_segments()) == 50
+    assert fan.get_ylim() == single.get_ylim()
+
+
+@pytest.mark.parametrize(
+    ("problem", "stage", "names"),
+    [
+        ("cell", "forward", "model rays coverage data"),
+        ("exact", "noise", "data"),
+        ("exact", "invert", "tomogram rays fit residuals convergence uncertainty"),
+        ("exact", "select-lambda", "curves lcurve"),
+        ("cell", "stability", "deviation bias scatter"),
+        ("exact", "svd-criteria", "curves zoom consensus rank"),
+        ("hill", "invert", "picks shifts samples checkerboard"),
+        ("born", "forward", "model coverage data"),
+        ("born", "invert", "tomogram fit residuals"),
+        ("line", "stability", "deviation bias lines"),
+        ("matrix", "forward", "model coverage data"),
+        ("matrix", "invert", "tomogram fit residuals convergence uncertainty"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_every_kind_of_problem_is_drawn(result_of, problem, stage, names):
+    figures = draw_figures(result_of(problem, stage))
+    assert {f"{stage}-{name}.png" for name in names.split()} <= set(figures)
+    for content in figures.values():
+        Image.open(io.BytesIO(content)).verify()
+
+
+def test_the_barrier_has_its_history(result_of):
+    result = result_of("nine")
+    *_, phi, eta = figure(result, "convergence")[0].panels
+    assert list(phi.lines[0].get_ydata()) == list(result["barrier_phi"])
+    assert list(eta.lines[0].get_ydata()) == list(result["barrier_eta"])
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1500.0])
+@pytest.mark.filterwarnings("error")
+def test_unphysical_velocities_are_flagged(result_of, value):
+    result = changed(result_of("section"), velocity=np.full((8, 6), value))
+    sheet, pixels = figure(result, "tomogram")
+    assert list(colour_at(sheet.panels[1], pixels, 35, 45)) == [150, 150, 150]
+
+
+def test_threads_and_the_users_settings_change_nothing(result_of, tmp_path):
+    result = result_of("section", "noise")
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(draw_figures, [result] * 3)
+    assert others == [first, first]
+
+    with (tmp_path / "noise.npz").open("wb") as stream:
+        write_result(result, stream)
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\nfigure.facecolor: black\n")
+    script = (
+        "import sys, tomoctl, tomoctl.report.figures as figures\n"
+        "drawn = figures.draw_figures(tomoctl.open_result('noise.npz'))\n"
+        "assert 'matplotlib.pyplot' not in sys.modules\n"
+        "sys.stdout.buffer.write(drawn['noise-data.png'])"
+    )
+    environment = os.environ | {"MPLBACKEND": "missing"}
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    assert output == first["noise-data.png"]
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-2, 1e9), st.integers(2, 7))
+def test_ticks_are_few_within_the_axis_and_labelled_apart(low, length, most):
+    start = abs(low) + 1e-9
+    for ticks, first, log in (
+        (even_ticks(low, low + length, most), low, False),
+        (log_ticks(start, start + length, most), start, True),
+    ):
+        assert 1 <= len(ticks) <= 2 * most + 2
+        assert first - 1e-6 * length <= min(ticks) <= max(ticks) <= first + (1 + 1e-6) * length
+        assert len(set(tick_labels(ticks, log))) == len(ticks)
+
+
+def test_sensors_are_numbered_as_numpy_would():
+    points = 5e6 + np.random.default_rng(0).integers(0, 6, (500, 3)) / 4
+    expected, number = np.unique(points, axis=0, return_inverse=True)
+    sensors = distinct(points)
+    assert (sensors.points == expected).all()
+    assert (sensors.number == number.ravel()).all()
