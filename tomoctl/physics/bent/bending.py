@@ -9,12 +9,13 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.physics.bent import newton_2d, newton_3d
+from tomoctl.physics.bent.compiling import routine
 from tomoctl.physics.bent.laying import in_ground, lay
 from tomoctl.physics.bent.medium import Medium, is_solid
 from tomoctl.physics.bent.rerouting import close_cells, open_cells
 from tomoctl.physics.bent.table import POINT, TRIAL, copy_rows
 from tomoctl.physics.bent.terrain import Terrain
-from tomoctl.physics.bent.vectors import load, routine, store
+from tomoctl.physics.bent.vectors import load, store
 
 _TOLERANCE = 3e-6  # the relative gain in time at which bending stops
 _STEPS, _LAYINGS = 60, 6

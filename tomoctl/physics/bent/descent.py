@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, routine
 from tomoctl.physics.bent.field import Field, node_at, refracted, strides, within
 from tomoctl.physics.bent.medium import (
     Medium,
@@ -19,12 +20,10 @@ from tomoctl.physics.bent.vectors import (
     Vector,
     distance,
     dot,
-    formula,
     greatest,
     least,
     minus,
     plus,
-    routine,
     same,
     scaled,
     store,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, integer, routine
 from tomoctl.physics.bent.medium import (
     Medium,
     cells_around,
@@ -23,13 +24,10 @@ from tomoctl.physics.bent.vectors import (
     clamped,
     clip,
     distance,
-    formula,
-    integer,
     least,
     load,
     minus,
     plus,
-    routine,
 )
 
 BUCKETS = 1024
@@ -158,18 +156,34 @@ def _ignite(medium: Medium, field: Field, source: Vector) -> None:
 
 
 @formula
+def _is_glancing(
+    field: Field, beside: int, fall: float, slowness: float, gap: float, span: Span
+) -> bool:
+    """Whether the wave comes by another side of the cell, already tried from the node `beside`.
+
+    That is so when the time falls faster along this side than a ray through it would allow.
+    """
+    steep = fall * abs(fall) * (gap**2 + span.length**2) > (slowness * span.length**2) ** 2
+    return steep & (field.state[np.uint32(beside)] == _FINAL)
+
+
+@formula
 def _across_square(
-    field: Field, node: int, cell: int, sight: Sight, span: Span, stride: int, best: float
+    field: Field, node: int, target: int, sight: Sight, span: Span, stride: int
 ) -> float:
-    """The arrival one step ahead of `node` through the two cells, `cell` and the one before."""
-    time = field.time[np.uint32(node)]
+    """The best time at `target`, a neighbour of `node`, through the two cells along their edge."""
+    time, best = field.time[np.uint32(node)], field.time[np.uint32(target)]
+    cell = min(node, target)
     for side in (-1, 1):
         slowness = field.slowness[np.uint32(cell - stride * (side < 0))]
         if slowness == np.inf:
             continue
         best = least(best, time + slowness * sight.gap)
         other = np.uint32(node + side * stride)
-        if field.time[other] < time and field.time[other] + slowness * sight.gap < best:
+        fall = time - field.time[other]
+        if fall > 0 and not _is_glancing(
+            field, target + side * stride, fall, slowness, sight.gap, span
+        ):
             early = time, field.time[other]
             radii = field.radius[np.uint32(node)], field.radius[other]
             towards = Span(span.length, 0.0, side * span.source)
@@ -181,14 +195,14 @@ def _across_square(
 def _across_cube(
     field: Field,
     node: int,
-    cell: int,
+    target: int,
     sight: Sight,
     spans: tuple[Span, Span],
     steps: tuple[int, int],
-    best: float,
 ) -> float:
     """As `_across_square`, through four cells."""
     time, radius = field.time, field.radius
+    cell, best = min(node, target), time[np.uint32(target)]
     for quadrant in range(4):
         back_b, back_c = quadrant & 1, quadrant >> 1
         slowness = field.slowness[np.uint32(cell - back_b * steps[0] - back_c * steps[1])]
@@ -200,7 +214,14 @@ def _across_cube(
         early = time[here], time[next_b], time[next_c], time[far]
         best = least(best, early[0] + slowness * sight.gap)
         earliest = least(least(early[1], early[2]), early[3])
-        if earliest < early[0] and earliest + slowness * sight.gap < best:
+        if earliest >= early[0] or earliest + slowness * sight.gap >= best:
+            continue
+        fall_b = least(early[0] - early[1], early[2] - early[3])
+        fall_c = least(early[0] - early[2], early[1] - early[3])
+        if not (
+            _is_glancing(field, target + side_b * steps[0], fall_b, slowness, sight.gap, spans[0])
+            | _is_glancing(field, target + side_c * steps[1], fall_c, slowness, sight.gap, spans[1])
+        ):
             b = Span(spans[0].length, 0.0, side_b * spans[0].source)
             c = Span(spans[1].length, 0.0, side_c * spans[1].source)
             radii = radius[here], radius[next_b], radius[next_c], radius[far]
@@ -226,14 +247,13 @@ def _spread(
         target = node + side * step[a]
         if target >= len(field.time) or field.state[np.uint32(target)] == _FINAL:
             continue
-        cell, best = node if side > 0 else target, field.time[np.uint32(target)]
         spreading = time / (field.radius[np.uint32(node)] + 1e-300)
         sight = Sight(0.0, spreading, 1 / field.radius[np.uint32(target)], size[a], source[a])
         spans = Span(size[b], 0.0, source[b]), Span(size[c], 0.0, source[c])
         if is_solid(medium):
-            best = _across_cube(field, node, cell, sight, spans, (step[b], step[c]), best)
+            best = _across_cube(field, node, target, sight, spans, (step[b], step[c]))
         else:
-            best = _across_square(field, node, cell, sight, spans[0], step[b], best)
+            best = _across_square(field, node, target, sight, spans[0], step[b])
         _offer(field, target, best, bucket)
 
 

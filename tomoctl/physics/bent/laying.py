@@ -3,19 +3,11 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, routine
 from tomoctl.physics.bent.medium import ROUNDING, Medium, fastest_cell
 from tomoctl.physics.bent.table import POINT, SLOWNESS, put
 from tomoctl.physics.bent.terrain import Terrain, buried, is_clear, worst_gap
-from tomoctl.physics.bent.vectors import (
-    Vector,
-    between,
-    formula,
-    least,
-    load,
-    routine,
-    same,
-    store,
-)
+from tomoctl.physics.bent.vectors import Vector, between, least, load, same, store
 
 
 @routine

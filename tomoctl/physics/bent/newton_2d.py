@@ -6,10 +6,11 @@ A segment of length l resists only the motion of its ends across it, with the st
 import math
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, routine
 from tomoctl.physics.bent.medium import ROUNDING, Medium
 from tomoctl.physics.bent.table import DAMPING, POINT, SCRATCH, SLOWNESS, TRIAL, may_move, range_of
 from tomoctl.physics.bent.terrain import Terrain, is_shallow, settled, surface_at
-from tomoctl.physics.bent.vectors import Vector, distance, formula, load, routine, store
+from tomoctl.physics.bent.vectors import Vector, distance, load, store
 
 # The step in metres is _STEP + _FOLLOW * (the next point's step along _NORMAL). _AXIS is the cells
 # that a metre of it moves the point in x and in z.

@@ -3,6 +3,7 @@
 import math
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, routine
 from tomoctl.physics.bent.medium import ROUNDING, Medium
 from tomoctl.physics.bent.table import DAMPING, POINT, SCRATCH, SLOWNESS, TRIAL, may_move, range_of
 from tomoctl.physics.bent.terrain import Terrain, is_shallow, settled, surface_at
@@ -10,11 +11,9 @@ from tomoctl.physics.bent.vectors import (
     Vector,
     distance,
     dot,
-    formula,
     load,
     minus,
     plus,
-    routine,
     scaled,
     store,
     times,

@@ -1,8 +1,9 @@
-"""Changes to the cells that a ray passes through. Each one lowers its time."""
+"""Changes to the cells that a ray passes through. Each one lowers its time, specks aside."""
 
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, routine
 from tomoctl.physics.bent.medium import Medium, cells_around, corner, fastest_cell, value_at
 from tomoctl.physics.bent.table import CELL, POINT, SLOWNESS, copy_row, put, shared_box
 from tomoctl.physics.bent.terrain import Terrain, is_clear, settled
@@ -12,12 +13,10 @@ from tomoctl.physics.bent.vectors import (
     clamped,
     distance,
     dot,
-    formula,
     least,
     load,
     minus,
     plus,
-    routine,
     same,
     scaled,
     store,
@@ -25,6 +24,7 @@ from tomoctl.physics.bent.vectors import (
 )
 
 _SHORT = 0.25  # cells: a segment that may be worth closing
+_SPECK = 1e-5  # cells: a segment so short that it stalls Newton's method, and is opened afresh
 _NOWHERE = (np.nan, np.nan, np.nan)
 
 
@@ -54,7 +54,8 @@ def _closed(
     if not final:
         after = load(ray, row + 1, POINT)
         gain += ray[row, SLOWNESS] * (distance(end, after, size) - distance(point, after, size))
-    return point if gain >= -1e-12 * ray[last, SLOWNESS] * size[0] else _NOWHERE
+    speck = dot(minus(end, start), minus(end, start)) < _SPECK**2
+    return point if gain >= 0 or speck else _NOWHERE
 
 
 @routine

@@ -8,7 +8,8 @@ ground (k = s), so the result does not favour the directions of the grid.
 import math
 from typing import NamedTuple
 
-from tomoctl.physics.bent.vectors import clip, formula, greatest, least
+from tomoctl.physics.bent.compiling import formula
+from tomoctl.physics.bent.vectors import clip, greatest, least
 
 
 class Span(NamedTuple):

@@ -5,20 +5,9 @@ from `TRIAL` on are scratch space for bending.
 """
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, integer, routine
 from tomoctl.physics.bent.medium import Medium
-from tomoctl.physics.bent.vectors import (
-    Vector,
-    distance,
-    formula,
-    greatest,
-    integer,
-    least,
-    load,
-    minus,
-    routine,
-    same,
-    store,
-)
+from tomoctl.physics.bent.vectors import Vector, distance, greatest, least, load, minus, same, store
 
 POINT, CELL, SLOWNESS, TRIAL, SCRATCH, COLUMNS = map(integer, (0, 3, 6, 7, 10, 22))
 DAMPING = 1e-7  # keeps a Hessian regular along the ray, where the time has no curvature

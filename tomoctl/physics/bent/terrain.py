@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.physics.bent.compiling import formula, routine
 from tomoctl.physics.bent.medium import ROUNDING, snapped
-from tomoctl.physics.bent.vectors import Vector, between, clamped, formula, greatest, least, routine
+from tomoctl.physics.bent.vectors import Vector, between, clamped, greatest, least
 from tomoctl.survey.grid import Grid
 from tomoctl.survey.ground import Ground
 

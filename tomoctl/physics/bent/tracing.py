@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.core.jit import inlined, kernel
+from tomoctl.core.jit import inlined
 from tomoctl.physics.bent.bending import relax
+from tomoctl.physics.bent.compiling import entry_point, integer, routine
 from tomoctl.physics.bent.descent import ANY_WAY, Ban, descend
 from tomoctl.physics.bent.field import Field, march, new_field
 from tomoctl.physics.bent.laying import lay
 from tomoctl.physics.bent.medium import Medium, value_at
 from tomoctl.physics.bent.table import CELL, COLUMNS, POINT, SLOWNESS, copy_rows, travel_time
 from tomoctl.physics.bent.terrain import Terrain
-from tomoctl.physics.bent.vectors import Vector, distance, integer, load, routine, store
+from tomoctl.physics.bent.vectors import Vector, distance, load, store
 
 TIMES, LENGTHS, POINTS = range(3)
 _WORTH_A_TRY = 3e-4  # the relative gain that a second way has to promise
@@ -163,7 +164,7 @@ def _longer(values: Array, length: int) -> Array:
     return longer
 
 
-@kernel
+@entry_point
 def trace(
     scene: Scene,
     chosen: Array,

@@ -1,0 +1,43 @@
+"""How the parts of the one bent-ray kernel are compiled."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import numpy as np
+
+from tomoctl.core.jit import F, kernel
+
+# Without reference counts, threads that share an array do not fight over its counter.
+_INTERNAL = {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
+
+# A plain literal would make Numba compile a routine once more, for that one value.
+integer = cast(Callable[[Any], int], np.int64)
+
+
+def routine(function: F) -> F:
+    """A part of a kernel: it allocates nothing, and only compiled code may call it."""
+    return cast(F, numba.njit(**_INTERNAL)(function))
+
+
+def formula(function: F) -> F:
+    """A `routine` of an inner loop, whose machine code is copied into each caller."""
+    return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def entry_point(function: F) -> F:
+    """A `kernel` whose stored machine code is renewed when any file of this package changes.
+
+    Numba watches only the kernel's own file, but it names what it stores after the function.
+    """
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    return kernel(function)
