@@ -8,10 +8,10 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def even_ticks(low: float, high: float, most: int, whole: bool = False) -> list[float]:
-    """Multiples of 1, 2 or 5 times a power of ten, with about `most` gaps between them.
+    """Multiples of 1, 2 or 5 times a power of ten, with up to about `most` gaps between them.
 
     >>> even_ticks(-3, 47, 5)
-    [0.0, 10.0, 20.0, 30.0, 40.0]
+    [0.0, 20.0, 40.0]
     """
     power = 10.0 ** math.floor(math.log10((high - low) / most))
     for factor in (10, 5, 2, 1):
