@@ -1,5 +1,6 @@
 """The commands and their flags."""
 
+import gc
 import json
 import os
 from pathlib import Path
@@ -169,4 +170,10 @@ def schema() -> None:
 def main() -> None:
     # Idle linear-algebra threads would otherwise spin, and take the cores from our own kernels.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
-    app(prog_name="tomoctl")
+    gc.set_threshold(
+        200_000
+    )  # importing the numerical libraries makes many objects, and no garbage
+    try:
+        app(prog_name="tomoctl")
+    finally:
+        gc.freeze()  # spares the exit a last sweep over all of them

@@ -19,7 +19,7 @@ It writes those rows of G m to `data` or, if transposed, adds their part of G' d
 
 MOST_LANES = 8  # one cache line
 _BLOCK_BYTES = 2**23  # a larger model block leaves the cache, which costs more than another pass
-_WORK_PER_THREAD = 100_000  # entries times columns; less is done before a thread wakes
+_WORK_PER_THREAD = 1_000_000  # entries times columns; less is done before a thread wakes
 _ACCUMULATOR_BYTES = 2**29  # for all threads together
 
 

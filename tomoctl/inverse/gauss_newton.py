@@ -76,9 +76,7 @@ def solve(
         if forward.linear:
             state = forward(target.model, target.scalar)
         else:
-            state, share, gain = steps.search(
-                problem, state, target, weighting, 2 * problem.tolerance
-            )
+            state, share, gain = steps.search(problem, state, target, system, weighting)
         amplitudes, added = _shifts(problem, state, weighting)
         residual = (problem.residual(state) - added) * state.reached
         history.append(Step(_rms(problem, residual), value, share))

@@ -48,11 +48,6 @@ class Quadratic:
     weight: float
     centre: Array | float = 0.0
 
-    def products(self, models: Array) -> Array:
-        """The matrix M for which a blend w of these columns, summing to 1, costs w' M w."""
-        offsets = (models.T - self.centre).T
-        return self.weight * offsets.T @ self.penalty.precision(offsets)
-
 
 @dataclass(frozen=True, eq=False)
 class NormalEquations:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Sparse, by_rows
+from tomoctl.core.operators import Operator
 
 
 class Penalty(ABC):
@@ -45,6 +46,14 @@ class Penalty(ABC):
     @abstractmethod
     def diagonal(self) -> Array:
         """The diagonal of H, roughly."""
+
+    def spread(self, jacobian: Operator) -> Array:
+        """G K, as an array."""
+        return self.covariance(np.ascontiguousarray(jacobian.to_dense().T)).T
+
+    def rough_cost(self, model: Array) -> float:
+        """x' H x, to a few percent."""
+        return float(model @ self.precision(model[:, None])[:, 0])
 
     def sample(self, generator: np.random.Generator, count: int) -> Array:
         """Random models whose covariance is K."""

@@ -6,15 +6,19 @@ from functools import cached_property
 
 from tomoctl.core.arrays import Array
 from tomoctl.inverse.backends import make_path
-from tomoctl.inverse.covariance import CovariancePenalty, Lattice
-from tomoctl.inverse.evidence import Guess, Hyperprior, fit_prior
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.focusing import Focus, Focusing
 from tomoctl.inverse.iterates import Iterates
 from tomoctl.inverse.penalties import Penalty
+from tomoctl.inverse.prior.covariance import CovariancePenalty
+from tomoctl.inverse.prior.evidence import Guess, Hyperprior, fit_prior
+from tomoctl.inverse.prior.lattice import Lattice
 from tomoctl.inverse.system import System
 from tomoctl.inverse.terms import Roughness, Variation, penalty_of
 from tomoctl.inverse.truncation import Truncation, decompose, least_squares_svd, within_reach
+
+_SETTLED = 5.0  # gain in -2 log likelihood
+_MOST_FITS = 7
 
 
 class Regularizer(ABC):
@@ -73,6 +77,7 @@ class Geostatistical(Regularizer):
     lattice: Lattice
     guess: Guess
     prior: Hyperprior | None
+    fits: int = 0
 
     @property
     def variances(self) -> tuple[float, ...]:
@@ -82,11 +87,19 @@ class Geostatistical(Regularizer):
         return make_path(system, CovariancePenalty(self.lattice, self.guess.correlation), backend)
 
     def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
-        """A nonlinear problem changes from step to step, so each gets only a part of the fit."""
+        """A nonlinear problem changes from step to step, so each step gets only a part of the fit.
+
+        The fit ends early there. Rays gather in whatever is fast, noise included, and a prior that
+        went on following them would grow ever rougher.
+        """
         if self.prior is None:
             return self
-        steps = 20 if thorough else 3 if self.guess.value is None else 1
-        return replace(self, guess=fit_prior(system, self.lattice, self.guess, self.prior, steps))
+        steps = 20 if thorough else 1 if self.fits else 3
+        guess = fit_prior(system, self.lattice, self.guess, self.prior, steps)
+        done = (
+            not thorough and self.fits >= 2 and (guess.gain < _SETTLED or self.fits >= _MOST_FITS)
+        )
+        return replace(self, guess=guess, prior=None if done else self.prior, fits=self.fits + 1)
 
     def held(self) -> Regularizer:
         return replace(self, prior=None)

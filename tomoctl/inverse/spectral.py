@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, by_rows
+from tomoctl.core.arrays import Array
 from tomoctl.inverse.family import Limits
 from tomoctl.inverse.path import Path, Spectrum
 from tomoctl.inverse.penalties import Penalty
@@ -111,8 +111,9 @@ class DataSpacePath(SpectralPath):
 
     def __init__(self, system: System, penalty: Penalty) -> None:
         super().__init__(system, penalty)
-        self._spread = penalty.covariance(np.ascontiguousarray(self.free.project(system.dense).T))
-        self._decompose(self.free.project(system.dot(self._spread)))
+        self._spread = np.ascontiguousarray(penalty.spread(system.jacobian).T)
+        half = self.free.project(system.dot(self._spread))
+        self._decompose(self.free.project(system.whiten(half.T)))
         energy = self._coefficients[:, 0] ** 2
         self.fit = Spectrum(self.trace.gains, energy[self._seen], float(energy[~self._seen].sum()))
 
@@ -123,14 +124,16 @@ class DataSpacePath(SpectralPath):
         return self._vectors.T
 
     def _synthesize(self, amplitudes: Array) -> Array:
-        return self._spread @ (self._vectors @ amplitudes)
+        return self._spread @ self.system.weighting.adjoint(
+            self.free.project(self._vectors @ amplitudes)
+        )
 
     def posterior_variance(self, value: float) -> Array | None:
         prior = self.penalty.variances
         if prior is None or value <= 0:
             return None
-        scaled = by_rows(np.sqrt(self._inverse(np.array([value]))[:, 0]), self._vectors.T)
-        return np.maximum(prior - ((self._spread @ scaled.T) ** 2).sum(axis=1), 0.0) / value
+        roots = np.diag(np.sqrt(self._inverse(np.array([value]))[:, 0]))
+        return np.maximum(prior - np.sum(self._synthesize(roots) ** 2, axis=1), 0.0) / value
 
 
 def spectral_path(system: System, penalty: Penalty) -> SpectralPath:

@@ -11,20 +11,22 @@ from tomoctl.inverse.family import Family
 from tomoctl.inverse.normal import NormalEquations, Quadratic
 from tomoctl.inverse.penalties import DiagonalPenalty
 from tomoctl.inverse.problem import Problem, State
+from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
 
 _AMBITION = 0.4  # a nonlinear step aims at no less than this share of the present residual
-_SHARES = np.array([1.0, 0.5, 0.2, 0.05])
+_SHARES = np.array([1.0, 0.4, 0.12, 0.03])
 _LARGEST_SCALAR_STEP = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The minimiser of one linearized problem."""
+    """The minimiser of one linearized problem. `pull` is half the gradient of its `term` there."""
 
     model: Array
     scalar: float
     term: Quadratic | None
+    pull: Array | None
     barrier: BarrierRun | None
 
 
@@ -58,41 +60,54 @@ def aim(problem: Problem, state: State, family: Family, value: float, creeps: bo
             equations = NormalEquations(system, system.rhs, term or unpenalized, dense)
             barrier = minimise_within(equations, problem.bounds, problem.reference, model)
             model = barrier.model
-    scalar = state.scalar
+    scalar, pull = state.scalar, None
+    if term and not problem.forward.linear:
+        deviation = model - problem.reference
+        if barrier:
+            pull = term.weight * term.penalty.precision((deviation - term.centre)[:, None])[:, 0]
+        else:  # at a free minimum the data pull as hard the other way, and that is cheap to find
+            pull = system.tdot(system.rhs - system.dot(deviation))
     if state.by_scalar is not None:
         change = system.weighting.amplitudes(
             system.data - system.jacobian.dot(model - problem.reference)
         )[-1]
         scalar += float(np.clip(change, -_LARGEST_SCALAR_STEP, _LARGEST_SCALAR_STEP))
-    return Target(model, scalar, term, barrier)
+    return Target(model, scalar, term, pull, barrier)
 
 
 def search(
-    problem: Problem, state: State, target: Target, weighting: Weighting, enough: float
+    problem: Problem, state: State, target: Target, system: System, weighting: Weighting
 ) -> tuple[State, float, float]:
-    """Go towards the target, by shorter steps until one lowers the objective by `enough`.
+    """Go towards the target, by shorter steps until one lowers the objective.
 
-    Returns the best state, the share of the way to it, and the relative gain.
+    Returns the best state, the share of the way to it, and the relative gain. A shorter step is
+    tried only if it would be worth while for linear physics.
     """
     step = target.model - state.model
-    ends = np.column_stack([state.model, target.model]) - problem.reference[:, None]
-    costs = target.term.products(ends) if target.term else np.zeros((2, 2))
+    cost, slope, curvature = 0.0, 0.0, 0.0  # of the penalty, going back from the target
+    if target.term and target.pull is not None:
+        cost = max((target.model - problem.reference - target.term.centre) @ target.pull, 0.0)
+        slope = 2 * step @ target.pull
+        curvature = target.term.weight * target.term.penalty.rough_cost(step)
 
-    def objective(trial: State, share: float) -> float:
-        blend = np.array([1 - share, share])
-        return misfit(problem, trial, weighting) + blend @ costs @ blend
+    def penalty(share: float) -> float:
+        return cost - (1 - share) * slope + (1 - share) ** 2 * curvature
 
-    before = objective(state, 0.0)
+    before = misfit(problem, state, weighting) + penalty(0.0)
+    residual, change = system.whiten(problem.residual(state)), system.dot(step)
     best = state, 0.0, 0.0
-    for share in problem.forward.longest_share(state.model, step) * _SHARES if before > 0 else ():
-        trial = problem.forward(
-            state.model + share * step, state.scalar + share * (target.scalar - state.scalar)
-        )
-        gain = 1 - objective(trial, share) / before
+    longest = problem.forward.longest_share(state.model, step)
+    for share in longest * _SHARES if before > 0 else ():
+        promised = 1 - (np.sum((residual - share * change) ** 2) + penalty(share)) / before
+        if share < longest and promised < max(problem.tolerance, 2 * best[2]):
+            break
+        scalar = state.scalar + share * (target.scalar - state.scalar)
+        trial = problem.forward(state.model + share * step, scalar)
+        gain = 1 - (misfit(problem, trial, weighting) + penalty(share)) / before
         if gain > best[2]:
             best = trial, float(share), gain
         elif best[1]:
             break
-        if gain > enough:
+        if gain > promised / 4:
             break
     return best

@@ -51,7 +51,8 @@ _ERROR = (
 _OF_PICK = f"(?:{_TIME}|pick|picking|data|abs|absolute)?"
 
 
-def _patterns() -> list[tuple[re.Pattern[str], Label]]:
+def _patterns() -> list[tuple[str, Label]]:
+    """Left as text, so that only those are compiled that a header gets as far as."""
     names = [
         (_TIME, Label("t")),
         ("(?:first|primeira)?(?:arrival|break|chegada|quebra)s?|fbp?", Label("t")),
@@ -81,7 +82,7 @@ def _patterns() -> list[tuple[re.Pattern[str], Label]]:
     for (side, who), role in zip(_SIDES.items(), ("source", "receiver"), strict=True):
         names.append((f"(?:{who}){_PLACE}|{_PLACE}(?:{who})", Label(f"{side}x", weak=True)))
         names.append((f"(?!\\d$)(?:(?:{who}){_NUMBER}*|{_NUMBER}(?:{who}))", Label(role)))
-    return [(re.compile(pattern), label) for pattern, label in names]
+    return names
 
 
 _PATTERNS = _patterns()
@@ -136,7 +137,7 @@ def _split_unit(name: str) -> Label:
 def _meaning(name: str) -> Label:
     plain = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
     joined = "".join(word for word in re.findall("[a-z0-9]+", plain) if word not in _LINKS)
-    return next((label for pattern, label in _PATTERNS if pattern.fullmatch(joined)), Label())
+    return next((label for pattern, label in _PATTERNS if re.fullmatch(pattern, joined)), Label())
 
 
 def split_names(line: str, count: int) -> list[str]:

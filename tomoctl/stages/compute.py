@@ -1,16 +1,19 @@
 """The table of stages, and the work of one case, which needs no disk and so can run anywhere."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from tomoctl.core.files import InputFile
 from tomoctl.io.results import Result, strict
 from tomoctl.spec.schema import Settings
 from tomoctl.stages import check, forward, invert, noise, select_lambda, stability, svd_criteria
 from tomoctl.stages.fingerprint import STAGES
-from tomoctl.stages.setup.compatibility import has_noise
+from tomoctl.stages.setup.compatibility import has_noise, is_focused
 from tomoctl.stages.setup.experiment import Services
 from tomoctl.stages.study import Findings, Study
 
@@ -23,6 +26,8 @@ _STAGES: dict[str, Callable[[Study], Findings]] = {
     "stability": stability.run,
     "svd-criteria": svd_criteria.run,
 }
+_THREADED_SIDE = 1200
+_THREADED_ENTRIES = 5e9
 _ROUTINE_SVD = 6e6  # data x parameters
 
 
@@ -45,8 +50,21 @@ def applicable(study: Study) -> list[str]:
     return [stage for stage in STAGES if applies[stage] or stage in expected]
 
 
+def _algebra_threads(study: Study) -> AbstractContextManager[object]:
+    """On small matrices, waking the threads of the linear algebra costs more than they save."""
+    sides = sorted((study.survey.count, study.survey.size))
+    if sides[0] > _THREADED_SIDE and study.settings.solver.backend == "spectral":
+        return nullcontext()
+    if sides[0] * sides[1] > _THREADED_ENTRIES:
+        return nullcontext()
+    if study.settings.bounds or is_focused(study.settings):
+        import_module("scipy.linalg")  # it has threads of its own, which must exist to be limited
+    return threadpool_limits(1, "blas")
+
+
 def compute(study: Study, stage: str, fingerprint: str) -> Result:
-    found, experiment = _STAGES[stage](study), study.experiment
+    with _algebra_threads(study):
+        found, experiment = _STAGES[stage](study), study.experiment
     notes = experiment.notes + experiment.method_notes if found.uses_method else experiment.notes
     notes += found.notes
     arrays = study.survey_arrays() | found.arrays

@@ -1,14 +1,12 @@
 """How the parts of the one bent-ray kernel are compiled."""
 
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, cast
 
 import numba
 import numpy as np
 
-from tomoctl.core.jit import F, kernel
+from tomoctl.core.jit import F
 
 # Without reference counts, threads that share an array do not fight over its counter.
 _INTERNAL = {
@@ -31,13 +29,3 @@ def routine(function: F) -> F:
 def formula(function: F) -> F:
     """A `routine` of an inner loop, whose machine code is copied into each caller."""
     return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
-
-
-def entry_point(function: F) -> F:
-    """A `kernel` whose stored machine code is renewed when any file of this package changes.
-
-    Numba watches only the kernel's own file, but it names what it stores after the function.
-    """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    return kernel(function)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.core.jit import inlined
+from tomoctl.core.jit import inlined, kernel
 from tomoctl.physics.bent.bending import relax
-from tomoctl.physics.bent.compiling import entry_point, integer, routine
+from tomoctl.physics.bent.compiling import integer, routine
 from tomoctl.physics.bent.descent import ANY_WAY, Ban, descend
 from tomoctl.physics.bent.field import Field, march, new_field
 from tomoctl.physics.bent.laying import lay
@@ -164,7 +164,7 @@ def _longer(values: Array, length: int) -> Array:
     return longer
 
 
-@entry_point
+@kernel
 def trace(
     scene: Scene,
     chosen: Array,

@@ -8,9 +8,10 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.inverse import regularizers as kinds
-from tomoctl.inverse.covariance import Lattice, Matern
-from tomoctl.inverse.evidence import Guess, Hyperprior
 from tomoctl.inverse.focusing import Focus
+from tomoctl.inverse.prior.evidence import Guess, Hyperprior
+from tomoctl.inverse.prior.lattice import Lattice
+from tomoctl.inverse.prior.matern import Matern
 from tomoctl.inverse.terms import Roughness, Smoothness, Variation, distances_to, taper_weights
 from tomoctl.inverse.truncation import within_reach
 from tomoctl.spec.method import REWEIGHTED_KINDS, RegularizerSettings, Term
@@ -123,7 +124,7 @@ def _covariance(settings: RegularizerSettings, context: Context) -> kinds.Regula
         lengths = np.maximum(usual / 4, grid.spacing)
     smoothness = 0.5 if settings.correlation == "exponential" else settings.smoothness
     dip = 0.0 if isinstance(settings.dip, str) else settings.dip
-    centre = Matern(tuple(lengths[::-1].tolist()), smoothness or 0.7, dip)
+    centre = Matern(tuple(lengths[::-1].tolist()), smoothness or 0.6, dip)
     fitted = np.array([*[not settings.lengths] * grid.ndim, not smoothness, settings.dip == "fit"])
     prior = Hyperprior(centre, fitted) if fitted.any() or context.shift_groups else None
     guess = Guess(centre, (_FIRST_VARIANCE,) * context.shift_groups)

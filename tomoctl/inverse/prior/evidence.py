@@ -1,6 +1,7 @@
 """The prior under which the data are most likely: its lengths, smoothness, dip and shifts."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,14 @@ from scipy import sparse
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.sparse_operator import SparseOperator
-from tomoctl.inverse.covariance import NUGGET, Lattice, Matern
+from tomoctl.inverse.prior.lattice import Lattice
+from tomoctl.inverse.prior.matern import Matern
 from tomoctl.inverse.system import System
 
 # A few numbers need neither every datum nor every cell.
 _MOST_DATA = 1000
-_MOST_CELLS = 1200
+_CELLS_PER_DATUM = 2
+_FEWEST_CELLS, _MOST_CELLS = 600, 1500
 _LONGEST_STEP = 1.2
 _SETTLED = 1.0  # gain in -2 log likelihood
 _DIP_UNIT = 20.0  # degrees
@@ -23,11 +26,15 @@ _NUDGE = 1e-4
 
 @dataclass(frozen=True)
 class Guess:
-    """A correlation, the variance of each group of shifts, and the lambda that goes with them."""
+    """A correlation, the variance of each group of shifts, and the lambda that goes with them.
+
+    `gain` is by how much the last Newton step raised the likelihood, as -2 log.
+    """
 
     correlation: Matern
     variances: tuple[float, ...] = ()
     value: float | None = None
+    gain: float = math.inf
 
 
 def _pack(correlation: Matern) -> Array:
@@ -55,7 +62,7 @@ class Hyperprior:
     def evaluate(self, unknowns: Array) -> tuple[float, Array, Array]:
         """-2 log of the prior with its gradient and Hessian, for the unknowns of `_Likelihood`."""
         axes, rest = len(self.centre.lengths), len(unknowns) - len(self.fitted)
-        deviations = np.array([*[1.5] * axes, 0.5, 1.5, *[3.0] * (rest - 1), 1e3])
+        deviations = np.array([*[1.5] * axes, 0.35, 1.5, *[3.0] * (rest - 1), 1e3])
         rows = np.diag(1 / deviations)
         misses = (unknowns - np.append(_pack(self.centre), np.zeros(rest))) / deviations
         for axis in range(1, axes):
@@ -72,30 +79,42 @@ def _coarsened(system: System, lattice: Lattice) -> tuple[SparseOperator, Lattic
     """The weighted Jacobian on the cells that it touches, merged until those are few."""
     touched = np.flatnonzero(system.column_squares)
     merge = np.ones(len(lattice.shape), int)
+    most = np.clip(_CELLS_PER_DATUM * system.count, _FEWEST_CELLS, _MOST_CELLS)
     while True:
         places = lattice.places[:, touched] // merge[:, None]
         blocks, block_of = np.unique(
             np.ravel_multi_index(tuple(places), lattice.shape), return_inverse=True
         )
-        if len(blocks) <= _MOST_CELLS:
+        if len(blocks) <= most:
             break
         merge[np.argmax(np.array(lattice.shape) / merge)] += 1
     shape = system.shape[1], len(blocks)
     summing = sparse.csr_array((np.ones(len(touched)), (touched, block_of)), shape=shape)
     matrix = sparse.diags_array(system.weights) @ (system.jacobian.to_sparse() @ summing)
-    coarse = Lattice(
-        np.array(np.unravel_index(blocks, lattice.shape)), tuple(lattice.spacing * merge)
-    )
+    places = np.array(np.unravel_index(blocks, lattice.shape))
+    coarse = Lattice(places - places.min(axis=1, keepdims=True), tuple(lattice.spacing * merge))
     return SparseOperator(matrix.tocsr()), coarse
+
+
+def _lower_inverse(lower: Array) -> Array:
+    """The inverse of a triangular matrix by halves, which spares the import of `scipy.linalg`."""
+    if len(lower) <= 48:
+        return np.linalg.inv(lower)
+    half, inverse = len(lower) // 2, np.zeros(lower.shape)
+    first = inverse[:half, :half] = _lower_inverse(lower[:half, :half])
+    second = inverse[half:, half:] = _lower_inverse(lower[half:, half:])
+    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return inverse
 
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """The deviance at some unknowns, with the Cholesky factor of C and C^-1 b."""
+    """The deviance at some unknowns, with A K A', a root of C^-1, and C^-1 b / sqrt(b' C^-1 b)."""
 
     unknowns: Array
     deviance: float
-    factor: Array
+    kernel: Array
+    root: Array
     solved: Array
 
 
@@ -107,8 +126,7 @@ class _Likelihood:
     """
 
     def __init__(self, system: System, lattice: Lattice, groups: int) -> None:
-        self._matrix, coarse = _coarsened(system, lattice)
-        self._lags, self._pairs = coarse.pair_lags()
+        self._matrix, self._lattice = _coarsened(system, lattice)
         self._rhs, self._count = system.weights * system.data, system.count
         self._shape = len(lattice.shape) + 2
         self._shared = []
@@ -120,13 +138,9 @@ class _Likelihood:
         self._noise = sum((variance * part for variance, part in fixed), np.eye(len(self._rhs)))
         del self._shared[groups:]
 
-    def _table(self, packed: Array) -> Array:
-        table = _unpack(packed)(self._lags).ravel()
-        table[len(table) // 2] += NUGGET
-        return table
-
     def _kernel(self, packed: Array) -> Array:
-        spread = self._matrix.dot(self._table(packed).take(self._pairs))
+        """A K A'."""
+        spread = self._lattice.spread(self._matrix.matrix, self._lattice.table(_unpack(packed)))
         return self._matrix.dot(np.ascontiguousarray(spread.T))
 
     def first_lambda(self, correlation: Matern) -> float:
@@ -139,41 +153,32 @@ class _Likelihood:
         return float(values[np.argmin(deviance)])
 
     def at(self, unknowns: Array) -> _Point:
-        from scipy.linalg import cho_solve, cholesky
-
         kernel = self._kernel(unknowns[: self._shape])
         floor = math.log(1e-13 * np.trace(kernel))  # below it, rounding would spoil the factor
         unknowns = np.append(unknowns[:-1], max(unknowns[-1], floor))
         covariance = kernel / math.exp(unknowns[-1]) + self._noise
         for variance, part in zip(np.exp(unknowns[self._shape : -1]), self._shared, strict=True):
             covariance += variance * part
-        factor = cholesky(covariance, lower=True, check_finite=False)
-        solved = cho_solve((factor, True), self._rhs, check_finite=False)
-        deviance = self._count * math.log(self._rhs @ solved) + 2 * np.log(np.diag(factor)).sum()
-        return _Point(unknowns, deviance, factor, solved)
+        root = _lower_inverse(np.linalg.cholesky(covariance))
+        white = root @ self._rhs
+        deviance = self._count * math.log(white @ white) - 2 * np.log(np.diag(root)).sum()
+        return _Point(unknowns, deviance, kernel, root, root.T @ white / np.linalg.norm(white))
+
+    def _slopes(self, point: _Point, fitted: Mask) -> Iterator[Array]:
+        """The derivative of C by each unknown that is fitted."""
+        packed, scale = point.unknowns[: self._shape], math.exp(-point.unknowns[-1])
+        for nudge in _NUDGE * np.eye(self._shape)[fitted[: self._shape]]:
+            yield (self._kernel(packed + nudge) - point.kernel) * (scale / _NUDGE)
+        for variance, part in zip(
+            np.exp(point.unknowns[self._shape : -1]), self._shared, strict=True
+        ):
+            yield variance * part
+        yield -scale * point.kernel
 
     def derivatives(self, point: _Point, fitted: Mask) -> tuple[Array, Array]:
         """The gradient of D, and its average information (Gilmour, Thompson and Cullis 1995)."""
-        from scipy.linalg.lapack import dpotri
-
-        inverse = np.tril(dpotri(point.factor, lower=True)[0])
-        inverse += np.tril(inverse, -1).T
-        solved = point.solved / math.sqrt(self._rhs @ point.solved)
-        packed, back = point.unknowns[: self._shape], self._matrix.tdot(solved)
-        table = self._table(packed)
-        nudges = _NUDGE * np.eye(self._shape)[fitted[: self._shape]]
-        slopes = [(self._table(packed + nudge) - table) / _NUDGE for nudge in nudges]
-        slopes = [slope / math.exp(point.unknowns[-1]) for slope in (*slopes, -table)]
-        by_cells = self._matrix.tdot(np.ascontiguousarray(self._matrix.tdot(inverse).T))
-        by_lag = np.bincount(self._pairs.ravel(), by_cells.ravel(), len(table))
-        parts = [
-            (slope @ by_lag, self._matrix.dot(slope.take(self._pairs) @ back)) for slope in slopes
-        ]
-        variances = np.exp(point.unknowns[self._shape : -1])
-        parts[-1:-1] = [
-            (variance * np.vdot(inverse, part), variance * (part @ solved))
-            for variance, part in zip(variances, self._shared, strict=True)
-        ]
+        inverse, solved = point.root.T @ point.root, point.solved
+        parts = [(np.vdot(inverse, slope), slope @ solved) for slope in self._slopes(point, fitted)]
         traces, images = (np.array(column) for column in zip(*parts, strict=True))
         along = images @ solved
         return traces - self._count * along, self._count * (
@@ -218,6 +223,7 @@ def fit_prior(
 
     value = start.value or likelihood.first_lambda(start.correlation)
     point = likelihood.at(np.append(_pack(start.correlation), np.log([*start.variances, value])))
+    gain = 0.0
     for _ in range(steps):
         gradient, information = likelihood.derivatives(point, fitted)
         _, pull, stiffness = prior.evaluate(point.unknowns)
@@ -236,8 +242,9 @@ def fit_prior(
             if promising
             else None
         )
+        gain = cost(point) - cost(better or point)
         if better is None:
             break
         point = better
     *variances, value = np.exp(point.unknowns[shape:]).tolist()
-    return Guess(_unpack(point.unknowns[:shape]), tuple(variances), value)
+    return Guess(_unpack(point.unknowns[:shape]), tuple(variances), value, gain)

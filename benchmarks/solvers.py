@@ -1,0 +1,94 @@
+"""Choosing lambda and solving, beside pytikhonov and SciPy. Every matrix is built beforehand."""
+
+import numpy as np
+from commands import best_of, row
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from tomoctl.inverse.backends import backend_for, make_path
+from tomoctl.inverse.penalties import DiagonalPenalty, SeparablePenalty, differences
+from tomoctl.inverse.selectors import Clues, Rule
+from tomoctl.inverse.system import System
+from tomoctl.inverse.weighting import Weighting
+from tomoctl.physics.straight import StraightRays
+from tomoctl.survey.grid import Grid
+
+
+def crosswell(columns, rows, sensors):
+    """The operator and the times, with 1% noise, of a layer and a reservoir between two wells."""
+    grid = Grid((0.0, 0.0), (10.0 * columns, 10.0 * rows), (columns, rows))
+    depths = (np.arange(sensors) + 0.5) * grid.upper[1] / sensors
+    sources = np.column_stack([np.zeros(sensors**2), depths.repeat(sensors)])
+    receivers = np.column_stack([np.full(sensors**2, grid.upper[0]), np.tile(depths, sensors)])
+    x, z = (grid.centres() / grid.extent).T
+    velocity = np.where((z > 0.27) & (z < 0.4), 1700.0, 2500.0)
+    velocity[(abs(x - 0.5) < 0.17) & (abs(z - 0.65) < 0.08)] = 3400.0
+    operator = StraightRays(grid, sources, receivers).jacobian
+    times = operator.dot(1 / velocity)
+    return grid, operator, times * (1 + 0.01 * np.random.default_rng(1).uniform(-1, 1, len(times)))
+
+
+def by_gcv(operator, times, penalty):
+    system = System(operator, times, Weighting(np.ones(len(times))))
+    path = make_path(system, penalty(), backend_for(operator.shape))
+    value = Rule("gcv").choose(path, Clues()).value
+    return value, path.solution(value)
+
+
+def difference(model, other):
+    return np.linalg.norm(model - other) / np.linalg.norm(other)
+
+
+def small():
+    import pytikhonov
+
+    grid, operator, times = crosswell(20, 40, 80)
+    dense, identity = operator.to_dense(), np.eye(grid.size)
+    seconds, (value, model) = best_of(
+        7, lambda: by_gcv(operator, times, lambda: DiagonalPenalty(np.ones(grid.size)))
+    )
+    peer_seconds, peer = best_of(
+        3, lambda: pytikhonov.gcvmin(pytikhonov.TikhonovFamily(dense, identity, times))
+    )
+    apart = difference(model, peer["x_lambdah"])
+    if not (0.8 < value / peer["opt_lambdah"] < 1.25 and apart < 0.01):
+        raise AssertionError(f"lambda {value:g} against pytikhonov's {peer['opt_lambdah']:g}")
+    note = f"lambda {value:.3g} against {peer['opt_lambdah']:.3g}; models {apart:.0e} apart; best of several"
+    return row(
+        "GCV, 6,400 rays x 800 cells",
+        f"{seconds:.3f} s",
+        f"pytikhonov {peer_seconds:.2f} s",
+        f"{peer_seconds / seconds:.1f}",
+        note,
+    )
+
+
+def large():
+    grid, operator, times = crosswell(300, 300, 300)
+    seconds, (value, model) = best_of(
+        2, lambda: by_gcv(operator, times, lambda: SeparablePenalty(grid.shape, 1, (1, 1)))
+    )
+    roughness = [np.sqrt(value) * differences(grid.shape, axis, 1) for axis in range(2)]
+    stacked = sparse.vstack([operator.to_sparse(), *roughness], "csr")
+    rhs = np.pad(times, (0, stacked.shape[0] - len(times)))
+    peer_seconds, (peer, _, steps, *_) = best_of(
+        1, lambda: lsqr(stacked, rhs, atol=1e-6, btol=1e-6)
+    )
+    excess = np.sum((stacked @ model - rhs) ** 2) / np.sum((stacked @ peer - rhs) ** 2) - 1
+    apart = difference(model, peer)
+    if not (apart < 0.01 and excess < 1e-5):
+        raise AssertionError(
+            f"the model is {apart:.1e} from lsqr's, with an objective {excess:.1e} higher"
+        )
+    note = f"ours chooses lambda by GCV; lsqr is given it ({steps} steps, tolerance 1e-6); models {apart:.0e} apart, our objective {excess:+.0e}"
+    return row(
+        "Smooth inversion, 90,000 rays x 90,000 cells",
+        f"{seconds:.1f} s",
+        f"SciPy lsqr {peer_seconds:.1f} s",
+        f"{peer_seconds / seconds:.1f}",
+        note,
+    )
+
+
+def run():
+    return [small(), large()]

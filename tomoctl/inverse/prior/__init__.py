@@ -1,0 +1,1 @@
+"""The geostatistical prior, and its fit to the data."""
