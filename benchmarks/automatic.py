@@ -75,7 +75,11 @@ def run():
             f"median {np.median(ratios):.2f}, worst {max(ratios):.2f}",
             note=f"{len(ratios)} surveys: 3 geologies, 4 layouts, 3 noise levels",
         ),
-        row("Truth within the 95% interval, random fields", spread(coverage), extremes(coverage)),
+        row(
+            "Truth within the 95% interval, random fields",
+            spread(coverage),
+            note=extremes(coverage),
+        ),
         row(
             "Truth within the 95% interval, blocky ground",
             spread(blocky_coverage),

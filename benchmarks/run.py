@@ -19,4 +19,5 @@ def main(names):
 
 if __name__ == "__main__":
     os.environ.setdefault("MPLBACKEND", "agg")
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # as the tomoctl command sets it
     main(sys.argv[1:])

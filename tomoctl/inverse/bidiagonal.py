@@ -7,26 +7,30 @@ from tomoctl.inverse.path import FreeModes, Spectrum
 from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.system import System
 
-BASIS_BYTES = 1.6e9
+BASIS_BYTES = 2.4e9
 MOST_STEPS = 1000
-_LARGE = 100_000  # entries in one step of the basis, above which it is kept in single precision
+_LARGE = 10_000  # data
+_SINGLE_PRECISION_ABOVE = 500_000  # entries in one step of the basis
 
 
 class Bidiagonalization:
     """One independent run for each column of `starts`, sharing the passes over the matrix.
 
-    After k steps, A S V = U B with B lower bidiagonal, (k + 1) x k. Only U is kept, and it is
-    reorthogonalized; a model follows from it as x = K A' U w.
+    After k steps, A S V = U B with B lower bidiagonal, (k + 1) x k. U is kept to reorthogonalize
+    against. S V is kept only for the first `solving` runs, whose models are wanted.
     """
 
-    def __init__(self, system: System, penalty: Penalty, free: FreeModes, starts: Array) -> None:
+    def __init__(
+        self, system: System, penalty: Penalty, free: FreeModes, starts: Array, solving: int
+    ) -> None:
         self._system, self._penalty, self._free = system, penalty, free
-        count, self.runs = starts.shape
-        self.is_large = starts.size > _LARGE
-        precision = np.dtype(np.float32 if self.is_large else np.float64)
-        affordable = int(BASIS_BYTES / (starts.size * precision.itemsize))
-        self.most = max(1, min(MOST_STEPS, *system.shape, max(affordable, 20)))
+        (count, size), self.runs = system.shape, starts.shape[1]
+        self.is_large = count >= _LARGE
+        precision = np.dtype(np.float32 if starts.size > _SINGLE_PRECISION_ABOVE else np.float64)
+        affordable = int(BASIS_BYTES / ((starts.size + solving * size) * precision.itemsize))
+        self.most = max(1, min(MOST_STEPS, count, size, max(affordable, 20)))
         self._basis = np.empty((self.runs, self.most + 1, count), precision)
+        self._directions = np.empty((solving, self.most + 1, size), precision)
         self._alphas, self._betas = np.zeros((2, self.most + 1, self.runs))
         self._gradient = np.zeros((system.shape[1], self.runs))  # K^-1 times the direction
         self._tiny = 0.0
@@ -51,6 +55,7 @@ class Bidiagonalization:
         direction = self._penalty.covariance(gradient)
         alpha, scale = self._normalize(column_dots(gradient, direction) * (beta > 0))
         self._gradient, self._direction = gradient * scale, direction * scale
+        self._directions[:, self.steps] = self._direction.T[: len(self._directions)]
         self._alphas[self.steps], self._betas[self.steps] = alpha, beta
         self._tiny = 1e-10 * self._alphas.max()
 
@@ -103,17 +108,10 @@ class Bidiagonalization:
 
     def models(self, amplitudes: Array, runs: Array) -> Array:
         """The models S V y, free modes included, for each column y and its run."""
-        steps = len(amplitudes)
-        alphas, betas = self._alphas[:, runs], self._betas[:, runs]
-        mixture = np.zeros((steps + 1, len(runs)))  # w, such that V y = S'A'U w
-        for k in reversed(range(steps)):
-            pivot = np.where(alphas[k] > 0, alphas[k], np.inf)
-            mixture[k] = (amplitudes[k] - betas[k + 1] * mixture[k + 1]) / pivot
-        data = np.empty((self._system.shape[0], len(runs)))
+        models = np.empty((self._system.shape[1], len(runs)))
         for run in np.unique(runs):
-            basis, mine = self._basis[run, :steps], runs == run
-            data[:, mine] = (mixture[:steps, mine].T.astype(basis.dtype) @ basis).T
-        models = self._penalty.covariance(self._system.tdot(self._free.project(data)))
+            directions, mine = self._directions[run, : len(amplitudes)], runs == run
+            models[:, mine] = (amplitudes[:, mine].T.astype(directions.dtype) @ directions).T
         return self._free.complete(models, self._explained[:, runs])
 
     def components(self, run: int, vectors: Array) -> Array:
@@ -123,6 +121,6 @@ class Bidiagonalization:
 
 def batches(system: System, rhs: Array, steps: int) -> list[Array]:
     """The columns of `rhs` in groups whose bases fit in memory after this many steps."""
-    per_run = 4 * system.shape[0] * 1.5 * max(steps, 20) + 64 * sum(system.shape)
-    size = int(np.clip(BASIS_BYTES / 2 // per_run, 1, 32))
+    per_run = sum(system.shape) * (8 * max(steps, 20) + 64)
+    size = int(np.clip(BASIS_BYTES / 3 // per_run, 1, 32))
     return [rhs[:, start : start + size] for start in range(0, rhs.shape[1], size)]

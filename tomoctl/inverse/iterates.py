@@ -31,12 +31,12 @@ class Iterates(Family):
         self._free = FreeModes(system, self._penalty)
         self._probes, rhs = random_signs(system), system.rhs[:, None]
         self._nudge = _NUDGE * (np.sqrt(np.mean(rhs**2)) or 1.0)
-        self._runs = self._start(np.hstack([rhs, rhs + self._nudge * self._probes]))
+        self._runs = self._start(np.hstack([rhs, rhs + self._nudge * self._probes]), solving=1)
         self._members: list[tuple[Array, float, float]] = []
         self._grow(30)
 
-    def _start(self, rhs: Array) -> Bidiagonalization:
-        return Bidiagonalization(self.system, self._penalty, self._free, rhs)
+    def _start(self, rhs: Array, solving: int) -> Bidiagonalization:
+        return Bidiagonalization(self.system, self._penalty, self._free, rhs, solving)
 
     def _grow(self, count: int) -> None:
         """Take more steps, and note the amplitudes, residual and freedom after each."""
@@ -81,7 +81,7 @@ class Iterates(Family):
     def solve(self, value: float, rhs: Array) -> Array:
         models = []
         for part in batches(self.system, rhs, int(value)):
-            bidiagonal, runs = self._start(part), np.arange(part.shape[1])
+            bidiagonal, runs = self._start(part, part.shape[1]), np.arange(part.shape[1])
             bidiagonal.step(int(value))
             amplitudes = bidiagonal.amplitudes(np.zeros(len(runs)), runs, bidiagonal.steps)[0]
             models.append(bidiagonal.models(amplitudes, runs))

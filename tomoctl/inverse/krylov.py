@@ -11,9 +11,9 @@ from tomoctl.inverse.system import System
 
 # How far the objective may be above its minimum, as a share of the noise that the model fits.
 _CURVE_GAP = 3e-2
-_SOLUTION_GAP = 1e-5
-_DRAW_GAP = 1e-3
-_MARGIN = 2.0  # a chosen lambda is this far inside the part of the curves that has converged
+_SOLUTION_GAP, _LARGE_SOLUTION_GAP = 1e-6, 1e-3
+_DRAW_GAP = 3e-3
+_MARGIN = 1.5  # a chosen lambda is this far inside the part of the curves that has converged
 
 
 def random_signs(system: System) -> Array:
@@ -32,7 +32,7 @@ class KrylovPath(Path):
     def __init__(self, system: System, penalty: Penalty) -> None:
         super().__init__(system, penalty)
         starts = np.column_stack([system.rhs, random_signs(system)])
-        self._runs = Bidiagonalization(system, penalty, self.free, starts)
+        self._runs = Bidiagonalization(system, penalty, self.free, starts, solving=1)
         self._grow()
 
     def _grow(self) -> None:
@@ -57,7 +57,8 @@ class KrylovPath(Path):
         return min(unsettled.max(initial=values[0]), largest), values[-1]
 
     def converged(self, value: float) -> bool:
-        return bool(self._gaps(self._runs, np.array([value]), np.zeros(1, int))[0] <= _SOLUTION_GAP)
+        gap = self._gaps(self._runs, np.array([value]), np.zeros(1, int))[0]
+        return bool(gap <= (_LARGE_SOLUTION_GAP if self._runs.is_large else _SOLUTION_GAP))
 
     def extend(self, value: float, choosing: bool) -> bool:
         seen_beyond = not choosing or value >= _MARGIN * self.limits()[0]
@@ -75,7 +76,7 @@ class KrylovPath(Path):
         return np.hstack([self._solve_batch(value, part) for part in parts])
 
     def _solve_batch(self, value: float, rhs: Array) -> Array:
-        bidiagonal = Bidiagonalization(self.system, self.penalty, self.free, rhs)
+        bidiagonal = Bidiagonalization(self.system, self.penalty, self.free, rhs, rhs.shape[1])
         runs, values = np.arange(rhs.shape[1]), np.full(rhs.shape[1], value)
         while not bidiagonal.exhausted and self._gaps(bidiagonal, values, runs).max() > _DRAW_GAP:
             bidiagonal.step(_stride(bidiagonal))

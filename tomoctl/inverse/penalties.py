@@ -125,18 +125,21 @@ class SeparablePenalty(Penalty):
         self._spectrum = ridge + reduce(np.add.outer, spectra).ravel()
         self._inverse = 1 / np.where(self._spectrum > 0, self._spectrum, np.inf)
 
-    def _along(self, axis: int, matrix: Array, vectors: Array) -> Array:
-        stacked = vectors.reshape(math.prod(self._shape[:axis]), self._shape[axis], -1)
-        if stacked.shape[2] < 8:  # one large product is much faster than many thin ones
-            product = np.tensordot(stacked, matrix, axes=(1, 1)).transpose(0, 2, 1)
-        else:
-            product = matrix @ stacked
-        return product.reshape(vectors.shape)
+    def _along(self, axis: int, matrix: Array, fields: Array) -> Array:
+        """Apply a matrix along one axis of flat fields, which are the rows of an array."""
+        count, after = self._shape[axis], math.prod(self._shape[axis + 1 :])
+        product = (
+            fields.reshape(-1, count) @ matrix.T
+            if after == 1
+            else matrix @ fields.reshape(-1, count, after)
+        )
+        return product.reshape(fields.shape)
 
     def _transform(self, vectors: Array, to_spectrum: bool) -> Array:
+        fields = np.ascontiguousarray(vectors.T)
         for axis, basis in enumerate(self._bases):
-            vectors = self._along(axis, basis.T if to_spectrum else basis, vectors)
-        return vectors
+            fields = self._along(axis, basis.T if to_spectrum else basis, fields)
+        return fields.T
 
     @cached_property
     def null_space(self) -> Array:
@@ -146,8 +149,9 @@ class SeparablePenalty(Penalty):
         return self._transform(modes, to_spectrum=False) if len(free) else modes
 
     def precision(self, vectors: Array) -> Array:
-        parts = (self._along(axis, line, vectors) for axis, line in enumerate(self._lines))
-        return sum(parts, self._ridge * vectors)
+        fields = np.ascontiguousarray(vectors.T)
+        parts = (self._along(axis, line, fields) for axis, line in enumerate(self._lines))
+        return sum(parts, self._ridge * fields).T
 
     def covariance(self, vectors: Array) -> Array:
         spectrum = by_rows(self._inverse, self._transform(vectors, to_spectrum=True))

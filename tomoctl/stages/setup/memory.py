@@ -61,7 +61,7 @@ def inversion_bytes(settings: Settings, count: int, size: int) -> float:
             + 48 * side**2
             + 32 * (count * size if count < size else min(count * size, MOST_ENTRIES))
         )
-    needed += min(BASIS_BYTES, 8 * count * min(side, MOST_STEPS))
+    needed += min(BASIS_BYTES, 8 * (count + size) * min(side, MOST_STEPS))
     if kind == "tsvd":
         needed += 32 * (count + size) * (settings.regularizer.keep or DEFAULT_LEADING)
     if kind == "covariance":
