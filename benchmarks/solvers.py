@@ -5,7 +5,7 @@ from commands import best_of, row
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from tomoctl.inverse.backends import backend_for, make_path
+from tomoctl.inverse.backends import Backend, backend_for
 from tomoctl.inverse.penalties import DiagonalPenalty, SeparablePenalty, differences
 from tomoctl.inverse.selectors import Clues, Rule
 from tomoctl.inverse.system import System
@@ -30,7 +30,7 @@ def crosswell(columns, rows, sensors):
 
 def by_gcv(operator, times, penalty):
     system = System(operator, times, Weighting(np.ones(len(times))))
-    path = make_path(system, penalty(), backend_for(operator.shape))
+    path = Backend(backend_for(operator.shape)).path(system, penalty())
     value = Rule("gcv").choose(path, Clues()).value
     return value, path.solution(value)
 

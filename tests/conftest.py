@@ -2,7 +2,13 @@ import os
 from pathlib import Path
 
 import pytest
+import tomli_w
 from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+import tomoctl
+from tomoctl.cli.main import app
+from tomoctl.io.exports import times_csv
 
 settings.register_profile(
     "seeded",
@@ -22,3 +28,55 @@ def field():
     if not folder:
         pytest.skip("TOMOCTL_FIELD_DATA does not name the folder of field data")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def spec():
+    """A small simulated crosswell survey, to be changed at will."""
+    return {
+        "grid": {"x": [0, 60], "z": [0, 80], "cell": 10},
+        "model": {"velocity": 2000, "body": [{"x": [20, 40], "z": [30, 50], "velocity": 2400}]},
+        "geometry": {"sources": 8, "receivers": 8},
+        "noise": {"kind": "gaussian", "level": "0.1 ms", "seed": 1},
+        "regularizer": {"kind": "smooth"},
+    }
+
+
+@pytest.fixture(scope="session")
+def stage():
+    """Run a stage in memory, with dotted overrides."""
+
+    def run(name, spec, overrides=None):
+        return tomoctl.run_stage(name, tomoctl.load_spec(spec, overrides))
+
+    return run
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command in an empty folder. A dict among the words is saved as `spec.toml`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, status=0):
+        for word in words:
+            if isinstance(word, dict):
+                Path("spec.toml").write_text(tomli_w.dumps(word), encoding="utf-8")
+        words = ["spec.toml" if isinstance(word, dict) else str(word) for word in words]
+        outcome = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert outcome.exit_code == status, outcome.stderr
+        return outcome
+
+    return run
+
+
+@pytest.fixture
+def picks_file(tmp_path):
+    """Save the sensors of a result, with these times, as a table of picks."""
+
+    def save(result, times, name="picks.csv", errors=None):
+        columns = {"t": times} | ({} if errors is None else {"error": errors})
+        table = times_csv(result["sources"], result["receivers"], columns, elevation=False)
+        (tmp_path / name).write_bytes(table)
+        return str(tmp_path / name)
+
+    return save

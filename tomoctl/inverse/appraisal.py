@@ -81,10 +81,9 @@ class Appraisal:
         products = self.respond(scale * probes) * self.system.tdot(probes) / scale
         return np.clip(self._smooth(products.mean(axis=1)), 0, 1)
 
-    def recover(self, pattern: Array, noise: float) -> Array:
-        """What the inversion makes of this change of the model, seen through noise."""
-        data = self.system.dot(pattern[:, None]) + noise * self._white(5, 1)
-        return self.respond(data)[:, 0]
+    def recover(self, patterns: Array, noise: float) -> Array:
+        """What the inversion makes of each of these changes of the model, seen through noise."""
+        return self.respond(self.system.dot(patterns) + noise * self._white(5, 1))
 
     def leave_one_out(self, residual: Array) -> Array | None:
         """The residual that each datum would have if it were withheld."""

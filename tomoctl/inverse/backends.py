@@ -1,5 +1,7 @@
 """Which backend serves a problem."""
 
+from dataclasses import dataclass
+
 from tomoctl.inverse.krylov import KrylovPath
 from tomoctl.inverse.normal import DENSE_LIMIT
 from tomoctl.inverse.path import Path
@@ -7,6 +9,7 @@ from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.spectral import MOST_ENTRIES, spectral_path
 from tomoctl.inverse.system import System
 
+LARGEST_BUDGET = 2.4e9
 _LARGEST_EIGENPROBLEM = 2500
 
 
@@ -17,10 +20,18 @@ def backend_for(shape: tuple[int, int]) -> str:
     return "spectral" if small and min(shape) <= _LARGEST_EIGENPROBLEM else "krylov"
 
 
-def make_path(system: System, penalty: Penalty, backend: str) -> Path:
-    return (spectral_path if backend == "spectral" else KrylovPath)(system, penalty)
+@dataclass(frozen=True)
+class Backend:
+    """The name, spectral or krylov, and the bytes that Krylov vectors may take."""
 
+    name: str
+    budget: float = LARGEST_BUDGET
 
-def factorizes(system: System, backend: str) -> bool:
-    """Whether the normal equations at one lambda are factorized rather than iterated on."""
-    return backend == "spectral" and system.shape[1] <= DENSE_LIMIT
+    def path(self, system: System, penalty: Penalty) -> Path:
+        if self.name == "spectral":
+            return spectral_path(system, penalty)
+        return KrylovPath(system, penalty, self.budget)
+
+    def factorizes(self, system: System) -> bool:
+        """Whether the normal equations at one lambda are factorized rather than iterated on."""
+        return self.name == "spectral" and system.shape[1] <= DENSE_LIMIT

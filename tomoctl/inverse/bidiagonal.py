@@ -7,8 +7,7 @@ from tomoctl.inverse.path import FreeModes, Spectrum
 from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.system import System
 
-BASIS_BYTES = 2.4e9
-MOST_STEPS = 1000
+FEWEST_STEPS, MOST_STEPS = 50, 1000  # that there is room for
 _LARGE = 10_000  # data
 _SINGLE_PRECISION_ABOVE = 500_000  # entries in one step of the basis
 
@@ -17,18 +16,25 @@ class Bidiagonalization:
     """One independent run for each column of `starts`, sharing the passes over the matrix.
 
     After k steps, A S V = U B with B lower bidiagonal, (k + 1) x k. U is kept to reorthogonalize
-    against. S V is kept only for the first `solving` runs, whose models are wanted.
+    against. S V is kept only for the first `solving` runs, whose models are wanted. Together
+    they take at most `budget` bytes, which limits the steps.
     """
 
     def __init__(
-        self, system: System, penalty: Penalty, free: FreeModes, starts: Array, solving: int
+        self,
+        system: System,
+        penalty: Penalty,
+        free: FreeModes,
+        starts: Array,
+        solving: int,
+        budget: float,
     ) -> None:
         self._system, self._penalty, self._free = system, penalty, free
         (count, size), self.runs = system.shape, starts.shape[1]
         self.is_large = count >= _LARGE
         precision = np.dtype(np.float32 if starts.size > _SINGLE_PRECISION_ABOVE else np.float64)
-        affordable = int(BASIS_BYTES / ((starts.size + solving * size) * precision.itemsize))
-        self.most = max(1, min(MOST_STEPS, count, size, max(affordable, 20)))
+        affordable = int(budget / ((starts.size + solving * size) * precision.itemsize))
+        self.most = max(1, min(MOST_STEPS, count, size, max(affordable, FEWEST_STEPS)))
         self._basis = np.empty((self.runs, self.most + 1, count), precision)
         self._directions = np.empty((solving, self.most + 1, size), precision)
         self._alphas, self._betas = np.zeros((2, self.most + 1, self.runs))
@@ -119,8 +125,8 @@ class Bidiagonalization:
         return self._basis[run, : self.steps + 1] @ vectors
 
 
-def batches(system: System, rhs: Array, steps: int) -> list[Array]:
+def batches(system: System, rhs: Array, steps: int, budget: float) -> list[Array]:
     """The columns of `rhs` in groups whose bases fit in memory after this many steps."""
-    per_run = sum(system.shape) * (8 * max(steps, 20) + 64)
-    size = int(np.clip(BASIS_BYTES / 3 // per_run, 1, 32))
+    per_run = sum(system.shape) * (8 * max(steps, FEWEST_STEPS) + 64)
+    size = int(np.clip(budget / 3 // per_run, 1, 32))
     return [rhs[:, start : start + size] for start in range(0, rhs.shape[1], size)]

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.inverse.backends import make_path
+from tomoctl.inverse.backends import Backend
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.path import Path
 from tomoctl.inverse.penalties import Penalty
@@ -34,7 +34,7 @@ class Knowledge:
     folds: int
 
     def clues(
-        self, family: Family, regularizer: Regularizer, reference: Array, backend: str
+        self, family: Family, regularizer: Regularizer, reference: Array, backend: Backend
     ) -> Clues:
         system, base = family.system, reference[:, None]
         model_error, disturbances = self.model_error, self.disturbances
@@ -43,7 +43,7 @@ class Knowledge:
         def noise() -> float:
             if self.noise is not None:
                 return self.noise
-            path = family if isinstance(family, Path) else make_path(system, self.pilot(), backend)
+            path = family if isinstance(family, Path) else backend.path(system, self.pilot())
             return noise_left(path, Rule("evidence").choose(path, Clues()).value)
 
         @cache
@@ -72,7 +72,7 @@ def noise_left(family: Family, value: float) -> float:
 
 
 def withheld_error(
-    system: System, regularizer: Regularizer, backend: str, folds: int, values: Array
+    system: System, regularizer: Regularizer, backend: Backend, folds: int, values: Array
 ) -> Array:
     """K-fold cross-validation: the weighted RMS miss on each fold of the model from the others."""
     order = np.random.default_rng(0).permutation(system.shape[0])

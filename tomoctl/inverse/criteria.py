@@ -43,21 +43,17 @@ def derivative(svd: Svd) -> Criterion:
     return _around(np.append(-np.diff(svd.values), np.nan), index, falls >= falls[index] / 100)
 
 
-def data_error(residual: Array, rank: int, count: int, noise: float | None) -> Criterion:
-    """|d - G m| / M. The pick is the first k that leaves only noise in what it has not fitted.
+def data_error(residual: Array, rank: int, count: int, exact: bool) -> Criterion:
+    """The pick is the first k that leaves only noise in the residual |d - G m|.
 
-    With k of M components fitted, noise of RMS `noise` leaves a residual of noise sqrt(M - k).
-    The range is where the residual is within two deviations of that. If the noise is not known,
-    it is read from the residual at the minimum of generalized cross-validation.
+    With k of M components fitted, noise of RMS s leaves a residual of s sqrt(M - k), and s is read
+    off where generalized cross-validation is least. The range is where the residual is within two
+    deviations of that. Exact data are fitted only at the rank.
     """
     left, squares = np.maximum(count - np.arange(1, rank + 1), 1), residual[:rank] ** 2
-    if noise is None:
-        best = np.argmin(squares / left**2)
-        noise = np.sqrt(squares[best] / left[best])
-    excess = (squares / max(noise**2, 1e-300) - left) / np.sqrt(2 * left)
-    fitting = np.flatnonzero(excess <= 1)
-    index = int(fitting[0]) if len(fitting) else rank - 1
-    return _around(residual, index, np.abs(excess) <= 2)
+    best = rank - 1 if exact else np.argmin((squares / left**2)[: max(1, count - 1)])
+    excess = (squares / max(squares[best] / left[best], 1e-300) - left) / np.sqrt(2 * left)
+    return _around(residual, int(best if exact else np.argmax(excess <= 1)), np.abs(excess) <= 2)
 
 
 def model_error(errors: Array) -> Criterion:
@@ -94,7 +90,7 @@ def estimates(svd: Svd, rhs: Array) -> Array:
 
 def criteria(
     system: System, svd: Svd, rhs: Array, models: Array, deviations: Array,
-    truth: Array | None, noise: float | None,
+    truth: Array | None, exact: bool,
 ) -> dict[str, Criterion]:  # fmt: skip
     """Every criterion that applies, for the whole `models` that go with these `deviations`."""
     residual = np.linalg.norm(rhs[:, None] - system.dot(deviations), axis=0)
@@ -102,13 +98,13 @@ def criteria(
         entropy = np.where(
             (models > 0).all(axis=0), -np.sum(models * np.log(models), axis=0), np.nan
         )
-    fit = data_error(residual, svd.rank, system.count, noise)
+    fit = data_error(residual, svd.rank, system.count, exact)
     found = {
         "amplitude": amplitude(svd),
         "derivative": derivative(svd),
         "data_error": Criterion(residual / len(rhs), fit.pick, fit.range),
-        "energy": plateau(np.sum(models**2, axis=0), svd.rank, noise == 0),
-        "entropy": plateau(entropy, svd.rank, noise == 0),
+        "energy": plateau(np.sum(models**2, axis=0), svd.rank, exact),
+        "entropy": plateau(entropy, svd.rank, exact),
     }
     if truth is not None:
         found["model_error"] = model_error(
@@ -118,6 +114,10 @@ def criteria(
 
 
 def consensus(found: dict[str, Criterion]) -> int:
-    """The median of the picks that see the noise but not the truth, short of the cliff."""
-    picks = [found[name].pick for name in ("data_error", "energy", "entropy") if found[name].pick]
+    """The median of the picks that see the noise but not the truth, short of the cliff.
+
+    A handful of values shows no plateau, so there the data error decides alone.
+    """
+    voters = ("data_error", "energy", "entropy")[: 3 if found["amplitude"].pick >= 16 else 1]
+    picks = [found[name].pick for name in voters if found[name].pick]
     return min(int(np.median(picks)), found["amplitude"].pick, found["derivative"].pick)

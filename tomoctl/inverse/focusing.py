@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.inverse.backends import factorizes, make_path
+from tomoctl.inverse.backends import Backend
 from tomoctl.inverse.family import Family, Limits
 from tomoctl.inverse.normal import NormalEquations, Quadratic
 from tomoctl.inverse.path import Path
@@ -48,9 +48,9 @@ class Focusing(Family):
     linear = False
     per_decade = 4
 
-    def __init__(self, system: System, focus: Focus, backend: str) -> None:
+    def __init__(self, system: System, focus: Focus, backend: Backend) -> None:
         super().__init__(system)
-        self.backend, self._focus = backend, focus
+        self.backend, self._backend, self._focus = backend.name, backend, focus
         self._members: dict[float, tuple[Array, Quadratic]] = {}
 
     def _iterate(self, value: float, rhs: Array) -> tuple[Array, Quadratic]:
@@ -60,7 +60,7 @@ class Focusing(Family):
         for _ in range(_MOST_PASSES):
             term = focus.term(value, weights, model, centre)
             equations = NormalEquations(
-                self.system, rhs, term, factorizes(self.system, self.backend)
+                self.system, rhs, term, self._backend.factorizes(self.system)
             )
             step = equations.step(equations.evaluate(model)[1], np.zeros(size), everywhere)
             model = model + step
@@ -117,7 +117,7 @@ class Focusing(Family):
 
     def linearized(self, value: float) -> Path:
         """The path with the last weights held."""
-        path = make_path(self.system, self.term(value).penalty, self.backend)
+        path = self._backend.path(self.system, self.term(value).penalty)
         while path.extend(value, choosing=False):
             pass
         return path

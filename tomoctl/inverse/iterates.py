@@ -25,8 +25,9 @@ class Iterates(Family):
     quick = False
     linear = False
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, budget: float) -> None:
         super().__init__(system)
+        self._budget = budget
         self._penalty = DiagonalPenalty(np.ones(system.shape[1]))
         self._free = FreeModes(system, self._penalty)
         self._probes, rhs = random_signs(system), system.rhs[:, None]
@@ -36,7 +37,7 @@ class Iterates(Family):
         self._grow(30)
 
     def _start(self, rhs: Array, solving: int) -> Bidiagonalization:
-        return Bidiagonalization(self.system, self._penalty, self._free, rhs, solving)
+        return Bidiagonalization(self.system, self._penalty, self._free, rhs, solving, self._budget)
 
     def _grow(self, count: int) -> None:
         """Take more steps, and note the amplitudes, residual and freedom after each."""
@@ -80,7 +81,7 @@ class Iterates(Family):
 
     def solve(self, value: float, rhs: Array) -> Array:
         models = []
-        for part in batches(self.system, rhs, int(value)):
+        for part in batches(self.system, rhs, int(value), self._budget):
             bidiagonal, runs = self._start(part, part.shape[1]), np.arange(part.shape[1])
             bidiagonal.step(int(value))
             amplitudes = bidiagonal.amplitudes(np.zeros(len(runs)), runs, bidiagonal.steps)[0]

@@ -29,10 +29,11 @@ class KrylovPath(Path):
     backend = "krylov"
     quick = False
 
-    def __init__(self, system: System, penalty: Penalty) -> None:
+    def __init__(self, system: System, penalty: Penalty, budget: float) -> None:
         super().__init__(system, penalty)
+        self._budget = budget
         starts = np.column_stack([system.rhs, random_signs(system)])
-        self._runs = Bidiagonalization(system, penalty, self.free, starts, solving=1)
+        self._runs = Bidiagonalization(system, penalty, self.free, starts, 1, budget)
         self._grow()
 
     def _grow(self) -> None:
@@ -72,11 +73,13 @@ class KrylovPath(Path):
         return self._runs.models(self._runs.amplitudes(values, runs, self._runs.steps)[0], runs)
 
     def solve(self, value: float, rhs: Array) -> Array:
-        parts = batches(self.system, rhs, self._runs.steps)
+        parts = batches(self.system, rhs, self._runs.steps, self._budget)
         return np.hstack([self._solve_batch(value, part) for part in parts])
 
     def _solve_batch(self, value: float, rhs: Array) -> Array:
-        bidiagonal = Bidiagonalization(self.system, self.penalty, self.free, rhs, rhs.shape[1])
+        bidiagonal = Bidiagonalization(
+            self.system, self.penalty, self.free, rhs, rhs.shape[1], self._budget / 2
+        )
         runs, values = np.arange(rhs.shape[1]), np.full(rhs.shape[1], value)
         while not bidiagonal.exhausted and self._gaps(bidiagonal, values, runs).max() > _DRAW_GAP:
             bidiagonal.step(_stride(bidiagonal))

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.operators import Operator
+from tomoctl.inverse.backends import Backend
 from tomoctl.inverse.barrier import BarrierRun, Bounds
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.regularizers import Regularizer
@@ -60,7 +61,7 @@ class Problem:
     shifts: Shifts | None
     bounds: Bounds | None
     robust: bool
-    backend: str
+    backend: Backend
     iterations: int
     tolerance: float
 

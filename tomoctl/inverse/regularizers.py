@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tomoctl.core.arrays import Array
-from tomoctl.inverse.backends import make_path
+from tomoctl.inverse.backends import Backend
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.focusing import Focus, Focusing
 from tomoctl.inverse.iterates import Iterates
@@ -35,7 +35,7 @@ class Regularizer(ABC):
         return ()
 
     @abstractmethod
-    def family(self, system: System, backend: str) -> Family: ...
+    def family(self, system: System, backend: Backend) -> Family: ...
 
     def adapted(self, system: System, model: Array, thorough: bool) -> "Regularizer":
         """The regularizer for the next step, given its problem and the last estimate."""
@@ -63,8 +63,8 @@ class Tikhonov(Regularizer):
     def _penalty(self) -> Penalty:
         return penalty_of(self.shape, self.diagonal, self.roughness, self.model)
 
-    def family(self, system: System, backend: str) -> Family:
-        return make_path(system, self._penalty, backend)
+    def family(self, system: System, backend: Backend) -> Family:
+        return backend.path(system, self._penalty)
 
     def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
         return replace(self, model=model) if self.reweights else self
@@ -83,8 +83,8 @@ class Geostatistical(Regularizer):
     def variances(self) -> tuple[float, ...]:
         return self.guess.variances
 
-    def family(self, system: System, backend: str) -> Family:
-        return make_path(system, CovariancePenalty(self.lattice, self.guess.correlation), backend)
+    def family(self, system: System, backend: Backend) -> Family:
+        return backend.path(system, CovariancePenalty(self.lattice, self.guess.correlation))
 
     def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
         """A nonlinear problem changes from step to step, so each step gets only a part of the fit.
@@ -109,7 +109,7 @@ class Geostatistical(Regularizer):
 class Focused(Regularizer):
     focus: Focus
 
-    def family(self, system: System, backend: str) -> Family:
+    def family(self, system: System, backend: Backend) -> Family:
         return Focusing(system, self.focus, backend)
 
 
@@ -120,15 +120,15 @@ class Truncated(Regularizer):
     leading: int | None = None
     creeps = True
 
-    def family(self, system: System, backend: str) -> Family:
+    def family(self, system: System, backend: Backend) -> Family:
         return Truncation(system, decompose(system, self.leading))
 
 
 class EarlyStopping(Regularizer):
     creeps = True
 
-    def family(self, system: System, backend: str) -> Family:
-        return Iterates(system)
+    def family(self, system: System, backend: Backend) -> Family:
+        return Iterates(system, backend.budget)
 
 
 class Unregularized(Regularizer):
@@ -136,7 +136,7 @@ class Unregularized(Regularizer):
 
     creeps = True
 
-    def family(self, system: System, backend: str) -> Family:
+    def family(self, system: System, backend: Backend) -> Family:
         if within_reach(system.shape):
             return Truncation(system, least_squares_svd(system))
-        return Iterates(system)
+        return Iterates(system, backend.budget)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.inverse.backends import factorizes
 from tomoctl.inverse.barrier import BarrierRun, minimise_within
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.normal import NormalEquations, Quadratic
@@ -54,7 +53,7 @@ def aim(problem: Problem, state: State, family: Family, value: float, creeps: bo
     else:
         model = problem.reference + family.solution(value)
     if problem.bounds is not None:
-        dense = factorizes(system, problem.backend)
+        dense = problem.backend.factorizes(system)
         if (dense and problem.forward.linear) or not problem.bounds.hold(model):
             unpenalized = Quadratic(DiagonalPenalty(np.ones(len(model))), 0.0)
             equations = NormalEquations(system, system.rhs, term or unpenalized, dense)

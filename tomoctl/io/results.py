@@ -78,7 +78,8 @@ def grid_of(result: Mapping[str, Array]) -> Grid | None:
 def write_result(result: Result, stream: BinaryIO) -> None:
     described: dict[str, Any] = {name: getattr(result, name) for name in _TEXTS}
     described |= {name: json.dumps(getattr(result, name), allow_nan=False) for name in _JSON}
-    np.savez(stream, format=FORMAT, **(described | result.arrays))
+    described |= result.arrays
+    np.savez(stream, format=FORMAT, **described)
 
 
 def _load(source: InputFile | Path, with_arrays: bool) -> Result:

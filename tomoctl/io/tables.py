@@ -32,6 +32,7 @@ class Scattered:
     values: Array
     frequencies: Array | None
     errors: Array | None
+    remarks: tuple[str, ...] = ()
 
 
 def read_numbers(file: InputFile) -> Array:
@@ -183,7 +184,14 @@ def read_scattered(file: InputFile, options: PickOptions) -> Scattered:
         errors = _positive(columns.table, columns.indices["error"], "error")
         if columns.labels["error"].unit == "%":
             errors = errors * np.abs(values) / 100
-    return Scattered(placed.sources, placed.receivers, values, frequencies, errors)
+    return Scattered(
+        placed.sources,
+        placed.receivers,
+        values,
+        frequencies,
+        errors,
+        (*reading.notes, *reading.warnings),
+    )
 
 
 def _complex_values(reading: Reading, columns: Columns) -> Array:

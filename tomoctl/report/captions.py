@@ -16,7 +16,7 @@ _CAPTIONS = {
     "invert-convergence": "The course of the iteration. Iteration 0 is the starting model.",
     "invert-fit": "Observed and predicted data.",
     "invert-residuals": "Residuals. A pattern in them is something that the model misses.",
-    "invert-shifts": "The time shift that was fitted to each source.",
+    "invert-shifts": "The time shifts that were fitted beside the model.",
     "invert-uncertainty": "The uncertainty of the estimate, and what the data see.",
     "invert-samples": "Posterior samples. The data do not fix what differs among them.",
     "invert-checkerboard": "A checkerboard, inverted through this survey and its estimated noise.",

@@ -7,6 +7,7 @@ from tomoctl.io.results import Result
 from tomoctl.report.captions import Gallery
 from tomoctl.report.markdown import bullets, inert, section, sentences
 from tomoctl.report.quantities import (
+    SHIFT_KINDS,
     control_name,
     counted,
     data_unit,
@@ -121,13 +122,22 @@ def _bounds(result: Result) -> str:
 
 
 def _extra_unknowns(result: Result) -> list[str]:
-    ratio, shift = (result.metrics.get(name) for name in ("anisotropy", "source_shift_rms"))
+    metrics, unit = result.metrics, data_unit(result)
+    ratio = metrics.get("anisotropy")
+    shifts = [
+        f"by {words} ({unit.of(metrics[name])} RMS)"
+        for kind, words in SHIFT_KINDS.items()
+        if (name := f"{kind}_shift_rms") in metrics
+    ]
     return [
         f"**Anisotropy.** Horizontal over vertical velocity is {number(ratio, 4)}."
         if ratio
         else "",
-        f"**Source shifts.** Each source has its own time shift, {data_unit(result).of(shift)} RMS."
-        * (shift is not None),
+        (
+            f"**Time shifts.** Errors that picks share were fitted beside the model: {', '.join(shifts)}. "
+            "The predicted times include them."
+        )
+        * bool(shifts),
     ]
 
 

@@ -30,7 +30,7 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
         "uncertainty": model.uncertainty,
         "samples": model.samples,
         "checkerboard": model.checkerboard,
-        "shifts": data.source_shifts,
+        "shifts": data.time_shifts,
     },
     "select-lambda": {"curves": selection.selector_curves, "lcurve": selection.l_curve},
     "stability": {

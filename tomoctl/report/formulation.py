@@ -80,6 +80,7 @@ def _picks(result: Result) -> str:
         f"{counted(metrics['dropped'], 'pick was', 'picks were')} dropped ({reasons})."
         if metrics["dropped"]
         else "No pick was dropped.",
+        *map(inert, metrics["reading"]),
         *(
             f"{kind.capitalize()} picks put the picking error at {unit.of(error)}."
             for kind in ("reciprocal", "repeated")

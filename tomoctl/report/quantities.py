@@ -30,6 +30,8 @@ SELECTOR_NAMES = {
 }
 CRITERIA = ("amplitude", "derivative", "data_error", "model_error", "energy", "entropy")
 
+SHIFT_KINDS = {"source": "source", "receiver": "receiver", "angle": "ray angle"}
+
 
 def number(value: float | None, digits: int = 3) -> str:
     """A number to so many digits, though never with a rounded whole part below a million.

@@ -64,7 +64,7 @@ def selectors(result: Result) -> list[str]:
 
 def _scatter(result: Result) -> str:
     metrics, unit = result.metrics, parameter_unit(result, result["mean"])
-    tolerance = settings(result, "stability").get("tolerance", "the default")
+    tolerance = result.metrics["tolerance"]
     tolerance = inert(tolerance) if isinstance(tolerance, str) else unit.of(tolerance)
     ratio = metrics["std_over_analytic"]
     return sentences(

@@ -38,13 +38,16 @@ def _fit(result: Result) -> str:
         elif chi_square < 0.5:
             judgement = "The fit is closer than"
         else:
-            judgement = "That agrees with"
+            judgement = "The fit agrees with"
         against = (
             f"{judgement} the {source} noise of {unit.of(stated)} (χ² = {number(chi_square)})."
         )
     estimate = metrics.get("noise_estimate")
     return sentences(
         f"**Fit.** The RMS residual is {unit.of(metrics['rms'])}.",
+        f"That is after time shifts of {unit.of(metrics['shift_rms'])} RMS."
+        if "shift_rms" in metrics
+        else "",
         against,
         "" if estimate is None else f"The noise estimated from the data is {unit.of(estimate)}.",
     )

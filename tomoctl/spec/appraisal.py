@@ -31,7 +31,9 @@ class AppraisalSettings(Section):
     )
     samples: Annotated[Whole, Field(ge=0, le=1000)] = key("Posterior samples to keep.", 4)
     checker_size: OneOrSeveral[Size] | None = key("Side of a square. Default: from the resolution.")
-    checker_change: Annotated[PositiveFraction, Field(lt=1)] = key("Its change of velocity.", 0.1)
+    checker_change: Annotated[PositiveFraction, Field(lt=1)] | None = key(
+        "Its change of velocity. Default: that of the model's anomalies, within 10 to 30%."
+    )
 
 
 class Group(Shape):

@@ -139,6 +139,7 @@ def expand(table: Table, overrides: Table) -> list[tuple[str, Table]]:
         merged = copy.deepcopy(base)
         for dotted, value in [*changes, *late.items()]:
             assign(merged, dotted, value)
+        merged["expect"] = _expectations(merged["expect"])
         expanded.append((",".join(labels), merged))
     _check_distinct([name for name, _ in expanded])
     return expanded

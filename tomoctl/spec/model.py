@@ -143,7 +143,9 @@ class ModelSettings(Section):
     anisotropy: Positive | None = key(
         "Horizontal over vertical velocity. Default: 1, or the file's."
     )
-    shifts: Switch = key("At measured picks, add the time shifts that a result file holds.", True)
+    shifts: Switch = key(
+        "At picks or listed points, add the time shifts that a result file holds.", True
+    )
     body: tuple[Body, ...] = key("Bodies painted over the rest.", ())
 
     @model_validator(mode="after")

@@ -156,7 +156,7 @@ def _quantity(*dimensions: str) -> BeforeValidator:
 
 
 def _shown_as(title: str) -> WithJsonSchema:
-    return WithJsonSchema({"type": ["number", "string"], "title": title})
+    return WithJsonSchema({"type": ["number", "string"], "$comment": title})
 
 
 class _OrSingle:
@@ -193,7 +193,7 @@ SlownessOrPercent = Annotated[
     float | str, BeforeValidator(_amount("slowness")), _shown_as("number or percent")
 ]
 File = Annotated[
-    str, BeforeValidator(_beside_spec), WithJsonSchema({"type": "string", "title": "path"})
+    str, BeforeValidator(_beside_spec), WithJsonSchema({"type": "string", "$comment": "path"})
 ]
 
 Range = Annotated[tuple[T, T], AfterValidator(_increasing)]

@@ -150,7 +150,7 @@ def _noise_level(value: Any) -> float:
 NoiseLevel = Annotated[
     float,
     BeforeValidator(_noise_level),
-    WithJsonSchema({"type": ["number", "string"], "title": "fraction, percent or time"}),
+    WithJsonSchema({"type": ["number", "string"], "$comment": "fraction, percent or time"}),
 ]
 
 

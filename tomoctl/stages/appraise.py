@@ -11,11 +11,12 @@ from tomoctl.survey.shapes import checker_signs, per_axis
 
 _MOST_ENTRIES = 20e6
 _RESOLVED = 0.5  # share of a checkerboard's variance that a resolved neighbourhood may miss
-_CHECKER_LENGTHS = 2.5  # side of a square, in lengths of the ground that one freedom stands for
+_CHECKER_LENGTHS = (2, 3, 4.5, 7)  # sides to try, in lengths of ground that one freedom stands for
+_CHECKER_CHANGES = (0.1, 0.3)
 
 
 def add(study: Study, parameters: Array, coverage: Array, found: Findings) -> None:
-    settings, large = study.settings, study.experiment.built[2] > _MOST_ENTRIES
+    settings, large = study.settings, study.experiment.built.entries > _MOST_ENTRIES
     enabled = settings.appraisal.enabled
     if enabled is None and large:
         found.notes.choose(
@@ -90,32 +91,60 @@ def _sensitivity(study: Study, parameters: Array, found: Findings) -> None:
         found.metrics["withheld_rms"] = rms(misses)
 
 
-def _checker_size(study: Study, grid: Grid, covered: Array, freedom: float) -> Array:
-    """Squares that the data should just be able to show, in whole cells along each axis."""
+def _checker_sizes(study: Study, grid: Grid, covered: Array, freedom: float) -> Array:
+    """Squares that the data may just be able to show, in whole cells, from small to large."""
     if given := study.settings.appraisal.checker_size:
-        return per_axis(given, grid.ndim, "appraisal.checker_size")
-    cells = _CHECKER_LENGTHS * (max(covered.sum(), 1) / max(freedom, 1)) ** (1 / grid.ndim)
-    return np.clip(round(cells), 1, np.maximum(np.array(grid.counts) // 2, 1)) * grid.spacing
+        return per_axis(given, grid.ndim, "appraisal.checker_size")[None]
+    length = (max(covered.sum(), 1) / max(freedom, 1)) ** (1 / grid.ndim)
+    cells = np.round(length * np.array(_CHECKER_LENGTHS))[:, None]
+    return (
+        np.unique(np.clip(cells, 1, np.maximum(np.array(grid.counts) // 2, 1)), axis=0)
+        * grid.spacing
+    )
 
 
 def _checkerboard(
     study: Study, grid: Grid, parameters: Array, covered: Array, found: Findings
 ) -> None:
-    """Invert a checkerboard laid over the model, through the final rays and the estimated noise."""
-    active, change = study.survey.active, study.settings.appraisal.checker_change
-    size = _checker_size(study, grid, covered, found.metrics["degrees_of_freedom"])
-    pattern = change * checker_signs(grid.centres(), np.array(grid.lower), size)
+    """Invert checkerboards laid over the model, through the final rays and the estimated noise.
+
+    The one that is kept is the finest that comes back in half of the covered ground.
+    """
+    inversion, active, settings = study.inversion, study.survey.active, study.settings.appraisal
     per_change = study.parameters.velocity_share(parameters) / study.parameters.slope(parameters)
-    recovered = study.appraisal.recover(pattern * per_change, study.inversion.estimated_noise)
-    recovered = recovered / np.where(per_change > 0, per_change, np.inf)
-    window = np.maximum(np.round(size / grid.spacing).astype(int) | 1, 3)
-    misses = study.smooth((recovered - pattern) ** 2, window) / change**2
-    resolved = active & (misses < _RESOLVED) & (study.smooth(covered.astype(float)) > 0.3)
+    per_change = np.where(per_change > 0, per_change, inversion.scale)
+    covered = active & (study.smooth(covered.astype(float)) > 0.3)
+    anomalies = (
+        inversion.solution.state.model - inversion.parameters.unknowns(inversion.start)
+    ) / per_change
+    change = settings.checker_change or round(
+        float(np.clip(np.nan_to_num(rms(anomalies[covered])), *_CHECKER_CHANGES)), 2
+    )
+    sizes = _checker_sizes(study, grid, covered, found.metrics["degrees_of_freedom"])
+    patterns = change * np.array(
+        [checker_signs(grid.centres(), np.array(grid.lower), size) for size in sizes]
+    )
+    recovered = (
+        study.appraisal.recover((patterns * per_change).T, inversion.estimated_noise).T / per_change
+    )
+    windows = np.maximum(np.round(sizes / grid.spacing).astype(int) | 1, 3)
+    misses = np.array(list(map(study.smooth, (recovered - patterns) ** 2, windows))) / change**2
+    resolved = covered & (misses < _RESOLVED)
+    best = int(np.argmax(np.minimum(resolved.sum(axis=1), covered.sum() / 2)))
     found.arrays |= {
-        "checkerboard": study.gridded(pattern),
-        "checkerboard_recovered": study.gridded(recovered),
-        "resolved": resolved.reshape(grid.shape),
+        "checkerboard": study.gridded(patterns[best]),
+        "checkerboard_recovered": study.gridded(recovered[best]),
+        "resolved": resolved[best].reshape(grid.shape),
     }
-    found.metrics |= {"checker_size": size, "resolved_percent": 100 * resolved[active].mean()}
-    if not study.settings.appraisal.checker_size:
-        found.notes.choose("appraisal.checker_size", size.tolist(), "from the degrees of freedom")
+    found.metrics |= {
+        "checker_size": sizes[best],
+        "resolved_percent": 100 * resolved[best, active].mean(),
+    }
+    if not settings.checker_size:
+        found.notes.choose(
+            "appraisal.checker_size", sizes[best].tolist(), "the finest that is widely recovered"
+        )
+    if not settings.checker_change:
+        found.notes.choose(
+            "appraisal.checker_change", change, "about as strong as the model's anomalies"
+        )

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from tomoctl.stages.setup import memory
 from tomoctl.stages.study import Findings, Study
 from tomoctl.survey.pick_errors import picking_error
 from tomoctl.survey.picks import Picks, distinct_points
@@ -28,7 +27,7 @@ def _pick_metrics(picks: Picks) -> dict[str, Any]:
         "reciprocal_error": errors.reciprocal,
         "repeated_pairs": errors.repeated_pairs,
         "repeated_error": errors.repeated,
-        "notes": picks.notes,
+        "reading": picks.notes,
     }
 
 
@@ -58,8 +57,6 @@ def run(study: Study) -> Findings:
         "physics": experiment.kind,
         "regularizer": settings.regularizer.kind,
         "backend": settings.solver.backend,
-        "memory_bytes": round(
-            experiment.built[1] + memory.inversion_bytes(settings, survey.count, survey.size)
-        ),
+        "memory_bytes": round(inversion.memory_bytes),
     }
     return found

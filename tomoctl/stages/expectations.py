@@ -35,14 +35,8 @@ def _look_up(metrics: Metrics, metric: str) -> Any:
     stage, *steps = metric.split(".")
     value: Any = metrics.get(stage)
     for step in steps if value is not None else ():
-        known = (
-            value
-            if isinstance(value, dict)
-            else dict(enumerate(value))
-            if isinstance(value, list)
-            else {}
-        )
-        known = {str(name): item for name, item in known.items()}
+        items = enumerate(value) if isinstance(value, list) else ()
+        known = value if isinstance(value, dict) else {str(index): item for index, item in items}
         if step not in known:
             near = nearest(step, known)
             hint = f'Did you mean "{near}"?' if near else f"There are: {', '.join(known)}."

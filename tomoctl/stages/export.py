@@ -6,7 +6,7 @@ from tomoctl.io import exports
 from tomoctl.io.results import Result, grid_of
 from tomoctl.spec.survey import RAY_KINDS
 from tomoctl.stages.setup import memory
-from tomoctl.stages.setup.experiment import with_anisotropy
+from tomoctl.stages.setup.physics import with_anisotropy
 from tomoctl.stages.study import Study
 
 _FIELDS = ("velocity", "coverage", "velocity_std", "resolution")
@@ -44,8 +44,8 @@ def result_files(result: Result) -> dict[str, bytes]:
 
 def matrix_file(study: Study, result: Result) -> dict[str, bytes]:
     """The Jacobian by the parameter, at the inverted model."""
-    physics = with_anisotropy(study.experiment.built[0], float(result.get("anisotropy", 1.0)))
-    entries = study.experiment.built[2]
+    physics = with_anisotropy(study.experiment.built.physics, float(result.get("anisotropy", 1.0)))
+    entries = study.experiment.built.entries
     memory.require(
         study.settings, 80 * entries, f"A matrix of {entries:,.0f} entries", "Leave out --matrix"
     )

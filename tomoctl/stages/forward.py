@@ -4,6 +4,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
+from tomoctl.physics.born import WEAK_PHASE_SHIFT, phase_shift
 from tomoctl.stages.coverage import coverage, ray_arrays
 from tomoctl.stages.study import Findings, Study, percent_error, rms
 
@@ -51,8 +52,6 @@ def run(study: Study) -> Findings:
 
 def check_scattering(study: Study, object_function: Array, found: Findings) -> None:
     """Record the largest extra phase through a model, and warn if Born cannot follow it."""
-    from tomoctl.physics.born import WEAK_PHASE_SHIFT, phase_shift
-
     grid, sources, receivers = study.survey.placed
     frequencies, background = study.survey.frequencies, study.parameters.background
     assert frequencies is not None and background

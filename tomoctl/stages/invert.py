@@ -195,6 +195,7 @@ def _picks(study: Study, found: Findings) -> None:
         found.metrics |= {
             "dropped": sum(map(len, picks.dropped.values())),
             "dropped_by_reason": {reason: len(lines) for reason, lines in picks.dropped.items()},
+            "reading": picks.notes,
             "reciprocal_error": errors.reciprocal,
             "repeated_error": errors.repeated,
         }

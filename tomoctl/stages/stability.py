@@ -84,6 +84,7 @@ def run(study: Study) -> Findings:
         agreement = np.linalg.norm(deviation[active]) / np.linalg.norm(analytic[active])
     found.metrics |= {
         "realizations": estimates.shape[1],
+        "tolerance": tolerance.setting,
         "worst_over_tolerance": worst,
         "unstable_cells": int((ratios[active] > 1).sum()),
         "std_max": deviation[active].max(),

@@ -13,7 +13,7 @@ from tomoctl.inverse.weighting import Weighting
 from tomoctl.spec.appraisal import SvdSettings
 from tomoctl.stages.invert import model_errors
 from tomoctl.stages.setup import memory
-from tomoctl.stages.study import Findings, Study, rms
+from tomoctl.stages.study import Findings, Study
 
 
 def _system(study: Study) -> System:
@@ -45,7 +45,7 @@ def _at_level(study: Study, system: System, svd: Svd, level: float) -> dict[str,
         models[active],
         deviations,
         truth,
-        rms(system.weights * noise.deviation) if known else None,
+        known and level == 0,
     )
 
     arrays: dict[str, Any] = {}
@@ -104,6 +104,7 @@ def run(study: Study) -> Findings:
     found.arrays = stacked | {
         "singular_values": svd.values,
         "rank": svd.rank,
+        "coverage": study.gridded(np.sqrt(system.column_squares)),
         "noise_levels": levels,
         "zoom": np.clip(zoom, 1, len(svd.values)),
         "true_velocity": None

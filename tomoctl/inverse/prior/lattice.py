@@ -64,7 +64,7 @@ class Lattice:
         from tomoctl.inverse.prior.spreading import spread_rows
 
         starts = np.indices((*self.shape[:-1], 1)).reshape(len(self.shape), -1)
-        lines = np.ravel_multi_index(tuple(starts), self._lag_box).astype(np.uint64)
+        lines = np.asarray(np.ravel_multi_index(tuple(starts), self._lag_box), np.uint64)
         corners = (len(table) // 2 - self._in_table).astype(np.uint64)[rows.indices]
         result = np.empty((rows.shape[0], len(self.cells)))
         indptr = rows.indptr.astype(np.int64)

@@ -9,6 +9,7 @@ from tomoctl.report.plots.scales import Scale, plain_scale, robust_range, signed
 from tomoctl.report.plots.sheet import BLUE, CHART, GREY, RED, WIDE_CHART, Sheet
 from tomoctl.report.plots.site import Site
 from tomoctl.report.quantities import (
+    SHIFT_KINDS,
     data_name,
     data_unit,
     finite,
@@ -236,18 +237,22 @@ def pick_checks(site: Site) -> Sheet | None:
     return sheet
 
 
-def source_shifts(site: Site) -> Sheet | None:
+def time_shifts(site: Site) -> Sheet | None:
     result, unit, sheet = site.result, data_unit(site.result), Sheet()
-    if "source_shifts" not in result:
-        return None
-    places, shifts = result["shifted_sources"], result["source_shifts"] / unit.size
-    axis = int(np.argmax(np.ptp(places, axis=0)))
-    label = f"Source {site.axis_name(axis).lower()} (m)"
-    panel = sheet.panel("Time shift of each source", label, unit.label("Shift"), (5.0, 2.2))
-    panel.vlines(places[:, axis], 0, shifts, color=BLUE, lw=0.8)
-    panel.plot(places[:, axis], shifts, "o", color=BLUE)
-    panel.axhline(0, color=GREY, lw=0.6)
-    if site.sign(axis) < 0:
-        panel.negated.add("x")
-    panel.span("y", np.append(shifts, 0))
-    return sheet
+    kinds = [kind for kind in SHIFT_KINDS if f"{kind}_shifts" in result]
+    every = [result[f"{kind}_shifts"] / unit.size for kind in kinds]
+    for kind, shifts in zip(kinds, every, strict=True):
+        places, label, sign = result[f"shifted_{kind}s"], "Dip of the ray (degrees)", 1.0
+        if kind != "angle":
+            axis = int(np.argmax(np.ptp(places, axis=0)))
+            places, sign = places[:, axis], site.sign(axis)
+            label = f"{kind.capitalize()} {site.axis_name(axis).lower()} (m)"
+        panel = sheet.panel(
+            f"Time shift by {SHIFT_KINDS[kind]}", label, unit.label("Shift"), (3.2, 2.2)
+        )
+        panel.plot(places, shifts, "o-" if kind == "angle" else "o", color=BLUE)
+        panel.axhline(0, color=GREY, lw=0.6)
+        if sign < 0:
+            panel.negated.add("x")
+        panel.span("y", np.concatenate([*every, [0]]))
+    return sheet if kinds else None

@@ -92,5 +92,13 @@ def check(settings: Settings, survey: Survey, notes: Notes) -> None:
         notes.warn(
             f'regularizer.lambda has no effect on "{regularizer.kind}"; tsvd takes keep, and cg steps.'
         )
+    if (
+        "shooting" in (settings.physics.kind, settings.simulation.physics)
+        and settings.model
+        and settings.model.body
+    ):
+        notes.warn(
+            'Shooting is for smooth models: at the edge of a body it can miss the first arrival, which "bent" finds.'
+        )
     if survey.on_surface and settings.physics.kind == "straight":
         notes.warn("Straight rays between surface sensors see nothing of the depth; use bent rays.")

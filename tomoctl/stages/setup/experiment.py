@@ -10,13 +10,14 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import ComputationError
 from tomoctl.core.files import InputFile
-from tomoctl.physics.base import Physics, RayPhysics
+from tomoctl.physics.base import Physics
 from tomoctl.spec.schema import Settings
+from tomoctl.spec.survey import RAY_KINDS
 from tomoctl.stages.setup import compatibility, resolve
 from tomoctl.stages.setup.models import model_parameters
 from tomoctl.stages.setup.notes import Notes
 from tomoctl.stages.setup.parameters import Parameters
-from tomoctl.stages.setup.physics import Built, build_physics
+from tomoctl.stages.setup.physics import Built, build_physics, simulator, with_anisotropy
 from tomoctl.stages.setup.survey import load_survey
 from tomoctl.survey.noise import Noise, noise_for
 from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
@@ -32,12 +33,6 @@ class Services:
     map: Mapper = map
     workers: int = 1
     progress: Callable[[str, int, int | None], None] = lambda label, done, total: None
-
-
-def with_anisotropy(physics: Physics, anisotropy: float) -> Physics:
-    if anisotropy != 1 and isinstance(physics, RayPhysics):
-        return physics.with_anisotropy(anisotropy)
-    return physics
 
 
 class Experiment:
@@ -84,7 +79,7 @@ class Experiment:
     @cached_property
     def true_physics(self) -> Physics:
         """The case's physics in the medium of `[model]`."""
-        return with_anisotropy(self.built[0], self.true_anisotropy)
+        return with_anisotropy(self.built.physics, self.true_anisotropy)
 
     @property
     def true_anisotropy(self) -> float:
@@ -101,12 +96,9 @@ class Experiment:
             data = self.true_physics.predict(self.truth)
         else:
             grid = survey.placed[0].refined(simulation.refine)
-            physics = build_physics(
-                kind, self.settings, replace(survey, grid=grid, size=grid.size)
-            )[0]
-            data = with_anisotropy(physics, self.true_anisotropy).predict(
-                self._true_model(simulation.refine)
-            )
+            finer = replace(survey, grid=grid, size=grid.size)
+            simulate = simulator(kind, self.settings, finer, self.true_anisotropy)
+            data = simulate(self._true_model(simulation.refine))
         if missed := int(np.isnan(data).sum()):
             if missed == len(data):
                 raise ComputationError('No ray reaches its receiver; use physics.kind = "bent".')
@@ -117,16 +109,19 @@ class Experiment:
         return data + self._stored_shifts()
 
     def _stored_shifts(self) -> Array | float:
-        """The shifts that the model file holds, if it is to predict measured picks."""
-        total: Array | float = 0.0
-        for kind in (
-            SHIFT_KINDS
-            if self.survey.picks and self.settings.model and self.settings.model.shifts
-            else ()
-        ):
-            shifts, nodes = self._stored(f"{kind}_shifts"), self._stored(f"shifted_{kind}s")
-            if shifts is not None and nodes is not None:
-                total += shift_matrix(kind, nodes, *self.survey.placed[1:]) @ shifts
+        """The time shifts that the model file holds, if the sensors are real ones."""
+        model, geometry = self.settings.model, self.settings.geometry
+        kinds = [kind for kind in SHIFT_KINDS if self._stored(f"{kind}_shifts") is not None]
+        listed = self.survey.picks or (geometry and geometry.kind == "points")
+        if not (kinds and model and model.shifts and listed and self.kind in RAY_KINDS):
+            return 0.0
+        self.notes.choose("model.shifts", True, "the model file's time shifts belong to its fit")
+        total = np.zeros(self.survey.count)
+        for kind in kinds:
+            nodes, shifts = (
+                np.asarray(self._stored(name)) for name in (f"shifted_{kind}s", f"{kind}_shifts")
+            )
+            total += shift_matrix(kind, nodes, *self.survey.placed[1:]) @ shifts
         return total
 
     @cached_property

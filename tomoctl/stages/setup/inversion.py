@@ -21,10 +21,11 @@ from tomoctl.inverse.weighting import Shifts
 from tomoctl.spec.appraisal import StabilitySettings
 from tomoctl.stages.setup import compatibility, memory
 from tomoctl.stages.setup.bounds import build_bounds
-from tomoctl.stages.setup.experiment import Experiment, with_anisotropy
+from tomoctl.stages.setup.experiment import Experiment
 from tomoctl.stages.setup.model_files import stored_model
 from tomoctl.stages.setup.models import model_parameters, trend_slowness
 from tomoctl.stages.setup.parameters import Modelling
+from tomoctl.stages.setup.physics import with_anisotropy
 from tomoctl.stages.setup.regularizers import Context, build_regularizer
 from tomoctl.stages.setup.tolerance import Tolerance
 from tomoctl.survey.noise import Noise
@@ -40,12 +41,12 @@ class Inversion:
         self.experiment, self.settings = experiment, experiment.settings
         self.survey, self.parameters = experiment.survey, experiment.parameters
         self.notes = experiment.method_notes
-        memory.require_inversion(
-            self.settings, self.survey.count, self.survey.size, experiment.built[1]
+        self.backend, self.memory_bytes = memory.plan_inversion(
+            self.settings, self.survey.count, self.survey.size, experiment.built.bytes
         )
         anisotropy = self.settings.inversion.anisotropy
         self._anisotropy = 1.0 if isinstance(anisotropy, str) else anisotropy
-        physics = with_anisotropy(experiment.built[0], self._anisotropy)
+        physics = with_anisotropy(experiment.built.physics, self._anisotropy)
         self.modelling = Modelling(physics, self.parameters, anisotropy == "fit")
 
     @cached_property
@@ -177,7 +178,7 @@ class Inversion:
             shifts=self.shifts,
             bounds=self.bounds,
             robust=settings.inversion.misfit == "robust",
-            backend=str(settings.solver.backend),
+            backend=self.backend,
             iterations=settings.inversion.iterations,
             tolerance=settings.inversion.tolerance,
         )
@@ -221,7 +222,7 @@ class Inversion:
     def draws(self) -> int:
         """The number of noisy copies that stability is judged on."""
         given = self.settings.stability and self.settings.stability.realizations
-        count = given or (50 if self.is_direct and self.problem.backend == "spectral" else 20)
+        count = given or (50 if self.is_direct and self.backend.name == "spectral" else 20)
         needed = 32.0 * count * (self.survey.count + self.survey.size)
         memory.require(
             self.settings, needed, f"{count:,} noise draws", "Lower stability.realizations"

@@ -26,6 +26,7 @@ class Measurements:
     stations: Array | None = None
     frequencies: Array | None = None
     picks: Picks | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def pick_options(
@@ -67,7 +68,10 @@ def measure(kind: str, data: DataSettings, file: InputFile, options: PickOptions
             field.sources,
             field.receivers,
             frequencies=field.frequencies,
+            warnings=field.remarks,
         )
     picks = read_picks(file, options)
     errors = _errors(data, picks.times, picks.errors)
-    return Measurements(picks.times, errors, picks.sources, picks.receivers, picks=picks)
+    return Measurements(
+        picks.times, errors, picks.sources, picks.receivers, picks=picks, warnings=picks.warnings
+    )

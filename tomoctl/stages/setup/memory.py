@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from tomoctl.core.errors import InputError
-from tomoctl.inverse.backends import backend_for
-from tomoctl.inverse.bidiagonal import BASIS_BYTES, MOST_STEPS
+from tomoctl.inverse.backends import LARGEST_BUDGET, Backend, backend_for
+from tomoctl.inverse.bidiagonal import FEWEST_STEPS, MOST_STEPS
 from tomoctl.inverse.spectral import MOST_ENTRIES
 from tomoctl.inverse.truncation import DEFAULT_LEADING, within_reach
 from tomoctl.spec.schema import Settings
@@ -49,8 +49,8 @@ def require(settings: Settings, needed: float, what: str, remedy: str) -> None:
         )
 
 
-def inversion_bytes(settings: Settings, count: int, size: int) -> float:
-    """What the solver needs beside the physics, for `count` data and `size` parameters."""
+def _solver_bytes(settings: Settings, count: int, size: int) -> float:
+    """What the solver needs beside the physics and any Krylov vectors, for `count` data and `size` parameters."""
     side, kind = min(count, size), settings.regularizer.kind
     needed = float(count * BYTES_PER_DATUM + size * BYTES_PER_CELL)
     if kind in ("tsvd", "none") and within_reach((count, size)):
@@ -61,7 +61,6 @@ def inversion_bytes(settings: Settings, count: int, size: int) -> float:
             + 48 * side**2
             + 32 * (count * size if count < size else min(count * size, MOST_ENTRIES))
         )
-    needed += min(BASIS_BYTES, 8 * (count + size) * min(side, MOST_STEPS))
     if kind == "tsvd":
         needed += 32 * (count + size) * (settings.regularizer.keep or DEFAULT_LEADING)
     if kind == "covariance":
@@ -74,9 +73,19 @@ def inversion_bytes(settings: Settings, count: int, size: int) -> float:
     return needed
 
 
-def require_inversion(settings: Settings, count: int, size: int, physics_bytes: float) -> None:
-    remedy = "Enlarge grid.cell or use fewer data"
-    if settings.solver.backend == "spectral" and backend_for((count, size)) == "krylov":
+def plan_inversion(
+    settings: Settings, count: int, size: int, physics_bytes: float
+) -> tuple[Backend, float]:
+    """The backend with its share of the memory, and the most that the inversion will take."""
+    name, remedy = str(settings.solver.backend), "Enlarge grid.cell or use fewer data"
+    if name == "spectral" and backend_for((count, size)) == "krylov":
         remedy = "Leave out solver.backend"
-    needed = physics_bytes + inversion_bytes(settings, count, size)
-    require(settings, needed, f"Inverting {count:,} data for {size:,} parameters", remedy)
+    needed = physics_bytes + _solver_bytes(settings, count, size)
+    iterates = name == "krylov" or settings.regularizer.kind == "cg"
+    per_step = 8.0 * (2 * count + size) * iterates
+    what = f"Inverting {count:,} data for {size:,} parameters"
+    require(settings, needed + FEWEST_STEPS * per_step / 2, what, remedy)
+    budget, wanted = LARGEST_BUDGET, per_step * min(count, size, MOST_STEPS)
+    if wanted > _NEVER_REFUSED:
+        budget = min(budget, limit_bytes(settings) - needed)
+    return Backend(name, budget), needed + min(budget, wanted)

@@ -9,6 +9,7 @@ from tomoctl.core.operators import Operator
 from tomoctl.core.sparse_operator import SparseOperator
 from tomoctl.inverse.problem import State
 from tomoctl.physics.base import Physics, RayPhysics
+from tomoctl.physics.born import object_function, velocity_of
 
 _LARGEST_LOG_STEP = 1.5
 _LARGEST_FALL = 0.7  # of a slowness in one step
@@ -25,11 +26,11 @@ class Parameters:
     log: bool = False
 
     def of_velocity(self, velocity: Array) -> Array:
-        return 1 - (self.background / velocity) ** 2 if self.background else 1 / velocity
+        return object_function(velocity, self.background) if self.background else 1 / velocity
 
     def velocity(self, parameters: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self.background / np.sqrt(1 - parameters) if self.background else 1 / parameters
+            return velocity_of(parameters, self.background) if self.background else 1 / parameters
 
     def velocity_share(self, parameters: Array) -> Array:
         """The change of the parameter that changes the velocity by 100%, to first order."""

@@ -38,11 +38,13 @@ def with_physics(settings: Settings, notes: Notes) -> Settings:
 def with_survey(settings: Settings, survey: Survey, notes: Notes) -> Settings:
     """Spell out how the files were read, and the grid and the ground that came of it."""
     picks = survey.picks
+    for warning in survey.measured.warnings if survey.measured else ():
+        notes.warn(warning)
     if picks and settings.data:
         for name in picks.assumed:
-            notes.choose(f"data.{name}", picks.reading.get(name), "assumed: the file does not say")
-        for warning in picks.warnings:
-            notes.warn(warning)
+            notes.choose(
+                f"data.{name}", picks.reading.get(name), "assumed: the file does not state it"
+            )
         data = settings.data.model_dump(exclude_none=True) | picks.reading
         settings = settings.model_copy(update={"data": DataSettings.model_validate(data)})
     if survey.grid:

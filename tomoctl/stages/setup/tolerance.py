@@ -37,7 +37,7 @@ class Tolerance:
     """Judges estimates of the parameters, one in each column."""
 
     def __init__(self, settings: StabilitySettings, survey: Survey, parameters: Parameters) -> None:
-        self._setting, self._parameters, self._active = (
+        self.setting, self._parameters, self._active = (
             settings.tolerance,
             parameters,
             survey.active,
@@ -51,9 +51,9 @@ class Tolerance:
 
     def allowed(self, means: Array) -> Array:
         """The largest stable deviation for each of these means."""
-        share = percent_of(self._setting)
+        share = percent_of(self.setting)
         if share is None:
-            return np.full(len(means), self._setting)
+            return np.full(len(means), self.setting)
         return share * self._parameters.velocity_share(means)
 
     def group_means(self, estimates: Array) -> Array:

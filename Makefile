@@ -1,0 +1,53 @@
+# Each target sets up what it needs in a virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+JOBS ?= 2
+EXPERIMENTS := $(wildcard experiments/*.toml)
+
+.PHONY: help demo test lint reproduce bench docs wheel floors clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@
+
+demo: $(VENV)/.base ## Invert a simulated crosswell survey and write its report
+	$(BIN)/tomoctl run experiments/crosswell.toml
+
+test: $(VENV)/.dev ## Run the tests
+	$(BIN)/pytest --quiet --numprocesses $(JOBS)
+
+lint: $(VENV)/.dev ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reproduce: $(VENV)/.base ## Run every experiment into results/ and check its expectations
+	$(BIN)/tomoctl run $(EXPERIMENTS) --jobs $(JOBS)
+
+bench: $(VENV)/.bench ## Measure beside the peers; ONLY="solvers scale" picks some
+	$(BIN)/python -m compileall -q tomoctl
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+docs: $(VENV)/.base ## Generate the key reference from the schema
+	$(BIN)/python -m tomoctl.spec.reference > docs/spec.md
+
+wheel: ## Build a wheel into dist/ and try it in a clean environment
+	PYTHON=$(PYTHON) sh .ci/try-wheel
+
+floors: ## Run the tests on the oldest dependencies that pyproject.toml allows
+	$(PYTHON) -m venv .venv-floors
+	sed -n 's/^    "\([a-z-]*\)>=\([0-9.]*\)",$$/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
+	.venv-floors/bin/pip install --quiet --constraint .venv-floors/floors.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=.venv-floors/kernels .venv-floors/bin/pytest --quiet --numprocesses $(JOBS)
+
+clean: ## Remove the environments and the built wheel
+	rm -rf $(VENV) .venv-floors dist

@@ -1,0 +1,130 @@
+import json
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+SWEEP = {"sweep": {"noise.seed": list(range(8))}}
+
+
+def assert_same(first, second, name, array):
+    paths = sorted(Path(first).rglob(name))
+    assert paths
+    for path in paths:
+        np.testing.assert_allclose(
+            np.load(second / path.relative_to(first))[array], np.load(path)[array], rtol=1e-9
+        )
+
+
+def test_local_processes_match_a_serial_run(cli, spec):
+    cli("invert", spec | SWEEP, "--out", "serial", "--no-figures")
+    cli("invert", spec | SWEEP, "--out", "jobs", "--no-figures", "--jobs", 2)
+    assert_same("serial", Path("jobs"), "invert.npz", "velocity")
+    spec |= {"physics": {"kind": "bent"}, "stability": {"realizations": 4}}
+    cli("stability", spec, "--out", "serial", "--no-figures")
+    cli("stability", spec, "--out", "jobs", "--no-figures", "--jobs", 2)
+    assert_same("serial", Path("jobs"), "stability.npz", "std")
+
+
+def test_an_interrupted_sweep_resumes(cli, spec, monkeypatch):
+    from tomoctl.stages import compute
+
+    seen, original = [], compute.compute
+
+    def interrupted_once(study, *rest):
+        seen.append(study.settings.noise.seed)
+        if len(seen) == 4:
+            raise KeyboardInterrupt
+        return original(study, *rest)
+
+    monkeypatch.setattr(compute, "compute", interrupted_once)
+    cli("invert", spec | SWEEP, "--no-figures", status=130)
+    printed = cli("invert", spec | SWEEP, "--no-figures", "--json").stdout
+    assert seen == [0, 1, 2, 3, 3, 4, 5, 6, 7] and len(json.loads(printed)["cases"]) == 8
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A Dask scheduler and two worker processes on loopback."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("cluster")
+
+    def start(*words):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *words,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            "at.json",
+        ]
+        return subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+
+    processes = [start("scheduler", "--port", "0")]
+    processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        deadline = time.monotonic() + 90
+        while not (folder / "at.json").exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert (folder / "at.json").exists()
+        with distributed.Client(scheduler_file=str(folder / "at.json"), timeout=60) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield client, processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_sweep_survives_the_loss_of_a_dask_worker(
+    cli, spec, stage, picks_file, cluster, monkeypatch
+):
+    from tomoctl.stages import runner
+
+    (client, victim), exact = cluster, stage("forward", spec)
+    measured = {
+        "data": {"file": picks_file(exact, exact["data"])},
+        "physics": {"kind": "straight"},
+        "sweep": {"regularizer.lambda": list(range(1, 41))},
+    }
+    cli("invert", measured, "--out", "serial", "--no-figures")
+    read, unfinished = runner.read_file, []
+
+    def read_and_remove(path):  # the workers must make do without the file
+        file = read(path)
+        Path(path).unlink()
+        return file
+
+    def stop_midway():
+        deadline = time.monotonic() + 90
+        while not list(Path("dask").glob("*/invert.npz")) and time.monotonic() < deadline:
+            time.sleep(0.002)
+        victim.kill()
+        unfinished.append(40 - len(list(Path("dask").glob("*/invert.npz"))))
+
+    monkeypatch.setattr(runner, "read_file", read_and_remove)
+    stopper = threading.Thread(target=stop_midway)
+    stopper.start()
+    cli(
+        "invert",
+        "spec.toml",
+        "--out",
+        "dask",
+        "--no-figures",
+        "--scheduler",
+        client.scheduler.address,
+    )
+    stopper.join()
+    assert unfinished[0] > 0 and victim.wait(10) != 0
+    assert_same("serial", Path("dask"), "invert.npz", "velocity")

@@ -1,0 +1,178 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.linalg import lstsq
+from scipy.sparse.linalg import lsqr
+
+from tomoctl.inverse.appraisal import Appraisal
+from tomoctl.inverse.backends import Backend
+from tomoctl.inverse.clues import withheld_error
+from tomoctl.inverse.iterates import Iterates
+from tomoctl.inverse.penalties import DiagonalPenalty, SeparablePenalty
+from tomoctl.inverse.regularizers import Tikhonov
+from tomoctl.inverse.selectors import Clues, Rule, Sweep, judge
+from tomoctl.inverse.terms import Smoothness, penalty_of
+from tomoctl.inverse.truncation import Truncation, decompose
+from tomoctl.inverse.weighting import Shifts, Weighting
+
+SPECTRAL, KRYLOV = Backend("spectral"), Backend("krylov")
+
+
+def stacked(matrix, data, rows, value):
+    return lstsq(np.vstack([matrix, np.sqrt(value) * rows]), np.pad(data, (0, len(rows))))[0]
+
+
+def close(model, other, tolerance):
+    return np.linalg.norm(model - other) <= tolerance * np.linalg.norm(other)
+
+
+@given(
+    st.sampled_from([(5, 6), (1, 12), (3, 3, 4)]), st.integers(0, 3), st.sampled_from([32, 90]),
+    st.floats(-3, 3), st.integers(0, 99), st.booleans(),
+)  # fmt: skip
+def test_solutions_agree_with_stacked_least_squares(
+    problem, roughness, shape, order, count, exponent, seed, tapered
+):
+    size, value = np.prod(shape), 10**exponent
+    system, matrix, data = problem(count, size, seed)
+    weights = tuple(np.random.default_rng(seed).uniform(0.2, 3, len(shape)))
+    diagonal = np.linspace(0.1, 2, size) * (tapered or not order)
+    terms = [Smoothness(order, weights)] if order else []
+    rows = np.vstack([np.diag(np.sqrt(diagonal)), roughness(shape, order, weights) * bool(order)])
+    if np.linalg.matrix_rank(np.vstack([matrix, rows])) < size:
+        return
+    path = SPECTRAL.path(system, penalty_of(shape, diagonal, terms, np.zeros(size)))
+    expected = stacked(matrix, data, rows, value)
+    assert close(path.solution(value), expected, 1e-8)
+    assert close(path.solve(value, data[:, None])[:, 0], expected, 1e-6)
+    assert path.residual_norm(np.array([value])) == pytest.approx(
+        np.linalg.norm(matrix @ expected - data), rel=1e-6
+    )
+    assert path.model_norm(np.array([value])) == pytest.approx(
+        np.linalg.norm(rows @ expected), rel=1e-6, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize("backend", [SPECTRAL, KRYLOV])
+@pytest.mark.parametrize("count", [20, 60])
+def test_a_sum_of_two_orders_keeps_their_common_null_space(problem, roughness, backend, count):
+    system, matrix, data = problem(count, 30)
+    penalty = penalty_of(
+        (5, 6), np.zeros(30), [Smoothness(2, (1, 1)), Smoothness(1, (0, 2))], np.zeros(30)
+    )
+    rows = np.vstack([roughness((5, 6), 2), roughness((5, 6), 1, (0, 2))])
+    path = backend.path(system, penalty)
+    Rule("", 0.3).choose(path, Clues())
+    assert penalty.null_space.shape[1] == 2
+    assert close(path.solution(0.3), stacked(matrix, data, rows, 0.3), 1e-4)
+
+
+@given(st.sampled_from([18, 70]), st.integers(1, 2), st.integers(0, 99))
+def test_gcv_agrees_with_its_definition(problem, roughness, count, order, seed):
+    system, matrix, data = problem(count, 30, seed)
+    rows, values = roughness((5, 6), order), np.geomspace(1e-2, 1e2, 7)
+    hats = [
+        matrix @ np.linalg.solve(matrix.T @ matrix + value * rows.T @ rows, matrix.T)
+        for value in values
+    ]
+    expected = [np.sum((data - hat @ data) ** 2) / (count - np.trace(hat)) ** 2 for hat in hats]
+    path = SPECTRAL.path(system, SeparablePenalty((5, 6), order, (1, 1)))
+    curve, choice = judge("gcv", Sweep(path, values, Clues()))
+    np.testing.assert_allclose(curve, expected, rtol=1e-7)
+    assert choice.value == values[np.argmin(expected)]
+
+
+@pytest.mark.parametrize("count", [15, 50])
+def test_evidence_and_posterior_agree_with_the_gaussian_formulas(problem, count):
+    from scipy.stats import multivariate_normal
+
+    system, matrix, data = problem(count, 30)
+    weights, values = np.linspace(0.5, 2, 30), np.geomspace(1e-3, 10, 5)
+    path = SPECTRAL.path(system, DiagonalPenalty(weights))
+    covariances = [0.7 * (matrix / weights @ matrix.T + value * np.eye(count)) for value in values]
+    expected = [
+        -2 * multivariate_normal(cov=cov).logpdf(data) - count * np.log(2 * np.pi)
+        for cov in covariances
+    ]
+    np.testing.assert_allclose(path.deviance(values, 0.7), expected, rtol=1e-8)
+    inverse = np.linalg.inv(matrix.T @ matrix + 0.1 * np.diag(weights))
+    np.testing.assert_allclose(path.posterior_variance(0.1), np.diag(inverse), rtol=1e-7)
+
+
+@pytest.mark.parametrize("count", [25, 60])
+def test_shifts_give_the_joint_solution(problem, roughness, count):
+    system, matrix, data = problem(count, 30)
+    columns = np.eye(5)[np.arange(count) % 5]
+    shifts = Shifts(sparse.csr_array(columns), np.array([0, 0, 0, 1, 1]), (4.0, 0.25))
+    system = replace(system, weighting=Weighting(system.weights, shifts))
+    rows = np.sqrt(0.2) * roughness((5, 6), 1)
+    prior = np.block(
+        [[rows, np.zeros((len(rows), 5))], [np.zeros((5, 30)), np.diag([0.5, 0.5, 0.5, 2, 2])]]
+    )
+    joint = np.hstack([matrix, system.weights[:, None] * columns])
+    expected = stacked(joint, data, prior, 1.0)
+    path = SPECTRAL.path(system, SeparablePenalty((5, 6), 1, (1, 1)))
+    model = path.solution(0.2)
+    amplitudes = system.weighting.amplitudes(system.data - system.jacobian.dot(model))
+    assert close(np.append(model, amplitudes), expected, 1e-8)
+
+    refits = [stacked(np.delete(joint, i, 0), np.delete(data, i), prior, 1.0) for i in range(count)]
+    misses = (data - np.sum(joint * refits, axis=1)) / system.weights
+    residual = (data - joint @ expected) / system.weights
+    np.testing.assert_allclose(
+        Appraisal(path, 0.2, np.copy).leave_one_out(residual), misses, rtol=1e-5
+    )
+
+
+def test_resolution_and_scatter_agree_with_the_estimator(problem, roughness):
+    system, matrix, _ = problem(40, 30)
+    rows = roughness((5, 6), 1)
+    inverse = np.linalg.inv(matrix.T @ matrix + 0.5 * rows.T @ rows)
+    estimator, noise = inverse @ matrix.T, sparse.diags_array(0.1 / system.weights)
+    exact = Appraisal(SPECTRAL.path(system, SeparablePenalty((5, 6), 1, (1, 1))), 0.5, np.copy)
+    np.testing.assert_allclose(exact.resolution(0.1), np.diag(estimator @ matrix), rtol=1e-7)
+    np.testing.assert_allclose(
+        exact.scatter(noise)[0], 0.1 * np.linalg.norm(estimator, axis=1), rtol=1e-7
+    )
+    np.testing.assert_allclose(
+        exact.posterior(0.1, 1)[0], 0.1 * np.sqrt(np.diag(inverse)), rtol=0.15
+    )
+
+
+def test_cross_validation_over_single_data_is_leave_one_out(problem):
+    system, matrix, data = problem(20, 12)
+    regularizer = Tikhonov((12,), np.ones(12), (), np.zeros(12))
+    refits = [
+        stacked(np.delete(matrix, i, 0), np.delete(data, i), np.eye(12), 0.3) for i in range(20)
+    ]
+    expected = np.sqrt(np.mean((data - np.sum(matrix * refits, axis=1)) ** 2))
+    assert withheld_error(system, regularizer, SPECTRAL, 20, np.array([0.3])) == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize("leading", [None, 8])
+def test_truncation_is_the_pseudo_inverse_of_the_leading_part(problem, leading):
+    system, matrix, data = problem(40, 30)
+    values = np.linalg.svd(matrix, compute_uv=False)
+    expected = np.linalg.pinv(matrix, (values[5] + values[6]) / 2 / values[0]) @ data
+    family = Truncation(system, decompose(system, leading))
+    assert close(family.solution(6), expected, 1e-6)
+    assert family.residual_norm(np.array([6])) == pytest.approx(
+        np.linalg.norm(matrix @ expected - data)
+    )
+
+
+def test_early_stopping_takes_the_steps_of_lsqr(problem):
+    system, matrix, data = problem(60, 40)
+    family = Iterates(system, 1e9)
+    for steps in (1, 3, 6):
+        assert close(family.solution(steps), lsqr(matrix, data, 0, 0, 0, 0, steps)[0], 1e-7)
+    while family.extend(40, choosing=False):
+        pass
+    assert close(family.solution(40), lstsq(matrix, data)[0], 1e-7)
+    assert family.freedom(np.array([40])) == pytest.approx(40, rel=0.15)

@@ -1,0 +1,39 @@
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tomoctl.spec.reference import key_reference
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial-synthetic.md", "docs/tutorial-picks.md"])
+def test_the_commands_and_specs_of_a_page_run(cli, page):
+    """A TOML block is added to the file that its first line names."""
+    shutil.copytree(ROOT / "examples", "examples")
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language == "toml":
+            with Path(re.match(r"# ([\w.]+)", block)[1]).open("a", encoding="utf-8") as file:
+                file.write(f"\n{block}")
+        elif language == "python":
+            exec(block, {})
+        else:
+            for line in block.splitlines():
+                cli(*shlex.split(line)[1:])
+    named = re.findall(r"`(results/[\w/.-]+)`", text)
+    assert named and all(Path(path).exists() for path in named)
+
+
+def test_the_key_reference_is_current():
+    assert (ROOT / "docs/spec.md").read_text(encoding="utf-8") == key_reference(), "run make docs"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []

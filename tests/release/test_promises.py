@@ -1,0 +1,66 @@
+"""What a release has made public keeps working, and what it has stored keeps opening."""
+
+import inspect
+import re
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+import tomoctl
+from tomoctl.cli.main import app
+from tomoctl.spec.reference import key_reference
+
+HERE = Path(__file__).parent
+STORED = sorted(HERE.glob("format-*/results/*/*.npz"))
+
+
+def public_names():
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"command {name} {flag}" for option in command.params for flag in option.opts if flag.startswith("-"))
+        yield f"command {name}"
+    for section in key_reference().split("\n## ")[1:]:
+        table = section.split("\n")[0].strip("`")
+        yield f"table {table}"
+        for key, values in re.findall(r"^\| `(\w+)` \| (.*?) \|", section, re.M):
+            yield f"key {table} {key}"
+            yield from (f"key {table} {key} = {value}" for value in re.findall("`(.*?)`", values))
+    for name in tomoctl.__all__:
+        yield f"python {name}"
+        if inspect.isfunction(item := getattr(tomoctl, name)):
+            parameters = enumerate(inspect.signature(item).parameters.values())
+            yield from (f"python {name} {p.name} {'named' if p.kind is p.KEYWORD_ONLY else i}" for i, p in parameters)
+
+
+def test_no_public_name_is_lost_and_each_is_listed():
+    pinned, present = set((HERE / "public.txt").read_text().splitlines()), set(public_names())
+    assert sorted(pinned - present) == [], "a released name is gone"
+    assert sorted(present - pinned) == [], "add these lines to public.txt"
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_stored_result_opens_whole_and_its_spec_gives_it_again(path):
+    stored, raw = tomoctl.open_result(path), np.load(path)
+    described = {"format", "stage", "spec", "version", "fingerprint", "metrics", "choices", "warnings"}
+    assert set(stored) == set(raw) - described
+    for name in stored:
+        np.testing.assert_array_equal(stored[name], raw[name])
+    spec = tomllib.loads(stored.spec)
+    if "data" in spec:
+        spec["data"]["file"] = str(path.parents[2] / spec["data"]["file"])
+    again = tomoctl.run_stage(stored.stage, spec)
+    assert set(stored) <= set(again) and set(stored.metrics) <= set(again.metrics)
+    assert (again.stage, type(again.choices), type(again.warnings)) == (path.stem, list, list)
+    for name in {"data", "velocity", "predicted", "chosen", "mean", "rank"} & set(stored):
+        np.testing.assert_allclose(again[name], stored[name], rtol=0.02)
+
+
+@pytest.mark.parametrize("folder", sorted(HERE.glob("format-*")), ids=lambda path: path.name)
+def test_stored_results_are_still_current_for_their_spec(cli, folder):
+    shutil.copytree(folder, "old")
+    before = {path: path.read_bytes() for path in Path("old").rglob("*.npz")}
+    assert "leaves out" not in cli("report", "old/spec.toml", "--out", "old/results", "--no-figures").stderr
+    assert before and {path: path.read_bytes() for path in before} == before

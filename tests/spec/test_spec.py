@@ -1,0 +1,140 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+import tomli_w
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tomoctl import InputError, load_spec, run_stage
+from tomoctl.spec.cases import folder_name, parse_override
+from tomoctl.spec.templates import templates
+
+
+def settings(spec, overrides=None):
+    return load_spec(spec, overrides).cases[0].settings
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        ("model.velocity", "0.14 m/ns", 1.4e8),
+        ("model.velocity", "2.5km/s", 2500),
+        ("model.velocity", "1000 FT/S", 304.8),
+        ("model.gradient", "1.5 1/s", 1.5),
+        ("noise.level", "0.8 ns", 8e-10),
+        ("noise.level", "5 µs", 5e-6),
+        ("solver.memory", "4 GB", 4e9),
+        ("inversion.tolerance", "2%", 0.02),
+    ],
+)
+def test_quantities_become_si(spec, key, text, value):
+    section, name = key.split(".")
+    assert getattr(getattr(settings(spec, {key: text}), section), name) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"regulariser.kind": "ridge"}, 'regulariser: unknown key. Did you mean "regularizer"?'),
+        ({"regularizer.lamda": 1}, 'Did you mean "lambda"?'),
+        ({"grid.seed": 1}, "It belongs under [noise]"),
+        ({"selector.kind": "GCV"}, 'Did you mean "gcv"?'),
+        ({"regularizer.reference": "zeros"}, 'Did you mean "zero"?'),
+        ({"model.velocity": "3 ms"}, '"ms" is not a unit of velocity'),
+        ({"model.velocity": "1,5 km/s"}, "decimal point"),
+        ({"model.velocity": 0}, "model.velocity = 0: must be greater than zero"),
+        ({"model.velocity": [[1, -2]]}, "must be greater than zero"),
+        ({"model.velocity": float("nan")}, "finite"),
+        ({"model.velocity": True}, "expected a number"),
+        ({"model.slowness": 1}, "exclude each other"),
+        ({"model.body.0.shape": "polygon"}, "model.body.0: a polygon has no x"),
+        ({"model.body.3.velocity": 1}, "has no item 3"),
+        ({"grid.x": [5, 1]}, "smaller value first"),
+        ({"grid.x": [5]}, "too few"),
+        ({"geometry.sources": 0}, "geometry.sources = 0: must be greater than or equal to 1"),
+        ({"geometry.sources": 2.5}, "whole number"),
+        ({"noise.level": "2%"}, "gaussian-relative"),
+        ({"noise.level": -1}, "negative"),
+        ({"regularizer.kind": "compact"}, "needs centres"),
+        ({"format": 2}, "newer"),
+        ({"expect.invert.rms": 3}, "max = 10"),
+        ({"sweep.noise.seed": []}, "at least one value"),
+        ({"sweep.noise.seed": [1, 1]}, "share a folder"),
+        ({"sweep.a": list(range(999)), "sweep.b": list(range(999))}, "too many"),
+        ({"case": [{"name": "A"}, {"name": "a"}]}, "share a folder"),
+        ({"case": [{"title": "x"}]}, "needs a name"),
+    ],
+)
+def test_bad_values_name_the_key_and_the_cause(spec, overrides, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_spec(spec, overrides)
+
+
+def test_cases_sweeps_and_overrides_apply_in_order(spec):
+    spec |= {
+        "case": [
+            {"name": "a", "noise": {"seed": 5}, "expect": {"invert": {"rms": {"max": 2}}}},
+            {"name": "b"},
+        ],
+        "sweep": {"noise.level": [1, 2], "regularizer": {"order": [2, 3]}},
+        "expect": {"invert.rms": {"min": 1}},
+    }
+    cases = load_spec(spec, {"regularizer.order": 4}).cases
+    assert [case.name for case in cases] == ["a,level=1", "a,level=2", "b,level=1", "b,level=2"]
+    assert [(c.settings.noise.seed, c.settings.noise.level) for c in cases] == [
+        (5, 1),
+        (5, 2),
+        (1, 1),
+        (1, 2),
+    ]
+    assert {case.settings.regularizer.order for case in cases} == {4}
+    assert [
+        (c.settings.expect["invert.rms"].min, c.settings.expect["invert.rms"].max)
+        for c in cases[1:3]
+    ] == [(None, 2), (1, None)]
+
+
+def test_overrides_are_toml_or_else_text():
+    assert parse_override("a.b=[1, 2]") == ("a.b", [1, 2])
+    assert parse_override("a = 1e-3") == ("a", 0.001)
+    assert parse_override("a=model-rms") == ("a", "model-rms")
+
+
+@given(st.text(min_size=1))
+def test_a_case_folder_is_one_plain_name(name):
+    folder = folder_name(name)
+    assert Path(folder).name == folder and not folder.startswith(".")
+    assert not re.search(r'[\\/:*?"<>|\x00-\x1f]', folder) and len(folder.encode()) < 255
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_spec_saved_on_windows_reads_the_same(tmp_path, encoding):
+    text = 'title = "Poço"\r\n[data]\r\nfile = "data\\tempos.csv"\r\n'
+    (tmp_path / "a.toml").write_bytes(text.encode(encoding))
+    loaded = settings(tmp_path / "a.toml")
+    assert (loaded.title, Path(loaded.data.file)) == (
+        "Poço",
+        tmp_path.resolve() / "data" / "tempos.csv",
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"), [("a = 0,5", "decimal point"), ("a = “b”", "curly"), ("a = 3 ms", "quotes")]
+)
+def test_a_syntax_error_gets_its_line_and_a_hint(tmp_path, line, hint):
+    (tmp_path / "a.toml").write_text(f"[grid]\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"a.toml.*line 2.*{hint}"):
+        load_spec(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("name", templates())
+def test_templates_check_and_survive_being_written_out(name):
+    spec = load_spec(templates()[name])
+    for case in spec.cases:
+        assert (
+            settings(tomllib.loads(tomli_w.dumps(case.settings.table()))).table()
+            == case.settings.table()
+        )
+        assert run_stage("check", spec, case=case.name).metrics["picks"] > 0

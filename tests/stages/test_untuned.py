@@ -1,0 +1,164 @@
+"""Measured picks with no settings, and the nonlinear iteration."""
+
+import numpy as np
+import pytest
+
+from tomoctl.core.files import read_file
+from tomoctl.io.picks import PickOptions, read_picks
+
+WELLS = {
+    "grid": {"x": [0, 40], "z": [0, 60], "cell": 2},
+    "model": {
+        "velocity": 1800,
+        "gradient": 6,
+        "body": [{"shape": "ellipse", "centre": [20, 30], "radius": [12, 7], "change": "15%"}],
+    },
+    "geometry": {"sources": 15, "receivers": 15},
+    "physics": {"kind": "bent"},
+    "noise": {"kind": "gaussian", "level": "0.05 ms"},
+}
+COARSE = {"x": [0, 40], "z": [0, 60], "cell": 4}
+AM13 = {"columns": ("sx", "sz", "rx", "rz", "t", "error"), "time_unit": "ns"}
+
+
+@pytest.fixture
+def invert(stage, picks_file):
+    """Invert the noisy times of WELLS, changed by a function, as measured picks."""
+
+    def run(change=lambda times: times, truth=None, overrides=None):
+        noisy = stage("noise", WELLS, truth)
+        data = {"file": picks_file(noisy, change(noisy["data"][0]))}
+        return stage("invert", {"data": data, "grid": COARSE, "model": WELLS["model"]}, overrides)
+
+    return run
+
+
+def test_the_noise_and_the_model_are_found_with_no_settings(invert):
+    metrics = invert().metrics
+    assert metrics["noise_estimate"] == pytest.approx(5e-5, rel=0.2)
+    assert metrics["model_error_percent"] < 2.5
+    assert metrics["shift_rms"] < metrics["noise_estimate"] / 2
+    assert metrics["converged"] and metrics["mispicks"] <= 1
+
+
+def test_mispicks_are_listed_and_do_no_harm(invert):
+    rows = np.arange(3, 225, 20)
+
+    def spoil(times):
+        return times + 3e-3 * np.isin(np.arange(225), rows) * (-1) ** (np.arange(225) // 20)
+
+    clean, spoiled = invert(), invert(spoil)
+    assert set(rows) <= set(spoiled["mispicks"]) and len(spoiled["mispicks"]) <= len(rows) + 2
+    assert spoiled.metrics["model_error_percent"] < 1.25 * clean.metrics["model_error_percent"]
+    plain = invert(spoil, overrides={"inversion.misfit": "least-squares"})
+    assert plain.metrics["model_error_percent"] > 1.25 * clean.metrics["model_error_percent"]
+
+
+@pytest.mark.parametrize(
+    "overrides", [None, {"regularizer.kind": "smooth", "inversion.source_shifts": True}]
+)
+def test_trigger_delays_are_recovered(invert, overrides):
+    delays = 4e-4 * np.random.default_rng(1).normal(size=15)
+    result = invert(lambda times: times + delays.repeat(15), overrides=overrides)
+    assert np.std(result["source_shifts"] - delays) < 0.4 * delays.std()
+
+
+@pytest.mark.parametrize("physics", ["bent", "straight"])
+def test_anisotropy_is_recovered(invert, physics):
+    truth = {"model.anisotropy": 1.12, "physics.kind": physics}
+    result = invert(truth=truth, overrides={"inversion.anisotropy": "fit", "physics.kind": physics})
+    assert result["anisotropy"] == pytest.approx(1.12, abs=0.03)
+    assert result.metrics["model_error_percent"] < 3
+
+
+def test_a_result_predicts_its_own_picks_with_ground_and_shifts(stage, cli, picks_file):
+    hill = {
+        "grid": {"x": [0, 60], "z": [-8, 20], "cell": 2},
+        "topography": {"points": [[0, 0], [30, -8], [60, -2]]},
+        "model": {"velocity": 500, "gradient": 60, "gradient_from": "ground"},
+        "geometry": {"kind": "surface", "sources": 5, "receivers": 16},
+        "physics": {"kind": "bent"},
+        "noise": {"kind": "gaussian", "level": "0.3 ms"},
+    }
+    noisy = stage("noise", hill)
+    data = {"file": picks_file(noisy, noisy["data"][0] + np.repeat([0, 2e-3, 0, 0, 0], 16))}
+    cli("invert", {"data": data}, "--out", "a", "--no-figures")
+    result = np.load("a/invert.npz")
+    assert np.isnan(result["velocity"][0, 0]) and not np.isnan(result["velocity"][-1]).any()
+    points = {
+        "kind": "points",
+        "pairs": "rows",
+        "sources": result["sources"],
+        "receivers": result["receivers"],
+    }
+    for where in ({"data": data}, {"geometry": points, "physics": {"kind": "bent"}}):
+        again = where | {"model": {"file": "a/invert.npz"}}
+        np.testing.assert_allclose(stage("forward", again)["data"], result["predicted"], rtol=1e-6)
+        bare = stage("forward", again, {"model.shifts": False})["data"]
+        np.testing.assert_allclose(bare, result["predicted"] - result["shifts"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"regularizer.kind": "tsvd"},
+        {"regularizer.kind": "cg"},
+        {"regularizer.kind": "tv"},
+        {"regularizer.kind": "smooth", "bounds.velocity": [1850, 2250]},
+        {"regularizer.kind": "smooth", "solver.backend": "krylov"},
+        {"regularizer.kind": "smooth", "physics.kind": "shooting", "simulation.physics": "bent"},
+    ],
+)
+def test_each_method_fits_bent_rays(stage, overrides):
+    result = stage("invert", WELLS | {"grid": COARSE}, overrides)
+    assert result["misfit_history"][-1] < result["misfit_history"][0] / 2.5
+    assert result.metrics["model_error_percent"] < 4
+    if "bounds.velocity" in overrides:
+        assert (
+            1849.99 < result["velocity"].min() < 1851 and 2249 < result["velocity"].max() < 2250.01
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "reading", "overrides", "limit", "velocities"),
+    [
+        (
+            "AM13_data.eas",
+            AM13,
+            {"physics.kind": "straight", "selector.kind": "gcv"},
+            0.41e-9,
+            (1e8, 1.8e8),
+        ),
+        ("AM13_data.eas", AM13, {}, 0.304e-9, (1e8, 1.8e8)),
+        ("koenigsee.sgt", {}, {}, 0.629e-3, (100, 6000)),
+        ("refrapy-hill.sgt", {}, {}, 1.975e-3, (100, 6000)),
+    ],
+)
+def test_field_surveys_predict_withheld_picks(
+    field, stage, cli, picks_file, name, reading, overrides, limit, velocities
+):
+    picks = read_picks(read_file(field / name), PickOptions(**reading))
+    withheld = np.isin(
+        np.arange(len(picks.times)),
+        np.random.default_rng(7).permutation(len(picks.times))[: len(picks.times) // 5],
+    )
+    kept, others = (
+        picks_file(
+            {"sources": picks.sources[rows], "receivers": picks.receivers[rows]},
+            picks.times[rows],
+            file,
+        )
+        for rows, file in ((~withheld, "kept.csv"), (withheld, "withheld.csv"))
+    )
+    sets = [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
+    cli("invert", {"data": {"file": kept}}, "--out", "a", "--no-figures", *sets)
+    predicted = stage(
+        "forward", {"data": {"file": others}, "model": {"file": "a/invert.npz"}}, overrides
+    )
+    assert np.sqrt(np.mean((predicted["data"] - picks.times[withheld]) ** 2)) <= limit
+    assert (
+        velocities[0]
+        < np.nanmin(predicted["velocity"])
+        < np.nanmax(predicted["velocity"])
+        < velocities[1]
+    )

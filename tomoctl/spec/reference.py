@@ -1,0 +1,104 @@
+"""The JSON Schema of a spec, and the key reference that is generated from it."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from tomoctl.spec.schema import Settings
+
+Schema = dict[str, Any]
+
+_PLAIN = {"integer": "whole number", "string": "text", "boolean": "true or false"}
+_INTRODUCTION = """\
+# Spec keys
+
+Generated from the schema by `make docs`. `tomoctl schema` prints that schema, for editors.
+
+Bare numbers are SI. A quantity may also be text with its unit, such as `"0.8 ns"`, `"0.14 m/ns"` or
+`"30 ft"`. `z` is depth, positive down. Paths are relative to the spec. An unknown key is an error;
+a key that belongs to another `kind` is ignored, so that a case can change the kind alone.
+
+`[[case]]` tables name variations: each has a `name` and any dotted keys. `[sweep]` maps dotted keys
+to lists, and every combination is crossed with the cases. A case overrides the spec, the sweep
+overrides the case, and `--set` has the last word.
+"""
+
+
+def json_schema() -> Schema:
+    schema = Settings.model_json_schema(by_alias=True)
+    case = {"type": "object", "properties": {"name": {"type": "string"}}, "required": ["name"]}
+    schema["properties"] |= {
+        "case": {"type": "array", "items": case, "description": "Named variations."},
+        "sweep": {"type": "object", "description": "Lists of values, by dotted key."},
+    }
+    return schema | {"title": "tomoctl spec"}
+
+
+def _forms(schema: Schema) -> list[Schema]:
+    nested = schema.get("anyOf") or schema.get("allOf")
+    forms = [part for form in nested for part in _forms(form)] if nested else [schema]
+    return [form for form in forms if form.get("type") != "null"]
+
+
+def _value(schema: Schema) -> str:
+    """The values that a key takes, in words."""
+    words = []
+    for form in _forms(schema):
+        if "enum" in form or "const" in form:
+            words += [f"`{json.dumps(value)}`" for value in form.get("enum", [form.get("const")])]
+        elif "prefixItems" in form:
+            words.append(f"[{', '.join(map(_value, form['prefixItems']))}]")
+        elif form["type"] == "array":
+            words.append(f"[{_value(form['items'])}, ...]")
+        else:
+            words.append(str(form.get("$comment") or _PLAIN.get(form["type"], form["type"])))
+    return " or ".join(words)
+
+
+def _table_in(name: str, schema: Schema) -> tuple[str, str] | None:
+    """The heading and the definition of the table that a key holds, if it does."""
+    for form in _forms(schema):
+        for heading, inner in (
+            (f"[{name}]", form),
+            (f"[[{name}]]", form.get("items")),
+            (f'[{name}."stage.metric"]', form.get("additionalProperties")),
+        ):
+            if isinstance(inner, dict) and "$ref" in inner:
+                return heading, inner["$ref"].rpartition("/")[2]
+    return None
+
+
+def tables(definitions: Schema, schema: Schema, prefix: str = "") -> Iterator[tuple[str, Schema]]:
+    """The heading and the schema of every table below this one."""
+    for name, key in schema["properties"].items():
+        if found := _table_in(prefix + name, key):
+            yield found[0], definitions[found[1]]
+            yield from tables(definitions, definitions[found[1]], f"{prefix}{name}.")
+
+
+def _rows(schema: Schema) -> str:
+    lines = ["| key | value | default | meaning |", "| --- | --- | --- | --- |"]
+    for name, key in schema["properties"].items():
+        if _table_in(name, key) is None:
+            default = "" if key.get("default") is None else f"`{json.dumps(key['default'])}`"
+            default = "required" if name in schema.get("required", ()) else default
+            lines.append(f"| `{name}` | {_value(key)} | {default} | {key['description']} |")
+    return "\n".join(lines)
+
+
+def key_reference() -> str:
+    schema, seen = Settings.model_json_schema(by_alias=True), dict[str, str]()
+    parts = [_INTRODUCTION, f"## Top level\n\n{_rows(schema)}\n"]
+    for heading, table in tables(schema["$defs"], schema):
+        first = seen.setdefault(table["title"], heading)
+        body = (
+            f"{table['description']}\n\n{_rows(table)}"
+            if first == heading
+            else f"The keys of `{first}`."
+        )
+        parts.append(f"## `{heading}`\n\n{body}\n")
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    print(key_reference(), end="")
