@@ -139,7 +139,8 @@ def _compare(line, source, folder):
             shown(miss),
             f"pyGIMLi {shown(peer_miss)}",
             f"{peer_miss / miss:.2f}",
-            f"pyGIMLi's best of {len(runs)} lambdas ({best:g}); ours with time shifts off: {shown(plain_miss)}",
+            f"pyGIMLi's best of {len(runs)} lambdas ({best:g}); ours with time shifts off: "
+            f"{shown(plain_miss)}",
         ),
         row(
             f"Inversion, {name}",

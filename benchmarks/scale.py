@@ -1,4 +1,4 @@
-"""Whole commands on large 3-D surveys: time and peak memory, from a tenth of the size to all of it."""
+"""Whole commands on large 3-D surveys, and on a tenth of their size: time and peak memory."""
 
 import tempfile
 from pathlib import Path
@@ -32,6 +32,7 @@ def _spec(cells, sources, receivers, physics):
         },
         "geometry": {"sources": sources, "receivers": receivers},
         "physics": {"kind": physics},
+        "appraisal": {"enabled": False},  # or only the smaller of each pair would have it
         "noise": {"kind": "uniform-relative", "level": 0.01, "seed": 1},
     }
 
@@ -61,15 +62,24 @@ def _measure(spec, folder):
 
 def _rows(name, specs):
     measured = []
+    with tempfile.TemporaryDirectory() as folder:  # so that no timed run compiles a kernel
+        _measure(specs[0] | {"geometry": {"sources": [6, 9], "receivers": [9, 9]}}, Path(folder))
     for spec in specs:
         with tempfile.TemporaryDirectory() as folder:
             measured.append(_measure(spec, Path(folder)))
     (small, few), (large, many) = measured
-    growth = f"; {many / few:.0f} times the crossings take {large.seconds / small.seconds:.0f} times the time and {large.peak_bytes / small.peak_bytes:.1f} times the memory"
+    growth = (
+        f"; {many / few:.0f} times the crossings take {large.seconds / small.seconds:.0f} times "
+        f"the time and {large.peak_bytes / small.peak_bytes:.1f} times the memory"
+    )
     for timed, note in ((small, ""), (large, growth)):
         metrics = timed.metrics
         work = f"3-D inversion ({name}), {metrics['data']:,} rays x {metrics['parameters']:,} cells"
-        note = f"model error {metrics['model_error_percent']:.1f}%, chi-square {metrics['chi_square']:.2f}{note}"
+        note = (
+            f"model error {metrics['model_error_percent']:.1f}%, chi-square "
+            f"{metrics['chi_square']:.2f}{note}"
+        )
+        note += "; the choice of lambda is flagged" * metrics["flagged"]
         yield row(work, f"{timed.seconds:.1f} s, {timed.peak_bytes / 1e9:.2f} GB", note=note)
 
 

@@ -53,7 +53,10 @@ def small():
     apart = difference(model, peer["x_lambdah"])
     if not (0.8 < value / peer["opt_lambdah"] < 1.25 and apart < 0.01):
         raise AssertionError(f"lambda {value:g} against pytikhonov's {peer['opt_lambdah']:g}")
-    note = f"lambda {value:.3g} against {peer['opt_lambdah']:.3g}; models {apart:.0e} apart; best of several"
+    note = (
+        f"lambda {value:.3g} against {peer['opt_lambdah']:.3g}; models {apart:.0e} apart; best of "
+        "several"
+    )
     return row(
         "GCV, 6,400 rays x 800 cells",
         f"{seconds:.3f} s",
@@ -80,7 +83,10 @@ def large():
         raise AssertionError(
             f"the model is {apart:.1e} from lsqr's, with an objective {excess:.1e} higher"
         )
-    note = f"ours chooses lambda by GCV; lsqr is given it ({steps} steps, tolerance 1e-6); models {apart:.0e} apart, our objective {excess:+.0e}"
+    note = (
+        f"ours chooses lambda by GCV; lsqr is given it ({steps} steps, tolerance 1e-6); models "
+        f"{apart:.0e} apart, our objective {excess:+.0e}"
+    )
     return row(
         "Smooth inversion, 90,000 rays x 90,000 cells",
         f"{seconds:.1f} s",

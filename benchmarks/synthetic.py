@@ -1,4 +1,4 @@
-"""Seeded synthetic surveys, handed to tomoctl as pick files with nothing said of how they were made."""
+"""Seeded synthetic surveys, handed to tomoctl as pick files with no word of how they were made."""
 
 import itertools
 from dataclasses import dataclass

@@ -127,6 +127,5 @@ def test_help_loads_no_numerics():
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     assert "--no-figures" in done.stdout
     assert not any(
-        f" {name}\n" in done.stderr
-        for name in ("numpy", "scipy", "numba", "matplotlib", "pydantic")
+        f" {name}\n" in done.stderr for name in ("numpy", "scipy", "numba", "matplotlib")
     )

@@ -51,7 +51,10 @@ def test_a_full_disk_leaves_earlier_results_whole(cli, spec, monkeypatch):
 def test_a_kill_in_mid_write_leaves_earlier_results_whole(cli, spec, name, status):
     cli("invert", spec, *QUICK)
     before = contents()
-    code = f"signal.signal(signal.SIGINT, signal.default_int_handler)\nos.fsync = lambda d: signal.raise_signal({getattr(signal, name)})"
+    code = (
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\nos.fsync = lambda d: "
+        f"signal.raise_signal({getattr(signal, name)})"
+    )
     done = python(code, "invert", "spec.toml", *QUICK, "--set", "noise.seed=2")
     assert done.returncode == status and "Traceback" not in done.stderr
     assert before.items() <= contents().items()
@@ -168,6 +171,9 @@ def test_empty_data_are_refused(cli, content):
 def test_a_job_past_a_memory_cap_is_refused(tmp_path, spec):
     spec["grid"]["cell"] = 0.02
     (tmp_path / "a.toml").write_text(tomli_w.dumps(spec))
-    code = "os.environ['OPENBLAS_NUM_THREADS'] = '1'\nresource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))"
+    code = (
+        "os.environ['OPENBLAS_NUM_THREADS'] = '1'\nresource.setrlimit(resource.RLIMIT_AS, "
+        "(2**31, 2**31))"
+    )
     done = python(code, "invert", tmp_path / "a.toml", "--out", tmp_path / "out")
     assert done.returncode == 2 and "GB of memory" in done.stderr

@@ -11,7 +11,9 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial-synthetic.md", "docs/tutorial-picks.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial-synthetic.md", "docs/tutorial-picks.md"]
+)
 def test_the_commands_and_specs_of_a_page_run(cli, page):
     """A TOML block is added to the file that its first line names."""
     shutil.copytree(ROOT / "examples", "examples")

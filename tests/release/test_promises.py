@@ -20,7 +20,12 @@ STORED = sorted(HERE.glob("format-*/results/*/*.npz"))
 
 def public_names():
     for name, command in typer.main.get_command(app).commands.items():
-        yield from (f"command {name} {flag}" for option in command.params for flag in option.opts if flag.startswith("-"))
+        yield from (
+            f"command {name} {flag}"
+            for option in command.params
+            for flag in option.opts
+            if flag.startswith("-")
+        )
         yield f"command {name}"
     for section in key_reference().split("\n## ")[1:]:
         table = section.split("\n")[0].strip("`")
@@ -32,7 +37,10 @@ def public_names():
         yield f"python {name}"
         if inspect.isfunction(item := getattr(tomoctl, name)):
             parameters = enumerate(inspect.signature(item).parameters.values())
-            yield from (f"python {name} {p.name} {'named' if p.kind is p.KEYWORD_ONLY else i}" for i, p in parameters)
+            yield from (
+                f"python {name} {p.name} {'named' if p.kind is p.KEYWORD_ONLY else i}"
+                for i, p in parameters
+            )
 
 
 def test_no_public_name_is_lost_and_each_is_listed():
@@ -44,7 +52,16 @@ def test_no_public_name_is_lost_and_each_is_listed():
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_stored_result_opens_whole_and_its_spec_gives_it_again(path):
     stored, raw = tomoctl.open_result(path), np.load(path)
-    described = {"format", "stage", "spec", "version", "fingerprint", "metrics", "choices", "warnings"}
+    described = {
+        "format",
+        "stage",
+        "spec",
+        "version",
+        "fingerprint",
+        "metrics",
+        "choices",
+        "warnings",
+    }
     assert set(stored) == set(raw) - described
     for name in stored:
         np.testing.assert_array_equal(stored[name], raw[name])
@@ -62,5 +79,8 @@ def test_a_stored_result_opens_whole_and_its_spec_gives_it_again(path):
 def test_stored_results_are_still_current_for_their_spec(cli, folder):
     shutil.copytree(folder, "old")
     before = {path: path.read_bytes() for path in Path("old").rglob("*.npz")}
-    assert "leaves out" not in cli("report", "old/spec.toml", "--out", "old/results", "--no-figures").stderr
+    assert (
+        "leaves out"
+        not in cli("report", "old/spec.toml", "--out", "old/results", "--no-figures").stderr
+    )
     assert before and {path: path.read_bytes() for path in before} == before

@@ -5,13 +5,19 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-TABLE = re.findall(r"^\| `(\w+)` \| .* \|(.*)\|$", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M)
+TABLE = re.findall(
+    r"^\| `(\w+)` \| .* \|(.*)\|$",
+    (ROOT / "docs/architecture.md").read_text(encoding="utf-8"),
+    re.M,
+)
 
 
 @pytest.mark.parametrize("index", range(len(TABLE)), ids=[name for name, _ in TABLE])
 def test_imports_run_as_the_architecture_says(index):
     package, listed = TABLE[index]
-    allowed = [name for name, _ in TABLE[:index]] if "all" in listed else re.findall(r"`(\w+)`", listed)
+    allowed = (
+        [name for name, _ in TABLE[:index]] if "all" in listed else re.findall(r"`(\w+)`", listed)
+    )
     imported = {
         node.module.split(".")[1]
         for path in (ROOT / "tomoctl" / package).rglob("*.py")
@@ -22,4 +28,6 @@ def test_imports_run_as_the_architecture_says(index):
 
 
 def test_the_architecture_lists_every_package():
-    assert {path.parent.name for path in ROOT.glob("tomoctl/*/__init__.py")} == {name for name, _ in TABLE}
+    assert {path.parent.name for path in ROOT.glob("tomoctl/*/__init__.py")} == {
+        name for name, _ in TABLE
+    }

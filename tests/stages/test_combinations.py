@@ -1,4 +1,4 @@
-"""Every physics with every regularizer, selector and stage: each works, or is refused with a reason."""
+"""Every physics, regularizer, selector and stage together: each works, or is refused with why."""
 
 import typing
 

@@ -75,7 +75,8 @@ def _perform_one(
         for verdict in missed:
             where = f'{spec.name}, case "{verdict["case"]}"' if verdict["case"] else spec.name
             terminal.error(
-                f"{where}: {verdict['metric']} is {shown(verdict['value'])}, expected {verdict['bound']}."
+                f"{where}: {verdict['metric']} is {shown(verdict['value'])}, expected "
+                f"{verdict['bound']}."
             )
             statuses.add(MISSED)
     if any(not run.error for run in outcome.runs) and command != "check":

@@ -1,5 +1,7 @@
 """The regularization path from one Golub-Kahan run, for large problems."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tomoctl.core.arrays import Array
@@ -9,10 +11,24 @@ from tomoctl.inverse.path import Path, Spectrum
 from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.system import System
 
-# How far the objective may be above its minimum, as a share of the noise that the model fits.
-_CURVE_GAP = 3e-2
-_SOLUTION_GAP, _LARGE_SOLUTION_GAP = 1e-6, 1e-3
-_DRAW_GAP = 3e-3
+
+class Gaps(NamedTuple):
+    """How far an objective may be above its minimum, as a share of the noise that the model fits.
+
+    They apply to an upper bound, which the true distance is well below.
+    """
+
+    curve: float
+    solution: float
+    draw: float
+
+
+_GAPS = {  # by the number of data from which they apply
+    0: Gaps(0.03, 1e-6, 3e-3),
+    2500: Gaps(0.3, 1e-3, 0.05),
+    250_000: Gaps(1.0, 0.05, 0.3),
+}
+_LAST_RESORT = 30.0  # for the curves of a run that can go no further
 _MARGIN = 1.5  # a chosen lambda is this far inside the part of the curves that has converged
 
 
@@ -32,6 +48,7 @@ class KrylovPath(Path):
     def __init__(self, system: System, penalty: Penalty, budget: float) -> None:
         super().__init__(system, penalty)
         self._budget = budget
+        self._allowed = _GAPS[max(count for count in _GAPS if count <= system.shape[0])]
         starts = np.column_stack([system.rhs, random_signs(system)])
         self._runs = Bidiagonalization(system, penalty, self.free, starts, 1, budget)
         self._grow()
@@ -54,12 +71,13 @@ class KrylovPath(Path):
         values = self.candidates((largest * 1e-13, largest * 100))
         runs = np.arange(self._runs.runs)
         gaps = self._gaps(self._runs, values.repeat(len(runs)), np.tile(runs, len(values)))
-        unsettled = values[gaps.reshape(len(values), -1).max(axis=1) > _CURVE_GAP]
+        allowed = _LAST_RESORT if self._runs.exhausted else self._allowed.curve
+        unsettled = values[gaps.reshape(len(values), -1).max(axis=1) > allowed]
         return min(unsettled.max(initial=values[0]), largest), values[-1]
 
     def converged(self, value: float) -> bool:
         gap = self._gaps(self._runs, np.array([value]), np.zeros(1, int))[0]
-        return bool(gap <= (_LARGE_SOLUTION_GAP if self._runs.is_large else _SOLUTION_GAP))
+        return bool(gap <= self._allowed.solution)
 
     def extend(self, value: float, choosing: bool) -> bool:
         seen_beyond = not choosing or value >= _MARGIN * self.limits()[0]
@@ -81,7 +99,10 @@ class KrylovPath(Path):
             self.system, self.penalty, self.free, rhs, rhs.shape[1], self._budget / 2
         )
         runs, values = np.arange(rhs.shape[1]), np.full(rhs.shape[1], value)
-        while not bidiagonal.exhausted and self._gaps(bidiagonal, values, runs).max() > _DRAW_GAP:
+        while (
+            not bidiagonal.exhausted
+            and self._gaps(bidiagonal, values, runs).max() > self._allowed.draw
+        ):
             bidiagonal.step(_stride(bidiagonal))
         return bidiagonal.models(bidiagonal.amplitudes(values, runs, bidiagonal.steps)[0], runs)
 

@@ -57,7 +57,8 @@ class Folder:
                         partial.unlink()
         except OSError as error:
             raise ComputationError(
-                f"{self.path}: writing failed ({error.strerror or error}). Earlier results are whole."
+                f"{self.path}: writing failed ({error.strerror or error}). Earlier results are "
+                "whole."
             ) from error
 
     def _record(self) -> dict[str, dict[str, str]]:

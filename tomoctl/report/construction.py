@@ -134,7 +134,8 @@ def _extra_unknowns(result: Result) -> list[str]:
         if ratio
         else "",
         (
-            f"**Time shifts.** Errors that picks share were fitted beside the model: {', '.join(shifts)}. "
+            "**Time shifts.** Errors that picks share were fitted beside the model: "
+            f"{', '.join(shifts)}. "
             "The predicted times include them."
         )
         * bool(shifts),

@@ -26,8 +26,8 @@ class AppraisalSettings(Section):
     """What `invert` adds to the model."""
 
     enabled: Switch | None = key(
-        "Compute deviations, resolution, samples and the checkerboard. Default: yes, unless the "
-        "Jacobian has more than 20 million entries and the regularizer was named."
+        "Compute deviations, resolution, samples and the checkerboard. Default: yes, but on the "
+        "Krylov backend with over 5 million ray-cell crossings only the posterior of `covariance`."
     )
     samples: Annotated[Whole, Field(ge=0, le=1000)] = key("Posterior samples to keep.", 4)
     checker_size: OneOrSeveral[Size] | None = key("Side of a square. Default: from the resolution.")

@@ -158,7 +158,8 @@ class NoiseSettings(Section):
     """Noise added to simulated data, and to the copies that `stability` inverts."""
 
     kind: Literal["uniform-relative", "uniform-peak", "gaussian-relative", "gaussian"] = key(
-        "With u uniform in [-1, 1] and n standard normal: d (1 + level u); d + level max(abs(d)) u; "
+        "With u uniform in [-1, 1] and n standard normal: d (1 + level u); d + level max(abs(d)) "
+        "u; "
         "d (1 + level n); d + level n.",
         "gaussian-relative",
     )

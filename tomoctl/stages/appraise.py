@@ -9,14 +9,15 @@ from tomoctl.survey.grid import Grid
 from tomoctl.survey.noise import Noise
 from tomoctl.survey.shapes import checker_signs, per_axis
 
-_MOST_ENTRIES = 20e6
+_MOST_ENTRIES = 5e6
 _RESOLVED = 0.5  # share of a checkerboard's variance that a resolved neighbourhood may miss
 _CHECKER_LENGTHS = (2, 3, 4.5, 7)  # sides to try, in lengths of ground that one freedom stands for
 _CHECKER_CHANGES = (0.1, 0.3)
 
 
 def add(study: Study, parameters: Array, coverage: Array, found: Findings) -> None:
-    settings, large = study.settings, study.experiment.built.entries > _MOST_ENTRIES
+    settings = study.settings
+    large = settings.solver.backend == "krylov" and study.experiment.built.entries > _MOST_ENTRIES
     enabled = settings.appraisal.enabled
     if enabled is None and large:
         found.notes.choose(

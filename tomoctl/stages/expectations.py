@@ -21,7 +21,8 @@ def check_names(spec: Spec) -> None:
             stage, _, name = metric.partition(".")
             if stage not in STAGES or not name:
                 raise InputError(
-                    f'{case.origin}: expect."{metric}": write "stage.metric", with a stage of {", ".join(STAGES)}.'
+                    f'{case.origin}: expect."{metric}": write "stage.metric", with a stage of '
+                    f"{', '.join(STAGES)}."
                 )
             for rival in (bound.below, bound.above):
                 if rival is not None and rival not in cases:

@@ -14,7 +14,8 @@ def run(study: Study) -> Findings:
     truth = experiment.truth
     if truth is None:
         raise InputError(
-            'forward computes the data of a [model], and there is none. Add one, such as velocity = 1500 or file = "results/name/invert.npz".'
+            "forward computes the data of a [model], and there is none. Add one, such as "
+            'velocity = 1500 or file = "results/name/invert.npz".'
         )
     data, physics = experiment.exact, experiment.true_physics
     linearization = physics.linearize(truth)
@@ -62,5 +63,6 @@ def check_scattering(study: Study, object_function: Array, found: Findings) -> N
     if shift > WEAK_PHASE_SHIFT:
         found.notes.warn(
             f"Scattering is not weak: the model shifts the phase by up to {shift:.2g} rad, and the "
-            f"Born approximation holds to about {WEAK_PHASE_SHIFT:g}. Lower frequencies would suit it."
+            f"Born approximation holds to about {WEAK_PHASE_SHIFT:g}. Lower frequencies would "
+            "suit it."
         )

@@ -120,7 +120,8 @@ def _iteration(study: Study, found: Findings) -> None:
         }
         if not solution.barrier.converged:
             found.notes.warn(
-                "The barrier ran out of steps: the model is within its bounds, but may not be the best one there."
+                "The barrier ran out of steps: the model is within its bounds, but may not be "
+                "the best one there."
             )
 
 
@@ -137,7 +138,8 @@ def _fit(study: Study, found: Findings) -> None:
     if unreached := int((np.isfinite(observed) & ~both).sum()):
         found.metrics["unreached"] = unreached
         found.notes.warn(
-            f"No ray of the final model reaches {unreached} of the receivers; those data were left out."
+            f"No ray of the final model reaches {unreached} of the receivers; those data were "
+            "left out."
         )
 
 
@@ -235,7 +237,8 @@ def _model(study: Study, parameters: Array, found: Findings) -> None:
     }
     if not physical.all():
         found.notes.warn(
-            f"{(~physical).sum()} cells have no physical velocity; regularize more strongly, or add [bounds]."
+            f"{(~physical).sum()} cells have no physical velocity; regularize more strongly, or "
+            "add [bounds]."
         )
     if study.experiment.kind == "born":
         check_scattering(study, parameters if truth is None else truth, found)

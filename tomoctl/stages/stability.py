@@ -52,7 +52,8 @@ def _estimates(study: Study, changes: Array) -> Array:
 def run(study: Study) -> Findings:
     if not has_noise(study.settings):
         raise InputError(
-            "stability measures the scatter under noise; add [noise] with a level, such as level = 0.01."
+            "stability measures the scatter under noise; add [noise] with a level, such as level "
+            "= 0.01."
         )
     inversion, active = study.inversion, study.survey.active
     solution, tolerance = inversion.solution, inversion.tolerance

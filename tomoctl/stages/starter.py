@@ -62,7 +62,8 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
     heading = (
         f"# {metrics['picks']} picks from {metrics['sources']} sources and {metrics['receivers']} "
         f"receivers; {metrics['dropped']} dropped.\n"
-        f"# Apparent velocity {slowest:.4g} to {fastest:.4g} {unit}. If that is not as expected, check [data].\n"
+        f"# Apparent velocity {slowest:.4g} to {fastest:.4g} {unit}. If that is not as expected, "
+        "check [data].\n"
     )
     heading += "".join(f"# {printable(note)}\n" for note in (*read.notes, *read.warnings))
     options = _OPTIONS.format(

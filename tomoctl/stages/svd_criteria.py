@@ -119,7 +119,8 @@ def run(study: Study) -> Findings:
     }
     if not svd.complete:
         found.notes.warn(
-            f"Only the leading {len(svd.values)} singular values were computed, so the rank and the picks may be larger."
+            f"Only the leading {len(svd.values)} singular values were computed, so the rank and "
+            "the picks may be larger."
         )
     undefined = np.isnan(stacked["entropy_curve"][:, : svd.rank]).any(axis=1)
     found.metrics["entropy_undefined"] = undefined

@@ -98,7 +98,8 @@ def survey_grid(
     ndim = sources.shape[1]
     if settings.y and ndim == 2:
         raise InputError(
-            "grid.y makes the grid 3-D, but the sensors lie in a plane. Remove it, or set data.dimensions = 3."
+            "grid.y makes the grid 3-D, but the sensors lie in a plane. Remove it, or set "
+            "data.dimensions = 3."
         )
     low = np.minimum(sources.min(axis=0), receivers.min(axis=0))
     high = np.maximum(sources.max(axis=0), receivers.max(axis=0))

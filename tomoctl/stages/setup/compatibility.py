@@ -41,7 +41,10 @@ def _physics_faults(settings: Settings, survey: Survey) -> Iterator[str]:
         RAY_KINDS if kind in RAY_KINDS else ("born", "lippmann-schwinger") if kind == "born" else ()
     )
     if simulation.physics not in (None, *peers):
-        yield f'simulation.physics = "{simulation.physics}" gives other data than physics.kind = "{kind}".'
+        yield (
+            f'simulation.physics = "{simulation.physics}" gives other data than physics.kind = '
+            f'"{kind}".'
+        )
     if simulation.refine > 1 and not peers:
         yield f'simulation.refine: physics.kind = "{kind}" has no cells that could be split.'
     inversion = settings.inversion
@@ -56,9 +59,15 @@ def _physics_faults(settings: Settings, survey: Survey) -> Iterator[str]:
     ):
         yield f'Anisotropy and time shifts belong to traveltimes, not to physics.kind = "{kind}".'
     if inversion.anisotropy == "fit" and survey.on_surface:
-        yield "inversion.anisotropy: from the surface, anisotropy cannot be told from depth; give a value."
+        yield (
+            "inversion.anisotropy: from the surface, anisotropy cannot be told from depth; give "
+            "a value."
+        )
     if inversion.parameters == "log" and kind not in NONLINEAR_KINDS:
-        yield f'inversion.parameters = "log" is for bent rays; physics.kind = "{kind}" is linear as it is.'
+        yield (
+            f'inversion.parameters = "log" is for bent rays; physics.kind = "{kind}" is linear as '
+            "it is."
+        )
     if settings.solver.matrix_free and kind != "straight":
         yield "solver.matrix_free is for straight rays only."
 
@@ -69,13 +78,25 @@ def _method_faults(settings: Settings, survey: Survey) -> Iterator[str]:
     if survey.grid is None and (
         spatial := kinds - {"ridge", "smooth", "tv", "sum", *SPECTRAL_KINDS}
     ):
-        yield f'The regularizer "{spatial.pop()}" needs cells with positions, and this problem has no grid.'
+        yield (
+            f'The regularizer "{spatial.pop()}" needs cells with positions, and this problem has '
+            "no grid."
+        )
     if settings.bounds and regularizer.kind in ("tsvd", "cg"):
-        yield f'[bounds] needs an objective to minimise, which "{regularizer.kind}" has not; use "ridge".'
+        yield (
+            f'[bounds] needs an objective to minimise, which "{regularizer.kind}" has not; use '
+            '"ridge".'
+        )
     if regularizer.reference == "zero" and settings.inversion.parameters == "log":
-        yield 'regularizer.reference = "zero" has no logarithm; set inversion.parameters = "slowness".'
+        yield (
+            'regularizer.reference = "zero" has no logarithm; set inversion.parameters = '
+            '"slowness".'
+        )
     if regularizer.deviation and regularizer.kind == "covariance" and selector != "evidence":
-        yield 'regularizer.deviation ties lambda to the noise, so it needs selector.kind = "evidence".'
+        yield (
+            "regularizer.deviation ties lambda to the noise, so it needs selector.kind = "
+            '"evidence".'
+        )
     if settings.selector.noise == "stated" and survey.measured and survey.measured.errors is None:
         yield 'selector.noise = "stated": the data state no errors; give data.error.'
     chooses = selector and regularizer.fixed is None and regularizer.kind != "none"
@@ -90,7 +111,8 @@ def check(settings: Settings, survey: Survey, notes: Notes) -> None:
     regularizer = settings.regularizer
     if regularizer.lambda_ is not None and regularizer.kind in SPECTRAL_KINDS:
         notes.warn(
-            f'regularizer.lambda has no effect on "{regularizer.kind}"; tsvd takes keep, and cg steps.'
+            f'regularizer.lambda has no effect on "{regularizer.kind}"; tsvd takes keep, and cg '
+            "steps."
         )
     if (
         "shooting" in (settings.physics.kind, settings.simulation.physics)
@@ -98,7 +120,8 @@ def check(settings: Settings, survey: Survey, notes: Notes) -> None:
         and settings.model.body
     ):
         notes.warn(
-            'Shooting is for smooth models: at the edge of a body it can miss the first arrival, which "bent" finds.'
+            "Shooting is for smooth models: at the edge of a body it can miss the first arrival, "
+            'which "bent" finds.'
         )
     if survey.on_surface and settings.physics.kind == "straight":
         notes.warn("Straight rays between surface sensors see nothing of the depth; use bent rays.")

@@ -104,7 +104,8 @@ class Experiment:
                 raise ComputationError('No ray reaches its receiver; use physics.kind = "bent".')
             rows = ", ".join(str(row + 1) for row in np.flatnonzero(np.isnan(data))[:10])
             self.notes.warn(
-                f"No ray reaches the receiver of {missed} of {len(data)} data (numbers {rows}{', ...' * (missed > 10)}); they are left out."
+                f"No ray reaches the receiver of {missed} of {len(data)} data (numbers "
+                f"{rows}{', ...' * (missed > 10)}); they are left out."
             )
         return data + self._stored_shifts()
 

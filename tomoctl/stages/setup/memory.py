@@ -50,7 +50,7 @@ def require(settings: Settings, needed: float, what: str, remedy: str) -> None:
 
 
 def _solver_bytes(settings: Settings, count: int, size: int) -> float:
-    """What the solver needs beside the physics and any Krylov vectors, for `count` data and `size` parameters."""
+    """What the solver needs, beside the physics and any Krylov vectors."""
     side, kind = min(count, size), settings.regularizer.kind
     needed = float(count * BYTES_PER_DATUM + size * BYTES_PER_CELL)
     if kind in ("tsvd", "none") and within_reach((count, size)):

@@ -19,7 +19,8 @@ def _file_velocity(stored: StoredModel, grid: Grid, key: str) -> Array:
     source = stored.grid or grid
     if stored.velocity.shape != source.shape or source.ndim != grid.ndim:
         raise InputError(
-            f"{key}.file has the shape {stored.velocity.shape}, but the grid has {grid.shape} cells "
+            f"{key}.file has the shape {stored.velocity.shape}, but the grid has {grid.shape} "
+            "cells "
             "(z first); change one of them."
         )
     slack = np.maximum(grid.spacing, source.spacing)
@@ -43,7 +44,8 @@ def model_parameters(
     if model.parameters is not None:
         if len(model.parameters) != survey.size or survey.sources is not None:
             raise InputError(
-                f"{key}.parameters is for polynomial and matrix physics, with one value for each of "
+                f"{key}.parameters is for polynomial and matrix physics, with one value for each "
+                "of "
                 f"the {survey.size} parameters; for cells, give a velocity."
             )
         return np.array(model.parameters)

@@ -58,7 +58,8 @@ def _contrast(settings: RegularizerSettings, context: Context) -> Array | None:
     contrast = parameters.unknowns(body) - context.reference
     if not (np.isfinite(contrast).all() and (np.abs(contrast) > 1e-9 * context.scale).all()):
         raise InputError(
-            "[regularizer]: the body must differ from the reference, and have a slowness above zero."
+            "[regularizer]: the body must differ from the reference, and have a slowness above "
+            "zero."
         )
     return contrast
 

@@ -116,7 +116,8 @@ def find_grid(
     _check_dimensions(ground, grid.ndim)
     if ground and not ground.active(grid).any():
         raise InputError(
-            "The whole grid is above the ground. grid.z is depth, and so is the topography unless topography.vertical says otherwise."
+            "The whole grid is above the ground. grid.z is depth, and so is the topography "
+            "unless topography.vertical says otherwise."
         )
     return grid
 
@@ -158,13 +159,15 @@ def carry(
         height = ground.depth_at(places[:, :-1]) - places[:, -1]
         if height.max() > grid.spacing.max():
             raise InputError(
-                f"{_named(role, places, int(np.argmax(height)), picks)} is {height.max():.3g} m above "
+                f"{_named(role, places, int(np.argmax(height)), picks)} is {height.max():.3g} m "
+                "above "
                 "the ground. Check [topography], and whether each vertical is depth or elevation."
             )
         above = distinct_points(places[height > 1e-9 * grid.extent.max()])[0]
         if len(above):
             notes.warn(
-                f"The ground was raised by up to {height.max():.2g} m to carry the {role}s above it."
+                f"The ground was raised by up to {height.max():.2g} m to carry the {role}s above "
+                "it."
             )
             replaced = (points[:, None, :-1] == above[:, :-1]).all(axis=2).any(axis=1)
             points = distinct_points(np.vstack([points[~replaced], above]))[0]

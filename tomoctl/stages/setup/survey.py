@@ -84,7 +84,8 @@ def load_survey(settings: Settings, files: Mapping[str, InputFile], notes: Notes
     ):
         raise InputError(
             f'geometry.kind = "{settings.geometry.kind}" does not suit physics.kind = "{kind}": a '
-            'polynomial takes kind = "stations", a matrix no [geometry], and the rest sources and receivers.'
+            'polynomial takes kind = "stations", a matrix no [geometry], and the rest sources '
+            "and receivers."
         )
     if kind == "polynomial":
         stations = (
@@ -205,7 +206,8 @@ def _born_survey(settings: Settings, survey: Survey) -> Survey:
         sources, receivers = (np.tile(points, (len(given), 1)) for points in (sources, receivers))
     else:
         raise InputError(
-            'physics.kind = "born" needs physics.frequency: for measured data one value, or a frequency column.'
+            'physics.kind = "born" needs physics.frequency: for measured data one value, or a '
+            "frequency column."
         )
     return Survey(
         2 * len(sources),
