@@ -33,7 +33,7 @@ def test_lambda_means_what_the_objective_says(stage, spec, picks_file, order, se
         "grid": spec["grid"],
         "data": {"file": picks_file(noisy, noisy["data"][0], errors=errors)},
         "physics": {"kind": "straight"},
-        "regularizer": {"kind": "smooth", "order": order, "lambda": 0.5, "axis_weights": [4, 1], "reference": 1900},
+        "regularizer": {"order": order, "lambda": 0.5, "axis_weights": [4, 1], "reference": 1900},
     })  # fmt: skip
     weights = 1 / errors / np.sqrt(np.mean(errors**-2))
     along_x, along_z = differences((20, 15), order)

@@ -24,12 +24,6 @@ def _weighting(problem: Problem, state: State, trust: Array, regularizer: Regula
     return Weighting(problem.weights * np.sqrt(trust) * state.reached, shifts)
 
 
-def _shifts(problem: Problem, state: State, weighting: Weighting) -> tuple[Array, Array | float]:
-    """The amplitudes of the shifts that fit best, and what they add to the data."""
-    amplitudes = weighting.amplitudes(problem.residual(state))
-    return amplitudes, problem.shifts.columns @ amplitudes if problem.shifts else 0.0
-
-
 def _rms(problem: Problem, residual: Array) -> float:
     return float(np.sqrt(np.mean((problem.weights * residual) ** 2)))
 
@@ -77,7 +71,8 @@ def solve(
             state = forward(target.model, target.scalar)
         else:
             state, share, gain = steps.search(problem, state, target, system, weighting)
-        amplitudes, added = _shifts(problem, state, weighting)
+        amplitudes = weighting.amplitudes(problem.residual(state))
+        added = problem.shifts.columns @ amplitudes if problem.shifts else 0.0
         residual = (problem.residual(state) - added) * state.reached
         history.append(Step(_rms(problem, residual), value, share))
         report(len(history) - 1)
@@ -103,7 +98,6 @@ def solve(
         raise ComputationError("The estimate is not finite; use a larger lambda.")
     return Solution(
         state=state,
-        predicted=state.predicted + added,
         amplitudes=amplitudes,
         misfit=steps.misfit(problem, state, weighting),
         trust=trust,

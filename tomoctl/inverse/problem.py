@@ -104,12 +104,11 @@ class Step:
 class Solution:
     """The estimate, with the last linear problem and its family for appraisal.
 
-    `predicted` includes the shifts, whose `amplitudes` are beside it. `misfit` is the weighted
-    sum of squares that was minimised, and `trust` the robust factor on each of its terms.
+    `amplitudes` are those of the shifts. `misfit` is the weighted sum of squares that was
+    minimised, and `trust` the robust factor on each of its terms.
     """
 
     state: State
-    predicted: Array
     amplitudes: Array
     misfit: float
     trust: Array

@@ -87,7 +87,7 @@ def _sensitivity(study: Study, parameters: Array, found: Findings) -> None:
     _store_deviation(study, "scatter", appraisal.scatter(Noise(errors).root)[0], parameters, found)
     found.arrays["resolution"] = study.gridded(appraisal.resolution(noise))
     found.metrics["appraisal"] = "exact" if appraisal.exact else "sampled"
-    misses = appraisal.leave_one_out(study.experiment.observed - inversion.solution.predicted)
+    misses = appraisal.leave_one_out(study.experiment.observed - inversion.predicted)
     if misses is not None and np.isfinite(misses).mean() > 0.9:
         found.metrics["withheld_rms"] = rms(misses)
 
@@ -131,6 +131,7 @@ def _checkerboard(
     windows = np.maximum(np.round(sizes / grid.spacing).astype(int) | 1, 3)
     misses = np.array(list(map(study.smooth, (recovered - patterns) ** 2, windows))) / change**2
     resolved = covered & (misses < _RESOLVED)
+    resolved &= np.array([study.smooth(mask.astype(float)) > 0.4 for mask in resolved])  # no specks
     best = int(np.argmax(np.minimum(resolved.sum(axis=1), covered.sum() / 2)))
     found.arrays |= {
         "checkerboard": study.gridded(patterns[best]),

@@ -16,6 +16,7 @@ from tomoctl.stages.study import Findings, Study, percent_error, rms
 from tomoctl.survey.pick_errors import picking_error
 
 _LISTED = 10
+_FLOOR_SHARE = 0.03
 
 
 def run(study: Study) -> Findings:
@@ -33,13 +34,14 @@ def run(study: Study) -> Findings:
         **ray_arrays(physics, parameters, survey.count),
     }
     found.metrics = {
-        "data": len(study.as_data(solution.predicted)),
+        "data": len(study.as_data(inversion.predicted)),
         "parameters": int(survey.active.sum()),
         "physics": study.experiment.kind,
     }
     for part in (_method, _iteration, _fit, _noise, _extra_unknowns, _picks):
         part(study, found)
     _model(study, parameters, found)
+    _check_depth(study, seen, found)
     appraise.add(study, parameters, seen, found)
     return found
 
@@ -126,7 +128,7 @@ def _iteration(study: Study, found: Findings) -> None:
 
 
 def _fit(study: Study, found: Findings) -> None:
-    observed, predicted = study.experiment.observed, study.inversion.solution.predicted
+    observed, predicted = study.experiment.observed, study.inversion.predicted
     both = np.isfinite(observed + predicted)
     found.arrays |= {"observed": study.as_data(observed), "predicted": study.as_data(predicted)}
     found.metrics |= {
@@ -150,7 +152,7 @@ def _noise(study: Study, found: Findings) -> None:
     estimated, stated = inversion.estimated_noise, inversion.stated_noise
     found.metrics["noise_estimate"] = estimated * typical
     if stated:
-        residual = inversion.weights * (study.experiment.observed - inversion.solution.predicted)
+        residual = inversion.weights * (study.experiment.observed - inversion.predicted)
         found.metrics |= {
             "noise_stated": stated * typical,
             "chi_square": (rms(residual) / stated) ** 2,
@@ -170,7 +172,7 @@ def _extra_unknowns(study: Study, found: Findings) -> None:
     if study.settings.inversion.anisotropy != 1:
         found.arrays["anisotropy"] = found.metrics["anisotropy"] = np.exp(solution.state.scalar)
     if inversion.shifts:
-        found.arrays["shifts"] = added = solution.predicted - solution.state.predicted
+        found.arrays["shifts"] = added = inversion.predicted - solution.state.predicted
         found.metrics["shift_rms"] = rms(added)
         for group, (kind, nodes) in enumerate(inversion.shift_nodes.items()):
             shifts = solution.amplitudes[inversion.shifts.groups == group]
@@ -242,3 +244,15 @@ def _model(study: Study, parameters: Array, found: Findings) -> None:
         )
     if study.experiment.kind == "born":
         check_scattering(study, parameters if truth is None else truth, found)
+
+
+def _check_depth(study: Study, lengths: Array, found: Findings) -> None:
+    grid = study.survey.grid
+    if grid and study.survey.on_surface and not study.inversion.modelling.physics.linear:
+        share = lengths.reshape(grid.shape)[-1].sum() / lengths.sum()
+        if share > _FLOOR_SHARE:
+            found.notes.warn(
+                f"{share:.0%} of the rays' length runs along the bottom of the grid, so the "
+                "deepest "
+                "velocities may be too high. Deepen grid.z."
+            )

@@ -12,7 +12,7 @@ from tomoctl.survey.ground import Ground
 from tomoctl.survey.picks import distinct_points
 from tomoctl.survey.shapes import per_axis
 
-_DEPTH_PER_OFFSET = 1 / 3  # first arrivals on the surface rarely come from deeper
+_DEPTH_PER_OFFSET = 0.4  # first arrivals on the surface rarely come from deeper
 _MARGIN = 0.05  # of the width: room for rays that bend around the outermost sensors
 _ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 

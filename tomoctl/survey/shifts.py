@@ -48,3 +48,8 @@ def shift_matrix(kind: str, nodes: Array, sources: Array, receivers: Array) -> S
         )
 
     return (indicator(numbers[len(nodes) :]) @ indicator(numbers[: len(nodes)]).T).tocsr()
+
+
+def shifted(times: Array, shifts: Array | float) -> Array:
+    """Times with their shifts. No pick is negative, so a shift takes at most nine tenths away."""
+    return np.maximum(times + shifts, times / 10)

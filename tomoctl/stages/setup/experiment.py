@@ -21,7 +21,7 @@ from tomoctl.stages.setup.physics import Built, build_physics, simulator, with_a
 from tomoctl.stages.setup.survey import load_survey
 from tomoctl.survey.noise import Noise, noise_for
 from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
-from tomoctl.survey.shifts import shift_matrix
+from tomoctl.survey.shifts import shift_matrix, shifted
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -107,15 +107,15 @@ class Experiment:
                 f"No ray reaches the receiver of {missed} of {len(data)} data (numbers "
                 f"{rows}{', ...' * (missed > 10)}); they are left out."
             )
-        return data + self._stored_shifts()
+        return self._with_stored_shifts(data)
 
-    def _stored_shifts(self) -> Array | float:
-        """The time shifts that the model file holds, if the sensors are real ones."""
+    def _with_stored_shifts(self, data: Array) -> Array:
+        """Add the time shifts that the model file holds, if the sensors are real ones."""
         model, geometry = self.settings.model, self.settings.geometry
         kinds = [kind for kind in SHIFT_KINDS if self._stored(f"{kind}_shifts") is not None]
         listed = self.survey.picks or (geometry and geometry.kind == "points")
         if not (kinds and model and model.shifts and listed and self.kind in RAY_KINDS):
-            return 0.0
+            return data
         self.notes.choose("model.shifts", True, "the model file's time shifts belong to its fit")
         total = np.zeros(self.survey.count)
         for kind in kinds:
@@ -123,7 +123,7 @@ class Experiment:
                 np.asarray(self._stored(name)) for name in (f"shifted_{kind}s", f"{kind}_shifts")
             )
             total += shift_matrix(kind, nodes, *self.survey.placed[1:]) @ shifts
-        return total
+        return shifted(data, total)
 
     @cached_property
     def clean(self) -> Array:

@@ -30,7 +30,7 @@ from tomoctl.stages.setup.regularizers import Context, build_regularizer
 from tomoctl.stages.setup.tolerance import Tolerance
 from tomoctl.survey.noise import Noise
 from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
-from tomoctl.survey.shifts import nodes_for, shift_matrix
+from tomoctl.survey.shifts import nodes_for, shift_matrix, shifted
 
 _MOST_SHIFTS = 5000
 _LOOSE_VARIANCE = 100.0  # of shifts, in variances of the noise, where it is not fitted
@@ -294,6 +294,14 @@ class Inversion:
             self.experiment.services.progress("Gauss-Newton steps", steps, None)
 
         return gauss_newton.solve(self.problem, self.regularizer, self.rule, self.knowledge, report)
+
+    @cached_property
+    def predicted(self) -> Array:
+        """The data of the estimate, time shifts included."""
+        times = self.solution.state.predicted
+        return (
+            shifted(times, self.shifts.columns @ self.solution.amplitudes) if self.shifts else times
+        )
 
     @cached_property
     def estimated_noise(self) -> float:
