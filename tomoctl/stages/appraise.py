@@ -4,6 +4,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.stages.setup import memory
+from tomoctl.stages.setup.compatibility import is_focused
 from tomoctl.stages.study import Findings, Study, rms
 from tomoctl.survey.grid import Grid
 from tomoctl.survey.noise import Noise
@@ -33,7 +34,8 @@ def add(study: Study, parameters: Array, coverage: Array, found: Findings) -> No
         f"{samples} samples",
         "Lower appraisal.samples",
     )
-    _posterior(study, parameters, found)
+    if not is_focused(settings):  # frozen cells would look certain
+        _posterior(study, parameters, found)
     if thorough:
         _sensitivity(study, parameters, found)
         if study.survey.grid:
