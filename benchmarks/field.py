@@ -67,7 +67,7 @@ def ours(picks, folder):
     )
 
 
-def pygimli_run(line, picks, folder, value, rows=None):
+def pygimli_run(line, picks, folder, value):
     """One inversion: its seconds, its RMS miss on the other picks, and its manager."""
     import pygimli as pg
     from pygimli.physics import traveltime
@@ -78,7 +78,7 @@ def pygimli_run(line, picks, folder, value, rows=None):
     path = folder / "all.sgt"
     path.write_bytes(times_sgt(picks.sources, picks.receivers, picks.times / scale, None))
     everything, data = (traveltime.load(str(path), verbose=False) for _ in range(2))
-    withheld = split(len(picks.times))[1] if rows is None else rows
+    withheld = split(len(picks.times))[1]
     data.remove(np.isin(np.arange(data.size()), withheld))
     data["err"] = np.full(data.size(), line.error * line.seconds / scale)
     start = time.perf_counter()
@@ -122,13 +122,38 @@ def pygimli_run(line, picks, folder, value, rows=None):
     return seconds, float(np.sqrt(np.mean(misses**2))), manager
 
 
+def side_by_side(line, result, manager, path):
+    """Draw our section above pyGIMLi's, on one colour scale."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import LogNorm
+    from matplotlib.figure import Figure
+
+    with np.load(result) as ours:
+        velocity, x, elevation = ours["velocity"], ours["x_edges"], -ours["z_edges"]
+    scale, figure = LogNorm(np.nanmin(velocity), np.nanmax(velocity)), Figure((9, 7))
+    above, below = figure.subplots(*((1, 2) if line.cell else (2, 1)), sharex=True, sharey=True)
+    cells = [
+        [tuple(node.pos())[:2] for node in cell.nodes()] for cell in manager.paraDomain.cells()
+    ]
+    theirs = np.array(manager.model) / (line.seconds if line.cell else 1.0)
+    below.add_collection(PolyCollection(cells, array=theirs, norm=scale))
+    figure.colorbar(
+        above.pcolormesh(x, elevation, velocity, norm=scale), ax=[above, below], label="m/s"
+    )
+    above.set(title="tomoctl", aspect=1)
+    below.set(title="pyGIMLi", aspect=1)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path)
+
+
 def _compare(line, source, folder):
     picks = read_picks(read_file(source / line.file), line.options)
     seconds, miss, plain_miss = ours(picks, folder)
-    runs = {value: pygimli_run(line, picks, folder, value)[:2] for value in line.lambdas}
+    runs = {value: pygimli_run(line, picks, folder, value) for value in line.lambdas}
     best = min(runs, key=lambda value: runs[value][1])
-    peer_seconds, peer_miss = runs[best]
+    peer_seconds, peer_miss, manager = runs[best]
     name = Path(line.file).stem
+    side_by_side(line, folder / "1/invert.npz", manager, Path("results/bench") / f"{name}.png")
 
     def shown(value):
         return f"{value / line.seconds:.3f} {line.unit}"

@@ -4,9 +4,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
+from tomoctl.inverse.backends import Backend
 from tomoctl.inverse.barrier import Bounds, minimise_within
 from tomoctl.inverse.normal import NormalEquations, Quadratic
 from tomoctl.inverse.penalties import SeparablePenalty
+from tomoctl.inverse.prior.covariance import CovariancePenalty
+from tomoctl.inverse.prior.lattice import Lattice
+from tomoctl.inverse.prior.matern import Matern
+from tomoctl.inverse.selectors import Clues, Rule
+from tomoctl.inverse.working_set import minimise_on_working_set
 
 
 @settings(max_examples=15)
@@ -29,3 +35,21 @@ def test_the_barrier_reaches_the_constrained_minimum(problem, roughness, seed, c
     assert np.sum((stacked @ run.model - rhs) ** 2) == pytest.approx(2 * expected.cost, rel=1e-6)
     assert run.phi[-1] == pytest.approx(2 * expected.cost, rel=1e-6)
     assert (np.diff(run.eta) <= 0).all()
+
+
+@pytest.mark.parametrize(("backend", "tolerance"), [("spectral", 1e-6), ("krylov", 1e-2)])
+def test_the_working_set_reaches_the_same_minimum(problem, backend, tolerance):
+    system, matrix, data = problem(60, 156)
+    penalty = CovariancePenalty(
+        Lattice(np.indices((12, 13)).reshape(2, -1), (1.0, 1.0)), Matern((2.0, 4.0), 0.5)
+    )
+    stacked = np.vstack([matrix, 0.3 * np.linalg.cholesky(penalty.dense()).T])
+    rhs, bounds = np.pad(data, (0, 156)), Bounds(np.full(156, 0.3), np.full(156, 1.7))
+    expected = lsq_linear(stacked, rhs, (bounds.lower, bounds.upper), "bvls", tol=1e-14)
+    path = Backend(backend).path(system, penalty)
+    Rule("", 0.09).choose(path, Clues())
+    run, _ = minimise_on_working_set(path, 0.09, bounds, np.zeros(156))
+    assert run.converged and bounds.hold(run.model) and np.count_nonzero(expected.active_mask) > 30
+    assert np.sum((stacked @ run.model - rhs) ** 2) == pytest.approx(
+        2 * expected.cost, rel=tolerance
+    )

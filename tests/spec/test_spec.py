@@ -102,6 +102,10 @@ def test_overrides_are_toml_or_else_text():
     assert parse_override("a=model-rms") == ("a", "model-rms")
 
 
+def test_an_override_may_quote_its_key_as_a_spec_does(spec):
+    assert settings(spec, {'expect."invert.rms".max': 1}).expect["invert.rms"].max == 1
+
+
 @given(st.text(min_size=1))
 def test_a_case_folder_is_one_plain_name(name):
     folder = folder_name(name)

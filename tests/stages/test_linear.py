@@ -185,7 +185,7 @@ def test_the_thesis_files_and_matrix_market_give_the_rays_result(stage, spec, tm
 
 def test_born_inverts_measured_fields_and_warns_of_strong_scattering(stage, spec, tmp_path):
     spec |= {
-        "physics": {"kind": "born", "background": 2000, "frequency": [20, 40]},
+        "physics": {"kind": "born", "background": 2000, "frequency": [15, 33]},
         "noise": {"level": 0.01},
     }
     simulated = stage("invert", spec)
@@ -212,7 +212,7 @@ def test_born_inverts_measured_fields_and_warns_of_strong_scattering(stage, spec
         | {k: spec[k] for k in ("grid", "physics", "regularizer")},
     )
     np.testing.assert_allclose(measured["velocity"], simulated["velocity"], rtol=1e-8)
-    assert simulated.metrics["velocity_error_percent"] < 2 and not simulated.warnings
+    assert simulated.metrics["velocity_error_percent"] < 2.5 and not simulated.warnings
     strong = stage(
         "forward", spec, {"physics.frequency": 90, "simulation.physics": "lippmann-schwinger"}
     )

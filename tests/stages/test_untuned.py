@@ -162,3 +162,34 @@ def test_field_surveys_predict_withheld_picks(
         < np.nanmax(predicted["velocity"])
         < velocities[1]
     )
+
+
+def test_a_handful_of_picks_claims_no_certainty(stage, picks_file):
+    noisy = stage(
+        "noise", WELLS, {"geometry": {"sources": 2, "receivers": 3}, "model": {"velocity": 2000}}
+    )
+    result = stage("invert", {"data": {"file": picks_file(noisy, noisy["data"][0])}})
+    assert np.median(result["velocity_std"]) > 2000 * 5e-5 / noisy["exact"].mean() / 3
+    assert any("too few data" in warning for warning in result.warnings)
+
+
+def test_exact_picks_converge_and_bounds_in_the_wrong_unit_are_noticed(stage, picks_file):
+    exact = stage("forward", WELLS, {"model": {"velocity": 2000}})
+    spec = {"data": {"file": picks_file(exact, exact["data"])}, "grid": COARSE}
+    result = stage("invert", spec)
+    assert result.metrics["converged"] and not result.metrics["mispicks"]
+    np.testing.assert_allclose(result["velocity"], 2000, rtol=1e-6)
+    assert any(
+        "at a bound" in w for w in stage("invert", spec, {"bounds.velocity": [1.5, 8]}).warnings
+    )
+
+
+def test_a_refractor_is_not_continued_as_a_gradient(stage, picks_file):
+    layers = {
+        "grid": {"x": [0, 60], "z": [0, 20], "cell": 1},
+        "model": {"velocity": 500, "body": [{"z": [4, 20], "velocity": 2000}]},
+        "geometry": {"kind": "surface", "sources": 3, "receivers": 24},
+    }
+    noisy = stage("noise", WELLS | layers, {"noise.level": "0.3 ms"})
+    result = stage("invert", {"data": {"file": picks_file(noisy, noisy["data"][0])}})
+    assert result["velocity"][result["coverage"] > 0].max() == pytest.approx(2000, rel=0.25)

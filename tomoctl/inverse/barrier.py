@@ -1,14 +1,25 @@
 """Bounds by a logarithmic barrier."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
-from tomoctl.inverse.normal import NormalEquations
 
 _SAFETY = 0.9  # share of the way to a bound that a step may go
 _MOST_STEPS = 500
+
+
+class Equations(Protocol):
+    """A quadratic objective, as `NormalEquations` offers one."""
+
+    @property
+    def dense(self) -> bool: ...
+
+    def evaluate(self, model: Array) -> tuple[float, Array]: ...
+
+    def step(self, descent: Array, extra: Array, free: Mask) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +49,7 @@ class BarrierRun:
 
 
 def minimise_within(
-    equations: NormalEquations, bounds: Bounds, reference: Array, guess: Array
+    equations: Equations, bounds: Bounds, reference: Array, guess: Array
 ) -> BarrierRun:
     """Newton steps on phi - 2 eta sum [ln((s - l) / u) + ln((u - s) / u)], while eta falls.
 

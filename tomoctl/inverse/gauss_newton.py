@@ -15,6 +15,7 @@ from tomoctl.inverse.selectors import Clues, Rule
 from tomoctl.inverse.weighting import Weighting
 
 _TRUST_SETTLED = 0.1
+_EXACT = 1e-7  # of the data
 
 
 def _weighting(problem: Problem, state: State, trust: Array, regularizer: Regularizer) -> Weighting:
@@ -46,6 +47,7 @@ def solve(
         raise ComputationError("No ray reaches its receiver in the starting model.")
     next_trust, restraining = np.ones(len(problem.observed)), not forward.linear
     history, stop = [Step(_rms(problem, problem.residual(state)), np.nan, 0.0)], ""
+    exact = _EXACT * _rms(problem, problem.observed)
     while not stop and len(history) <= problem.iterations:
         trust = next_trust
         jacobian = state.jacobian if restraining else forward.blend(state, previous)
@@ -79,10 +81,12 @@ def solve(
         if problem.robust:
             leverage = (family.freedom(np.array([value]))[0] + weighting.freedom) / system.count
             next_trust = robust.trust(
-                robust.standardized(residual, problem.weights * state.reached, leverage)
+                robust.standardized(residual, problem.weights * state.reached, leverage, exact)
             )
 
-        if value != choice.value:
+        if not forward.linear and history[-1].misfit < exact:
+            stop = "the data were fitted exactly"
+        elif value != choice.value:
             restraining = gain > 5 * problem.tolerance
         elif not forward.linear:
             restraining = False

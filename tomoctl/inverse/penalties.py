@@ -20,6 +20,7 @@ class Penalty(ABC):
     """
 
     size: int
+    cheap_precision = True
 
     @property
     def null_space(self) -> Array:

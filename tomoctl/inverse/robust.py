@@ -8,15 +8,16 @@ FULL_WEIGHT = 2.5  # residuals up to this many deviations count in full
 MISPICK = 4.0  # beyond this many they are listed
 
 
-def standardized(residual: Array, weights: Array, leverage: float) -> Array:
+def standardized(residual: Array, weights: Array, leverage: float, least: float) -> Array:
     """Weighted residuals in units of their own spread, which is judged by the median.
 
     `leverage` is the share of the data's freedom that the fit has used. A fit shrinks the
     residuals of the data that it follows, but not those of the ones that it has let go.
+    The spread is taken to be no less than `least`, so that rounding makes no mispicks.
     """
     weighted = np.abs(residual * weights)
     spread = 1.4826 * np.median(weighted[weights > 0]) / np.sqrt(max(1 - leverage, 0.1))
-    return weighted / spread if spread > 0 else np.zeros(len(weighted))
+    return weighted / max(spread, least, 1e-300)
 
 
 def trust(deviations: Array) -> Array:

@@ -8,10 +8,12 @@ from tomoctl.core.arrays import Array
 from tomoctl.inverse.barrier import BarrierRun, minimise_within
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.normal import NormalEquations, Quadratic
+from tomoctl.inverse.path import Path
 from tomoctl.inverse.penalties import DiagonalPenalty
 from tomoctl.inverse.problem import Problem, State
 from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
+from tomoctl.inverse.working_set import minimise_on_working_set
 
 _AMBITION = 0.4  # a nonlinear step aims at no less than this share of the present residual
 _SHARES = np.array([1.0, 0.4, 0.12, 0.03])
@@ -44,28 +46,40 @@ def restrained(family: Family, value: float, present: float) -> float:
     return float((enough.max if family.control == "lambda" else enough.min)(initial=value))
 
 
-def aim(problem: Problem, state: State, family: Family, value: float, creeps: bool) -> Target:
-    system, term, barrier = family.system, family.term(value), None
-    if creeps and problem.bounds is None and not problem.forward.linear:
-        model = (
-            state.model + family.solve(value, system.whiten(problem.residual(state))[:, None])[:, 0]
+def _bounded(
+    problem: Problem, family: Family, value: float, model: Array
+) -> tuple[BarrierRun | None, Array | float]:
+    """The barrier's run, if one is needed or quick, and the force of the bounds on each cell."""
+    system, bounds, term = family.system, problem.bounds, family.term(value)
+    if bounds is None:
+        return None, 0.0
+    if isinstance(family, Path) and value > 0 and not family.penalty.cheap_precision:
+        return (
+            (None, 0.0)
+            if bounds.hold(model)
+            else minimise_on_working_set(family, value, bounds, problem.reference)
         )
+    dense = problem.backend.factorizes(system)
+    if bounds.hold(model) and not (dense and problem.forward.linear):
+        return None, 0.0
+    term = term or Quadratic(DiagonalPenalty(np.ones(len(model))), 0.0)
+    equations = NormalEquations(system, system.rhs, term, dense)
+    run = minimise_within(equations, bounds, problem.reference, model)
+    return run, -equations.evaluate(run.model - problem.reference)[1]
+
+
+def aim(problem: Problem, state: State, family: Family, value: float, creeps: bool) -> Target:
+    system, term = family.system, family.term(value)
+    if creeps and problem.bounds is None and not problem.forward.linear:
+        residual = system.whiten(problem.residual(state))
+        model = state.model + family.solve(value, residual[:, None])[:, 0]
     else:
         model = problem.reference + family.solution(value)
-    if problem.bounds is not None:
-        dense = problem.backend.factorizes(system)
-        if (dense and problem.forward.linear) or not problem.bounds.hold(model):
-            unpenalized = Quadratic(DiagonalPenalty(np.ones(len(model))), 0.0)
-            equations = NormalEquations(system, system.rhs, term or unpenalized, dense)
-            barrier = minimise_within(equations, problem.bounds, problem.reference, model)
-            model = barrier.model
+    barrier, force = _bounded(problem, family, value, model)
+    model = barrier.model if barrier else model
     scalar, pull = state.scalar, None
-    if term and not problem.forward.linear:
-        deviation = model - problem.reference
-        if barrier:
-            pull = term.weight * term.penalty.precision((deviation - term.centre)[:, None])[:, 0]
-        else:  # at a free minimum the data pull as hard the other way, and that is cheap to find
-            pull = system.tdot(system.rhs - system.dot(deviation))
+    if term and not problem.forward.linear:  # at a minimum, the data and the bounds pull as hard
+        pull = system.tdot(system.rhs - system.dot(model - problem.reference)) + force
     if state.by_scalar is not None:
         change = system.weighting.amplitudes(
             system.data - system.jacobian.dot(model - problem.reference)

@@ -48,6 +48,7 @@ def _fit(result: Result) -> str:
         f"That is after time shifts of {unit.of(metrics['shift_rms'])} RMS."
         if "shift_rms" in metrics
         else "",
+        "It includes the mispicks." * bool(metrics.get("mispicks")),
         against,
         "" if estimate is None else f"The noise estimated from the data is {unit.of(estimate)}.",
     )

@@ -35,8 +35,9 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 def assign(table: Table, dotted: str, value: Any) -> None:
     """Set a dotted key, making tables on the way. A number in the key counts list items from 0."""
+    dotted = re.sub("[\"']", "", dotted)
     head, _, rest = dotted.partition(".")
-    parts = [head, rest.strip("\"'")] if head in ("expect", "sweep") and rest else dotted.split(".")
+    parts = [head, rest] if head in ("expect", "sweep") and rest else dotted.split(".")
     node: Any = table
     for depth, part in enumerate(parts):
         where: Any = part

@@ -17,6 +17,7 @@ from tomoctl.spec.messages import explain
 from tomoctl.spec.schema import Settings
 from tomoctl.version import FORMAT
 
+_PICK_SUFFIXES = (".csv", ".tsv", ".xlsx", ".sgt", ".tom", ".vs", ".eas")
 _WINDOWS_PATH = re.compile(r'(file"?\s*=\s*)"([^"\'\n]*\\[^"\'\n]*)"')
 
 
@@ -81,6 +82,8 @@ def _plain(value: Any) -> Any:
 
 
 def _read_toml(path: Path) -> Table:
+    if path.suffix.lower() in _PICK_SUFFIXES:
+        raise InputError(f"{path}: this is no spec. To make one, run tomoctl init --picks {path}")
     text = decode(read_file(path))
     # TOML would read the \t and \n of "data\new.txt" as escapes, and so name another file.
     text = _WINDOWS_PATH.sub(

@@ -3,6 +3,9 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.inverse.appraisal import Appraisal
+from tomoctl.inverse.clues import noise_left
+from tomoctl.inverse.path import Path
 from tomoctl.stages.setup import memory
 from tomoctl.stages.setup.compatibility import is_focused
 from tomoctl.stages.study import Findings, Study, rms
@@ -57,11 +60,37 @@ def _store_deviation(
         found.metrics[f"velocity_{name}_percent"] = 100 * np.median(share[study.survey.active])
 
 
+def _cautious(study: Study) -> tuple[Appraisal, float]:
+    """The appraisal and the noise under the widest prior that is nearly as likely as the best.
+
+    With many data that is the chosen one. With few, the likeliest prior may allow no anomaly at
+    all, and would claim to know every cell.
+    """
+    inversion = study.inversion
+    family, value = inversion.solution.family, inversion.solution.choice.value
+    if (
+        not (
+            isinstance(family, Path)
+            and family.quick
+            and inversion.rule.fixed is None
+            and inversion.rule.selector == "evidence"
+        )
+        or study.settings.regularizer.deviation
+    ):
+        return study.appraisal, inversion.estimated_noise
+    values = np.append(family.candidates(), value)
+    deviance = family.deviance(values)
+    widest = float(values[deviance <= deviance[-1] + 1].min())
+    noise = (
+        inversion.estimated_noise * noise_left(family, widest) / (noise_left(family, value) or 1.0)
+    )
+    return Appraisal(family, widest, study.smooth), noise
+
+
 def _posterior(study: Study, parameters: Array, found: Findings) -> None:
     inversion = study.inversion
-    posterior = study.appraisal.posterior(
-        inversion.estimated_noise, study.settings.appraisal.samples
-    )
+    appraisal, noise = _cautious(study)
+    posterior = appraisal.posterior(noise, study.settings.appraisal.samples)
     if posterior is None:
         return
     deviation, draws = posterior

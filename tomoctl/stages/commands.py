@@ -44,7 +44,10 @@ def check(spec: Spec) -> Outcome:
         with recording(run):
             study = Study(run.case.settings, case_files(run.case, read), Services())
             run.results["check"] = compute(study, "check", "")
-    return Outcome(runs, _stage_metrics(spec, runs, "check"))
+    metrics = _stage_metrics(spec, runs, "check")
+    if cases := list(metrics.get("cases", {}).values()):  # what all cases share also stands on top
+        metrics = {k: v for k, v in cases[0].items() if all(c.get(k) == v for c in cases)} | metrics
+    return Outcome(runs, metrics)
 
 
 def _stages_for(command: str, case: Case, root: Path) -> tuple[str, ...] | None:

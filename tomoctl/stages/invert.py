@@ -16,6 +16,7 @@ from tomoctl.stages.study import Findings, Study, percent_error, rms
 from tomoctl.survey.pick_errors import picking_error
 
 _LISTED = 10
+_FEWEST_LEFT = 5  # degrees of freedom to estimate the noise from
 _FLOOR_SHARE = 0.03
 
 
@@ -114,6 +115,10 @@ def _iteration(study: Study, found: Findings) -> None:
         found.metrics["cells_at_bounds"] = int(
             (bounds.touched(solution.state.model) & study.survey.active).sum()
         )
+        if found.metrics["cells_at_bounds"] > 0.75 * study.survey.active.sum():
+            found.notes.warn(
+                "Nearly all of the model is at a bound. Check [bounds]: bare numbers are m/s."
+            )
     if solution.barrier:
         found.arrays |= {"barrier_phi": solution.barrier.phi, "barrier_eta": solution.barrier.eta}
         found.metrics |= {
@@ -157,6 +162,14 @@ def _noise(study: Study, found: Findings) -> None:
             "noise_stated": stated * typical,
             "chi_square": (rms(residual) / stated) ** 2,
         }
+    left = used.sum() - found.metrics["degrees_of_freedom"]
+    if measured and (left < _FEWEST_LEFT or (study.survey.grid and used.sum() < 3 * _FEWEST_LEFT)):
+        found.notes.warn(
+            "There are too few data to tell noise from structure, so the noise estimate and the "
+            "error bars may be far too small."
+        )
+    if not measured and stated and estimated > 3 * stated:
+        found.notes.warn(f"The residual is {estimated / stated:.3g} times what the noise explains.")
     if measured:
         found.arrays["errors"] = measured.errors
     if measured and stated and not 0.5 < estimated / stated < 2:

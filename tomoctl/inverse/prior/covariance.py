@@ -39,6 +39,8 @@ def _transforms(points: int) -> list[Any]:
 class CovariancePenalty(Penalty):
     """K is the correlation between cells, applied by FFT on a periodic box twice as large."""
 
+    cheap_precision = False
+
     def __init__(self, lattice: Lattice, correlation: Matern) -> None:
         self.size, self.lattice, self.correlation = len(lattice.cells), lattice, correlation
 

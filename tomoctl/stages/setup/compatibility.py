@@ -109,6 +109,11 @@ def check(settings: Settings, survey: Survey, notes: Notes) -> None:
     for fault in (*_physics_faults(settings, survey), *_method_faults(settings, survey)):
         raise InputError(fault)
     regularizer = settings.regularizer
+    if settings.noise and settings.noise.kind != "gaussian" and settings.noise.level >= 1:
+        notes.warn(
+            f"noise.level = {settings.noise.level:g} is a fraction, so "
+            f'{settings.noise.level:.0%}; a percentage is written like "5%".'
+        )
     if regularizer.lambda_ is not None and regularizer.kind in SPECTRAL_KINDS:
         notes.warn(
             f'regularizer.lambda has no effect on "{regularizer.kind}"; tsvd takes keep, and cg '

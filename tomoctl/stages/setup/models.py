@@ -84,7 +84,8 @@ def trend_slowness(survey: Survey, times: Array, anisotropy: float, notes: Notes
     trend = fit_trend(np.linalg.norm(offsets, axis=1), depths, times, survey.on_surface)
     unit, size = readable_velocity(trend.velocity)
     rise = (
-        f" {trend.gradient * anisotropy / size:+.3g} {unit} for each metre of depth"
+        f" {trend.gradient * anisotropy / size:+.3g} {unit} for each metre down to "
+        f"{trend.deepest / anisotropy:.3g} m"
         if trend.gradient
         else ""
     )

@@ -10,9 +10,9 @@ class Notes:
     choices: list[dict[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def choose(self, key: str, value: object, reason: str) -> None:
+    def choose(self, key: str, value: object, reason: str, digits: int = 6) -> None:
         """Record a choice with the key that overrides it."""
-        self.choices.append({"key": key, "value": shown(value), "reason": reason})
+        self.choices.append({"key": key, "value": shown(value, digits), "reason": reason})
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

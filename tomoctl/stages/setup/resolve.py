@@ -130,5 +130,7 @@ def with_method(settings: Settings, survey: Survey, notes: Notes) -> Settings:
         )
     settings = _with_misfit(settings, survey, notes)
     backend = backend_for((survey.count, survey.size))
-    size = f"for {survey.count:,} data and {survey.size:,} parameters"
+    size = (
+        f"for {survey.count:,} data and {survey.size:,} {'cells' if survey.grid else 'parameters'}"
+    )
     return _chosen(settings, notes, "solver.backend", backend, size)

@@ -105,7 +105,7 @@ def find_grid(
         grid, reason = fixed_grid(given), ""
     for name, value in grid_settings(grid):
         if value and not getattr(given, name):
-            notes.choose(f"grid.{name}", value, reason)
+            notes.choose(f"grid.{name}", value, reason, digits=12)
     cells = grid.size * settings.simulation.refine**grid.ndim
     memory.require(
         settings,
@@ -135,7 +135,9 @@ def grid_settings(grid: Grid) -> GridSettings:
     return GridSettings().model_copy(update={**sides, "cell": cell})
 
 
-def check_inside(grid: Grid, sensors: Mapping[str, Array], picks: Picks | None) -> None:
+def check_inside(
+    grid: Grid, sensors: Mapping[str, Array], picks: Picks | None, stored: StoredModel | None
+) -> None:
     for role, points in sensors.items():
         outside = np.flatnonzero(~grid.contains(points))
         if len(outside):
@@ -144,9 +146,14 @@ def check_inside(grid: Grid, sensors: Mapping[str, Array], picks: Picks | None) 
                 for a, low, high in zip(grid.axes, grid.lower, grid.upper, strict=True)
             )
             hint = " z is depth, which is minus the elevation." if is_elevation(picks) else ""
+            remedy = "Enlarge [grid] or move the sensor."
+            if stored and stored.grid:
+                remedy = "That is the model file's grid: make the model again on a larger one."
+                if picks and stored.extra("vertical") == "elevation" and not is_elevation(picks):
+                    remedy = 'The model was made from elevations: set data.vertical = "elevation".'
             raise InputError(
                 f"{_named(role, points, outside[0], picks)} is outside the grid ({sides}). "
-                f"Enlarge [grid] or move the sensor.{hint}"
+                f"{remedy}{hint}"
             )
 
 

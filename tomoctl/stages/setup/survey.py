@@ -176,7 +176,7 @@ def _sensor_survey(
             settings, Survey(0, grid.size, measured, stored, grid, ground, sources, receivers)
         )
     sensors = {"source": sources, "receiver": receivers}
-    site.check_inside(grid, sensors, picks)
+    site.check_inside(grid, sensors, picks, stored)
     ground = ground and site.carry(ground, grid, sensors, picks, notes)
     return Survey(
         len(sources),

@@ -1,0 +1,84 @@
+"""Bounds under a prior whose inverse is dear: the barrier on only the cells that need it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Mask
+from tomoctl.inverse.barrier import BarrierRun, Bounds, minimise_within
+from tomoctl.inverse.path import Path
+
+_FIRST_CELLS = 64
+_MOST_CELLS = 2500
+_SLACK = 1e-7  # of the largest parameter; smaller violations are clipped
+
+
+@dataclass(frozen=True, eq=False)
+class _Marginal:
+    """The objective as a function of some cells, all others being at their best."""
+
+    minimum: float
+    centre: Array
+    stiffness: Array
+    dense = True
+
+    def evaluate(self, model: Array) -> tuple[float, Array]:
+        pull = self.stiffness @ (model - self.centre)
+        return self.minimum + float((model - self.centre) @ pull), -pull
+
+    def step(self, descent: Array, extra: Array, free: Mask) -> Array:
+        step = np.zeros(len(descent))
+        step[free] = np.linalg.solve(
+            (self.stiffness + np.diag(extra))[np.ix_(free, free)], descent[free]
+        )
+        return step
+
+
+def _responses(path: Path, value: float, cells: Array) -> Array:
+    """These columns of (A'A + lambda H)^-1, from K and the path alone."""
+    units = np.zeros((path.penalty.size, len(cells)))
+    units[cells, np.arange(len(cells))] = 1.0
+    prior = path.penalty.covariance(units)
+    return (prior - path.solve(value, path.system.dot(prior))) / value
+
+
+def minimise_on_working_set(
+    path: Path, value: float, bounds: Bounds, reference: Array
+) -> tuple[BarrierRun, Array]:
+    """The bounded minimiser, and the force with which the bounds hold each cell.
+
+    Cells that break a bound join the set until none is left, and the minimum is then the true one.
+    The penalty must have no null space.
+    """
+    free_model, values = reference + path.solution(value), np.array([value])
+    minimum = float((path.residual_norm(values) ** 2 + value * path.model_norm(values) ** 2)[0])
+    model, force = free_model, np.zeros(len(reference))
+    run = BarrierRun(model, np.array([minimum]), np.zeros(1), True)
+    cells, responses = np.zeros(0, int), np.zeros((len(model), 0))
+    slack = (_SLACK if path.quick else 1e3 * _SLACK) * np.abs(model).max()
+    while True:
+        breaking = np.flatnonzero(np.maximum(bounds.lower - model, model - bounds.upper) > slack)
+        breaking = np.setdiff1d(breaking, cells)
+        if not len(breaking) or len(cells) >= _MOST_CELLS:
+            break
+        joining = breaking[
+            :: 1 + len(breaking) // max(_FIRST_CELLS, len(cells))
+        ]  # neighbours follow
+        cells, responses = (
+            np.append(cells, joining),
+            np.hstack([responses, _responses(path, value, joining)]),
+        )
+        variances, modes = np.linalg.eigh((responses[cells] + responses[cells].T) / 2)
+        floor = max(1e-12 * variances[-1], -2 * variances[0])  # an iterative solver leaves errors
+        marginal = _Marginal(
+            minimum, free_model[cells], modes / np.maximum(variances, floor) @ modes.T
+        )
+        held = Bounds(bounds.lower[cells], bounds.upper[cells])
+        run = minimise_within(marginal, held, np.zeros(len(cells)), free_model[cells])
+        force[cells] = -marginal.evaluate(run.model)[1]
+        model = free_model + responses @ force[cells]
+    return replace(
+        run,
+        model=np.clip(model, bounds.lower, bounds.upper),
+        converged=run.converged and not len(breaking),
+    ), force
