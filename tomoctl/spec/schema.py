@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 import tomli_w
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from tomoctl.spec.appraisal import AppraisalSettings, Expectation, StabilitySettings, SvdSettings
 from tomoctl.spec.method import (
@@ -29,7 +29,7 @@ StageName = Literal["forward", "noise", "invert", "select-lambda", "stability", 
 
 def _section(section: type[Section]) -> Any:
     """A table that may be left out because all its keys have defaults."""
-    return key(section.__doc__ or "", section.model_construct())
+    return Field(default_factory=lambda: section.model_construct())
 
 
 class Settings(Section):
