@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tomoctl import InputError
 from tomoctl.core.files import read_file
 from tomoctl.io.picks import PickOptions, read_picks
 
@@ -193,3 +194,25 @@ def test_a_refractor_is_not_continued_as_a_gradient(stage, picks_file):
     noisy = stage("noise", WELLS | layers, {"noise.level": "0.3 ms"})
     result = stage("invert", {"data": {"file": picks_file(noisy, noisy["data"][0])}})
     assert result["velocity"][result["coverage"] > 0].max() == pytest.approx(2000, rel=0.25)
+
+
+def test_a_model_at_measured_picks_keeps_its_rays_under_their_ground(stage, picks_file):
+    x = np.linspace(0, 40, 9)
+    valley = np.column_stack([x, 10 - np.abs(x - 20) / 2])
+    path = picks_file({"sources": valley[[0] * 8], "receivers": valley[1:]}, x[1:] / 1000)
+    result = stage("forward", {"data": {"file": path}, "model": {"velocity": 1000}})
+    np.testing.assert_allclose(result["data"], x[1:] * np.hypot(1, 0.5) / 1000, rtol=1e-4)
+
+
+def test_a_stored_model_reaches_sensors_just_beyond_it_but_no_further(stage, cli, spec):
+    cli("forward", spec | {"model": {"velocity": 2000}}, "--out", "a", "--no-figures")
+
+    def predict(x):
+        geometry = {"kind": "points", "sources": [[0, 5]], "receivers": [[x, 5]]}
+        return stage("forward", {"model": {"file": "a/forward.npz"}, "geometry": geometry})
+
+    assert (
+        predict(72)["data"] == pytest.approx(72 / 2000) and "continued" in predict(72).warnings[0]
+    )
+    with pytest.raises(InputError, match="outside the grid"):
+        predict(100)

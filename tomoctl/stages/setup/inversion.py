@@ -71,13 +71,9 @@ class Inversion:
     def assumed_noise(self) -> float | None:
         """The noise that `selector.noise` says to rely on, or None if it is to be estimated."""
         setting = self.settings.selector.noise
-        return (
-            setting
-            if isinstance(setting, float)
-            else None
-            if setting == "estimated"
-            else self.stated_noise
-        )
+        if isinstance(setting, float):
+            return setting
+        return None if setting == "estimated" else self.stated_noise
 
     def noise_model(self, rms: Callable[[], float]) -> Noise:
         """The noise of the copies: `[noise]`, or Gaussian noise like that of the measured data."""

@@ -10,6 +10,8 @@ from tomoctl.io.results import Result, grid_of, open_result
 from tomoctl.spec.model import ModelSettings
 from tomoctl.survey.grid import Grid
 
+MOST_ADDED_CELLS = 3  # by which the edge of a stored model may be continued
+
 
 @dataclass(frozen=True, eq=False)
 class StoredModel:

@@ -6,7 +6,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.units import readable_velocity
 from tomoctl.spec.model import ModelSettings
-from tomoctl.stages.setup.model_files import StoredModel
+from tomoctl.stages.setup.model_files import MOST_ADDED_CELLS, StoredModel
 from tomoctl.stages.setup.notes import Notes
 from tomoctl.stages.setup.parameters import Parameters
 from tomoctl.stages.setup.survey import Survey
@@ -23,7 +23,7 @@ def _file_velocity(stored: StoredModel, grid: Grid, key: str) -> Array:
             "cells "
             "(z first); change one of them."
         )
-    slack = np.maximum(grid.spacing, source.spacing)
+    slack = (MOST_ADDED_CELLS + 0.5) * source.spacing
     if (np.subtract(source.lower, grid.lower) > slack).any() or (
         np.subtract(grid.upper, source.upper) > slack
     ).any():

@@ -12,12 +12,13 @@ from tomoctl.spec.model import GridSettings
 from tomoctl.spec.schema import Settings
 from tomoctl.stages.setup import memory
 from tomoctl.stages.setup.measurements import Measurements
-from tomoctl.stages.setup.model_files import StoredModel
+from tomoctl.stages.setup.model_files import MOST_ADDED_CELLS, StoredModel
 from tomoctl.stages.setup.notes import Notes
 from tomoctl.survey.autogrid import fixed_grid, survey_grid
 from tomoctl.survey.grid import Grid
 from tomoctl.survey.ground import Ground
 from tomoctl.survey.picks import Picks, distinct_points
+from tomoctl.survey.shapes import as_points
 from tomoctl.survey.site import ground_from_sensors
 
 
@@ -33,7 +34,7 @@ def topography_kind(settings: Settings, stored: StoredModel | None, picks: Picks
         return "points" if topography.points else "file"
     if stored and stored.result and settings.physics.kind not in ("born", "matrix"):
         return "model" if stored.extra("ground") is not None else "none"
-    return "sensors" if picks and not settings.model else "none"
+    return "sensors" if picks else "none"
 
 
 def find_ground(
@@ -94,6 +95,8 @@ def find_grid(
             grid_settings(stored.grid).model_copy(update=given.model_dump(exclude_none=True))
         )
         reason = "that of the model file"
+        if not (given.x or given.y or given.z):
+            grid = _reaching(grid, _listed_sensors(settings, measured, grid.ndim), notes)
     elif measured and measured.sources is not None and measured.receivers is not None:
         _check_dimensions(ground, measured.sources.shape[1])
         grid = survey_grid(given, measured.sources, measured.receivers, ground, on_surface)
@@ -120,6 +123,37 @@ def find_grid(
             "unless topography.vertical says otherwise."
         )
     return grid
+
+
+def _listed_sensors(settings: Settings, measured: Measurements | None, ndim: int) -> Array:
+    """The sensors whose positions do not depend on the grid."""
+    geometry = settings.geometry
+    if geometry and geometry.kind == "points":
+        return np.vstack(
+            [
+                as_points(getattr(geometry, role), ndim, f"geometry.{role}")
+                for role in ("sources", "receivers")
+            ]
+        )
+    if measured is None or measured.sources is None or measured.receivers is None:
+        return np.zeros((0, ndim))
+    sensors = np.vstack([measured.sources, measured.receivers])
+    return sensors if sensors.shape[1] == ndim else np.zeros((0, ndim))
+
+
+def _reaching(grid: Grid, sensors: Array, notes: Notes) -> Grid:
+    """A model file's grid, with a few more cells if some sensors lie just beyond it."""
+    if grid.contains(sensors).all():
+        return grid
+    beyond = np.array([grid.lower - sensors.min(axis=0), sensors.max(axis=0) - grid.upper])
+    before, after = np.ceil(np.maximum(beyond / grid.spacing - 1e-9, 0)).astype(int)
+    if max(*before, *after) > MOST_ADDED_CELLS:
+        return grid
+    notes.warn("Some sensors lie just outside the model file's grid, so its edges were continued.")
+    lower, upper = grid.lower - before * grid.spacing, grid.upper + after * grid.spacing
+    return Grid(
+        tuple(lower.tolist()), tuple(upper.tolist()), tuple((before + after + grid.counts).tolist())
+    )
 
 
 def _check_dimensions(ground: Ground | None, ndim: int) -> None:

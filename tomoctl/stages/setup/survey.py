@@ -156,6 +156,11 @@ def _sensor_survey(
     if measured:
         sources, receivers = measured.sources, measured.receivers
         assert sources is not None and receivers is not None
+        if sources.shape[1] != grid.ndim:
+            raise InputError(
+                f"The grid is {grid.ndim}-D, but the sensors of data.file are not; see "
+                "data.dimensions."
+            )
     else:
         assert settings.geometry
         pairs = most_pairs(settings.geometry) * len(settings.physics.frequency or [0])
