@@ -57,6 +57,7 @@ def fit_trend(distances: Array, depths: Array, times: Array, on_surface: bool) -
         unit = _times(rate, distances, depths, reaches)
         slowness[index] = np.median(times / unit, axis=1)
         misfit[index] = np.abs(times - slowness[index, :, None] * unit).mean(axis=1)
+    misfit[:, 1:] *= 1.1  # a half-space has to earn its place
     best = np.unravel_index(np.argmin(misfit), misfit.shape)
     if not on_surface and misfit[best] > 0.7 * misfit[0, 0]:
         best = np.unravel_index(0, misfit.shape)
