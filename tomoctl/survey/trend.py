@@ -8,19 +8,25 @@ from tomoctl.core.arrays import Array
 
 _MOST_PICKS = 2000
 _DEEP_SHARE = 0.1  # of the gradient that goes on below the fitted depth, so that rays still enter
+_SHARPNESS = 30  # a candidate whose misfit is 1 / this above the least counts 1 / e as much
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trend:
-    """`velocity` + `gradient` x depth, down to `deepest`; below that it rises only slowly."""
+    """A blend, by `shares`, of profiles `velocity` + `gradient` x depth down to `deepest`."""
 
-    velocity: float
-    gradient: float
-    deepest: float
+    velocity: Array
+    gradient: Array
+    deepest: Array
+    shares: Array
 
     def at(self, depths: Array) -> Array:
-        below = np.maximum(depths - self.deepest, 0) * (1 - _DEEP_SHARE * (self.gradient > 0))
-        return self.velocity + self.gradient * (depths - below)
+        levels = np.linspace(0, depths.max() or 1.0, 400)
+        below = np.maximum(levels[:, None] - self.deepest, 0) * (
+            1 - _DEEP_SHARE * (self.gradient > 0)
+        )
+        profiles = self.velocity + self.gradient * (levels[:, None] - below)
+        return np.interp(depths, levels, np.exp(np.log(profiles) @ self.shares))
 
 
 def _times(rate: float, distances: Array, depths: Array, reaches: Array) -> Array:
@@ -42,8 +48,8 @@ def fit_trend(distances: Array, depths: Array, times: Array, on_surface: bool) -
 
     `depths` are those of source and receiver below the ground, as (n, 2). Under a surface line the
     gradient may end on a half-space, or the longest rays would dive into ground that is faster
-    than any pick says. Between boreholes it is kept only if it explains much more than a
-    homogeneous medium.
+    than any pick says. The picks say little about where, so all profiles that fit about as well
+    are blended. Between boreholes a gradient is kept only if it explains much more than none.
     """
     usable = np.flatnonzero((distances > 0) & (times > 0))
     usable = usable[:: 1 + len(usable) // _MOST_PICKS]
@@ -57,11 +63,14 @@ def fit_trend(distances: Array, depths: Array, times: Array, on_surface: bool) -
         unit = _times(rate, distances, depths, reaches)
         slowness[index] = np.median(times / unit, axis=1)
         misfit[index] = np.abs(times - slowness[index, :, None] * unit).mean(axis=1)
-    misfit[:, 1:] *= 1.1  # a half-space has to earn its place
-    best = np.unravel_index(np.argmin(misfit), misfit.shape)
-    if not on_surface and misfit[best] > 0.7 * misfit[0, 0]:
-        best = np.unravel_index(0, misfit.shape)
-    rate, deepest = rates[best[0]], depths.max()
-    if rate > 0:
-        deepest = max(deepest, (np.hypot(1, rate * reaches[best[1]] / 2) - 1) / rate)
-    return Trend(1 / slowness[best], rate / slowness[best], float(deepest))
+    if on_surface:
+        shares = np.exp(-_SHARPNESS * (misfit / max(misfit.min(), 1e-300) - 1).clip(max=20))
+    else:
+        shares = np.zeros(misfit.shape)
+        shares[np.argmin(misfit) if misfit.min() < 0.7 * misfit[0, 0] else 0] = 1.0
+    rows, columns = np.nonzero(shares > 0.01)
+    rate, velocity, shares = rates[rows], 1 / slowness[rows, columns], shares[rows, columns]
+    turning = (np.hypot(1, rate * reaches[columns] / 2) - 1) / np.where(rate > 0, rate, np.inf)
+    return Trend(
+        velocity, rate * velocity, np.maximum(turning, depths.max()), shares / shares.sum()
+    )

@@ -82,16 +82,12 @@ def trend_slowness(survey: Survey, times: Array, anisotropy: float, notes: Notes
     if not ((times > 0) & offsets.any(axis=1)).any():
         raise InputError("No time is above zero; lower noise.level.")
     trend = fit_trend(np.linalg.norm(offsets, axis=1), depths, times, survey.on_surface)
-    unit, size = readable_velocity(trend.velocity)
-    rise = (
-        f" {trend.gradient * anisotropy / size:+.3g} {unit} for each metre down to "
-        f"{trend.deepest / anisotropy:.3g} m"
-        if trend.gradient
-        else ""
+    below = depth_below(grid, survey.ground)
+    velocity = trend.at(anisotropy * below)
+    unit, size = readable_velocity(velocity[0])
+    top, bottom = (
+        f"{velocity[cell] / size:.4g} {unit}" for cell in (below.argmin(), below.argmax())
     )
-    notes.choose(
-        "start.velocity",
-        f"{trend.velocity / size:.4g} {unit}{rise}",
-        "the simple model that fits the picks best",
-    )
-    return 1 / trend.at(anisotropy * depth_below(grid, survey.ground))
+    shown = top if top == bottom else f"{top} at the top to {bottom} at the bottom"
+    notes.choose("start.velocity", shown, "the simple model that fits the picks best")
+    return 1 / velocity
