@@ -106,9 +106,10 @@ def test_an_override_may_quote_its_key_as_a_spec_does(spec):
     assert settings(spec, {'expect."invert.rms".max': 1}).expect["invert.rms"].max == 1
 
 
-@given(st.text(min_size=1))
-def test_a_case_folder_is_one_plain_name(name):
-    folder = folder_name(name)
+@given(st.text(min_size=1), st.sampled_from([1, 300]))
+def test_a_case_folder_is_one_plain_name(name, repeats):
+    folder = folder_name(name * repeats)
+    assert folder_name(f"{name * repeats}1") != folder_name(f"{name * repeats}2")
     assert Path(folder).name == folder and not folder.startswith(".")
     assert not re.search(r'[\\/:*?"<>|\x00-\x1f]', folder) and len(folder.encode()) < 255
 

@@ -125,8 +125,6 @@ class Truncated(Regularizer):
 
 
 class EarlyStopping(Regularizer):
-    creeps = True
-
     def family(self, system: System, backend: Backend) -> Family:
         return Iterates(system, backend.budget)
 

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 import tomllib
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from tomoctl.spec.appraisal import Expectation
 Table = dict[str, Any]
 
 MOST_CASES = 10_000
+_LONGEST_NAME = 100  # bytes
 _DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 _OUR_FILES = re.compile(r".*\.(npz|png|md|json|csv|vtk|sgt|mtx)", re.IGNORECASE)
 
@@ -76,7 +78,9 @@ def _expectations(table: Any) -> Any:
 
 def folder_name(name: str) -> str:
     """The folder of a case: its name, less whatever is unsafe in a path on some system."""
-    folder = re.sub(r"[^\w.+=, -]", "_", name)[:80].strip(". ") or "_"
+    folder = re.sub(r"[^\w.+=, -]", "_", name).strip(". ") or "_"
+    if len(spelled := folder.encode()) > _LONGEST_NAME:
+        folder = f"{spelled[:_LONGEST_NAME].decode(errors='ignore')}-{zlib.crc32(spelled):08x}"
     reserved = _DEVICE_NAMES.fullmatch(folder) or _OUR_FILES.fullmatch(folder)
     return "_" + folder.replace(".", "_") if reserved else folder
 

@@ -68,14 +68,11 @@ def _cautious(study: Study) -> tuple[Appraisal, float]:
     """
     inversion = study.inversion
     family, value = inversion.solution.family, inversion.solution.choice.value
+    rule = inversion.rule
+    fitted = rule.fixed is None and rule.selector == "evidence"
     if (
-        not (
-            isinstance(family, Path)
-            and family.quick
-            and inversion.rule.fixed is None
-            and inversion.rule.selector == "evidence"
-        )
-        or study.settings.regularizer.deviation
+        not (isinstance(family, Path) and family.quick and fitted)
+        or inversion.knowledge.prior_variance
     ):
         return study.appraisal, inversion.estimated_noise
     values = np.append(family.candidates(), value)

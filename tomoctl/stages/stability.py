@@ -49,6 +49,13 @@ def _estimates(study: Study, changes: Array) -> Array:
     return np.hstack(estimates)
 
 
+def _analytic_kind(study: Study) -> str:
+    if not study.appraisal.exact:
+        return "sampled"
+    linear = study.inversion.is_direct and study.inversion.solution.family.linear
+    return "exact" if linear else "linearized"
+
+
 def run(study: Study) -> Findings:
     if not has_noise(study.settings):
         raise InputError(
@@ -92,11 +99,7 @@ def run(study: Study) -> Findings:
         "std_max_percent": 100 * relative.max(),
         "analytic_std_max": analytic[active].max(),
         "std_over_analytic": agreement,
-        "analytic": "exact"
-        if study.appraisal.exact and inversion.is_direct and solution.family.linear
-        else "linearized"
-        if study.appraisal.exact
-        else "sampled",
+        "analytic": _analytic_kind(study),
     }
     if (truth := study.experiment.truth) is not None:
         found.arrays |= {"bias": study.flat(mean - truth), "true_parameters": study.flat(truth)}
