@@ -3,9 +3,15 @@
 import importlib
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 BENCHMARKS = ("field", "automatic", "straight", "bent", "solvers", "scale", "reading")
 COLUMNS = ("work", "ours", "peer", "ratio", "note")
+
+
+def rows_of(name):
+    return importlib.import_module(name).run()
 
 
 def main(names):
@@ -13,7 +19,10 @@ def main(names):
         sys.exit(f"No benchmark {', '.join(unknown)}. There are: {', '.join(BENCHMARKS)}.")
     print(f"| {' | '.join(COLUMNS)} |\n{'| --- ' * len(COLUMNS)}|", flush=True)
     for name in names or BENCHMARKS:
-        for row in importlib.import_module(name).run():
+        # A process for each: a child inherits its parent's peak memory, and peers leave threads.
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            rows = process.submit(rows_of, name).result()
+        for row in rows:
             print(f"| {' | '.join(row[column] for column in COLUMNS)} |", flush=True)
 
 
