@@ -10,8 +10,10 @@ from scipy.sparse.linalg import lsqr
 
 from tomoctl.inverse.appraisal import Appraisal
 from tomoctl.inverse.backends import Backend
+from tomoctl.inverse.bidiagonal import Bidiagonalization
 from tomoctl.inverse.clues import withheld_error
 from tomoctl.inverse.iterates import Iterates
+from tomoctl.inverse.path import FreeModes
 from tomoctl.inverse.penalties import DiagonalPenalty, SeparablePenalty
 from tomoctl.inverse.regularizers import Tikhonov
 from tomoctl.inverse.selectors import Clues, Rule, Sweep, judge
@@ -176,3 +178,49 @@ def test_early_stopping_takes_the_steps_of_lsqr(problem):
         pass
     assert close(family.solution(40), lstsq(matrix, data)[0], 1e-7)
     assert family.freedom(np.array([40])) == pytest.approx(40, rel=0.15)
+
+
+@given(
+    st.sampled_from([(5, 6), (1, 3), (12, 14)]), st.integers(0, 2), st.sampled_from([3, 21, 250]),
+    st.floats(-5, 3), st.integers(0, 99), st.sampled_from([0, 1e-9, 1]),
+)  # fmt: skip
+def test_a_block_run_solves_each_of_its_starts(
+    problem, shape, order, count, exponent, seed, spread
+):
+    """The starts may be equal, nearly equal, zero or of any size, and may outnumber the data."""
+    size, value = int(np.prod(shape)), 10**exponent
+    system, matrix, data = problem(count, size, seed)
+    penalty = penalty_of(
+        shape, np.full(size, float(not order)), [Smoothness(order, (1, 1))][:order], np.zeros(size)
+    )
+    starts = data[:, None] + spread * np.random.default_rng(seed).normal(size=(count, 5))
+    starts *= [1, 1e-9, 1e6, 0, 1]
+    exact = SPECTRAL.path(system, penalty)
+    run = Bidiagonalization(system, penalty, exact.free, starts, 1e9)
+    run.step(1000)
+    fit = run.fit(value)
+    models, expected = run.models(fit.amplitudes, np.arange(5)), exact.solve(value, starts)
+    for model, other in zip(models.T, expected.T, strict=True):
+        assert close(model, other, 1e-5)
+    objective = np.sum((matrix @ expected - starts) ** 2, axis=0)
+    objective += value * np.sum(expected * penalty.precision(expected), axis=0)
+    assert (abs(fit.objective - objective) <= 1e-9 * np.sum(starts**2, axis=0)).all()
+
+
+@pytest.mark.parametrize("count", [300, 50_000], ids=["double", "single"])
+def test_an_unfinished_run_knows_its_objective_and_gradient(problem, count):
+    system, matrix, data = problem(count, 90)
+    weights = np.geomspace(1, 1e4, 90)
+    penalty = DiagonalPenalty(weights)
+    starts = np.column_stack([data, np.random.default_rng(0).normal(size=count)])
+    run = Bidiagonalization(system, penalty, FreeModes(system, penalty), starts, 1e9)
+    run.step(9)
+    fit = run.fit(0.1)
+    models = run.models(fit.amplitudes, np.arange(2))
+    residuals, pull = starts - matrix @ models, 0.1 * weights[:, None] * models
+    objective = np.sum(residuals**2, axis=0) + np.sum(models * pull, axis=0)
+    gradient = np.sqrt(1 / weights @ (matrix.T @ residuals - pull) ** 2)
+    np.testing.assert_allclose(fit.objective, objective, rtol=1e-5)
+    np.testing.assert_allclose(fit.gradient, gradient, rtol=1e-3)
+    curves = [part.squared_residual(np.array([0.1]))[0] for part in run.spectra()]
+    np.testing.assert_allclose(curves, np.sum(residuals**2, axis=0), rtol=1e-5)

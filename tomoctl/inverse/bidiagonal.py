@@ -1,132 +1,197 @@
-"""Golub-Kahan bidiagonalization of A S, from products with A, A' and K = S S' alone."""
+"""Block Golub-Kahan bidiagonalization of A S, from products with A, A' and K = S S' alone."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from tomoctl.core.arrays import Array, column_dots
+from tomoctl.core.arrays import Array, Sparse, column_dots
 from tomoctl.inverse.path import FreeModes, Spectrum
 from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.system import System
 
-FEWEST_STEPS, MOST_STEPS = 50, 1000  # that there is room for
-_LARGE = 10_000  # data
-_SINGLE_PRECISION_ABOVE = 500_000  # entries in one step of the basis
+FEWEST_STEPS = 50  # that there is always room for
+_MOST_STEPS, _MOST_VECTORS = 1000, 3000
+_SINGLE_PRECISION_FROM = 50_000  # data
+_NEGLIGIBLE = 1e-11
+_LEAST_VALUE = 1e-15  # of the largest gain; below it, B'B + lambda may not be positive
+_CAST_AT_ONCE = 2**20  # entries of the basis
+
+
+def _precision(count: int) -> np.dtype:
+    return np.dtype(np.float32 if count >= _SINGLE_PRECISION_FROM else np.float64)
+
+
+def step_bytes(count: int, width: int) -> int:
+    """The memory that each step keeps, for this many data and starting vectors."""
+    return count * width * _precision(count).itemsize
+
+
+def most_steps(shape: tuple[int, int], width: int) -> int:
+    return max(1, min(_MOST_STEPS, _MOST_VECTORS // width, *shape))
+
+
+def _orthonormalize(
+    vectors: Array, prepare: Callable[[Array], tuple[Array, Array]], scale: float
+) -> tuple[Array, Array, Array]:
+    """Q, M Q and T, with `vectors` = Q T and Q' M Q = I.
+
+    `prepare` cleans vectors of rounding errors, and gives M times them too. Short directions
+    drown in the products of long ones, so they are stretched and taken again. Those that are
+    negligible beside the longest, or beside `scale`, are dropped.
+    """
+    factor, images = np.eye(vectors.shape[1]), vectors
+    for _ in range(3):
+        if not len(factor):
+            break
+        vectors, images = prepare(vectors)
+        squares, axes = np.linalg.eigh(vectors.T @ images)
+        if squares[-1] <= 0:
+            return vectors[:, :0], images[:, :0], factor[:0]
+        lengths = np.sqrt(np.maximum(squares, 1e-14 * squares[-1]))
+        turn, sizes, rows = np.linalg.svd((axes * lengths).T @ factor, full_matrices=False)
+        kept = sizes > _NEGLIGIBLE * max(scale, sizes[0])
+        transform, same = (axes / lengths) @ turn[:, kept], images is vectors
+        vectors, factor = vectors @ transform, (sizes[:, None] * rows)[kept]
+        images = vectors if same else images @ transform
+        if lengths[0] > 1e-3 * lengths[-1]:
+            break
+    return vectors, images, factor
+
+
+class Fit(NamedTuple):
+    """The minimisers y of |B y - U' start|^2 + lambda |y|^2, a column for each start.
+
+    `gradient` is the norm of half the objective's gradient in the whole model space.
+    """
+
+    amplitudes: Array
+    objective: Array
+    gradient: Array
 
 
 class Bidiagonalization:
-    """One independent run for each column of `starts`, sharing the passes over the matrix.
+    """One run from all the columns of `starts`: A S V = U B, with B lower block bidiagonal.
 
-    After k steps, A S V = U B with B lower bidiagonal, (k + 1) x k. U is kept to reorthogonalize
-    against. S V is kept only for the first `solving` runs, whose models are wanted. Together
-    they take at most `budget` bytes, which limits the steps.
+    The starts share the subspace, so each converges sooner than it would alone: with b of them,
+    in about b^-0.4 of the steps. Only U is kept, in at most `budget` bytes, which limits the
+    steps. It serves to reorthogonalize against, and gives the models as K A' U w.
     """
 
     def __init__(
-        self,
-        system: System,
-        penalty: Penalty,
-        free: FreeModes,
-        starts: Array,
-        solving: int,
-        budget: float,
+        self, system: System, penalty: Penalty, free: FreeModes, starts: Array, budget: float
     ) -> None:
         self._system, self._penalty, self._free = system, penalty, free
-        (count, size), self.runs = system.shape, starts.shape[1]
-        self.is_large = count >= _LARGE
-        precision = np.dtype(np.float32 if starts.size > _SINGLE_PRECISION_ABOVE else np.float64)
-        affordable = int(budget / ((starts.size + solving * size) * precision.itemsize))
-        self.most = max(1, min(MOST_STEPS, count, size, max(affordable, FEWEST_STEPS)))
-        self._basis = np.empty((self.runs, self.most + 1, count), precision)
-        self._directions = np.empty((solving, self.most + 1, size), precision)
-        self._alphas, self._betas = np.zeros((2, self.most + 1, self.runs))
-        self._gradient = np.zeros((system.shape[1], self.runs))  # K^-1 times the direction
-        self._tiny = 0.0
-        self.steps = 0
+        count, width = starts.shape
+        affordable = max(int(budget / step_bytes(count, width)), FEWEST_STEPS)
+        self._most = min(most_steps(system.shape, width), affordable)
+        self._basis = np.empty(((self._most + 1) * width, count), _precision(count))
+        self._filled = 0
+        self._diagonal: list[Array] = []  # the last of these blocks is not yet in B
+        self._below: list[Array] = []
+        self._gradients = np.zeros((system.shape[1], 0))  # K^-1 times the directions S V
+        self._largest = 0.0
         self._explained = free.basis.T @ starts
-        self._advance(free.project(starts))
+        norms = np.sqrt(column_dots(starts, starts))
+        self._starts = self._append(starts / np.where(norms > 0, norms, 1.0), 1.0) * norms
+        self._turn(np.zeros((len(self._starts), 0)))
+        self.step(0)
+
+    @property
+    def steps(self) -> int:
+        return len(self._below)
+
+    @property
+    def bytes(self) -> int:
+        return self._basis[: self._filled].nbytes
 
     @property
     def exhausted(self) -> bool:
-        return self.steps == self.most or not self._alphas[self.steps].any()
+        return self.steps == self._most or not self._diagonal[-1].size
 
-    def _normalize(self, squares: Array) -> tuple[Array, Array]:
-        norms = np.sqrt(np.maximum(squares, 0.0))
-        norms[norms <= self._tiny] = 0.0
-        return norms, 1 / np.where(norms > 0, norms, np.inf)
+    def _beyond_basis(self, left: Array) -> tuple[Array, Array]:
+        basis = self._basis[: self._filled]
+        left = self._free.project(left - ((basis @ left.astype(basis.dtype)).T @ basis).T)
+        return left, left
 
-    def _advance(self, left: Array) -> None:
-        beta, scale = self._normalize(column_dots(left, left))
-        self._left = left * scale
-        self._basis[:, self.steps] = self._left.T
-        gradient = self._system.tdot(self._left) - beta * self._gradient
-        direction = self._penalty.covariance(gradient)
-        alpha, scale = self._normalize(column_dots(gradient, direction) * (beta > 0))
-        self._gradient, self._direction = gradient * scale, direction * scale
-        self._directions[:, self.steps] = self._direction.T[: len(self._directions)]
-        self._alphas[self.steps], self._betas[self.steps] = alpha, beta
-        self._tiny = 1e-10 * self._alphas.max()
+    def _append(self, left: Array, scale: float) -> Array:
+        """Add the next block of U, rounded as it is stored, and return its factor."""
+        left, _, factor = _orthonormalize(left, self._beyond_basis, scale)
+        block = self._basis[self._filled : self._filled + len(factor)]
+        block[:] = left.T
+        self._left, self._filled = np.array(block.T, float, order="C"), self._filled + len(block)
+        return factor
+
+    def _turn(self, below: Array) -> None:
+        """Find the next block of V from the last block of U."""
+        self._gradients, self._directions, factor = _orthonormalize(
+            self._system.tdot(self._left) - self._gradients @ below.T,
+            lambda gradients: (gradients, self._penalty.covariance(gradients)),
+            self._largest,
+        )
+        self._diagonal.append(factor.T)
+        self._largest = max(self._largest, float(np.linalg.norm(factor)))
 
     def step(self, count: int) -> None:
         for _ in range(count):
             if self.exhausted:
-                return
-            left = self._system.dot(self._direction) - self._alphas[self.steps] * self._left
-            self.steps += 1
-            for run, basis in enumerate(self._basis[:, : self.steps]):
-                left[:, run] -= (basis @ left[:, run].astype(basis.dtype)) @ basis
-            self._advance(self._free.project(left))
+                break
+            left = self._system.dot(self._directions) - self._left @ self._diagonal[-1]
+            self._below.append(self._append(left, self._largest))
+            self._turn(self._below[-1])
+        self._matrix = self._assembled()
+        normal = sparse.triu(self._matrix.T @ self._matrix, format="coo")
+        self._band = np.zeros((1 + (normal.col - normal.row).max(initial=0), normal.shape[0]))
+        self._band[normal.col - normal.row, normal.row] = normal.data
+        self._rhs = np.pad(self._starts, ((0, self._filled - len(self._starts)), (0, 0)))
 
-    def matrix(self, run: int, steps: int) -> Array:
-        """B after this many steps."""
-        matrix, index = np.zeros((steps + 1, steps)), np.arange(steps)
-        matrix[index, index] = self._alphas[:steps, run]
-        matrix[index + 1, index] = self._betas[1 : steps + 1, run]
-        return matrix
+    def _assembled(self) -> Sparse:
+        """B."""
+        columns = [np.vstack(pair) for pair in zip(self._diagonal, self._below, strict=False)]
+        if not columns:
+            return sparse.csr_array((self._filled, 0))
+        stacked = sparse.block_diag(columns, "coo")  # in which each block of rows comes twice
+        heights = np.array([len(block) for block in self._diagonal[:-1]])
+        repeats = np.append(0, np.cumsum(heights[1:])).repeat([len(block) for block in columns])
+        places = stacked.row - repeats[stacked.row], stacked.col
+        return sparse.csr_array((stacked.data, places), (self._filled, stacked.shape[1]))
 
-    def spectrum(self, run: int) -> Spectrum:
-        """The quadrature rule of this run's starting vector over the eigenvalues of A K A'."""
-        left, values, _ = np.linalg.svd(self.matrix(run, self.steps))
-        energy = (self._betas[0, run] * left[0]) ** 2
-        seen = np.flatnonzero(values > self._tiny)
-        return Spectrum(values[seen] ** 2, energy[seen], float(np.delete(energy, seen).sum()))
+    def spectra(self) -> list[Spectrum]:
+        """The quadrature rule of each start over the eigenvalues of A K A'."""
+        left, values, _ = np.linalg.svd(self._matrix.toarray())
+        seen = int(np.sum(values > _NEGLIGIBLE * self._largest))
+        return [
+            Spectrum(values[:seen] ** 2, energy[:seen], float(energy[seen:].sum()))
+            for energy in (self._rhs.T @ left) ** 2
+        ]
 
-    def amplitudes(self, values: Array, runs: Array, steps: int) -> tuple[Array, Array, Array]:
-        """Minimise |B y - beta e1|^2 + value |y|^2 for each pair of a value and a run.
+    def fit(self, value: float) -> Fit:
+        from scipy.linalg import solveh_banded
 
-        Returns y, the minimum, and the norm of the gradient in the whole space, by the rotations
-        of LSQR (Paige and Saunders 1982).
-        """
-        alphas, betas = self._alphas[:, runs], self._betas[:, runs]
-        rho, theta, phi = np.zeros((3, steps, len(runs)))
-        diagonal, rest, lost = alphas[0].copy(), betas[0].copy(), np.zeros(len(runs))
-        damping = np.maximum(np.sqrt(values), 1e-100)  # carries a finished run through its zeros
-        for k in range(steps):
-            damped = np.hypot(diagonal, damping)
-            lost += (rest * damping / damped) ** 2
-            rest = rest * diagonal / damped
-            rho[k] = np.hypot(damped, betas[k + 1])
-            cos, sin = damped / rho[k], betas[k + 1] / rho[k]
-            theta[k], phi[k] = sin * alphas[k + 1], cos * rest
-            diagonal, rest = -cos * alphas[k + 1], sin * rest
-        amplitudes = np.zeros((steps + 1, len(runs)))
-        for k in reversed(range(steps)):
-            amplitudes[k] = (phi[k] - theta[k] * amplitudes[k + 1]) / rho[k]
-        return amplitudes[:steps], lost + rest**2, np.abs(diagonal * rest)
+        amplitudes = self._matrix.T @ self._rhs
+        if amplitudes.size:
+            band = self._band.copy()
+            band[0] += max(value, _LEAST_VALUE * self._largest**2)
+            amplitudes = solveh_banded(band, amplitudes, lower=True, check_finite=False)
+        residual, last = self._rhs - self._matrix @ amplitudes, self._diagonal[-1]
+        objective = column_dots(residual, residual) + value * column_dots(amplitudes, amplitudes)
+        gradient = last.T @ residual[len(residual) - len(last) :]
+        return Fit(amplitudes, objective, np.linalg.norm(gradient, axis=0))
 
-    def models(self, amplitudes: Array, runs: Array) -> Array:
-        """The models S V y, free modes included, for each column y and its run."""
-        models = np.empty((self._system.shape[1], len(runs)))
-        for run in np.unique(runs):
-            directions, mine = self._directions[run, : len(amplitudes)], runs == run
-            models[:, mine] = (amplitudes[:, mine].T.astype(directions.dtype) @ directions).T
-        return self._free.complete(models, self._explained[:, runs])
-
-    def components(self, run: int, vectors: Array) -> Array:
-        """U' vectors."""
-        return self._basis[run, : self.steps + 1] @ vectors
-
-
-def batches(system: System, rhs: Array, steps: int, budget: float) -> list[Array]:
-    """The columns of `rhs` in groups whose bases fit in memory after this many steps."""
-    per_run = sum(system.shape) * (8 * max(steps, FEWEST_STEPS) + 64)
-    size = int(np.clip(budget / 3 // per_run, 1, 32))
-    return [rhs[:, start : start + size] for start in range(0, rhs.shape[1], size)]
+    def models(self, amplitudes: Array, starts: Array) -> Array:
+        """The models S V y, free modes included, for each column y and the index of its start."""
+        weights = np.zeros((self._filled, amplitudes.shape[1]))  # w, with U'A S V' w = y
+        end = self._filled - len(self._diagonal[-1])
+        for diagonal, below in zip(self._diagonal[-2::-1], self._below[::-1], strict=True):
+            height, width = diagonal.shape
+            rest = amplitudes[-width:] - below.T @ weights[end : end + len(below)]
+            weights[end - height : end] = np.linalg.pinv(diagonal.T) @ rest
+            amplitudes, end = amplitudes[:-width], end - height
+        data = np.empty((self._system.shape[0], len(starts)))
+        stride = max(1, _CAST_AT_ONCE // max(self._filled, 1))
+        for first in range(0, len(data), stride):  # in double precision, since K A' amplifies
+            rows = slice(first, first + stride)
+            data[rows] = self._basis[: self._filled, rows].T.astype(float) @ weights
+        models = self._penalty.covariance(self._system.tdot(data))
+        return self._free.complete(models, self._explained[:, starts])

@@ -1,11 +1,13 @@
 """The regularization path from one Golub-Kahan run, for large problems."""
 
+import math
+from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.inverse.bidiagonal import Bidiagonalization, batches
+from tomoctl.inverse.bidiagonal import Bidiagonalization, step_bytes
 from tomoctl.inverse.family import Limits
 from tomoctl.inverse.path import Path, Spectrum
 from tomoctl.inverse.penalties import Penalty
@@ -30,17 +32,28 @@ _GAPS = {  # by the number of data from which they apply
 }
 _LAST_RESORT = 30.0  # for the curves of a run that can go no further
 _MARGIN = 1.5  # a chosen lambda is this far inside the part of the curves that has converged
+_OWN_SHARE = 2 / 3
+_WIDEST = 32
+_WORKING_BYTES = 40  # of a step, for each start and each datum or parameter
+_DEAR_STEPS_FROM = 20_000  # data
+
+
+def block_width(count: int) -> int:
+    """The data and their probes. One probe is enough for many data, whose traces are large."""
+    return 8 if count < 5000 else 4 if count < 20_000 else 2
 
 
 def random_signs(system: System) -> Array:
-    """Probes z with E[z z'] = I. One is enough for many data, whose traces are large."""
-    count = int(np.clip(20_000 // system.shape[0], 1, 8))
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], size=(system.shape[0], count))
-    return signs * (system.weights > 0)[:, None]
+    """Probes z with E[z z'] = I."""
+    shape = system.shape[0], block_width(system.shape[0]) - 1
+    return np.random.default_rng(0).choice([-1.0, 1.0], shape) * (system.weights > 0)[:, None]
 
 
 class KrylovPath(Path):
-    """The data's own run gives the solutions and norms; runs from random probes give traces."""
+    """One run from the data, which give solutions and norms, and from probes, which give traces.
+
+    It takes at most its share of `budget` bytes, and leaves the rest for solving other data.
+    """
 
     backend = "krylov"
     quick = False
@@ -50,63 +63,60 @@ class KrylovPath(Path):
         self._budget = budget
         self._allowed = _GAPS[max(count for count in _GAPS if count <= system.shape[0])]
         starts = np.column_stack([system.rhs, random_signs(system)])
-        self._runs = Bidiagonalization(system, penalty, self.free, starts, 1, budget)
+        self._run = Bidiagonalization(system, penalty, self.free, starts, _OWN_SHARE * budget)
         self._grow()
 
     def _grow(self) -> None:
-        self._runs.step(_stride(self._runs))
-        self.fit, *probes = (self._runs.spectrum(run) for run in range(self._runs.runs))
-        weights = np.concatenate([probe.weights for probe in probes]) / len(probes)
-        self.trace = Spectrum(np.concatenate([probe.gains for probe in probes]), weights)
+        self._run.step(self._stride(self._run))
+        self.fit, *probes = self._run.spectra()
+        self.trace = Spectrum(self.fit.gains, np.mean([probe.weights for probe in probes], axis=0))
+        self._limits = self._converged_range()
 
-    def _gaps(self, bidiagonal: Bidiagonalization, values: Array, runs: Array) -> Array:
+    def _stride(self, run: Bidiagonalization) -> int:
+        """Steps between two looks at convergence: fewer where a step costs more than a look."""
+        return max(4, run.steps // (16 if self.system.shape[0] >= _DEAR_STEPS_FROM else 4))
+
+    def _gaps(self, run: Bidiagonalization, value: float) -> Array:
         """An upper limit on how far each objective is above its minimum, in the gaps' unit."""
-        _, objective, gradient = bidiagonal.amplitudes(values, runs, bidiagonal.steps)
-        fitted_noise = objective * np.maximum(self.freedom(values), 1) / max(self.system.count, 1)
-        return gradient**2 / np.maximum(values * fitted_noise, 1e-300)
+        fit, freedom = run.fit(value), self.freedom(np.array([value]))[0]
+        fitted_noise = fit.objective * max(freedom, 1) / max(self.system.count, 1)
+        return fit.gradient**2 / np.maximum(value * fitted_noise, 1e-300)
 
-    def limits(self) -> Limits:
-        """From the smallest lambda at which every run has converged."""
+    def _converged_range(self) -> Limits:
+        """From the smallest lambda at which the data and every probe have converged."""
         largest = self.trace.gains.max(initial=0.0) or 1.0
         values = self.candidates((largest * 1e-13, largest * 100))
-        runs = np.arange(self._runs.runs)
-        gaps = self._gaps(self._runs, values.repeat(len(runs)), np.tile(runs, len(values)))
-        allowed = _LAST_RESORT if self._runs.exhausted else self._allowed.curve
-        unsettled = values[gaps.reshape(len(values), -1).max(axis=1) > allowed]
-        return min(unsettled.max(initial=values[0]), largest), values[-1]
+        allowed = _LAST_RESORT if self._run.exhausted else self._allowed.curve
+        settled = bisect(values, False, key=lambda v: self._gaps(self._run, v).max() <= allowed)
+        return min(values[max(settled - 1, 0)], largest), values[-1]
+
+    def limits(self) -> Limits:
+        return self._limits
 
     def converged(self, value: float) -> bool:
-        gap = self._gaps(self._runs, np.array([value]), np.zeros(1, int))[0]
-        return bool(gap <= self._allowed.solution)
+        return bool(self._gaps(self._run, value)[0] <= self._allowed.solution)
 
     def extend(self, value: float, choosing: bool) -> bool:
         seen_beyond = not choosing or value >= _MARGIN * self.limits()[0]
-        if self._runs.exhausted or (seen_beyond and self.converged(value)):
+        if self._run.exhausted or (seen_beyond and self.converged(value)):
             return False
         self._grow()
         return True
 
     def solutions(self, values: Array) -> Array:
-        runs = np.zeros(len(values), int)
-        return self._runs.models(self._runs.amplitudes(values, runs, self._runs.steps)[0], runs)
+        amplitudes = np.column_stack([self._run.fit(value).amplitudes[:, 0] for value in values])
+        return self._run.models(amplitudes, np.zeros(len(values), int))
 
     def solve(self, value: float, rhs: Array) -> Array:
-        parts = batches(self.system, rhs, self._runs.steps, self._budget)
-        return np.hstack([self._solve_batch(value, part) for part in parts])
+        """In blocks as wide as memory allows, if they take the steps that the data took."""
+        room, (count, size) = self._budget - self._run.bytes, self.system.shape
+        per_start = step_bytes(count, 1) * self._run.steps + _WORKING_BYTES * (count + size)
+        width = np.clip(room // per_start, 1, _WIDEST)
+        parts = np.array_split(rhs, math.ceil(rhs.shape[1] / width), axis=1)
+        return np.hstack([self._solve_block(value, part, room) for part in parts])
 
-    def _solve_batch(self, value: float, rhs: Array) -> Array:
-        bidiagonal = Bidiagonalization(
-            self.system, self.penalty, self.free, rhs, rhs.shape[1], self._budget / 2
-        )
-        runs, values = np.arange(rhs.shape[1]), np.full(rhs.shape[1], value)
-        while (
-            not bidiagonal.exhausted
-            and self._gaps(bidiagonal, values, runs).max() > self._allowed.draw
-        ):
-            bidiagonal.step(_stride(bidiagonal))
-        return bidiagonal.models(bidiagonal.amplitudes(values, runs, bidiagonal.steps)[0], runs)
-
-
-def _stride(bidiagonal: Bidiagonalization) -> int:
-    """Steps between two looks at convergence: fewer where a step costs more than a look."""
-    return max(4, bidiagonal.steps // (16 if bidiagonal.is_large else 4))
+    def _solve_block(self, value: float, rhs: Array, room: float) -> Array:
+        run = Bidiagonalization(self.system, self.penalty, self.free, rhs, room)
+        while not run.exhausted and self._gaps(run, value).max() > self._allowed.draw:
+            run.step(max(2, run.steps // 16))
+        return run.models(run.fit(value).amplitudes, np.arange(rhs.shape[1]))

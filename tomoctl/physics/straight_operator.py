@@ -32,9 +32,12 @@ class WalkOperator(Operator):
     def shape(self) -> tuple[int, int]:
         return len(self.rays.lengths), int(np.prod(self.rays.counts))
 
-    @property
-    def _kernel(self) -> RowKernel:
-        return partial(straight_walk.multiply, self.rays)
+    @cached_property
+    def _walk(self) -> tuple[RowKernel, Array]:
+        """The kernel of the products, and the running cost of the rays as it takes them."""
+        order = self.rays.in_bundles()
+        costs = np.append(0, np.cumsum(np.diff(self._costs)[order]))
+        return partial(straight_walk.multiply, self.rays, order), costs
 
     @cached_property
     def _costs(self) -> Array:
@@ -48,10 +51,10 @@ class WalkOperator(Operator):
     def dot(self, model: Array) -> Array:
         if self.owners is not None:
             model = self._to_owners.T @ model
-        return block_dot(self._kernel, self._costs, self.shape, model)
+        return block_dot(*self._walk, self.shape, model)
 
     def tdot(self, data: Array) -> Array:
-        model = block_tdot(self._kernel, self._costs, self.shape, data)
+        model = block_tdot(*self._walk, self.shape, data)
         return model if self.owners is None else self._to_owners @ model
 
     def column_squares(self, weights: Array) -> Array:

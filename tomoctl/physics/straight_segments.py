@@ -39,6 +39,18 @@ class Segments(NamedTuple):
             sharers[(low == high) & inside] *= 2
         return (count * sharers).astype(np.int64)
 
+    def in_bundles(self) -> Indices:
+        """An order in which neighbouring rays cross the same cells, which then stay in the cache.
+
+        It is the Morton order of the two ends, whose coordinates are interleaved bit by bit.
+        """
+        spread = sum((np.arange(256) >> bit & 1) << 6 * bit for bit in range(8))
+        keys = np.zeros(len(self.ends), np.int64)
+        for column in range(6):
+            places = (self.ends[:, column] * (255 / max(self.counts))).astype(np.uint8)
+            keys |= np.take(spread, places) << (self.axes[:, column % 3] + column // 3 * 3)
+        return np.argsort(keys, kind="stable")
+
 
 def segments(grid: Grid, sources: Array, receivers: Array, lengths: Array) -> Segments:
     """Put rays in units of cells, and their ends on any edge that they miss by rounding."""

@@ -135,11 +135,12 @@ def fill_rows(
 
 @kernel
 def multiply(
-    rays: Segments, transposed: bool, model: Array, data: Array, lanes: Lanes, start: int, stop: int
-) -> None:
-    """A `RowKernel` that walks each ray once, for all columns."""
+    rays: Segments, order: Array, transposed: bool, model: Array, data: Array, lanes: Lanes,
+    start: int, stop: int,
+) -> None:  # fmt: skip
+    """A `RowKernel` that walks each ray once, for all columns, taking the rays in this order."""
     cells, lengths = _buffers(rays)
-    for ray in range(start, stop):
+    for ray in order[start:stop]:
         used = _walk(rays, ray, cells, lengths)[1]
         if transposed:
             scatter_row(cells, lengths[:used], model, data, ray, lanes)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from tomoctl.core.errors import InputError
 from tomoctl.inverse.backends import LARGEST_BUDGET, Backend, backend_for
-from tomoctl.inverse.bidiagonal import FEWEST_STEPS, MOST_STEPS
+from tomoctl.inverse.bidiagonal import FEWEST_STEPS, most_steps, step_bytes
+from tomoctl.inverse.krylov import block_width
 from tomoctl.inverse.spectral import MOST_ENTRIES
 from tomoctl.inverse.truncation import DEFAULT_LEADING, within_reach
 from tomoctl.spec.schema import Settings
@@ -81,11 +82,15 @@ def plan_inversion(
     if name == "spectral" and backend_for((count, size)) == "krylov":
         remedy = "Leave out solver.backend"
     needed = physics_bytes + _solver_bytes(settings, count, size)
-    iterates = name == "krylov" or settings.regularizer.kind == "cg"
-    per_step = 8.0 * (2 * count + size) * iterates
+    width = block_width(count)
+    if settings.regularizer.kind == "cg":
+        per_step, steps = 8 * size * (width + 1), most_steps((count, size), 1)
+    else:
+        per_step = step_bytes(count, width) if name == "krylov" else 0
+        steps = most_steps((count, size), width)
     what = f"Inverting {count:,} data for {size:,} parameters"
-    require(settings, needed + FEWEST_STEPS * per_step / 2, what, remedy)
-    budget, wanted = LARGEST_BUDGET, per_step * min(count, size, MOST_STEPS)
+    require(settings, needed + FEWEST_STEPS * per_step, what, remedy)
+    budget, wanted = LARGEST_BUDGET, 2.0 * per_step * steps  # as much again for noise draws
     if wanted > _NEVER_REFUSED:
         budget = min(budget, limit_bytes(settings) - needed)
     return Backend(name, budget), needed + min(budget, wanted)
