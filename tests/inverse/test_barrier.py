@@ -37,7 +37,7 @@ def test_the_barrier_reaches_the_constrained_minimum(problem, roughness, seed, c
     assert (np.diff(run.eta) <= 0).all()
 
 
-@pytest.mark.parametrize(("backend", "tolerance"), [("spectral", 1e-6), ("krylov", 1e-2)])
+@pytest.mark.parametrize(("backend", "tolerance"), [("spectral", 1e-6), ("krylov", 1e-5)])
 def test_the_working_set_reaches_the_same_minimum(problem, backend, tolerance):
     system, matrix, data = problem(60, 156)
     penalty = CovariancePenalty(

@@ -28,6 +28,10 @@ def stacked(matrix, data, rows, value):
     return lstsq(np.vstack([matrix, np.sqrt(value) * rows]), np.pad(data, (0, len(rows))))[0]
 
 
+def unsmoothed(values, width):
+    return values
+
+
 def close(model, other, tolerance):
     return np.linalg.norm(model - other) <= tolerance * np.linalg.norm(other)
 
@@ -126,7 +130,7 @@ def test_shifts_give_the_joint_solution(problem, roughness, count):
     misses = (data - np.sum(joint * refits, axis=1)) / system.weights
     residual = (data - joint @ expected) / system.weights
     np.testing.assert_allclose(
-        Appraisal(path, 0.2, np.copy).leave_one_out(residual), misses, rtol=1e-5
+        Appraisal(path, 0.2, unsmoothed).leave_one_out(residual), misses, rtol=1e-5
     )
 
 
@@ -135,7 +139,7 @@ def test_resolution_and_scatter_agree_with_the_estimator(problem, roughness):
     rows = roughness((5, 6), 1)
     inverse = np.linalg.inv(matrix.T @ matrix + 0.5 * rows.T @ rows)
     estimator, noise = inverse @ matrix.T, sparse.diags_array(0.1 / system.weights)
-    exact = Appraisal(SPECTRAL.path(system, SeparablePenalty((5, 6), 1, (1, 1))), 0.5, np.copy)
+    exact = Appraisal(SPECTRAL.path(system, SeparablePenalty((5, 6), 1, (1, 1))), 0.5, unsmoothed)
     np.testing.assert_allclose(exact.resolution(0.1), np.diag(estimator @ matrix), rtol=1e-7)
     np.testing.assert_allclose(
         exact.scatter(noise)[0], 0.1 * np.linalg.norm(estimator, axis=1), rtol=1e-7
@@ -224,3 +228,16 @@ def test_an_unfinished_run_knows_its_objective_and_gradient(problem, count):
     np.testing.assert_allclose(fit.gradient, gradient, rtol=1e-3)
     curves = [part.squared_residual(np.array([0.1]))[0] for part in run.spectra()]
     np.testing.assert_allclose(curves, np.sum(residuals**2, axis=0), rtol=1e-5)
+
+
+def test_a_path_that_gave_its_memory_up_still_answers(problem):
+    system, matrix, data = problem(300, 120)
+    weights = np.geomspace(1, 1e6, 120)
+    path = Backend("krylov", budget=1e5).path(system, DiagonalPenalty(weights))
+    Rule("", 1e-2).choose(path, Clues())
+    before = path.solution(1e-2)
+    others = data[:, None] + np.random.default_rng(0).normal(size=(300, 3))
+    normal = matrix.T @ matrix + 1e-2 * np.diag(weights)
+    assert close(path.solve(1e-2, others), np.linalg.solve(normal, matrix.T @ others), 0.02)
+    assert path._run.released
+    np.testing.assert_allclose(path.solution(1e-2), before, rtol=1e-12)

@@ -9,17 +9,21 @@ from tomoctl.core.arrays import Array, Sparse, by_rows
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.path import Path
 
+_DRAWS = {0: 32, 50_000: 8, 500_000: 4}  # where each is iterated on, by the data or parameters
+
 
 class Appraisal:
     """Exact where the estimator's matrix is within reach, and otherwise from random draws.
 
-    `smooth` averages a map over neighbouring cells, to quiet an estimate from few draws.
+    `smooth` averages a map over a box of so many cells a side, to quiet an estimate from few draws.
     """
 
-    def __init__(self, family: Family, value: float, smooth: Callable[[Array], Array]) -> None:
-        self.family, self.value, self._smooth = family.linearized(value), value, smooth
+    def __init__(self, family: Family, value: float, smooth: Callable[[Array, int], Array]) -> None:
+        self.family, self.value = family.linearized(value), value
         self.system = family.system
-        self._draws = 400 if self.family.quick else 32 if max(self.system.shape) < 50_000 else 8
+        side = max(self.system.shape)
+        self._draws = 400 if self.family.quick else _DRAWS[max(n for n in _DRAWS if n <= side)]
+        self._smooth = lambda values: smooth(values, 3 if self._draws >= 32 else 5)
 
     @cached_property
     def _estimator(self) -> Array | None:

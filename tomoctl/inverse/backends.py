@@ -9,7 +9,7 @@ from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.spectral import MOST_ENTRIES, spectral_path
 from tomoctl.inverse.system import System
 
-LARGEST_BUDGET = 2.7e9
+LARGEST_BUDGET = 2.6e9
 _LARGEST_EIGENPROBLEM = 2500
 
 

@@ -87,7 +87,7 @@ class Bidiagonalization:
         affordable = max(int(budget / step_bytes(count, width)), FEWEST_STEPS)
         self._most = min(most_steps(system.shape, width), affordable)
         self._basis = np.empty(((self._most + 1) * width, count), _precision(count))
-        self._filled = 0
+        self._filled, self.released = 0, False
         self._diagonal: list[Array] = []  # the last of these blocks is not yet in B
         self._below: list[Array] = []
         self._gradients = np.zeros((system.shape[1], 0))  # K^-1 times the directions S V
@@ -109,6 +109,11 @@ class Bidiagonalization:
     @property
     def exhausted(self) -> bool:
         return self.steps == self._most or not self._diagonal[-1].size
+
+    def release(self) -> None:
+        """Free the basis. Fits and spectra remain, but there are no more steps or models."""
+        self._basis = np.empty((0, 0))
+        self.released = True
 
     def _beyond_basis(self, left: Array) -> tuple[Array, Array]:
         basis = self._basis[: self._filled]

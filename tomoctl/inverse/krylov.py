@@ -27,12 +27,12 @@ class Gaps(NamedTuple):
 
 _GAPS = {  # by the number of data from which they apply
     0: Gaps(0.03, 1e-6, 3e-3),
-    2500: Gaps(0.3, 1e-3, 0.05),
-    250_000: Gaps(1.0, 0.05, 0.3),
+    2500: Gaps(0.3, 1e-3, 0.1),
+    250_000: Gaps(1.0, 0.05, 1.0),
 }
 _LAST_RESORT = 30.0  # for the curves of a run that can go no further
 _MARGIN = 1.5  # a chosen lambda is this far inside the part of the curves that has converged
-_OWN_SHARE = 2 / 3
+_CLOSE = 1e-7
 _WIDEST = 32
 _WORKING_BYTES = 40  # of a step, for each start and each datum or parameter
 _DEAR_STEPS_FROM = 20_000  # data
@@ -52,7 +52,8 @@ def random_signs(system: System) -> Array:
 class KrylovPath(Path):
     """One run from the data, which give solutions and norms, and from probes, which give traces.
 
-    It takes at most its share of `budget` bytes, and leaves the rest for solving other data.
+    Its basis and those for other data share `budget` bytes. If both do not fit, its own is given
+    up, and built again should it be needed.
     """
 
     backend = "krylov"
@@ -62,19 +63,25 @@ class KrylovPath(Path):
         super().__init__(system, penalty)
         self._budget = budget
         self._allowed = _GAPS[max(count for count in _GAPS if count <= system.shape[0])]
-        starts = np.column_stack([system.rhs, random_signs(system)])
-        self._run = Bidiagonalization(system, penalty, self.free, starts, _OWN_SHARE * budget)
+        self._run = self._start()
         self._grow()
 
+    def _start(self) -> Bidiagonalization:
+        starts = np.column_stack([self.system.rhs, random_signs(self.system)])
+        return Bidiagonalization(self.system, self.penalty, self.free, starts, self._budget)
+
+    def _whole_run(self) -> Bidiagonalization:
+        if self._run.released:
+            steps, self._run = self._run.steps, self._start()
+            self._run.step(steps)
+        return self._run
+
     def _grow(self) -> None:
-        self._run.step(self._stride(self._run))
+        looks = 16 if self.system.shape[0] >= _DEAR_STEPS_FROM else 4  # as the steps double
+        self._whole_run().step(max(4, self._run.steps // looks))
         self.fit, *probes = self._run.spectra()
         self.trace = Spectrum(self.fit.gains, np.mean([probe.weights for probe in probes], axis=0))
         self._limits = self._converged_range()
-
-    def _stride(self, run: Bidiagonalization) -> int:
-        """Steps between two looks at convergence: fewer where a step costs more than a look."""
-        return max(4, run.steps // (16 if self.system.shape[0] >= _DEAR_STEPS_FROM else 4))
 
     def _gaps(self, run: Bidiagonalization, value: float) -> Array:
         """An upper limit on how far each objective is above its minimum, in the gaps' unit."""
@@ -105,18 +112,32 @@ class KrylovPath(Path):
 
     def solutions(self, values: Array) -> Array:
         amplitudes = np.column_stack([self._run.fit(value).amplitudes[:, 0] for value in values])
-        return self._run.models(amplitudes, np.zeros(len(values), int))
+        return self._whole_run().models(amplitudes, np.zeros(len(values), int))
 
     def solve(self, value: float, rhs: Array) -> Array:
-        """In blocks as wide as memory allows, if they take the steps that the data took."""
-        room, (count, size) = self._budget - self._run.bytes, self.system.shape
-        per_start = step_bytes(count, 1) * self._run.steps + _WORKING_BYTES * (count + size)
-        width = np.clip(room // per_start, 1, _WIDEST)
-        parts = np.array_split(rhs, math.ceil(rhs.shape[1] / width), axis=1)
-        return np.hstack([self._solve_block(value, part, room) for part in parts])
+        return self._solve(value, rhs, self._allowed.draw)
 
-    def _solve_block(self, value: float, rhs: Array, room: float) -> Array:
+    def solve_closely(self, value: float, rhs: Array) -> Array:
+        return self._solve(value, rhs, _CLOSE)
+
+    def _bytes_for(self, width: int) -> float:
+        """The memory of a run from so many starts, judged by the steps that the data took."""
+        count, size = self.system.shape
+        steps = self._run.steps * (block_width(count) / width) ** 0.4
+        return steps * step_bytes(count, width) + _WORKING_BYTES * width * (count + size)
+
+    def _solve(self, value: float, rhs: Array, gap: float) -> Array:
+        width = max(1, bisect(range(1, _WIDEST + 1), self._budget, key=self._bytes_for))
+        parts = np.array_split(rhs, math.ceil(rhs.shape[1] / width), axis=1)
+        if self._run.bytes + 2 * self._bytes_for(parts[0].shape[1]) > self._budget:
+            self._run.release()
+        return np.hstack([self._solve_block(value, part, gap) for part in parts])
+
+    def _solve_block(self, value: float, rhs: Array, gap: float) -> Array:
+        room = (
+            self._budget - self._run.bytes - _WORKING_BYTES * rhs.shape[1] * sum(self.system.shape)
+        )
         run = Bidiagonalization(self.system, self.penalty, self.free, rhs, room)
-        while not run.exhausted and self._gaps(run, value).max() > self._allowed.draw:
+        while not run.exhausted and self._gaps(run, value).max() > gap:
             run.step(max(2, run.steps // 16))
         return run.models(run.fit(value).amplitudes, np.arange(rhs.shape[1]))

@@ -98,6 +98,10 @@ class Path(Family):
         volume = np.log1p(self.trace.gains / values[:, None]) @ self.trace.weights
         return count * np.log(variance) + objective / variance + volume
 
+    def solve_closely(self, value: float, rhs: Array) -> Array:
+        """`solve`, with digits to spare for a difference of nearly equal models."""
+        return self.solve(value, rhs)
+
     def posterior_variance(self, value: float) -> Array | None:
         """The diagonal of (A'A + lambda H)^-1, if it can be had exactly."""
         return None

@@ -39,7 +39,7 @@ def _responses(path: Path, value: float, cells: Array) -> Array:
     units = np.zeros((path.penalty.size, len(cells)))
     units[cells, np.arange(len(cells))] = 1.0
     prior = path.penalty.covariance(units)
-    return (prior - path.solve(value, path.system.dot(prior))) / value
+    return (prior - path.solve_closely(value, path.system.dot(prior))) / value
 
 
 def minimise_on_working_set(
@@ -61,13 +61,9 @@ def minimise_on_working_set(
         breaking = np.setdiff1d(breaking, cells)
         if not len(breaking) or len(cells) >= _MOST_CELLS:
             break
-        joining = breaking[
-            :: 1 + len(breaking) // max(_FIRST_CELLS, len(cells))
-        ]  # neighbours follow
-        cells, responses = (
-            np.append(cells, joining),
-            np.hstack([responses, _responses(path, value, joining)]),
-        )
+        stride = 1 + len(breaking) // max(_FIRST_CELLS, len(cells))  # neighbours follow
+        cells = np.append(cells, breaking[::stride])
+        responses = np.hstack([responses, _responses(path, value, breaking[::stride])])
         variances, modes = np.linalg.eigh((responses[cells] + responses[cells].T) / 2)
         floor = max(1e-12 * variances[-1], -2 * variances[0])  # an iterative solver leaves errors
         marginal = _Marginal(
