@@ -8,11 +8,11 @@ from tomoctl.core.arrays import Array, Sparse
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.archive import is_archive, open_archive, refusing_damage
-from tomoctl.io.columns import from_header
-from tomoctl.io.framing import table_of_numbers
-from tomoctl.io.lines import Lines, read_lines
 from tomoctl.io.npy import is_npy, read_npy, real_numbers
-from tomoctl.io.table import Table, parse_block
+from tomoctl.io.tabular.columns import from_header
+from tomoctl.io.tabular.framing import table_of_numbers
+from tomoctl.io.tabular.lines import Lines, read_lines
+from tomoctl.io.tabular.table import Table, parse_block
 
 LONGEST_SIDE = 20_000_000
 _BANNER = re.compile(

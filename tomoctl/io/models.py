@@ -8,12 +8,12 @@ import numpy as np
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io.columns import Columns, from_header, from_names
-from tomoctl.io.framing import table_of_numbers
-from tomoctl.io.lines import read_lines
 from tomoctl.io.npy import is_npy, read_npy, real_numbers
-from tomoctl.io.table import Table
 from tomoctl.io.tables import read_positions
+from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.framing import table_of_numbers
+from tomoctl.io.tabular.lines import read_lines
+from tomoctl.io.tabular.table import Table
 from tomoctl.survey.grid import Grid
 
 _QUANTITIES = ("velocity", "slowness", "value")

@@ -8,16 +8,16 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io.columns import Columns, from_header, from_names
-from tomoctl.io.framing import table_of_numbers
-from tomoctl.io.headers import parse_label
-from tomoctl.io.lines import Lines, read_lines
 from tomoctl.io.npy import is_npy, read_npy, real_numbers
-from tomoctl.io.picks.options import PickOptions, Reading
 from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.plain import find_columns, find_sensors
+from tomoctl.io.picks.reading import PickOptions, Reading
 from tomoctl.io.picks.records import SENSOR_ROLES
-from tomoctl.io.table import Table
+from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.framing import table_of_numbers
+from tomoctl.io.tabular.headers import parse_label
+from tomoctl.io.tabular.lines import Lines, read_lines
+from tomoctl.io.tabular.table import Table
 
 _AXES = {2: ("x", "z"), 3: ("x", "y", "z")}
 _FIELD_ROLES = (*SENSOR_ROLES, "real", "imag", "amplitude", "phase", "frequency", "error")

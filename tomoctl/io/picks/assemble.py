@@ -4,12 +4,12 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.units import UNITS, symbol
-from tomoctl.io.columns import Columns
-from tomoctl.io.lines import name_lines
-from tomoctl.io.picks.options import Reading
 from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.plausibility import check_velocities
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import Records, valid_rows
+from tomoctl.io.tabular.columns import Columns
+from tomoctl.io.tabular.lines import name_lines
 from tomoctl.survey.picks import Picks
 
 _SECONDS = UNITS["time"]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tomoctl.io.cells import is_number
-from tomoctl.io.headers import parse_label, split_names
-from tomoctl.io.lines import Lines
-from tomoctl.io.table import Table, parse_block
+from tomoctl.io.tabular.cells import is_number
+from tomoctl.io.tabular.headers import parse_label, split_names
+from tomoctl.io.tabular.lines import Lines
+from tomoctl.io.tabular.table import Table, parse_block
 
 _COUNT = re.compile(r'[\s"]*(\d{1,12})(?:\.0*)?(?:[\s,;"]+(?:[^\W\d]\D*)?)?')
 _MOST_COUNTS = 20  # three blocks, and titles that look like counts

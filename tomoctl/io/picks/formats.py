@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tomoctl.core.files import InputFile
 from tomoctl.io.picks import geo_eas, plain, tom, unified, vs
 from tomoctl.io.picks.assemble import assemble
-from tomoctl.io.picks.options import PickOptions, Reading
+from tomoctl.io.picks.reading import PickOptions, Reading
 from tomoctl.io.picks.records import Records
 from tomoctl.survey.picks import Picks
 

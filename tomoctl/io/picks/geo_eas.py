@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from tomoctl.io.cells import is_number
-from tomoctl.io.lines import Lines, is_comment
-from tomoctl.io.picks.options import Reading
 from tomoctl.io.picks.plain import read_table
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import Records
-from tomoctl.io.table import parse_block
+from tomoctl.io.tabular.cells import is_number
+from tomoctl.io.tabular.lines import Lines, is_comment
+from tomoctl.io.tabular.table import parse_block
 
 _COUNT = re.compile(r"\s*(\d{1,3})(?:[\s,;].*)?")
 

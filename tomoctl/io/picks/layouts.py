@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.io.table import Table
+from tomoctl.io.tabular.table import Table
 from tomoctl.survey.picks import distinct_points
 
 Layout = tuple[str, ...]

@@ -6,10 +6,10 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.units import UNITS, symbol
-from tomoctl.io.columns import setting
-from tomoctl.io.picks.options import Reading
 from tomoctl.io.picks.projection import fit_profile, project
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import Points, Sensors
+from tomoctl.io.tabular.columns import setting
 from tomoctl.survey.picks import Profile, distinct_points
 
 _HIGHEST = 2e4  # no depth or elevation is larger, so a larger y is a northing

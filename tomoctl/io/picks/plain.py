@@ -6,14 +6,14 @@ import numpy as np
 
 from tomoctl.core.arrays import Mask
 from tomoctl.core.errors import InputError
-from tomoctl.io.columns import Columns, from_header, from_names, setting
-from tomoctl.io.headers import parse_label
 from tomoctl.io.picks import layouts
-from tomoctl.io.picks.options import Reading
 from tomoctl.io.picks.plausibility import suggest_time_units
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import ROLES, Records, Sensors, points_in, report_unread, timed_rows
 from tomoctl.io.picks.stations import locate_stations
-from tomoctl.io.table import Table
+from tomoctl.io.tabular.columns import Columns, from_header, from_names, setting
+from tomoctl.io.tabular.headers import parse_label
+from tomoctl.io.tabular.table import Table
 
 NAME_COLUMNS = "Name the columns in order with `columns` under `[data]`."
 _NUMBERED = ("source", "receiver", "t", "error")

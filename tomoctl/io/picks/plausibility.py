@@ -4,9 +4,9 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.units import UNITS
-from tomoctl.io.columns import setting
-from tomoctl.io.lines import name_lines
-from tomoctl.io.picks.options import Reading
+from tomoctl.io.picks.reading import Reading
+from tomoctl.io.tabular.columns import setting
+from tomoctl.io.tabular.lines import name_lines
 
 _WAVES = {"seismic": (30.0, 9000.0), "radar": (3e7, 3.1e8)}  # m/s
 _STRAY = 10  # times faster or slower than the median

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
-from tomoctl.io.columns import Columns
-from tomoctl.io.headers import Label, parse_label
-from tomoctl.io.picks.options import Reading
+from tomoctl.io.picks.reading import Reading
+from tomoctl.io.tabular.columns import Columns
+from tomoctl.io.tabular.headers import Label, parse_label
 
 SENSOR_ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "source", "receiver")
 ROLES = (*SENSOR_ROLES, "t", "error", "valid")

@@ -7,13 +7,13 @@ import numpy as np
 from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io.columns import Columns, from_header, from_names
-from tomoctl.io.framing import find_table
-from tomoctl.io.headers import parse_label
-from tomoctl.io.lines import read_lines
-from tomoctl.io.picks.options import Reading
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import Points, Sensors, points_in, report_unread, select
-from tomoctl.io.table import Table
+from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.framing import find_table
+from tomoctl.io.tabular.headers import parse_label
+from tomoctl.io.tabular.lines import read_lines
+from tomoctl.io.tabular.table import Table
 
 _ROLES = ("station", "x", "y", "z")
 _AXES = {1: ("x",), 2: ("x", "z"), 3: ("x", "y", "z")}

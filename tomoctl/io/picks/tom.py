@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from tomoctl.io.columns import from_names
 from tomoctl.io.picks import layouts
-from tomoctl.io.picks.options import Reading
 from tomoctl.io.picks.plain import NAME_COLUMNS, find_sensors
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import ROLES, Records, timed_rows
+from tomoctl.io.tabular.columns import from_names
 
 # By number of columns: the layout, the unit of time and the vertical.
 _LAYOUTS = {

@@ -3,14 +3,14 @@
 import numpy as np
 
 from tomoctl.core.arrays import Indices, Mask
-from tomoctl.io.columns import Columns, from_header, from_names
 from tomoctl.io.picks.blocks import Block, find_blocks, opens_with_count
-from tomoctl.io.picks.options import Reading
 from tomoctl.io.picks.placement import is_on_map
 from tomoctl.io.picks.plain import NAME_COLUMNS
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import Points, Records, Sensors, points_in, select, timed_rows
 from tomoctl.io.picks.stations import rows_by_number
-from tomoctl.io.table import Table
+from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.table import Table
 
 _AXES = ("x", "y", "z")
 _ENDS = ("source", "receiver")

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices
-from tomoctl.io.columns import from_names
-from tomoctl.io.headers import Label
-from tomoctl.io.lines import Lines
-from tomoctl.io.picks.options import Reading
+from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import ROLES, Coordinate, Records, Sensors, points_in
-from tomoctl.io.table import parse_block
+from tomoctl.io.tabular.columns import from_names
+from tomoctl.io.tabular.headers import Label
+from tomoctl.io.tabular.lines import Lines
+from tomoctl.io.tabular.table import parse_block
 
 _SIGNATURE = re.compile(r"\s*(?:19|20)\d\d[\s,;]+0[\s,;]+\d[\d.,]*[\s,;]*")
 _SHOTS = re.compile(r"\s*0[\s,;]+(\d{1,9})[\s,;]+[-\d.,]+[\s,;]*")

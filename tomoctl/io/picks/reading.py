@@ -5,9 +5,9 @@ from functools import cached_property
 
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io.framing import find_table
-from tomoctl.io.lines import Lines, read_lines
-from tomoctl.io.table import Table
+from tomoctl.io.tabular.framing import find_table
+from tomoctl.io.tabular.lines import Lines, read_lines
+from tomoctl.io.tabular.table import Table
 from tomoctl.survey.picks import Profile
 
 

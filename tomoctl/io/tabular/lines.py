@@ -12,7 +12,7 @@ from tomoctl.core.arrays import Indices, Mask
 from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io.workbook import is_workbook, sheet_lines
+from tomoctl.io.tabular.workbook import is_workbook, sheet_lines
 
 _HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell
 _COMMENT_LINE = re.compile(rf'[\s"]*(?:{_HASH}|%|//|!)')

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomoctl.io.cells import find_separator, is_blank, is_number, split
-from tomoctl.io.headers import known_unit, parse_label, split_names
-from tomoctl.io.lines import Lines, is_comment, name_lines
-from tomoctl.io.table import Table, parse_rows, usual_row
+from tomoctl.io.tabular.cells import find_separator, is_blank, is_number, split
+from tomoctl.io.tabular.headers import known_unit, parse_label, split_names
+from tomoctl.io.tabular.lines import Lines, is_comment, name_lines
+from tomoctl.io.tabular.table import Table, parse_rows, usual_row
 
 _LONGEST_PREAMBLE = 100
 _NEAR_NUMBER = re.compile(r"^#|^[-+]?inf|(?<![-/:\d])\d+(?:[.,]\d+)?(?![-/:\d])", re.IGNORECASE)

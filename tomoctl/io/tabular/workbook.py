@@ -8,7 +8,7 @@ from typing import Any
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.archive import is_archive, open_archive, refusing_damage
-from tomoctl.io.cells import is_number
+from tomoctl.io.tabular.cells import is_number
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 1_048_576

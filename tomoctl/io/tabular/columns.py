@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.errors import InputError
 from tomoctl.core.units import unit_size
-from tomoctl.io.headers import Label, parse_label
-from tomoctl.io.table import Table
+from tomoctl.io.tabular.headers import Label, parse_label
+from tomoctl.io.tabular.table import Table
 
 SKIP = "-"
 _MAY_BE_WORDS = ("source", "receiver", "station", "valid", "error")

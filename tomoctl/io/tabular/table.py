@@ -9,7 +9,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.errors import InputError
-from tomoctl.io.cells import (
+from tomoctl.io.tabular.cells import (
     Notation,
     find_notation,
     find_separator,
@@ -19,7 +19,7 @@ from tomoctl.io.cells import (
     split,
     trim,
 )
-from tomoctl.io.lines import Lines
+from tomoctl.io.tabular.lines import Lines
 
 _CHUNK = 5000
 _DIGITS = re.compile(r"[-+]?\d*(?:[.,](\d*))?([eE][-+]?\d*)?")
