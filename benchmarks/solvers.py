@@ -7,7 +7,8 @@ from scipy.sparse.linalg import lsqr
 
 from tomoctl.inverse.backends import Backend, backend_for
 from tomoctl.inverse.penalties import DiagonalPenalty, SeparablePenalty, differences
-from tomoctl.inverse.selectors import Clues, Rule
+from tomoctl.inverse.selectors import Rule
+from tomoctl.inverse.sweep import Clues
 from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
 from tomoctl.physics.straight import StraightRays

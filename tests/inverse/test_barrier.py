@@ -11,7 +11,8 @@ from tomoctl.inverse.penalties import SeparablePenalty
 from tomoctl.inverse.prior.covariance import CovariancePenalty
 from tomoctl.inverse.prior.lattice import Lattice
 from tomoctl.inverse.prior.matern import Matern
-from tomoctl.inverse.selectors import Clues, Rule
+from tomoctl.inverse.selectors import Rule
+from tomoctl.inverse.sweep import Clues
 from tomoctl.inverse.working_set import minimise_on_working_set
 
 

@@ -16,7 +16,8 @@ from tomoctl.inverse.iterates import Iterates
 from tomoctl.inverse.path import FreeModes
 from tomoctl.inverse.penalties import DiagonalPenalty, SeparablePenalty
 from tomoctl.inverse.regularizers import Tikhonov
-from tomoctl.inverse.selectors import Clues, Rule, Sweep, judge
+from tomoctl.inverse.selectors import Rule, judge
+from tomoctl.inverse.sweep import Clues, Sweep
 from tomoctl.inverse.terms import Smoothness, penalty_of
 from tomoctl.inverse.truncation import Truncation, decompose
 from tomoctl.inverse.weighting import Shifts, Weighting
@@ -178,8 +179,7 @@ def test_early_stopping_takes_the_steps_of_lsqr(problem):
     family = Iterates(system, 1e9)
     for steps in (1, 3, 6):
         assert close(family.solution(steps), lsqr(matrix, data, 0, 0, 0, 0, steps)[0], 1e-7)
-    while family.extend(40, choosing=False):
-        pass
+    family.reach(40)
     assert close(family.solution(40), lstsq(matrix, data)[0], 1e-7)
     assert family.freedom(np.array([40])) == pytest.approx(40, rel=0.15)
 

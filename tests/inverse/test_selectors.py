@@ -4,7 +4,8 @@ import pytest
 from tomoctl.core.operators import DenseOperator
 from tomoctl.inverse.backends import Backend
 from tomoctl.inverse.penalties import DiagonalPenalty
-from tomoctl.inverse.selectors import Clues, Rule, judge
+from tomoctl.inverse.selectors import Rule, judge
+from tomoctl.inverse.sweep import Clues
 from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
 
@@ -65,3 +66,15 @@ def test_doubtful_picks_are_flagged():
         "no candidate fits"
         in Rule("discrepancy").choose(path_of(blur()), Clues(noise=lambda: 1e-9)).doubt
     )
+
+
+def test_the_corner_at_the_last_few_data_is_passed_over():
+    """Signal ends at a singular value of 1e-3; two data lie far beyond all the others."""
+    values = np.concatenate([np.geomspace(1, 1e-5, 78), [1e-7, 1e-7]])
+    data = values**1.3 + 1e-4 * np.resize([1, -1], 80)
+    system = System(DenseOperator(np.diag(values)), data, Weighting(np.ones(80)))
+    path = Backend("spectral").path(system, DiagonalPenalty(np.ones(80)))
+    sweep = Rule("lcurve").sweep(path, Clues())
+    curvature, choice = judge("lcurve", sweep)
+    assert sweep.values[np.nanargmax(curvature)] < 1e-10
+    assert 1e-8 < choice.value < 1e-5

@@ -12,7 +12,8 @@ from tomoctl.inverse.family import Family
 from tomoctl.inverse.path import Path
 from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.regularizers import Regularizer
-from tomoctl.inverse.selectors import Clues, Rule
+from tomoctl.inverse.selectors import Rule
+from tomoctl.inverse.sweep import Clues
 from tomoctl.inverse.system import System
 
 
@@ -80,8 +81,7 @@ def withheld_error(
     for rows in np.array_split(order, min(folds, len(order))):
         rest = system.without(rows)
         family = regularizer.family(rest, backend)
-        while family.extend(values[0], choosing=False):
-            pass
+        family.reach(values[0])
         for part in np.array_split(
             np.arange(len(values)), 1 + len(values) * sum(system.shape) // 10**7
         ):

@@ -74,6 +74,11 @@ class Family(ABC):
         """
         return False
 
+    def reach(self, value: float) -> None:
+        """Work on until the member at this value is there, or no more can be done."""
+        while self.extend(value, choosing=False):
+            pass
+
     def converged(self, value: float) -> bool:
         """Whether the solution at this value is what it stands for."""
         return True

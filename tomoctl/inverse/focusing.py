@@ -118,6 +118,5 @@ class Focusing(Family):
     def linearized(self, value: float) -> Path:
         """The path with the last weights held."""
         path = self._backend.path(self.system, self.term(value).penalty)
-        while path.extend(value, choosing=False):
-            pass
+        path.reach(value)
         return path

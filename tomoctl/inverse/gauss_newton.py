@@ -11,7 +11,8 @@ from tomoctl.inverse import robust, steps
 from tomoctl.inverse.clues import Knowledge
 from tomoctl.inverse.problem import Problem, Solution, State, Step
 from tomoctl.inverse.regularizers import Regularizer
-from tomoctl.inverse.selectors import Clues, Rule
+from tomoctl.inverse.selectors import Rule
+from tomoctl.inverse.sweep import Clues
 from tomoctl.inverse.weighting import Weighting
 
 _TRUST_SETTLED = 0.1

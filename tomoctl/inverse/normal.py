@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -84,9 +84,8 @@ class NormalEquations:
             misfit = self.system.tdot(self.system.dot(vectors))
             return misfit + self._pull(vectors) + by_rows(extra, vectors)
 
-        return conjugate_gradients(product, descent[:, None], lambda r: by_rows(scale, r), 1e-5)[
-            :, 0
-        ]
+        step = conjugate_gradients(product, descent[:, None], partial(by_rows, scale), 1e-5)
+        return step[:, 0]
 
     def _factorized_step(self, descent: Array, extra: Array, free: Mask) -> Array:
         from scipy.linalg import cho_factor, cho_solve

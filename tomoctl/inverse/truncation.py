@@ -13,12 +13,14 @@ _MOST_VALUES = 3000
 DEFAULT_LEADING = 200
 
 
+def numerical_rank(values: Array, shape: tuple[int, ...]) -> int:
+    """How many singular values are above max(shape) x machine precision x the largest."""
+    return int(np.sum(values > max(shape) * np.finfo(float).eps * values[0]))
+
+
 @dataclass(frozen=True, eq=False)
 class Svd:
-    """A = `left` diag(`values`) `right`', or its leading part if not `complete`.
-
-    `rank` counts the values above max(shape) x machine precision x the largest.
-    """
+    """A = `left` diag(`values`) `right`', or its leading part if not `complete`."""
 
     left: Array
     values: Array
@@ -27,8 +29,7 @@ class Svd:
 
     @property
     def rank(self) -> int:
-        size = max(len(self.left), len(self.right))
-        return int(np.sum(self.values > size * np.finfo(float).eps * self.values[0]))
+        return numerical_rank(self.values, (len(self.left), len(self.right)))
 
 
 def within_reach(shape: tuple[int, int]) -> bool:
@@ -76,11 +77,8 @@ class Truncation(Family):
     def __init__(self, system: System, svd: Svd) -> None:
         super().__init__(system)
         self.svd, rank = svd, svd.rank
-        self._left, self._values, self._right = (
-            svd.left[:, :rank],
-            svd.values[:rank],
-            svd.right[:, :rank],
-        )
+        self._values = svd.values[:rank]
+        self._left, self._right = svd.left[:, :rank], svd.right[:, :rank]
         components = self._left.T @ system.rhs
         self._amplitudes = components / self._values
         outside = np.sum((system.rhs - self._left @ components) ** 2)

@@ -266,6 +266,5 @@ def _check_depth(study: Study, lengths: Array, found: Findings) -> None:
         if share > _FLOOR_SHARE:
             found.notes.warn(
                 f"{share:.0%} of the rays' length runs along the bottom of the grid, so the "
-                "deepest "
-                "velocities may be too high. Deepen grid.z."
+                "deepest velocities may be too high. Deepen grid.z."
             )

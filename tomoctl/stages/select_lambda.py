@@ -7,7 +7,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
-from tomoctl.inverse.selectors import SELECTORS, Sweep, judge
+from tomoctl.inverse.selectors import SELECTORS, judge
+from tomoctl.inverse.sweep import Sweep
 from tomoctl.stages.invert import describe_choice, model_errors
 from tomoctl.stages.setup.compatibility import against_selector
 from tomoctl.stages.study import Findings, Study

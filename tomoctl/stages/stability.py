@@ -11,7 +11,7 @@ from tomoctl.inverse import gauss_newton
 from tomoctl.inverse.problem import Problem
 from tomoctl.inverse.regularizers import Regularizer
 from tomoctl.inverse.selectors import Rule
-from tomoctl.inverse.truncation import within_reach
+from tomoctl.inverse.truncation import numerical_rank, within_reach
 from tomoctl.stages.invert import describe_choice
 from tomoctl.stages.setup.compatibility import has_noise
 from tomoctl.stages.setup.tolerance import sample_deviation
@@ -149,7 +149,7 @@ def _uniqueness(study: Study, found: Findings) -> None:
     norms = np.where(norms > 0, norms, 1.0)  # parameters off a grid may have any units
     few = unknowns**2 <= _MOST_KEPT
     _, values, right = np.linalg.svd(matrix / norms, full_matrices=few and len(matrix) < unknowns)
-    rank = int(np.sum(values > max(matrix.shape) * np.finfo(float).eps * values[0]))
+    rank = numerical_rank(values, matrix.shape)
     unseen = np.zeros(len(active))
     unseen[active] = np.maximum(1 - np.sum(right[:rank] ** 2, axis=0), 0)
     found.arrays |= {"rank": rank, "unique": rank == unknowns, "null_share": study.flat(unseen)}

@@ -13,9 +13,9 @@ from tomoctl.inverse.appraisal import Appraisal
 from tomoctl.io.results import grid_arrays
 from tomoctl.spec.schema import Settings
 from tomoctl.stages.setup.experiment import Experiment, Services
+from tomoctl.stages.setup.ground import is_elevation
 from tomoctl.stages.setup.inversion import Inversion
 from tomoctl.stages.setup.notes import Notes
-from tomoctl.stages.setup.site import is_elevation
 
 
 @dataclass

@@ -38,15 +38,7 @@ def _at_level(study: Study, system: System, svd: Svd, level: float) -> dict[str,
     known = inversion.modelling.linear and not (
         study.survey.measured or simulation.physics or simulation.refine > 1
     )
-    found = criteria(
-        system,
-        svd,
-        rhs,
-        models[active],
-        deviations,
-        truth,
-        known and level == 0,
-    )
+    found = criteria(system, svd, rhs, models[active], deviations, truth, known and level == 0)
 
     arrays: dict[str, Any] = {}
     for name, criterion in found.items():

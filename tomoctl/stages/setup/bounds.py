@@ -8,7 +8,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.inverse.barrier import Bounds
-from tomoctl.io.tables import read_numbers
+from tomoctl.io.points import read_log
 from tomoctl.spec.method import BoundsSettings, Region, WellLog
 from tomoctl.stages.setup.parameters import Parameters
 from tomoctl.stages.setup.survey import Survey
@@ -37,7 +37,7 @@ def _logged_cells(
     log: WellLog, file: InputFile | None, grid: Grid, key: str
 ) -> tuple[Array, Array]:
     """The cells along a well, and the velocity of the mean slowness in each."""
-    table = read_numbers(file) if file else np.array(log.points)
+    table = read_log(file) if file else np.array(log.points)
     if table.shape[1] != 2 or not (table[:, 1] > 0).all():
         raise InputError(f"{key}: a log has two columns, z and a velocity above zero.")
     if (log.y is None) != (grid.ndim == 2):

@@ -4,11 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from tomoctl.core.arrays import Array
-from tomoctl.core.errors import InputError
-from tomoctl.core.units import readable_velocity
 from tomoctl.inverse import gauss_newton
 from tomoctl.inverse.barrier import Bounds
 from tomoctl.inverse.clues import Knowledge
@@ -22,18 +19,14 @@ from tomoctl.spec.appraisal import StabilitySettings
 from tomoctl.stages.setup import compatibility, memory
 from tomoctl.stages.setup.bounds import build_bounds
 from tomoctl.stages.setup.experiment import Experiment
-from tomoctl.stages.setup.model_files import stored_model
-from tomoctl.stages.setup.models import model_parameters, trend_slowness
 from tomoctl.stages.setup.parameters import Modelling
 from tomoctl.stages.setup.physics import with_anisotropy
 from tomoctl.stages.setup.regularizers import Context, build_regularizer
+from tomoctl.stages.setup.shifts import build_shifts, fitted_nodes
+from tomoctl.stages.setup.start import reference_unknowns, starting_parameters
 from tomoctl.stages.setup.tolerance import Tolerance
 from tomoctl.survey.noise import Noise
-from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
-from tomoctl.survey.shifts import nodes_for, shift_matrix, shifted
-
-_MOST_SHIFTS = 5000
-_LOOSE_VARIANCE = 100.0  # of shifts, in variances of the noise, where it is not fitted
+from tomoctl.survey.shifts import shifted
 
 
 class Inversion:
@@ -83,44 +76,12 @@ class Inversion:
 
     @cached_property
     def start(self) -> Array:
-        """The parameters of `[start]`, or of the simple model that fits best."""
-        experiment, start = self.experiment, self.settings.start
-        if start:
-            stored = stored_model(start, experiment.files["start.file"]) if start.file else None
-            return model_parameters(
-                start, stored, self.survey, self.parameters, "start", self.notes
-            )
-        if not self.modelling.physics.linear:
-            return trend_slowness(self.survey, experiment.observed, self._anisotropy, self.notes)
-        if experiment.kind in ("born", "polynomial"):
-            return np.zeros(self.survey.size)
-        sums = self.weights * self.modelling.physics.predict(np.ones(self.survey.size))
-        level = sums @ (self.weights * self._observed) / (sums @ sums or 1.0)
-        if self.settings.regularizer.reference == "start":
-            unit, size = readable_velocity(1 / (level or 1.0))
-            value = (
-                f"{1 / level / size:.4g} {unit}" if self.survey.grid and level else f"{level:.4g}"
-            )
-            self.notes.choose(
-                "regularizer.reference", value, "the homogeneous model that fits best"
-            )
-        return np.full(self.survey.size, level)
+        physics = self.modelling.physics
+        return starting_parameters(self.experiment, physics, self._anisotropy, self.weights)
 
     @cached_property
     def reference(self) -> Array:
-        """In unknowns."""
-        reference = self.settings.regularizer.reference
-        if reference == "zero":
-            return np.zeros(self.survey.size)
-        if isinstance(reference, str):
-            return self.parameters.unknowns(self.start)
-        if self.survey.stations is not None:
-            raise InputError(
-                "regularizer.reference: coefficients have no velocity; give [start] parameters."
-            )
-        return self.parameters.unknowns(
-            self.parameters.of_velocity(np.full(self.survey.size, reference))
-        )
+        return reference_unknowns(self.experiment, lambda: self.start)
 
     @cached_property
     def scale(self) -> float:
@@ -134,25 +95,11 @@ class Inversion:
 
     @cached_property
     def shift_nodes(self) -> dict[str, Array]:
-        """For each kind of shift that is fitted, what its shifts belong to."""
-        kinds = [kind for kind in SHIFT_KINDS if getattr(self.settings.inversion, f"{kind}_shifts")]
-        nodes = {kind: nodes_for(kind, *self.survey.placed[1:]) for kind in kinds}
-        if (count := sum(map(len, nodes.values()))) > _MOST_SHIFTS:
-            raise InputError(
-                f"[inversion]: {count:,} shifts are too many; the most is {_MOST_SHIFTS:,}."
-            )
-        return nodes
+        return fitted_nodes(self.settings, self.survey)
 
     @cached_property
     def shifts(self) -> Shifts | None:
-        if not self.shift_nodes:
-            return None
-        parts = [
-            shift_matrix(kind, nodes, *self.survey.placed[1:])
-            for kind, nodes in self.shift_nodes.items()
-        ]
-        groups = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
-        return Shifts(sparse.hstack(parts, "csr"), groups, (_LOOSE_VARIANCE,) * len(parts))
+        return build_shifts(self.shift_nodes, self.survey)
 
     @cached_property
     def bounds(self) -> Bounds | None:

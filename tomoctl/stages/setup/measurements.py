@@ -9,7 +9,8 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.picks import PickOptions, read_picks
-from tomoctl.io.tables import read_profile, read_scattered, read_vector
+from tomoctl.io.scattered import read_scattered
+from tomoctl.io.series import read_profile, read_vector
 from tomoctl.spec.quantities import percent_of
 from tomoctl.spec.survey import DataSettings
 from tomoctl.survey.picks import Picks, Profile

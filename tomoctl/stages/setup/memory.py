@@ -67,9 +67,8 @@ def _solver_bytes(settings: Settings, count: int, size: int) -> float:
     if kind == "covariance":
         needed += 400 * size
     terms = [term.kind for term in settings.regularizer.terms]
-    if "tv" in terms or (
-        "smooth" in terms and len(terms) > 1
-    ):  # the fill of a sparse factorization
+    factorized = "tv" in terms or ("smooth" in terms and len(terms) > 1)
+    if factorized:
         needed += 400 * size ** (4 / 3) if settings.grid.y else 150 * size * math.log2(size + 1)
     return needed
 

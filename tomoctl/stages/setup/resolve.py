@@ -6,14 +6,12 @@ from tomoctl.inverse.backends import backend_for
 from tomoctl.spec.method import REWEIGHTED_KINDS, SPECTRAL_KINDS
 from tomoctl.spec.schema import Settings
 from tomoctl.spec.survey import NONLINEAR_KINDS, DataSettings
-from tomoctl.stages.setup import site
+from tomoctl.stages.setup.grid import grid_settings
+from tomoctl.stages.setup.ground import topography_kind
 from tomoctl.stages.setup.notes import Notes
+from tomoctl.stages.setup.shifts import worth_fitting
 from tomoctl.stages.setup.survey import Survey
 from tomoctl.survey.shifts import KINDS as SHIFT_KINDS
-from tomoctl.survey.shifts import nodes_for
-
-_MOST_NODES = 700
-_PICKS_PER_NODE = 3
 
 
 def _chosen(settings: Settings, notes: Notes, key: str, value: Any, reason: str) -> Settings:
@@ -48,8 +46,8 @@ def with_survey(settings: Settings, survey: Survey, notes: Notes) -> Settings:
         data = settings.data.model_dump(exclude_none=True) | picks.reading
         settings = settings.model_copy(update={"data": DataSettings.model_validate(data)})
     if survey.grid:
-        settings = settings.model_copy(update={"grid": site.grid_settings(survey.grid)})
-    kind = site.topography_kind(settings, survey.stored, picks) if survey.ground else "none"
+        settings = settings.model_copy(update={"grid": grid_settings(survey.grid)})
+    kind = topography_kind(settings, survey.stored, picks) if survey.ground else "none"
     if picks and not (settings.topography.points or settings.topography.file):
         reasons = {
             "none": "no sensor was found to stand on a surface",
@@ -82,17 +80,6 @@ def _selector(settings: Settings) -> str:
     return "evidence" if settings.regularizer.kind in ("covariance", "smooth") else "gcv"
 
 
-def _worth_shifting(kind: str, settings: Settings, survey: Survey) -> bool:
-    _, sources, receivers = survey.placed
-    if kind == "angle" and (survey.kind != "borehole" or settings.inversion.anisotropy == "fit"):
-        return False
-    return (
-        1
-        < len(nodes_for(kind, sources, receivers))
-        <= min(_MOST_NODES, survey.count / _PICKS_PER_NODE)
-    )
-
-
 def _with_misfit(settings: Settings, survey: Survey, notes: Notes) -> Settings:
     """Field picks get what field picks need, unless the spec asks for a classical objective."""
     if survey.picks and settings.regularizer.kind == "covariance":
@@ -100,7 +87,7 @@ def _with_misfit(settings: Settings, survey: Survey, notes: Notes) -> Settings:
             settings, notes, "inversion.misfit", "robust", "field picks hold mispicks"
         )
         for kind in SHIFT_KINDS:
-            if _worth_shifting(kind, settings, survey):
+            if worth_fitting(kind, settings, survey):
                 reason = "they shrink to nothing unless the picks call for them"
                 settings = _chosen(settings, notes, f"inversion.{kind}_shifts", True, reason)
     plain = {"misfit": "least-squares"} | {f"{kind}_shifts": False for kind in SHIFT_KINDS}

@@ -11,7 +11,9 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.matrices import read_matrix
 from tomoctl.spec.schema import Settings
-from tomoctl.stages.setup import memory, site
+from tomoctl.stages.setup import memory
+from tomoctl.stages.setup.grid import check_inside, find_grid
+from tomoctl.stages.setup.ground import carry, find_ground
 from tomoctl.stages.setup.measurements import Measurements, measure, pick_options
 from tomoctl.stages.setup.model_files import StoredModel, stored_model
 from tomoctl.stages.setup.notes import Notes
@@ -111,7 +113,7 @@ def _matrix_survey(
 ) -> Survey:
     matrix = read_matrix(file, len(measured.values) if measured else None)
     gridded = stored or any(value for _, value in settings.grid)
-    grid = site.find_grid(settings, stored, None, None, False, notes) if gridded else None
+    grid = find_grid(settings, stored, None, None, False, notes) if gridded else None
     count, size = matrix.shape
     if measured and len(measured.values) != count:
         raise InputError(
@@ -150,9 +152,9 @@ def _sensor_survey(
     notes: Notes,
 ) -> Survey:
     picks = measured.picks if measured else None
-    ground = site.find_ground(settings, files, stored, picks)
+    ground = find_ground(settings, files, stored, picks)
     kind = survey_kind(picks.sources, picks.receivers) if picks else None
-    grid = site.find_grid(settings, stored, measured, ground, kind == "surface", notes)
+    grid = find_grid(settings, stored, measured, ground, kind == "surface", notes)
     if measured:
         sources, receivers = measured.sources, measured.receivers
         assert sources is not None and receivers is not None
@@ -181,18 +183,10 @@ def _sensor_survey(
             settings, Survey(0, grid.size, measured, stored, grid, ground, sources, receivers)
         )
     sensors = {"source": sources, "receiver": receivers}
-    site.check_inside(grid, sensors, picks, stored)
-    ground = ground and site.carry(ground, grid, sensors, picks, notes)
+    check_inside(grid, sensors, picks, stored)
+    ground = ground and carry(ground, grid, sensors, picks, notes)
     return Survey(
-        len(sources),
-        grid.size,
-        measured,
-        stored,
-        grid,
-        ground,
-        sources,
-        receivers,
-        kind=kind,
+        len(sources), grid.size, measured, stored, grid, ground, sources, receivers, kind=kind
     )
 
 

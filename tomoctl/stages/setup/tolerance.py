@@ -37,11 +37,8 @@ class Tolerance:
     """Judges estimates of the parameters, one in each column."""
 
     def __init__(self, settings: StabilitySettings, survey: Survey, parameters: Parameters) -> None:
-        self.setting, self._parameters, self._active = (
-            settings.tolerance,
-            parameters,
-            survey.active,
-        )
+        self.setting = settings.tolerance
+        self._parameters, self._active = parameters, survey.active
         self.groups = {
             group.name: _members(group, survey, f"stability.group.{index}")
             for index, group in enumerate(settings.group)

@@ -1,0 +1,81 @@
+"""Selectors that read the L-curve: log |L x| against log |r|."""
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.inverse.sweep import Clues, Pick, Sweep, lowest
+
+NO_CORNER = "the L-curve has no corner"
+_RIVAL = 1 / 3  # of the sharpest turn
+_INTERPOLATING = 0.85  # degrees of freedom for each datum
+
+
+def _log_curve(sweep: Sweep) -> Array:
+    """The L-curve as (values, 2). A norm that is zero to rounding stays at that level."""
+    norms = np.column_stack([sweep.residual_norm, sweep.model_norm])
+    return np.log10(np.maximum(norms, 1e-15 * norms.max(axis=0) + 1e-300))
+
+
+def _turns(points: Array, reach: float) -> tuple[Array, Array]:
+    """The angle by which the curve turns at each point, and the chord across that turn.
+
+    The two segments run `reach` along the curve each way, so that points which crowd together do
+    not pass for a corner. A turn from the steep arm to the flat one is positive.
+    """
+    arc = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    before, after = (
+        np.column_stack([np.interp(arc + shift, arc, axis) for axis in points.T]) - points
+        for shift in (-reach, reach)
+    )
+    cross = before[:, 1] * after[:, 0] - before[:, 0] * after[:, 1]
+    angle = np.arctan2(cross, -(before * after).sum(axis=1))
+    inner = (arc >= reach / 2) & (arc <= arc[-1] - reach / 2) & (arc[-1] > 0)
+    return np.where(inner, angle, np.nan), np.linalg.norm(after - before, axis=1)
+
+
+def _sharpest(sweep: Sweep, sharpness: Array) -> int:
+    """The sharpest turn, unless the data are all but interpolated there and another rivals it.
+
+    With fewer data than parameters, the curve turns again at the last few that can be fitted.
+    """
+    sharpness = np.nan_to_num(sharpness)
+    index = int(np.argmax(sharpness))
+    peaks = (sharpness >= np.roll(sharpness, 1)) & (sharpness >= np.roll(sharpness, -1))
+    rivals = peaks & (sharpness > _RIVAL * sharpness[index])
+    if rivals.sum() > 1:
+        rivals &= sweep.freedom < _INTERPOLATING * sweep.family.system.count
+    return int(np.argmax(sharpness * rivals)) if rivals.any() else index
+
+
+def _corner(sweep: Sweep, sharpness: Array, curve: Array) -> Pick:
+    if not (sharpness > 0).any():
+        return Pick(curve, lmodulus(Sweep(sweep.family, sweep.values, Clues())).index, NO_CORNER)
+    index = _sharpest(sweep, sharpness)
+    turn = _turns(_log_curve(sweep), 0.25)[0][index]
+    return Pick(curve, index, "" if turn > np.radians(10) else NO_CORNER)
+
+
+def lcurve(sweep: Sweep) -> Pick:
+    """The largest curvature of log |L x| against log |r|: that of a circle through three points."""
+    angle, chord = _turns(_log_curve(sweep), 0.02 if sweep.family.control == "lambda" else 0.1)
+    curvature = 2 * np.sin(angle) / np.maximum(chord, 1e-300)
+    return _corner(sweep, curvature, curvature)
+
+
+def theta(sweep: Sweep) -> Pick:
+    """The smallest cosine of the angle between adjacent segments of the L-curve, at a corner."""
+    angle, _ = _turns(_log_curve(sweep), 0.1)
+    return _corner(sweep, angle, np.cos(angle))
+
+
+def lmodulus(sweep: Sweep) -> Pick:
+    """The point of the L-curve nearest the origin.
+
+    Both log axes are scaled to [0, 1]. As printed it is sqrt(|r|^4 + |L x|^4), which depends on
+    the units of both.
+    """
+    if not sweep.clues.scaled:
+        return lowest(np.hypot(sweep.residual_norm**2, sweep.model_norm**2))
+    points = _log_curve(sweep)
+    points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
+    return lowest(np.linalg.norm(points, axis=1))
