@@ -32,21 +32,23 @@ def _spec(cells, sources, receivers, physics):
         },
         "geometry": {"sources": sources, "receivers": receivers},
         "physics": {"kind": physics},
-        "appraisal": {"enabled": False},  # or only the smaller of each pair would have it
         "noise": {"kind": "uniform-relative", "level": 0.01, "seed": 1},
     }
 
 
-SMOOTH = {"regularizer": {"kind": "smooth"}}
+STRAIGHT = [
+    _spec([46] * 3, [18, 18], [18, 17], "straight"),
+    _spec([100] * 3, [25, 40], [40, 25], "straight"),
+]
+BENT = [
+    _spec([18, 18, 25], [4, 5], [10, 10], "bent"),
+    _spec([40, 40, 50], [5, 10], [20, 20], "bent"),
+]
+UNAPPRAISED = {"appraisal": {"enabled": False}}  # or only the smaller bent survey would have it all
 SIZES = {
-    "straight, smooth": [
-        _spec([46] * 3, [18, 18], [18, 17], "straight") | SMOOTH,
-        _spec([100] * 3, [25, 40], [40, 25], "straight") | SMOOTH,
-    ],
-    "bent, untuned": [
-        _spec([18, 18, 25], [4, 5], [10, 10], "bent"),
-        _spec([40, 40, 50], [5, 10], [20, 20], "bent"),
-    ],
+    "straight, smooth": [spec | {"regularizer": {"kind": "smooth"}} for spec in STRAIGHT],
+    "straight, untuned, with error bars": STRAIGHT,
+    "bent, untuned": [spec | UNAPPRAISED for spec in BENT],
 }
 
 
@@ -79,6 +81,8 @@ def _rows(name, specs):
             f"model error {metrics['model_error_percent']:.1f}%, chi-square "
             f"{metrics['chi_square']:.2f}{note}"
         )
+        if "interval_coverage_percent" in metrics:
+            note += f"; 95% intervals hold {metrics['interval_coverage_percent']:.0f}% of cells"
         note += "; the choice of lambda is flagged" * metrics["flagged"]
         yield row(work, f"{timed.seconds:.1f} s, {timed.peak_bytes / 1e9:.2f} GB", note=note)
 
