@@ -11,10 +11,12 @@ from scipy import sparse
 
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io import tables
 from tomoctl.io.matrices import read_matrix
 from tomoctl.io.models import read_model
 from tomoctl.io.picks import PickOptions, read_picks
+from tomoctl.io.points import read_log, read_points
+from tomoctl.io.scattered import read_scattered
+from tomoctl.io.series import read_profile, read_vector
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,11 +24,11 @@ NUMBERED = InputFile("picks.csv", b"shot,geophone,t\n1,2,0.0100\n1,3,0.0200\n3,2
 READERS = (
     lambda file: read_picks(file, PickOptions()),
     lambda file: read_picks(NUMBERED, PickOptions(source_file=file)),
-    lambda file: tables.read_scattered(file, PickOptions()),
-    lambda file: tables.read_points(file, "elevation"),
-    tables.read_numbers,
-    tables.read_profile,
-    tables.read_vector,
+    lambda file: read_scattered(file, PickOptions()),
+    lambda file: read_points(file, "elevation"),
+    read_log,
+    read_profile,
+    read_vector,
     read_model,
     read_matrix,
 )

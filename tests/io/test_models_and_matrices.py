@@ -147,3 +147,8 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
 def test_faulty_matrices_are_refused(file, text, message):
     with pytest.raises(InputError, match=message):
         read_matrix(file(text))
+
+
+def test_a_blank_cell_under_the_ground_is_refused(file):
+    with pytest.raises(InputError, match=r"cell at \(1, 1\).*only the air"):
+        read_model(file("1500,1500\n1600,\n1700,1700\n"))

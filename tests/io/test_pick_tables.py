@@ -39,6 +39,8 @@ SAVED = {
     "label column": lambda text: "".join(
         f"ray #{n if n else ''},{line}\n" for n, line in enumerate(text.splitlines())
     ),
+    "semicolons in remarks": lambda text: text.replace("\n", ",weak; redo\n"),
+    "remarks of two lines": lambda text: text.replace("\n", ',"stacked\n3 times"\n'),
     "repeated header": lambda text: text.replace("\n0,8.5,12.5,1,", f"\n{HEADER}0,8.5,12.5,1,"),
     "no last line break": str.rstrip,
 }
@@ -62,6 +64,8 @@ def test_a_table_reads_the_same_however_it_was_saved(read, rows, spell, flatten,
         "SourceX,SourceZ,GroupX,GroupZ,TravelTime msec",
         "Tx_x,Tx_z,Rx_x,Rx_z,tt(ms)",
         "x1,z1,x2,z2,time in ms",
+        "sx,sz,rx,rz,Time of flight (ms)",
+        'sx,sz,"receiver\nx","receiver\nz","time\n(ms)"',
         "sx,sz,rx,rz,t\nm,m,m,m,ms",
         "Source,,Receiver,,Time\nx,depth,x,depth,(ms)",
     ],
@@ -194,6 +198,42 @@ def test_unlabelled_milliseconds_are_refused_with_the_setting(read, rows, spell,
     assert_allclose(flatten(read(text, time_unit="ms")), rows)
 
 
+@pytest.mark.parametrize("header", [HEADER, "a,b,c,d,e\n", "sx,sz,rx,rz,t (us)\n"])
+def test_a_specimen_in_millimetres_is_offered_its_own_units(read, rows, spell, flatten, header):
+    text = header + spell(rows * IN_MS)
+    with pytest.raises(InputError, match=r'"us"` with `length_unit = "mm"` \(1800 m/s.* 14.1 mm'):
+        read(text)
+    picks = read(text, time_unit="us", length_unit="mm", columns=("sx", "sz", "rx", "rz", "t"))
+    assert_allclose(flatten(picks), rows / 1000)
+
+
+@pytest.mark.parametrize(
+    ("header", "warning"),
+    [
+        ("# Distances in feet\n" + HEADER, "speaks of feet"),
+        ("sx (ft),sz,rx (ft),rz,t\n", "Only some coordinates are labelled ft"),
+    ],
+)
+def test_a_doubtful_unit_of_length_is_pointed_out(read, rows, spell, header, warning):
+    assert warning in read(header + spell(rows)).warnings[0]
+    assert read(header + spell(rows), length_unit="ft").warnings == ()
+
+
+def test_negative_numbers_headed_depth_are_questioned(read, rows, spell):
+    text = "sx,source depth,rx,receiver depth,t\n" + spell(rows * [1, -1, 1, -1, 1])
+    assert 'vertical = "elevation"' in read(text).warnings[0]
+
+
+def test_a_row_that_is_passed_over_as_a_comment_is_named(read):
+    picks = read("# line 3\nray,sx,rx,t\na,0,10,0.01\n#2,0,20,0.02\nc,0,30,0.03\n")
+    assert picks.notes == ("Passed over line 4 as comments.",)
+
+
+def test_rows_keep_their_line_numbers_after_cells_of_several_lines(read):
+    picks = read('sx,rx,"a\nnote","t\n(s)"\n0,10,"x\n\ny",0.01\n0,20,z,0.02\n0,30,z,0.03\n')
+    assert (picks.lines.tolist(), picks.times.tolist()) == ([4, 7, 8], [0.01, 0.02, 0.03])
+
+
 def test_a_wrong_label_is_refused_and_can_be_overridden(read, rows, spell):
     text = "sx,sz,rx,rz,t (ms),error (ms)\n" + spell(np.column_stack([rows, np.full(12, 1e-4)]))
     with pytest.raises(InputError, match='`time_unit = "s"`'):
@@ -241,7 +281,6 @@ def test_depths_that_look_like_elevations_are_questioned(read):
 
 def test_depth_beside_elevation_is_refused(read, rows, spell):
     with pytest.raises(InputError, match="`vertical = "):
-        (read("sx,sz (m a.s.l.),rx,rz (masl),t\n" + spell(rows)),)
         read("sx,shot elevation,rx,receiver depth,t\n" + spell(rows))
 
 
@@ -279,6 +318,18 @@ def test_a_comma_that_may_group_thousands_needs_the_decimal_setting(read):
     with pytest.raises(InputError, match='`decimal = ","`'):
         read(text)
     assert_allclose(read(text, decimal=",").times, [0.012345, 0.023456])
+
+
+def test_a_point_that_may_group_thousands_needs_the_decimal_setting(read):
+    text = "sx;rx;t (ms)\n0;750;400\n0;1.500;790\n"
+    with pytest.raises(InputError, match=r"in 1.500 the '.' may"):
+        read(text)
+    assert read(text, decimal=",").receivers[:, 0].tolist() == [750, 1500]
+
+
+def test_quotes_in_the_cells_of_a_workbook_are_only_text(read, workbook):
+    rows = [["note", "sx", "rx", "t"], ['3" casing', 0, 10, 0.01], ['"weak', 0, 20, 0.02]]
+    assert read(workbook({"Picks": rows})).times.tolist() == [0.01, 0.02]
 
 
 @pytest.mark.parametrize("x", ["1.200,5", "1 200,5", "1\u00a0200,5", "1,2005E+03"])

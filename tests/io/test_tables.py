@@ -4,7 +4,15 @@ from numpy.testing import assert_allclose
 
 from tomoctl.core.errors import InputError
 from tomoctl.io.picks import PickOptions
-from tomoctl.io.tables import read_numbers, read_points, read_profile, read_scattered, read_vector
+from tomoctl.io.points import read_log, read_points
+from tomoctl.io.scattered import read_scattered
+from tomoctl.io.series import read_profile, read_vector
+from tomoctl.io.tabular.framing import table_of_numbers
+from tomoctl.io.tabular.lines import read_lines
+
+
+def read_numbers(file):
+    return table_of_numbers(read_lines(file)).numbers()
 
 
 @pytest.mark.parametrize(
@@ -58,7 +66,27 @@ def test_points_in_three_dimensions(file):
         read_points(file("1 2 3 4\n"), "depth")
 
 
+def test_points_with_a_unit_on_one_coordinate_only_are_refused(file):
+    with pytest.raises(InputError, match="labelled ft and another not"):
+        read_points(file("x,elevation (ft)\n0,100\n10,102\n"), "depth")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "10 2000\n20 2500\n",
+        "velocity,depth\n2000,10\n2500,20\n",
+        "Vp (km/s),MD (cm)\n2,1000\n2.5,2000\n",
+        "elevation,gamma,slowness (us/m)\n-10,80,500\n-20,95,400\n",
+    ],
+)
+def test_a_log_follows_its_header(file, text):
+    assert_allclose(read_log(file(text)), [[10, 2000], [20, 2500]])
+
+
 def test_profile(file):
+    with pytest.raises(InputError, match='Head their column "x"'):
+        read_profile(file("anomaly,station\n30.5,0\n31,100\n"))
     x, values, errors = read_profile(file("x (km),anomaly (nT)\n1,30.5\n2,31\n"))
     assert (x.tolist(), values.tolist(), errors) == ([1000, 2000], [30.5, 31], None)
     assert read_profile(file("0 1 0.5\n1 2 0.25\n2 3 0.5\n"))[2].tolist() == [0.5, 0.25, 0.5]
@@ -72,6 +100,11 @@ def test_profile(file):
 def test_vector(file, text):
     values, errors = read_vector(file(text))
     assert (values.tolist(), errors) == ([1.5, 2, 7.25], None)
+
+
+@pytest.mark.parametrize("text", ["t (ms),error\n12.5,0.1\n", "t/ms,error/us\n12.5,100\n"])
+def test_a_vector_of_labelled_times_comes_out_in_seconds(file, text):
+    assert_allclose(read_vector(file(text)), [[0.0125], [1e-4]])
 
 
 def test_vector_with_errors(file, npy):

@@ -143,9 +143,8 @@ def _from_market(lines: Lines) -> Sparse:
     layout, field, symmetry = banner.groups()
     body = lines.uncommented
     sizes = body.texts[0].split() if body else []
-    if len(sizes) != 2 + (layout == "coordinate") or not all(
-        re.fullmatch("[0-9]{1,18}", s) for s in sizes
-    ):
+    whole = all(re.fullmatch("[0-9]{1,18}", size) for size in sizes)
+    if not whole or len(sizes) != (3 if layout == "coordinate" else 2):
         raise lines.error(0, "no line of sizes follows. Check that the file is whole.")
     rows, columns = _checked_shape(lines.name, (int(sizes[0]), int(sizes[1])))
     skew = symmetry == "skew-symmetric"

@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.npy import is_npy, read_npy, real_numbers
-from tomoctl.io.tables import read_positions
+from tomoctl.io.points import read_positions
 from tomoctl.io.tabular.columns import Columns, from_header, from_names
 from tomoctl.io.tabular.framing import table_of_numbers
 from tomoctl.io.tabular.lines import read_lines
@@ -43,11 +43,12 @@ def read_model(file: InputFile) -> ModelFile:
             f"{file.name}: it holds no model (shape {values.shape}). Save numbers shaped (nz, nx) "
             "or (nz, ny, nx)."
         )
-    if (faulty := (values <= 0) | np.isinf(values)).any():
+    buried = np.isnan(values) & np.logical_or.accumulate(~np.isnan(values), axis=0)
+    if (faulty := (values <= 0) | np.isinf(values) | buried).any():
         cell = tuple(np.argwhere(faulty)[0].tolist())
         raise InputError(
             f"{file.name}: the cell at {cell}, counted from 0 with z first, is {values[cell]:g}. "
-            "Give a positive velocity or slowness, or NaN for air."
+            "Give a positive velocity or slowness; only the air above the ground may be NaN."
         )
     return model
 

@@ -35,7 +35,7 @@ def assemble(reading: Reading, records: Records) -> Picks:
     kept, dropped = _usable(reading, lines, faults)
     unit = _time_unit(reading, records)
     seconds = times[kept] * _SECONDS[unit]
-    check_velocities(reading, distances[kept] / seconds, lines[kept], unit)
+    check_velocities(reading, distances[kept], seconds, lines[kept])
     errors = _errors(reading, records, kept, seconds, unit) if "error" in columns else None
     return Picks(
         placed.sources[kept],
@@ -67,9 +67,8 @@ def _record_layout(reading: Reading, columns: Columns) -> None:
         reading.settings["sheet"] = table.lines.sheet
     # A detected mark is left out where it would also be imposed on the files of stations.
     elsewhere = options.source_file or options.receiver_file
-    if options.decimal or (
-        table.decimal == "," and reading.settings["format"] == "table" and not elsewhere
-    ):
+    detected = table.decimal == "," and reading.settings["format"] == "table"
+    if options.decimal or (detected and not elsewhere):
         reading.settings["decimal"] = table.decimal
     if not options.check_velocity:
         reading.settings["check_velocity"] = False

@@ -43,8 +43,8 @@ class Block:
             if table.counts_rows(0) and table.values[0, 0] in (0, 1):
                 raise self.rows.error(
                     0,
-                    f"there are {table.width} columns but {len(names)} tokens, and the first column"
-                    f' may number the rows. Name them all, as in "#id {" ".join(names)}".',
+                    f"there are {table.width} columns but {len(names)} tokens, and the first "
+                    f'column may number the rows. Name them all, as in "#id {" ".join(names)}".',
                 )
             names += [""] * (table.width - len(names))
         while len(names) > table.width and parse_label(names[-1]).role not in roles[:fewest]:

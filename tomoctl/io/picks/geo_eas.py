@@ -22,8 +22,8 @@ def read(reading: Reading) -> Records:
     names = _names(lines)
     if names is None:
         raise reading.error(
-            "a Geo-EAS file has a title, the number of columns, and a line naming each, which this"
-            " lacks. Correct its first lines, or remove `format` under `[data]`."
+            "a Geo-EAS file has a title, the number of columns, and a line naming each, which "
+            "this lacks. Correct its first lines, or remove `format` under `[data]`."
         )
     header = tuple(text.strip(' \t,;"') for text in lines.texts[names])
     table = parse_block(lines.part(names.stop).uncommented, reading.options.decimal)

@@ -34,9 +34,8 @@ def survey_under(table: Table, layout: Layout) -> tuple[Array, Array, Array, dic
     """Sources, receivers, their distances and each named column, for rows that could be picks."""
     named = [index for index, role in enumerate(layout) if role != "-"]
     values = table.values[:, named]
-    values = values[
-        (np.abs(values) < 1e15).all(axis=1) & (table.values[:, layout.index("t")] > 1e-15)
-    ]
+    timed = table.values[:, layout.index("t")] > 1e-15
+    values = values[timed & (np.abs(values) < 1e15).all(axis=1)]
     columns = {layout[index]: values[:, place] for place, index in enumerate(named)}
     sources, receivers = (
         np.column_stack([column for role, column in columns.items() if role[0] == side])

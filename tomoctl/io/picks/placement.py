@@ -1,5 +1,6 @@
 """From coordinates as written to metres, with z as depth, in two or three dimensions."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from tomoctl.io.picks.records import Points, Sensors
 from tomoctl.io.tabular.columns import setting
 from tomoctl.survey.picks import Profile, distinct_points
 
+_FEET = re.compile(r"(?<![a-z])(ft|feet)\b", re.IGNORECASE)
 _HIGHEST = 2e4  # no depth or elevation is larger, so a larger y is a northing
 _FARTHEST = 1e9  # m
 _CROOKED = 0.05  # the largest offset from a line, over its length
@@ -85,6 +87,8 @@ def _length_sizes(reading: Reading, groups: list[Points]) -> dict[str | None, fl
             )
     if given or len(stated) < 2:
         unit = symbol(reading.settle("length_unit", stated[0] if stated else None, "m"))
+        if not given and None in labelled:
+            _question_length(reading, unit)
         return dict.fromkeys(labelled, lengths[unit])
     if None in labelled:
         raise reading.error(
@@ -92,6 +96,20 @@ def _length_sizes(reading: Reading, groups: list[Points]) -> dict[str | None, fl
             "all, or set `length_unit` under `[data]` if they share one unit."
         )
     return {unit: lengths[unit] for unit in stated}
+
+
+def _question_length(reading: Reading, unit: str) -> None:
+    """Warn of coordinates without a label whose unit may be another. Feet pass for metres."""
+    if unit != "m":
+        reading.warnings.append(
+            f"Only some coordinates are labelled {unit}, and the rest were taken to be in {unit} "
+            "too. Label them all, or set `length_unit` under `[data]`."
+        )
+    elif "length_unit" in reading.assumed and any(map(_FEET.search, reading.lines.texts[:30])):
+        reading.warnings.append(
+            "Coordinates were taken to be in metres, but the file speaks of feet. Set "
+            '`length_unit = "ft"` or `length_unit = "m"` under `[data]`.'
+        )
 
 
 def _vertical(reading: Reading, groups: list[Points], default: str) -> str:
@@ -144,7 +162,7 @@ def _as_section(reading: Reading, placed: Placement, needed: Mask) -> Placement:
 
 
 def _question_vertical(reading: Reading, ends: Array, dimensions: int) -> None:
-    """Warn where an assumed vertical puts the survey somewhere unlikely."""
+    """Warn where a vertical that the user did not set puts the survey somewhere unlikely."""
     z = ends[:, -1]
     if not np.ptp(z):
         if dimensions == 3 and not reading.options.dimensions:
@@ -153,17 +171,17 @@ def _question_vertical(reading: Reading, ends: Array, dimensions: int) -> None:
                 "vertical of a section, name it z with `columns` under `[data]`."
             )
         return
-    if "vertical" not in reading.assumed:
+    if reading.options.vertical:
         return
     sensors = distinct_points(ends)[0]
     in_holes = len(distinct_points(sensors[:, :-1])[0]) < 0.8 * len(sensors)
+    assumed = "vertical" in reading.assumed
     if reading.settings["vertical"] == "depth":
-        doubtful = z.max() <= 0 or (
-            not in_holes and np.ptp(z) < 0.5 * np.ptp(sensors[:, :-1], axis=0).max()
-        )
+        on_surface = not in_holes and np.ptp(z) < 0.5 * np.ptp(sensors[:, :-1], axis=0).max()
+        doubtful = z.max() <= 0 or (assumed and on_surface)
         taken, other = "depth", "elevation"
     else:
-        doubtful = in_holes and -0.2 * np.ptp(z) <= z.max() <= 0
+        doubtful = assumed and in_holes and -0.2 * np.ptp(z) <= z.max() <= 0
         taken, other = "elevation", "depth"
     if doubtful:
         reading.warnings.append(

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from tomoctl.core.arrays import Mask
 from tomoctl.core.errors import InputError
 from tomoctl.io.picks import layouts
-from tomoctl.io.picks.plausibility import suggest_time_units
+from tomoctl.io.picks.plausibility import suggest_units
 from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import ROLES, Records, Sensors, points_in, report_unread, timed_rows
 from tomoctl.io.picks.stations import locate_stations
@@ -100,7 +98,7 @@ def _ask_for_columns(reading: Reading, table: Table, layout: layouts.Layout | No
     units = ""
     if layout and "source" not in layout:
         _, _, distances, columns = layouts.survey_under(table, layout)
-        units = suggest_time_units(float(np.median(distances / columns["t"])))
+        units = suggest_units(reading, distances, columns["t"])
         example = f"the numbers suggest {setting('columns', layout)}"
     else:
         usual = (_NUMBERED[: table.width],) if _has_station_files(reading) else layouts.USUAL

@@ -8,37 +8,63 @@ from tomoctl.io.picks.reading import Reading
 from tomoctl.io.tabular.columns import setting
 from tomoctl.io.tabular.lines import name_lines
 
+_METRES, _SECONDS = UNITS["length"], UNITS["time"]
+_ULTRASONIC = (("mm", "us"), ("cm", "us"))
 _WAVES = {"seismic": (30.0, 9000.0), "radar": (3e7, 3.1e8)}  # m/s
 _STRAY = 10  # times faster or slower than the median
 
 
-def wave_at(velocity: float) -> str | None:
+def _wave_at(velocity: float) -> str | None:
     """The kind of wave that travels at this many m/s, if any does."""
     return next((wave for wave, (low, high) in _WAVES.items() if low <= velocity <= high), None)
 
 
-def suggest_time_units(metres_per_unit: float) -> str:
-    """The settings under which this distance per unit of time is a real velocity."""
-    return " or ".join(
-        f"{setting('time_unit', unit)} ({metres_per_unit / size:.4g} m/s, {wave})"
-        for unit, size in UNITS["time"].items()
-        if (wave := wave_at(metres_per_unit / size))
-    )
+def suggest_units(reading: Reading, distances: Array, times: Array) -> str:
+    """The settings under which distances and times, both as written, give a real velocity.
+
+    The same numbers may suit a field survey and a specimen, so each comes with a typical distance.
+    """
+    speed, distance = np.median(distances / times), np.median(distances)
+    length = str(reading.settings.get("length_unit", "m"))
+    pairs = [(length, time) for time in _SECONDS]
+    if "length_unit" not in reading.settings or "length_unit" in reading.assumed:
+        time = str(reading.settings.get("time_unit", "s"))
+        others = [(other, time) for other in _METRES]
+        if "time_unit" in reading.settings and "time_unit" not in reading.assumed:
+            pairs = others + pairs
+        else:
+            pairs += [*_ULTRASONIC, *others]
+    suggestions = []
+    for length_unit, time_unit in dict.fromkeys(pairs):
+        velocity = speed * _METRES[length_unit] / _SECONDS[time_unit]
+        if wave := _wave_at(velocity):
+            keys = setting("time_unit", time_unit)
+            if length_unit != length:
+                keys += f" with {setting('length_unit', length_unit)}"
+            suggestions.append(
+                f"{keys} ({velocity:.4g} m/s, {wave}, over about {distance:.3g} {length_unit})"
+            )
+    return " or ".join(suggestions)
 
 
-def check_velocities(reading: Reading, velocities: Array, lines: Indices, unit: str) -> None:
+def check_velocities(reading: Reading, metres: Array, seconds: Array, lines: Indices) -> None:
     """Refuse a median that no ground has, and point out picks that are far from the median."""
+    velocities, unit = metres / seconds, str(reading.settings["time_unit"])
     median = float(np.median(velocities))
-    per_unit = median * UNITS["time"][unit]
-    if wave_at(median) is None:
+    if _wave_at(median) is None:
         cause = (
-            f"with times in {unit}, the median apparent velocity is {median:.4g} m/s, which is "
+            f"the median apparent velocity is {median:.4g} m/s with times in {unit}, which is "
             "neither seismic (30 to 9,000 m/s) nor radar (3e7 to 3e8 m/s)."
         )
         if reading.options.check_velocity:
-            raise reading.error(f"{cause} {_remedy(reading, median, per_unit)}")
-        reading.warnings.append(f"W{cause[1:]}")
-    elif "time_unit" in reading.assumed and wave_at(per_unit / UNITS["time"]["ns"]) == "radar":
+            length = _METRES[str(reading.settings.get("length_unit", "m"))]
+            fix = suggest_units(reading, metres / length, seconds / _SECONDS[unit])
+            raise reading.error(
+                f"{cause} Under `[data]`, set {fix or '`time_unit`, `length_unit` or `columns`'}. "
+                "If the velocity is real, set `check_velocity = false`."
+            )
+        reading.warnings.append(cause.capitalize())
+    elif "time_unit" in reading.assumed and _wave_at(median * _SECONDS[unit] * 1e9) == "radar":
         reading.warnings.append(
             f"Times were taken to be in {unit}, which gives {median:.4g} m/s. If these are radar "
             'picks, set `time_unit = "ns"` under `[data]`.'
@@ -49,13 +75,3 @@ def check_velocities(reading: Reading, velocities: Array, lines: Indices, unit: 
             f"On {name_lines(lines[stray])} the apparent velocity is over {_STRAY} times above or "
             "below the median. These picks were kept: check them."
         )
-
-
-def _remedy(reading: Reading, median: float, per_unit: float) -> str:
-    fixes = [suggest_time_units(per_unit)]
-    if "length_unit" in reading.assumed:
-        lengths = (unit for unit, size in UNITS["length"].items() if wave_at(median * size))
-        if units := " or ".join(setting("length_unit", unit) for unit in lengths):
-            fixes.append(f"{units} if the coordinates are not in metres")
-    settings = ", or else ".join(filter(None, fixes)) or "`time_unit`, `length_unit` or `columns`"
-    return f"Under `[data]`, set {settings}. If the velocity is real, set `check_velocity = false`."

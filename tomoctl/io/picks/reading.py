@@ -1,4 +1,4 @@
-"""What the user says about a pick file, and the account of how it was read."""
+"""The reading of one pick file: what the user says about it, and what is decided on the way."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -11,8 +11,8 @@ from tomoctl.io.tabular.headers import Label, parse_label
 
 SENSOR_ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "source", "receiver")
 ROLES = (*SENSOR_ROLES, "t", "error", "valid")
-_YES = ("true", "yes", "y", "ok", "sim", "s", "verdadeiro")
-_NO = ("false", "no", "n", "não", "nao", "falso")
+_YES = ("true", "t", "yes", "y", "ok", "sim", "s", "verdadeiro")
+_NO = ("false", "f", "no", "n", "não", "nao", "falso")
 
 
 @dataclass(frozen=True, eq=False)

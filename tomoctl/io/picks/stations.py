@@ -55,8 +55,8 @@ def rows_by_number(
         first = int(not (used.size and used.min() == 0 and used.max() == count - 1))
         if reading.settings.get("first_index", first) != first:
             raise reading.error(
-                "sources and receivers seem to be counted from different starts. Set `first_index`"
-                " under `[data]`, or give the files of stations a column of station numbers."
+                "sources and receivers seem to be counted from different starts. Give the files "
+                "of stations a column of station numbers, or set `first_index` under `[data]`."
             )
         if "first_index" not in reading.settings and first == 0:
             reading.notes.append("The sensors are numbered from 0.")
@@ -69,8 +69,9 @@ def rows_by_number(
         raise columns.table.lines.error(
             row,
             f"{roles[end]} {numbers[row, end]:g} is not one of the {count} sensors, numbered from "
-            f"{first}. Correct it or, if they count from {1 - first}, set `first_index = "
-            f"{1 - first}` under `[data]`. If the columns are in another order, set `columns`.",
+            f"{first}. Correct it or, if they count from {1 - first}, set "
+            f"`first_index = {1 - first}` under `[data]`. If the columns are in another order, "
+            "set `columns`.",
         )
     return list(np.where(listed, numbers - first, -1).astype(np.int64).T)
 

@@ -11,6 +11,7 @@ from tomoctl.core.errors import InputError
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 _PLAIN = rf"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+){_EXPONENT}"
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[%s]\d{3})+(?:[%s]\d*)?"
+_SEPARATORS = ";\t|,"
 _SPACES = " '’"
 _NUMBER = re.compile(_PLAIN, re.ASCII)
 _ANY_NUMBER = re.compile(f"{_PLAIN}|{_GROUPED % ('.,' + _SPACES, '.,')}", re.ASCII)
@@ -82,13 +83,22 @@ def find_separator(lines: Sequence[str], decimal: str | None = None) -> str | No
     """The separator of the lines that hold most of the numbers."""
     weighted = [(line, len(re.findall(r"\d+", line))) for line in sample(lines)]
     half = sum(weight for _, weight in weighted) / 2
-    for separator in ";\t|,":
+    for separator in _SEPARATORS:
         if separator == decimal and not any('"' in line for line, _ in weighted):
             continue
         holding = [(line, weight) for line, weight in weighted if separator in line]
-        if sum(weight for _, weight in holding) > half and not _spaces_divide(holding, separator):
+        if sum(weight for _, weight in holding) <= half or _only_in_remarks(holding, separator):
+            continue
+        if not _spaces_divide(holding, separator):
             return separator
     return None
+
+
+def _only_in_remarks(weighted: list[tuple[str, int]], separator: str) -> bool:
+    """Whether another separator sets apart far more of the numbers on the same lines."""
+    lines = [line for line, _ in weighted[-10:]]
+    counts = {mark: len(_numbers(lines, mark)) for mark in _SEPARATORS}
+    return max(counts.values()) > 2 * max(counts[separator], len(lines))
 
 
 def _spaces_divide(weighted: list[tuple[str, int]], separator: str) -> bool:
@@ -126,6 +136,8 @@ def find_notation(
     marked = [row for row in rows if sign in row]
     numbers = _numbers(sample(marked), separator)
     if not any("," in cell for cell in numbers):
+        if doubtful_cell := _point_that_may_group(rows, separator):
+            raise _doubtful_mark(name, doubtful_cell, ".")
         return Notation()
     numbers += _numbers(sample(rows), separator)
     for mark, other in (".,", ",."):
@@ -139,12 +151,32 @@ def find_notation(
         shown.add(",")
     for mark in ",.":
         if doubtful[mark] and mark not in shown:
-            raise InputError(
-                f"{name}: in {doubtful[mark][0]} the {mark!r} may be a decimal mark or may group "
-                "thousands. Save the file with decimal points and no grouping or, for picks, set "
-                '`decimal = ","` or `decimal = "."` under `[data]`.'
-            )
+            raise _doubtful_mark(name, doubtful[mark][0], mark)
     return Notation(None if "." in shown else ",")
+
+
+def _point_that_may_group(rows: Sequence[str], separator: str | None) -> str | None:
+    """A cell such as 1.500 in a column with 750, where every point has three digits after it.
+
+    A format that keeps the zeros of 1.500 as decimals would have written 750.000.
+    """
+    table = [split(row, separator) for row in sample(rows)]
+    pointed = (cell for cells in table for cell in cells if "." in cell and is_number(cell))
+    if not all(map(_THOUSANDS["."].fullmatch, pointed)):
+        return None
+    for column in zip(*table, strict=False):
+        padded = [cell for cell in column if cell.endswith("0") and _THOUSANDS["."].fullmatch(cell)]
+        if padded and any(re.fullmatch(r"[1-9]\d{0,2}", cell) for cell in column):
+            return padded[0]
+    return None
+
+
+def _doubtful_mark(name: str, cell: str, mark: str) -> InputError:
+    return InputError(
+        f"{name}: in {cell} the {mark!r} may be a decimal mark or may group thousands. Save the "
+        "file with decimal points and no grouping or, for picks, set "
+        '`decimal = ","` or `decimal = "."` under `[data]`.'
+    )
 
 
 def _numbers(rows: list[str], separator: str | None) -> list[str]:

@@ -82,8 +82,8 @@ def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Colu
     if len(names) < table.width or set(names[table.width :]) - {SKIP}:
         raise table.lines.error(
             0,
-            f"the rows have {table.width} columns but `columns` under `[data]` names {len(names)}."
-            f' Give one name for each, with "{SKIP}" for any to skip.',
+            f"the rows have {table.width} columns but `columns` under `[data]` names "
+            f'{len(names)}. Give one name for each, with "{SKIP}" for any to skip.',
         )
     header = table.header if table.header and len(table.header) == table.width else None
     indices: dict[str, int] = {}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tomoctl.core.arrays import Indices
 from tomoctl.io.tabular.cells import find_separator, is_blank, is_number, split
 from tomoctl.io.tabular.headers import known_unit, parse_label, split_names
 from tomoctl.io.tabular.lines import Lines, is_comment, name_lines
@@ -34,7 +35,12 @@ def find_table(lines: Lines, decimal: str | None = None) -> Table:
             )
     outside = np.concatenate([plain.numbers[:start], plain.numbers[stop:]])
     skipped = np.setdiff1d(outside, used)
-    notes = (f"Passed over {name_lines(skipped)} as titles or footers.",) if len(skipped) else ()
+    passed = {"titles or footers": skipped, "comments": _disabled_rows(lines, separator, numeric)}
+    notes = tuple(
+        f"Passed over {name_lines(numbers)} as {what}."
+        for what, numbers in passed.items()
+        if len(numbers)
+    )
     table = _without_spacers(replace(table, header=header, notes=notes))
     for index in list(table.words):
         table = _with_unit_in_header(table, index, decimal)
@@ -85,6 +91,15 @@ def _extent(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> t
             break  # a count of the rows
         start -= 1
     return start, stop
+
+
+def _disabled_rows(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> Indices:
+    """The numbers of the comment lines that would otherwise be rows, as one labelled #2 is."""
+    if len(lines.uncommented) == len(lines):
+        return lines.numbers[:0]
+    comments = lines.only(~np.isin(lines.numbers, lines.uncommented.numbers))
+    rows = (split(text.lstrip("#%/! "), separator) for text in comments.texts)
+    return comments.numbers[[sum(map(is_number, cells)) >= sum(numeric) for cells in rows]]
 
 
 def _without_repeated_headings(body: Lines, headings: list[str]) -> Lines:
@@ -138,10 +153,9 @@ def _names(text: str, separator: str | None, table: Table) -> list[str]:
         return names if any(map(table.holds_numbers, range(len(unnamed)))) else unnamed + names
     while len(names) > table.width and not parse_label(names[-1]).role:
         names.pop()
-    if len(names) < table.width and all(
-        _is_empty(table, i) for i in range(len(names), table.width)
-    ):
-        names += [""] * (table.width - len(names))
+    beyond = range(len(names), table.width)
+    if all(_is_empty(table, index) for index in beyond):
+        names += [""] * len(beyond)
     return names
 
 

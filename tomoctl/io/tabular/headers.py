@@ -40,8 +40,8 @@ _AXES = (
 _PLACE = "(?:position|pos|posicao|location|loc|coordinate|coord|coordenada|distance|distancia)"
 _NUMBER = "(?:id|no|n|nr|num|number|numero|index|idx|indice|name|nome|label|station|estacao)"
 _TIME = (
-    "(?:(?:observed|obs|measured|picked|pick|first|travel|arrival|break|fb|p)*(?:times?|tt|t)"
-    "(?:obs|observed|pick|picked|measured|arrival|fb)?"
+    "(?:(?:observed|obs|measured|picked|pick|first|travel|arrival|break|transit|fb|p)*"
+    "(?:times?|tt|t)(?:obs|observed|pick|picked|measured|arrival|fb|flight)?|tof"
     "|tempos?(?:transito|percurso|viagem|chegada|primeira|quebra|observado|medido|obs)*)"
 )
 _ERROR = (

@@ -17,6 +17,7 @@ from tomoctl.io.tabular.workbook import is_workbook, sheet_lines
 _HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell
 _COMMENT_LINE = re.compile(rf'[\s"]*(?:{_HASH}|%|//|!)')
 _COMMENT_TAIL = re.compile(rf"(?:(?<= )|(?<=[\d.])\t*){_HASH}(?!\d*[,;]).*")
+_BROKEN_CELL = re.compile(r'"(?<![^,;\t\n]")[^",;\t\n]*+\n[^",;\t]{0,200}+"(?![^,;\t\n])')
 _EMPTY = ' \t,;|"\f\v'
 
 
@@ -73,7 +74,7 @@ def read_lines(file: InputFile, sheet: str | None = None) -> Lines:
         sheet, texts = sheet_lines(file, sheet)
         open_end = False
     else:
-        sheet, texts = None, decode(file).split("\n")
+        sheet, texts = None, _text_lines(decode(file))
         open_end = texts[-1] != ""
     if not all(map(str.isascii, texts)):
         texts = list(map(_plainly, texts))
@@ -81,6 +82,23 @@ def read_lines(file: InputFile, sheet: str | None = None) -> Lines:
     if not lines:
         raise InputError(f"{file.name}: the file is empty. Check that it was saved in full.")
     return lines
+
+
+def _text_lines(text: str) -> list[str]:
+    """A row with a cell of several lines stands on its first line, and leaves the rest empty."""
+    texts = text.split("\n")
+    if '"' not in text:
+        return texts
+    row = position = 0
+    joined_to: dict[int, int] = {}
+    for cell in _BROKEN_CELL.finditer(text):
+        row += text.count("\n", position, cell.start())
+        position = cell.start()
+        first = joined_to.get(row, row)
+        for following in range(row + 1, row + 1 + cell[0].count("\n")):
+            texts[first] += f" {texts[following]}"
+            texts[following], joined_to[following] = "", first
+    return texts
 
 
 def _plainly(text: str) -> str:

@@ -31,8 +31,8 @@ class Table:
 
     `words` holds the text of such cells by column, with "" elsewhere. `uneven` marks the rows
     that have more or fewer numbers than the rest, and `ends_short` a last number that may have
-    been cut. `places` numbers the columns as the file does. A `header`
-    need not match the columns in number.
+    been cut. `places` numbers the columns as the file does. A `header` need not match the columns
+    in number.
     """
 
     lines: Lines
@@ -66,6 +66,14 @@ class Table:
         faulty &= needed
         if faulty.any():
             raise self._fault(int(faulty.argmax()), index)
+        return values
+
+    def positive(self, index: int, what: str) -> Array:
+        """A column of numbers above zero. `what` names one of them in a message."""
+        values = self.column(index)
+        if (values <= 0).any():
+            row = int((values <= 0).argmax())
+            raise self.lines.error(row, f"the {what} is {values[row]:g}. Give a positive one.")
         return values
 
     def numbers(self, blanks: bool = False) -> Array:
@@ -132,9 +140,8 @@ def parse_rows(lines: Lines, separator: str | None, decimal: str | None) -> Tabl
     notation = find_notation(lines.name, lines.texts, separator, decimal)
     values = np.full((len(lines), len(numeric)), np.nan)
     uneven, places = np.zeros(len(lines), dtype=bool), tuple(range(1, len(numeric) + 1))
-    table = Table(
-        lines, values, {}, uneven, notation.decimal, _ends_short(lines, separator), places
-    )
+    ends_short = _ends_short(lines, separator)
+    table = Table(lines, values, {}, uneven, notation.decimal, ends_short, places)
     for start in range(0, len(lines), _CHUNK):
         rows = slice(start, start + _CHUNK)
         if not _fill_at_once(table, rows, separator, notation, numeric):

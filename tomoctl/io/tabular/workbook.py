@@ -78,5 +78,5 @@ def _text(cell: Any) -> str:
     if cell.value is None:
         return ""
     if cell.data_type != "n":
-        return " ".join(str(cell.value).split())
+        return " ".join(str(cell.value).replace('"', " ").split())
     return f"{100 * cell.value:.15g}%" if cell.number_format.endswith("%") else repr(cell.value)
