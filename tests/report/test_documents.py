@@ -55,7 +55,7 @@ def test_the_numbers_are_those_of_the_results(result_of):
     rms = 1e3 * np.sqrt(np.mean((result["observed"] - result["predicted"]) ** 2))
     assert f"The RMS residual is {rms:.3g} ms." in text
     assert f"simulated noise of {1e3 * metrics['noise_stated']:.3g} ms" in text
-    assert f"estimated from the data is {1e3 * metrics['noise_estimate']:.3g} ms" in text
+    assert f"The data put the noise at {1e3 * metrics['noise_estimate']:.3g} ms" in text
     errors = ("noise", "data_error", "velocity_error", "model_error")
     assert " | ".join(f"{metrics[f'{name}_percent']:.3g}%" for name in errors) in text
     assert row(text, "GCV")[2] == f"{selection.metrics['gcv_model_error_percent']:.3g}%"
@@ -64,13 +64,49 @@ def test_the_numbers_are_those_of_the_results(result_of):
 
 
 @pytest.mark.parametrize(
-    ("chi_square", "words"),
-    [(0.1, "closer than"), (1.1, "agrees with"), (4.0, "does not explain")],
+    ("chi_square", "estimate", "words"),
+    [
+        (0.1, 0.4, "closer than"),
+        (0.3, 1.0, "agrees with"),
+        (1.1, 1.0, "agrees with"),
+        (4.0, 2.0, "does not explain"),
+    ],
 )
-def test_the_verdict_follows_the_fit(result_of, chi_square, words):
+def test_the_verdict_follows_the_fit(result_of, chi_square, estimate, words):
     result = result_of("section")
-    text = report(replace(result, metrics=result.metrics | {"chi_square": chi_square}))
+    fit = {"chi_square": chi_square, "noise_estimate": estimate * result.metrics["noise_stated"]}
+    text = report(replace(result, metrics=result.metrics | fit))
     assert words in next(line for line in text.splitlines() if "**Fit.**" in line)
+
+
+def test_an_exact_fit_says_nothing_of_the_noise(result_of):
+    result = result_of("line")
+    assert "says nothing of the noise" in report(
+        replace(result, metrics=result.metrics | {"data": 2})
+    )
+
+
+def test_the_fit_is_judged_without_the_mispicks(result_of):
+    result = result_of("hill")
+    rms = 1e3 * np.sqrt(np.mean(np.delete(result["observed"] - result["predicted"], 10) ** 2))
+    assert result.metrics["chi_square"] > 10
+    assert f"or {rms:.3g} ms without 1 mispick." in report(result)
+    assert "The fit agrees with the stated noise" in report(result)
+
+
+def test_unseen_ground_is_no_part_of_the_verdict(result_of):
+    result = result_of("hill")
+    seen = result["coverage"] > 0
+    arrays = {"velocity": np.where(seen, 1500.0, 9000.0), "velocity_std": np.where(seen, 15, 9e3)}
+    text = report(replace(result, arrays=result.arrays | arrays))
+    assert "from 1500 m/s to 1500 m/s in well covered ground." in text
+    assert "its median is 1% of the velocity" in text
+
+
+def test_noisy_copies_are_not_taken_for_the_measured_data(result_of):
+    results = result_of("hill"), result_of("hill", "noise")
+    text = report(*results, figures={"noise": ["noise-data.png"]})
+    assert text.index("noise-data.png") > text.index("### Noisy copies")
 
 
 def test_measured_picks_are_accounted_for_in_elevation(result_of):
@@ -78,7 +114,7 @@ def test_measured_picks_are_accounted_for_in_elevation(result_of):
     resolved = np.zeros((17, 20), bool)
     resolved[2:5, 3:10] = True
     text = report(replace(result, arrays=result.arrays | {"resolved": resolved}))
-    assert "within x 6 to 20 m, elevation 94 to 100 m." in text
+    assert "all with x from 6 to 20 m and elevation from 94 to 100 m." in text
     assert "119 data are used. 1 pick was dropped" in text
     assert row(text, "12 |")[1:3] == ["2, 100.2", "40, 92"]
     assert r"a\_\[b\].txt" in text
@@ -90,9 +126,9 @@ def test_each_uncertainty_says_what_it_leaves_out(result_of):
     assert "leaves out the bias of regularization" in text
     assert "linearized, and depends on that prior" in text
     assert "linearized leave-one-out" in text
-    assert "last linearized problem" not in text
+    assert "last linear problem" not in text
     linearized = replace(selection, metrics=selection.metrics | {"linearized": True})
-    assert "last linearized problem" in report(linearized)
+    assert "last linear problem" in report(linearized)
 
 
 def test_stability_and_uniqueness_are_separate(result_of):
@@ -156,6 +192,15 @@ def test_comparison_has_a_row_and_a_link_for_each_case(result_of):
     assert "4 cases, of which 1 failed." in text
     assert "- broken: no ray arrives" in text
     assert "](cases-tomograms.png)" in text
+
+
+def test_comparison_gives_each_warning_once(result_of):
+    warnings = {"a": ["Shared.", "Own."], "b": ["Shared."]}
+    cases = [
+        CaseResults(name, name, {"invert": replace(result_of("section"), warnings=texts)})
+        for name, texts in warnings.items()
+    ]
+    assert "- Every case: Shared.\n- a: Own.\n" in comparison_report("T", "", cases, [], [])
 
 
 def test_reports_need_no_matplotlib():

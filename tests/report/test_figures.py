@@ -13,10 +13,11 @@ from PIL import Image
 
 from tomoctl.io.results import write_result
 from tomoctl.report.comparison import CaseResults
+from tomoctl.report.coverage import well_covered
 from tomoctl.report.figures import COMPARISONS, FIGURES, draw_comparison, draw_figures
-from tomoctl.report.plots.scales import velocity_scale
+from tomoctl.report.plots.scales import BLANK, velocity_scale
 from tomoctl.report.plots.sensors import distinct
-from tomoctl.report.plots.sheet import drawing
+from tomoctl.report.plots.sheet import Sheet, drawing
 from tomoctl.report.plots.site import Site
 from tomoctl.report.plots.ticks import even_ticks, log_ticks, tick_labels
 
@@ -95,6 +96,62 @@ def test_gaps_between_rays_are_not_faded_but_unseen_ground_is(result_of):
     assert (unseen[11:] == 1).all()
 
 
+def test_lone_rays_do_not_count_as_coverage(result_of):
+    coverage = np.zeros((17, 20))
+    coverage[2:7] = 20
+    coverage[11] = coverage[15] = 2
+    coverage[15, 8:12] = 14  # where several of them meet
+    seen = well_covered(changed(result_of("hill"), coverage=coverage))
+    assert seen[2:7].all()
+    assert not seen[7:].any()
+
+
+def test_enough_rays_count_however_many_pass_elsewhere(result_of):
+    coverage = np.full((17, 20), 1e4)
+    coverage[12:] = 20
+    assert well_covered(changed(result_of("hill"), coverage=coverage)).all()
+
+
+def test_unresolved_ground_is_dotted(result_of):
+    resolved = np.ones((8, 6), bool)
+    resolved[5:, :2] = False
+    sheet, _ = figure(changed(result_of("section"), resolved=resolved), "checkerboard")
+    (dots,) = marked(sheet.panels[1], "stipple")
+    assert dots.min(axis=0) == pytest.approx([0, 50], abs=2)
+    assert dots.max(axis=0) == pytest.approx([20, 80], abs=2)
+
+
+def test_both_deviations_share_a_scale(result_of):
+    posterior, scatter, *_ = figure(result_of("section"), "uncertainty")[0].panels
+    assert posterior.colour_bar is None
+    assert scatter.colour_bar.quantity == "Velocity deviation"
+
+
+def test_the_level_slice_passes_through_the_anomaly(result_of):
+    velocity = np.linspace(2000, 3000, 8)[:, None, None] * np.ones((8, 3, 6))
+    velocity[1, :, 2:4] = 1500
+    assert Site(changed(result_of("volume", "forward"), velocity=velocity)).cuts[2].index == 1
+
+
+def test_curves_break_between_wells(result_of):
+    result = result_of("section", "forward")
+    receivers = result["receivers"].copy()
+    receivers[receivers[:, 1] > 40] += [100, -40]
+    line = figure(changed(result, receivers=receivers), "data")[0].panels[0].lines[0]
+    assert list(np.flatnonzero(np.isnan(line.get_ydata()))) == [4]
+
+
+def test_panels_with_nothing_to_show_are_left_out(result_of):
+    assert FIGURES["invert"]["convergence"](Site(result_of("section"))) is None
+    assert len(figure(result_of("cell"), "residuals")[0].panels) == 1
+
+
+def test_long_tick_labels_get_room():
+    panel = Sheet().panel("", "", "")
+    panel.set_xlim(-8.3e-4, 8.3e-4)
+    assert [text for _, text in panel.ticks("x")] == ["−5·10⁻⁴", "0", "5·10⁻⁴"]
+
+
 def test_colour_limits_ignore_wild_and_uncovered_cells(result_of):
     result = result_of("hill")
     velocity = np.where(result["coverage"] > 0, result["velocity"], 9000.0)
@@ -130,6 +187,8 @@ def test_a_volume_is_three_slices_to_one_scale(result_of):
 def test_mispicks_are_marked(result_of):
     result = result_of("hill")
     (points,) = marked(figure(result, "picks")[0].panels[0], "mispicks")
+    assert 1e3 * result["observed"][10] == pytest.approx(points[:, 1].item())
+    (points,) = marked(figure(result, "fit")[0].panels[0], "mispicks")
     assert 1e3 * result["observed"][10] == pytest.approx(points[:, 1].item())
 
 
@@ -179,7 +238,7 @@ def test_cases_without_a_grid(result_of):
     [
         ("cell", "forward", "model rays coverage data"),
         ("exact", "noise", "data"),
-        ("exact", "invert", "tomogram rays fit residuals convergence uncertainty"),
+        ("exact", "invert", "tomogram rays fit residuals uncertainty"),
         ("exact", "select-lambda", "curves lcurve"),
         ("cell", "stability", "deviation bias scatter"),
         ("exact", "svd-criteria", "curves zoom consensus rank"),
@@ -188,7 +247,7 @@ def test_cases_without_a_grid(result_of):
         ("born", "invert", "tomogram fit residuals"),
         ("line", "stability", "deviation bias lines"),
         ("matrix", "forward", "model coverage data"),
-        ("matrix", "invert", "tomogram fit residuals convergence uncertainty"),
+        ("matrix", "invert", "tomogram fit residuals uncertainty"),
     ],
 )
 @pytest.mark.filterwarnings("error")
@@ -211,7 +270,7 @@ def test_the_barrier_has_its_history(result_of):
 def test_unphysical_velocities_are_flagged(result_of, value):
     result = changed(result_of("section"), velocity=np.full((8, 6), value))
     sheet, pixels = figure(result, "tomogram")
-    assert list(colour_at(sheet.panels[1], pixels, 35, 45)) == [150, 150, 150]
+    assert list(colour_at(sheet.panels[1], pixels, 35, 45)) == list(BLANK[:3])
 
 
 def test_threads_and_the_users_settings_change_nothing(result_of, tmp_path):

@@ -14,6 +14,7 @@ from tomoctl.report.quantities import (
     counted,
     data_unit,
     number,
+    parameter_name,
     percent,
     physics,
 )
@@ -89,7 +90,33 @@ def _extremes(cases: Sequence[CaseResults]) -> str:
     if len(known) < 2:
         return ""
     least, most = (f"{percent(error)} ({inert(name)})" for error, name in (known[0], known[-1]))
-    return f"The model error runs from {least} to {most}, each against its own true model."
+    return f"The model error runs from {least} to {most}."
+
+
+def _key(cases: Sequence[CaseResults]) -> str:
+    results = [case.results["invert"] for case in cases if "invert" in case.results]
+    known = {name for result in results for name in result.metrics}
+    parameters = " or the ".join(dict.fromkeys(map(parameter_name, results)))
+    meanings = {
+        "data_error_percent": "An error is the norm of a difference over that of the observed "
+        "data, or of the truth.",
+        "model_error_percent": f"The model error is that of the {parameters}.",
+        "chi_square": "χ² is the mean squared residual over the variance of the noise.",
+        "withheld_rms": "The withheld RMS is a linearized leave-one-out figure.",
+    }
+    return sentences(*(text for name, text in meanings.items() if name in known))
+
+
+def _warnings(cases: Sequence[CaseResults]) -> str:
+    """Each warning once, after the cases that gave it."""
+    names: dict[str, list[str]] = {}
+    for case in cases:
+        for text in dict.fromkeys(t for result in case.results.values() for t in result.warnings):
+            names.setdefault(text, []).append(inert(case.name))
+    return bullets(
+        f"{'Every case' if len(some) == len(cases) else ', '.join(some)}: {inert(text)}"
+        for text, some in names.items()
+    )
 
 
 def comparison_report(
@@ -101,25 +128,20 @@ def comparison_report(
 ) -> str:
     """Markdown with one table of all the cases, and links to their own reports."""
     failed = [case for case in cases if case.error]
-    inverted = any("invert" in case.results for case in cases)
     summary = sentences(
         f"{counted(len(cases), 'case')}{f', of which {len(failed)} failed' if failed else ''}.",
         _extremes(cases),
-        markdown.tally(verdicts),
-    )
-    key = (
-        "An error is 100 |estimate − reference| / |reference|. The model error is that of the "
-        "parameter: slowness for rays, the object function for Born. χ² is near 1 for a fit to the "
-        "stated noise. The withheld RMS is a linearized leave-one-out figure."
+        f"Expectations: {markdown.tally(verdicts)}" * bool(verdicts),
     )
     gallery = Gallery(figures)
     return markdown.page(
         title,
         description,
-        section("## Cases", summary, _table(cases), key * inverted, gallery.of("cases")),
+        section("## Cases", summary, _table(cases), _key(cases), gallery.of("cases")),
         section(
             "## Failed cases",
             bullets(f"{inert(case.name)}: {inert(case.error)}" for case in failed),
         ),
+        section("## Warnings", _warnings(cases)),
         markdown.expectations(verdicts, with_cases=True),
     )

@@ -57,11 +57,12 @@ def _named(kind: str, meanings: Mapping[str, str]) -> str:
 def _objective(result: Result) -> str:
     inversion, name = settings(result, "inversion"), parameter_name(result)
     penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in _UNPENALIZED)
-    unknown = f"logarithm of {name}" if inversion.get("parameters") == "log" else name
+    unknown = f"logarithm of the {name}" if inversion.get("parameters") == "log" else name
     return sentences(
-        f"**Objective.** `|W (predicted − observed)|²{penalty}` is minimised, where m holds the "
+        f"**Objective.** `|W (predicted − observed)|²{penalty}` is minimized, where m holds the "
         f"{unknown}{' of each cell' if 'x_edges' in result else 's'}.",
-        "W weights the data by their stated errors." if "errors" in result else "",
+        f"W weights the data{' by their stated errors' * ('errors' in result)}"
+        f"{', and L is the regularizer' * bool(penalty)}.",
         "The misfit is robust: data far from the fit lose weight."
         * (inversion.get("misfit") == "robust"),
     )
@@ -82,8 +83,9 @@ def _regularizer(result: Result) -> str:
     given, kind = settings(result, "regularizer"), result.metrics["regularizer"]
     terms = " + ".join(f"{number(t['weight'])} × `{t['kind']}`" for t in given.get("term", []))
     reference = {"start": "the starting model", "zero": "zero"}.get(given["reference"])
+    meanings = _REGULARIZERS | ({} if given["order"] else {"smooth": _REGULARIZERS["ridge"]})
     return sentences(
-        f"**Regularizer.** {_named(kind, _REGULARIZERS).format(order=given['order'])}",
+        f"**Regularizer.** {_named(kind, meanings).format(order=given['order'])}",
         f"They are {terms}." if terms else "",
         _prior(result.metrics),
         f"The reference is {reference or number(given['reference']) + ' m/s'}." * (kind != "none"),
@@ -94,7 +96,8 @@ def _selector(result: Result) -> str:
     metrics = result.metrics
     if metrics["regularizer"] == "none":
         return ""
-    value = f"{control_name(result)} = {number(metrics.get('lambda', metrics.get('chosen')))}"
+    name, value = control_name(result), number(metrics.get("lambda", metrics.get("chosen")))
+    value = f"λ = {value}" if name == "λ" else f"{value} {name.removesuffix(' kept')}"
     freedom = metrics.get("degrees_of_freedom")
     return sentences(
         f"**Selector.** None: the spec fixes {value}."
@@ -148,7 +151,7 @@ def _solver(result: Result) -> str:
     if "iterations" not in metrics:
         return backend
     return (
-        f"{backend} It stopped after {counted(metrics['iterations'], 'iteration')}"
+        f"{backend} The inversion ended after {counted(metrics['iterations'], 'iteration')}"
         f"{'' if metrics['converged'] else ', unconverged'}, because {inert(metrics['stop'])}."
     )
 

@@ -7,26 +7,34 @@ import numpy as np
 from tomoctl.io.results import Result
 from tomoctl.report import studies
 from tomoctl.report.captions import Gallery
+from tomoctl.report.coverage import well_covered
 from tomoctl.report.markdown import bullets, section, sentences, table
 from tomoctl.report.quantities import (
     UNKNOWN,
     counted,
     data_unit,
     is_elevation,
+    noise_origin,
     number,
     parameter_name,
     percent,
     physics,
+    settings,
+    typical,
 )
 
 _MOST_MISPICKS = 50
+_COPIES = (
+    "`noise.npz` holds copies of the data with more noise added, for tests of stability. The "
+    "estimate is made from the data as they were read."
+)
 
 
 def _fit(result: Result) -> list[str]:
     metrics, unit = result.metrics, data_unit(result)
     sizes = {
         "RMS residual": unit.of(metrics["rms"]),
-        "Stated noise": unit.of(metrics.get("noise_stated")),
+        f"{noise_origin(result).capitalize()} noise": unit.of(metrics.get("noise_stated")),
         "Estimated noise": unit.of(metrics.get("noise_estimate")),
         "χ²": number(metrics.get("chi_square")),
         "Withheld RMS": unit.of(metrics.get("withheld_rms")),
@@ -42,7 +50,8 @@ def _fit(result: Result) -> list[str]:
         sentences(
             "The noise is estimated from the residual and the degrees of freedom that the fit "
             "leaves, so it includes whatever the physics cannot explain.",
-            "χ² is the mean squared residual over the stated variance." * ("chi_square" in metrics),
+            f"χ² is the mean squared residual over the {noise_origin(result)} variance. A sound "
+            "fit absorbs some noise, and so brings it below 1." * ("chi_square" in metrics),
             "The withheld RMS is a linearized leave-one-out figure: no inversion was repeated "
             "for it." * ("withheld_rms" in metrics),
         ),
@@ -97,7 +106,7 @@ def _mispicks(result: Result) -> str:
     )
     summary = sentences(
         f"{counted(len(rows), 'datum lies', 'data lie')} far from the fit and had little weight.",
-        "Check them against the records: ground that the model cannot follow looks the same.",
+        "Check the records: ground that the model cannot follow looks the same.",
         f"The worst {len(worst)} are listed; `mispicks` in invert.npz has all."
         * (len(worst) < len(rows)),
     )
@@ -108,8 +117,12 @@ def _trust(result: Result) -> str:
     metrics = result.metrics
 
     def median(name: str) -> str:
-        value = metrics.get(f"velocity_{name}_percent")
-        return "" if value is None else f"Its median is {percent(value)} of the velocity."
+        if f"velocity_{name}" not in result:
+            return ""
+        seen = well_covered(result)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = typical(result[f"velocity_{name}"][seen] / result["velocity"][seen])
+        return f"In well covered ground its median is {percent(100 * share)} of the velocity."
 
     held = metrics.get("interval_coverage_percent")
     posterior = sentences(
@@ -158,4 +171,6 @@ def evaluation(results: Mapping[str, Result], gallery: Gallery) -> str:
     ):
         if stage in results:
             parts.append(section(f"### {heading}", *blocks(results[stage]), gallery.of(stage)))
+    if "noise" in results and settings(results["noise"], "data"):
+        parts.append(section("### Noisy copies", _COPIES, gallery.of("noise")))
     return section("## Evaluation: how good it is", *parts)

@@ -49,7 +49,7 @@ def _file_name(path: str) -> str:
 def _origin(result: Result) -> str:
     if not (data := settings(result, "data")):
         layout = settings(result, "geometry").get("kind")
-        return f"The data are simulated{f', for a `{layout}` geometry' if layout else ''}."
+        return f"The data are simulated{f', with the `{layout}` geometry' if layout else ''}."
     reading = {
         "format": data.get("format"),
         "columns": ", ".join(data.get("columns", [])),
@@ -100,14 +100,13 @@ def _profile(result: Result) -> str:
 
 
 def _noise(result: Result, results: Mapping[str, Result]) -> str:
-    if not (noise := settings(result, "noise")):
+    if settings(result, "data") or not (noise := settings(result, "noise")):
         return ""
     kind = _NOISE[noise["kind"]].format(level_name(result, noise["level"]))
-    whose = "The noise of the copies" if settings(result, "data") else "Their noise"
     share = results["noise"].metrics["noise_percent"] if "noise" in results else None
     return sentences(
-        f"{whose} is {kind} (seed {noise['seed']}).",
-        f"In the first copy it comes to {percent(share)} of the data." if share else "",
+        f"The noise is {kind} (seed {noise['seed']}).",
+        f"It comes to {percent(share)} of the data." if share else "",
     )
 
 
@@ -117,7 +116,7 @@ def _grid(result: Result) -> str:
     ranges = (extent(result, *side) for side in zip(grid.axes, grid.lower, grid.upper, strict=True))
     return sentences(
         f"The grid has {' × '.join(map(str, grid.counts))} cells of "
-        f"{' × '.join(number(side) for side in grid.spacing)} m, over {', '.join(ranges)}.",
+        f"{' × '.join(number(side) for side in grid.spacing)} m, with {', '.join(ranges)}.",
         "The ground is taken not to change across the section." * (grid.ndim == 2),
         "Air above the ground surface is no part of the model." * ("ground" in result),
     )
@@ -169,9 +168,10 @@ def formulation(result: Result, results: Mapping[str, Result], gallery: Gallery)
         _profile(result),
         _noise(result, results),
     )
+    noise = () if settings(result, "data") else ("noise",)
     return section(
         "## Formulation: what was assumed",
-        section("### Data", data, gallery.of("invert-picks", "forward-data", "noise")),
+        section("### Data", data, gallery.of("invert-picks", "forward-data", *noise)),
         section("### Model", _grid(result), gallery.of("forward-model")),
         section(
             "### Physics",

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from tomoctl.core.text import printable, shown
-from tomoctl.report.quantities import UNKNOWN, counted
+from tomoctl.report.quantities import UNKNOWN
 
 Verdicts = Sequence[Mapping[str, Any]]
 
@@ -67,7 +67,7 @@ def page(title: str, description: str, *blocks: str) -> str:
 
 def tally(verdicts: Verdicts) -> str:
     met = sum(verdict["met"] for verdict in verdicts)
-    return f"{met} of {counted(len(verdicts), 'expectation')} met." if verdicts else ""
+    return f"{met} of {len(verdicts)} met." if verdicts else ""
 
 
 def expectations(verdicts: Verdicts, with_cases: bool) -> str:
@@ -76,7 +76,7 @@ def expectations(verdicts: Verdicts, with_cases: bool) -> str:
         [
             inert(verdict["case"]) if with_cases else "",
             inert(verdict["metric"]),
-            "no value" if verdict["value"] is None else inert(shown(verdict["value"], 4)),
+            "no value" if verdict["value"] is None else inert(shown(verdict["value"])),
             inert(verdict["bound"]),
             "met" if verdict["met"] else "**missed**",
         ]

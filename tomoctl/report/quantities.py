@@ -141,6 +141,16 @@ def is_elevation(result: Result) -> bool:
     return str(result.get("vertical")) == "elevation"
 
 
+def noise_origin(result: Result) -> str:
+    return "stated" if settings(result, "data") else "simulated"
+
+
+def linearization(result: Result) -> str:
+    """What the selectors' curves stand for, when that is not the whole problem."""
+    bounds = ", without its bounds" * bool(settings(result, "bounds"))
+    return f"The curves are those of the last linear problem that was solved{bounds}."
+
+
 def control_name(result: Result) -> str:
     """What the selector chooses: lambda, or its counterpart for `tsvd` and `cg`."""
     kind = settings(result, "regularizer").get("kind", "")
@@ -154,5 +164,6 @@ def selector_name(key: str) -> str:
 def level_name(result: Result, level: float) -> str:
     """A level of the spec's kind of noise."""
     if settings(result, "noise").get("kind") == "gaussian":
-        return data_unit(result, level).of(level)
+        has_data = "observed" in result or "data" in result
+        return data_unit(result, None if has_data else level).of(level)
     return percent(100 * level)

@@ -12,6 +12,7 @@ from tomoctl.report.quantities import (
     control_name,
     counted,
     level_name,
+    linearization,
     number,
     parameter_name,
     parameter_unit,
@@ -53,8 +54,8 @@ def selectors(result: Result) -> list[str]:
     summary = sentences(
         f"Each selector saw the same {counted(len(values), 'candidate')}, from {number(values[0])} "
         f"to {number(values[-1])}. The value in use is {number(metrics['chosen'])}.",
-        "The curves and errors are those of the last linearized problem, so a whole inversion with "
-        "another selector may end elsewhere." * metrics["linearized"],
+        f"{linearization(result)} A whole inversion with another selector may end elsewhere."
+        * metrics["linearized"],
         "Model RMS needs the true model; it shows the best that any selector could do."
         * ("model_rms" in names),
         "The unscaled L-modulus depends on the units." * ("lmodulus_printed" in names),
@@ -66,17 +67,18 @@ def _scatter(result: Result) -> str:
     metrics, unit = result.metrics, parameter_unit(result, result["mean"])
     tolerance = result.metrics["tolerance"]
     tolerance = inert(tolerance) if isinstance(tolerance, str) else unit.of(tolerance)
-    ratio = metrics["std_over_analytic"]
+    ratio, unstable = metrics["std_over_analytic"], metrics["unstable_cells"]
+    excess = counted(unstable, "parameter exceeds", "parameters exceed") if unstable else ""
     return sentences(
-        f"**Scatter.** {metrics['realizations']} noisy copies were inverted with the same "
+        f"**Scatter.** {metrics['realizations']:,} noisy copies were inverted with the same "
         f"regularization. The largest standard deviation of the {parameter_name(result)} is "
         f"{unit.of(metrics['std_max'])}. The tolerance is {tolerance}, and "
-        f"{counted(metrics['unstable_cells'], 'parameter exceeds', 'parameters exceed')} it.",
+        f"{excess or 'no parameter exceeds'} it.",
         "Only the means of the groups are judged." * ("group_names" in result),
         ""
         if ratio is None
-        else f"Overall the scatter is {number(ratio)} times the analytic one, which is "
-        f"{metrics['analytic']}.",
+        else f"Overall the scatter is {percent(100 * ratio)} of the analytic one "
+        f"({metrics['analytic']}).",
     )
 
 
@@ -152,13 +154,12 @@ def _pick(result: Result, name: str, level: int) -> str:
 def _undefined_entropy(result: Result) -> str:
     undefined = np.isnan(result["entropy_curve"][:, : result.metrics["rank"]])
     places = [
-        f"for {row.sum():,} values of k from {row.argmax() + 1} on at noise "
-        f"{level_name(result, level)}"
+        f"{row.argmax() + 1} (noise {level_name(result, level)})"
         for level, row in zip(result["noise_levels"], undefined, strict=True)
         if row.any()
     ]
-    lead = "Entropy is undefined where a parameter is not positive. Within the rank, that is so"
-    return f"{lead} {'; '.join(places)}." if places else ""
+    lead = "Entropy is undefined where a parameter is not positive. That first happens at k ="
+    return f"{lead} {', '.join(places)}." if places else ""
 
 
 def truncation(result: Result) -> list[str]:

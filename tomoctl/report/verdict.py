@@ -6,16 +6,24 @@ import numpy as np
 
 from tomoctl.io.results import Result
 from tomoctl.report.captions import Gallery
+from tomoctl.report.coverage import well_covered
 from tomoctl.report.markdown import Verdicts, bullets, inert, section, sentences, table, tally
 from tomoctl.report.quantities import (
+    counted,
     data_unit,
+    finite,
     is_elevation,
+    level_name,
+    noise_origin,
     number,
     parameter_name,
     percent,
+    physics,
     settings,
     velocity_unit,
 )
+
+_FOCUSING = ("compact", "inertia", "taper")
 
 
 def extent(result: Result, axis: str, low: float, high: float) -> str:
@@ -23,75 +31,105 @@ def extent(result: Result, axis: str, low: float, high: float) -> str:
     if axis == "z" and is_elevation(result):
         axis, low, high = "elevation", -high, -low
     low, high = round(low, 9), round(high, 9)
-    return f"{'depth' if axis == 'z' else axis} {number(low, 5)} to {number(high, 5)} m"
+    return f"{'depth' if axis == 'z' else axis} from {number(low, 5)} to {number(high, 5)} m"
+
+
+def _sound_rms(result: Result) -> float:
+    """The RMS residual without the mispicks."""
+    if not result.metrics.get("mispicks"):
+        return float(result.metrics["rms"])
+    residual = result["observed"] - result["predicted"]
+    if np.iscomplexobj(residual):
+        residual = np.append(residual.real, residual.imag)
+    return float(np.sqrt(np.nanmean(np.delete(residual, result["mispicks"]) ** 2)))
+
+
+def _against_noise(result: Result) -> str:
+    """A low χ² alone is no sign of too close a fit, since each freedom absorbs some noise."""
+    metrics, unit, origin = result.metrics, data_unit(result), noise_origin(result)
+    stated, chi_square = metrics.get("noise_stated"), metrics.get("chi_square")
+    estimate, count = metrics.get("noise_estimate"), metrics["data"]
+    if count * (1 + (physics(result) == "born")) - (metrics.get("degrees_of_freedom") or 0) < 0.5:
+        return "The model is free enough to fit any data, so that says nothing of the noise."
+    estimated = "" if estimate is None else f"The data put the noise at {unit.of(estimate)}."
+    if stated is None or chi_square is None:
+        absent = "No errors were stated." if origin == "stated" else "No noise was added."
+        return sentences(absent, estimated)
+    share = _sound_rms(result) / metrics["rms"] if metrics["rms"] else 1.0
+    if chi_square * share**2 > 1 + max(0.5, 3 * np.sqrt(2 / count)):
+        judgement = "The model does not explain the data to within"
+    elif chi_square < 0.5 and (estimate or 0) < 0.7 * stated:
+        judgement = "The fit is closer than"
+    else:
+        judgement = "The fit agrees with"
+    return sentences(
+        f"{judgement} the {origin} noise of {unit.of(stated)} (χ² = {number(chi_square)}).",
+        estimated,
+    )
 
 
 def _fit(result: Result) -> str:
     metrics, unit = result.metrics, data_unit(result)
-    stated, chi_square = metrics.get("noise_stated"), metrics.get("chi_square")
-    source = "stated" if settings(result, "data") else "simulated"
-    if stated is None or chi_square is None:
-        against = "No errors were stated." if source == "stated" else "No noise was added."
-    else:
-        if chi_square > 1 + max(0.5, 3 * np.sqrt(2 / metrics["data"])):
-            judgement = "The model does not explain the data to within"
-        elif chi_square < 0.5:
-            judgement = "The fit is closer than"
-        else:
-            judgement = "The fit agrees with"
-        against = (
-            f"{judgement} the {source} noise of {unit.of(stated)} (χ² = {number(chi_square)})."
-        )
-    estimate = metrics.get("noise_estimate")
+    mispicks = metrics.get("mispicks")
+    without = f", or {unit.of(_sound_rms(result))} without {counted(mispicks or 0, 'mispick')}"
     return sentences(
-        f"**Fit.** The RMS residual is {unit.of(metrics['rms'])}.",
+        f"**Fit.** The RMS residual is {unit.of(metrics['rms'])}{without * bool(mispicks)}.",
         f"That is after time shifts of {unit.of(metrics['shift_rms'])} RMS."
         if "shift_rms" in metrics
         else "",
-        "It includes the mispicks." * bool(metrics.get("mispicks")),
-        against,
-        "" if estimate is None else f"The noise estimated from the data is {unit.of(estimate)}.",
+        _against_noise(result),
     )
 
 
 def _prediction(result: Result) -> str:
     if (miss := result.metrics.get("withheld_rms")) is None:
         return ""
+    mispicks = ", mispicks included" * bool(result.metrics.get("mispicks"))
     return (
         f"**Prediction.** A withheld datum is missed by {data_unit(result).of(miss)} RMS "
-        "(leave-one-out, linearized)."
+        f"(leave-one-out, linearized{mispicks})."
     )
 
 
+def _velocities(result: Result) -> str:
+    if result.metrics.get("velocity_min") is None:
+        return ""
+    velocity, unit = result["velocity"], velocity_unit(result["velocity"])
+    seen = finite(velocity[well_covered(result) & (velocity > 0)])
+    everywhere = [unit.of(result.metrics[f"velocity_{end}"]) for end in ("min", "max")]
+    ends = [unit.of(seen.min()), unit.of(seen.max())] if len(seen) else everywhere
+    where = " in well covered ground" * (ends != everywhere)
+    return f"Velocities run from {ends[0]} to {ends[1]}{where}."
+
+
 def _model(result: Result) -> str:
-    metrics, parts = result.metrics, []
-    if metrics.get("velocity_min") is not None:
-        unit = velocity_unit(result["velocity"])
-        low, high = (unit.of(metrics[name]) for name in ("velocity_min", "velocity_max"))
-        parts.append(f"Velocities run from {low} to {high}.")
+    metrics, parts = result.metrics, [_velocities(result)]
     if (error := metrics.get("velocity_error_percent")) is not None:
-        parts.append(f"They differ from the true ones by {percent(error)}.")
+        parts.append(f"Over the whole grid they differ from the true ones by {percent(error)}.")
     elif (error := metrics.get("model_error_percent")) is not None:
         parts.append(f"The {parameter_name(result)} error is {percent(error)}.")
-    return sentences("**Model.**", *parts) if parts else ""
+    return sentences("**Model.**", *parts) if any(parts) else ""
 
 
 def _resolution(result: Result) -> str:
     if "resolved" not in result:
         return ""
     squares = " × ".join(number(side) for side in result.metrics["checker_size"])
+    lead = f"**Resolution.** A checkerboard of {squares} m is recovered"
     cells = np.nonzero(result["resolved"])[::-1]
     if not len(cells[0]):
-        return f"**Resolution.** A checkerboard of {squares} m is recovered nowhere."
-    ranges = (
-        extent(result, axis, *result[f"{axis}_edges"][[index.min(), index.max() + 1]])
+        given = settings(result, "regularizer")
+        focused = any(term["kind"] in _FOCUSING for term in (given, *given.get("term", [])))
+        return (
+            f"{lead} nowhere{': the regularizer allows only the bodies it was told of' * focused}."
+        )
+    ranges = [
+        extent(result, axis, *edges[[index.min(), index.max() + 1]])
         for axis, index in zip("xz" if len(cells) == 2 else "xyz", cells, strict=True)
-    )
-    return (
-        f"**Resolution.** A checkerboard of {squares} m is recovered in "
-        f"{percent(result.metrics['resolved_percent'])} of the cells, all within "
-        f"{', '.join(ranges)}."
-    )
+        if np.ptp(index) + 2 < len(edges := result[f"{axis}_edges"])
+    ]
+    within = f", all with {' and '.join(ranges)}" * bool(ranges)
+    return f"{lead} in {percent(result.metrics['resolved_percent'])} of the cells{within}."
 
 
 def _stability(result: Result) -> str:
@@ -111,10 +149,13 @@ def _stability(result: Result) -> str:
 
 def _truncation(result: Result) -> str:
     metrics = result.metrics
+    kept = [
+        f"{count} at noise {level_name(result, level)}"
+        for count, level in zip(metrics["consensus"], result["noise_levels"], strict=True)
+    ]
     return (
         f"**Singular values.** The rank is {'' if metrics['complete'] else 'at least '}"
-        f"{metrics['rank']}. The consensus keeps {', '.join(map(str, metrics['consensus']))}"
-        f"{', by noise level' * (len(metrics['consensus']) > 1)}."
+        f"{metrics['rank']}. The consensus keeps {' and '.join(kept[:1] + kept[1:][-1:])}."
     )
 
 
@@ -125,7 +166,15 @@ def _choices(results: Mapping[str, Result]) -> str:
         for choice in result.choices
     }
     rows = [[f"`{key}`", inert(value), inert(why)] for (key, value), why in choices.items()]
-    return section("### Automatic choices", table(["Key that overrides it", "Value", "Why"], rows))
+    flipped = any(key == "grid.z" for key, _ in choices) and any(
+        map(is_elevation, results.values())
+    )
+    return section(
+        "### Automatic choices",
+        table(["Key that overrides it", "Value", "Why"], rows),
+        sentences("Bare numbers are in SI units.", "In a spec, z is minus the elevation." * flipped)
+        * bool(rows),
+    )
 
 
 def verdict(results: Mapping[str, Result], verdicts: Verdicts, gallery: Gallery) -> str:

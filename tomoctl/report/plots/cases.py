@@ -72,8 +72,10 @@ def tomograms(cases: Sequence[CaseResults]) -> Sheet | None:
     lengths = set(np.diff([*starts, len(maps)]))
     in_rows = len(starts) > 1 and len(lengths) == 1 and 2 < max(lengths) <= 6
     sheet = draw_maps(scaled, slices=False, columns=int(max(lengths)) if in_rows else None)
-    if starts and len(starts) < len(maps):
-        sheet.note("Each true model precedes its estimates. In brackets: the velocity error.")
+    if 1 < len(starts) < len(maps):
+        sheet.note("Each true model precedes its estimates.")
+    if any("velocity_error_percent" in each.site.result.metrics for each in maps):
+        sheet.note("In brackets: the velocity error.")
     return sheet
 
 

@@ -5,22 +5,26 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.report.plots.panel import Panel, Size
-from tomoctl.report.plots.scales import Scale, plain_scale, robust_range, signed_scale
+from tomoctl.report.plots.scales import BLANK, Scale, plain_scale, signed_scale
 from tomoctl.report.plots.sheet import BLUE, CHART, GREY, RED, WIDE_CHART, Sheet
 from tomoctl.report.plots.site import Site
 from tomoctl.report.quantities import (
     SHIFT_KINDS,
+    counted,
     data_name,
     data_unit,
     finite,
     number,
     spread,
+    typical,
     velocity_unit,
 )
 
 _MOST_POINTS = 8000
 _MOST_BINS = 300  # along a side of the source-receiver matrix
 _MOST_FREQUENCIES = 3
+_FEWEST_BINNED = 20  # values that make a histogram
+_LEVEL = 20  # degrees: along a surface, most pairs of sensors dip less
 
 
 def _sample(count: int) -> Indices:
@@ -38,8 +42,11 @@ def _cloud(sheet: Sheet, panel: Panel, site: Site, x: Array, y: Array) -> None:
     _mark_mispicks(sheet, panel, site, x, y)
 
 
-def _mark_mispicks(sheet: Sheet, panel: Panel, site: Site, x: Array, y: Array) -> None:
+def _mark_mispicks(
+    sheet: Sheet, panel: Panel, site: Site, x: Array, y: Array, among: Indices | None = None
+) -> None:
     rows = site.result.get("mispicks", np.zeros(0, int))
+    rows = rows if among is None else np.intersect1d(rows, among)
     rows = rows[spread(len(rows), _MOST_POINTS)]
     if len(rows):
         panel.plot(x[rows], y[rows], "x", color=RED, ms=4, mew=0.8, gid="mispicks")
@@ -58,9 +65,8 @@ def _pair_matrix(sheet: Sheet, site: Site, title: str, values: Array, scale: Sca
     matrix[rows, columns] = values
     extent = 0.5, counts[1] + 0.5, counts[0] + 0.5, 0.5
     colours = scale.colours(matrix)
-    colours[np.isnan(matrix)] = 215, 215, 215, 255
+    colours[np.isnan(matrix)] = BLANK
     panel.imshow(colours, extent=extent, aspect="auto", interpolation="nearest")
-
     panel.counts = {"x", "y"}
     panel.colour_bar, panel.saturated = scale, scale.exceeded(matrix)
     sheet.note("Sensors are numbered by position.")
@@ -93,6 +99,17 @@ def _gathers(site: Site, rows: Indices, most: int) -> list[Indices]:
     return [rows[sources == source] for source in present[spread(len(present), most)]]
 
 
+def _has_pairs(site: Site) -> bool:
+    """Whether sources share receivers, so that a matrix of the two has something to show."""
+    return "sources" in site.result and len(site.result["sources"]) >= 2 * len(site.sources.points)
+
+
+def _jumps(points: Array) -> Indices:
+    """Where a run of receivers leaves one well or line for the next."""
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    return np.flatnonzero(steps > 4 * typical(steps[steps > 0])) + 1
+
+
 def _compare(
     sheet: Sheet,
     site: Site,
@@ -118,10 +135,18 @@ def _compare(
     for index, gather in enumerate(gathers or [rows]):
         gather = gather[np.argsort(x[gather], kind="stable")][spread(len(gather), 1000)]
         colour = matplotlib.colormaps["tab10"](index)
-        marker = "." if series[0] is None or len(gather) == 1 else ""
-        panel.plot(x[gather], series[1][gather] / unit.size, color=colour, lw=1, marker=marker)
+        places, line = x[gather].astype(float), series[1][gather] / unit.size
+        if gathers and label.endswith("number"):
+            jumps = _jumps(result["receivers"][gather])
+            places, line = np.insert(places, jumps, np.nan), np.insert(line, jumps, np.nan)
+        if len(gather) == 1 or (label == "Datum number" and len(gather) <= 40):
+            panel.plot(places, line, "_", color=colour, ms=12, mew=1.2)
+        else:
+            panel.plot(places, line, color=colour, lw=1, marker="." * (series[0] is None))
         if series[0] is not None:
             panel.plot(x[gather], series[0][gather] / unit.size, "o", color=colour, ms=2.8, mew=0)
+    if series[0] is not None:
+        _mark_mispicks(sheet, panel, site, x, series[0] / unit.size, np.hstack(gathers or [rows]))
 
 
 def curves(site: Site, title: str, dots: Array | None, lines: Array) -> Sheet:
@@ -147,7 +172,7 @@ def exact_data(site: Site) -> Sheet:
     sheet = curves(site, "Exact data", result.get("observed"), result["data"])
     if "observed" in result:
         sheet.note("Lines: computed. Dots: measured.")
-    if "sources" in result and not np.iscomplexobj(result["data"]):
+    if _has_pairs(site) and not np.iscomplexobj(result["data"]):
         scale = plain_scale("Time", result["data"], data_unit(result))
         _pair_matrix(sheet, site, "All pairs", result["data"], scale)
     return sheet
@@ -166,23 +191,25 @@ def _real(values: Array) -> Array:
 
 
 def _histogram(sheet: Sheet, title: str, label: str, values: Array) -> None:
-    panel = sheet.panel(title, label, "Count")
     values = finite(values)
-    reach = 1.5 * robust_range(np.abs(values))[1] or 1.0
+    if len(values) < _FEWEST_BINNED:
+        return
+    panel = sheet.panel(title, label, "Count")
+    reach = 2.5 * float(np.percentile(np.abs(values[_sample(len(values))]), 95)) or 1.0
     reach = min(reach, np.abs(values).max(initial=0) or 1.0, 1e100)
     bins = int(np.clip(np.sqrt(len(values)), 5, 61)) | 1
     counts, edges = np.histogram(values, bins, (-reach, reach))
     panel.stairs(counts, edges, fill=True, color=BLUE)
     panel.counts.add("y")
     if beyond := len(values) - counts.sum():
-        sheet.note(f"{beyond:,} values lie beyond the histogram.")
+        sheet.note(f"{counted(beyond, 'value lies', 'values lie')} beyond the histogram.")
 
 
 def noise(site: Site) -> Sheet:
     result, unit, sheet = site.result, data_unit(site.result), Sheet()
     exact, label = _real(result["exact"]) / unit.size, unit.label("Noise")
     added = _real(result["data"][0]) / unit.size - exact
-    panel = sheet.panel("First noisy copy", unit.label(data_name(result)), label)
+    panel = sheet.panel("Added noise", unit.label(data_name(result)), label)
     _cloud(sheet, panel, site, exact, added)
     panel.axhline(0, color=GREY, lw=0.6)
     _histogram(sheet, "Distribution", label, added)
@@ -210,7 +237,7 @@ def residuals(site: Site) -> Sheet:
     _histogram(sheet, "Distribution", label, values)
     if np.iscomplexobj(residual):
         sheet.note("Real and imaginary parts together.")
-    elif "sources" in result:
+    elif _has_pairs(site):
         _pair_matrix(sheet, site, "All pairs", residual, signed_scale("Residual", residual, unit))
     return sheet
 
@@ -227,10 +254,10 @@ def pick_checks(site: Site) -> Sheet | None:
     speed = velocity_unit(apparent)
     drop = result["receivers"][:, -1] - result["sources"][:, -1]
     angle = np.degrees(np.arcsin((drop / offsets).clip(-1, 1)))
-    panel = sheet.panel(
-        "Apparent velocity", "Angle below the horizontal (°)", speed.label("Offset / time")
-    )
-    _cloud(sheet, panel, site, angle, apparent / speed.size)
+    level = np.mean(np.abs(angle) < _LEVEL) > 0.9
+    x, name = (offsets, "Offset (m)") if level else (angle, "Angle below the horizontal (°)")
+    panel = sheet.panel("Apparent velocity", name, speed.label("Offset / time"))
+    _cloud(sheet, panel, site, x, apparent / speed.size)
 
     panel = _pair_matrix(sheet, site, "All pairs", times, plain_scale("Time", times, unit))
     _mark_mispicks(sheet, panel, site, site.receivers.number + 1, site.sources.number + 1)
@@ -242,7 +269,7 @@ def time_shifts(site: Site) -> Sheet | None:
     kinds = [kind for kind in SHIFT_KINDS if f"{kind}_shifts" in result]
     every = [result[f"{kind}_shifts"] / unit.size for kind in kinds]
     for kind, shifts in zip(kinds, every, strict=True):
-        places, label, sign = result[f"shifted_{kind}s"], "Dip of the ray (degrees)", 1.0
+        places, label, sign = result[f"shifted_{kind}s"], "Dip of the ray (°)", 1.0
         if kind != "angle":
             axis = int(np.argmax(np.ptp(places, axis=0)))
             places, sign = places[:, axis], site.sign(axis)

@@ -5,23 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 
 from tomoctl.core.arrays import Array, Mask
+from tomoctl.report.coverage import TINY
 from tomoctl.report.plots.panel import Panel, Size
-from tomoctl.report.plots.scales import Scale
+from tomoctl.report.plots.scales import BLANK, Scale
 from tomoctl.report.plots.sheet import RED, Sheet
-from tomoctl.report.plots.site import TINY, Cut, Site
-from tomoctl.report.quantities import number, spread
+from tomoctl.report.plots.site import Cut, Site
+from tomoctl.report.quantities import finite, number, spread
 
-_FADE = 0.75
-_UNPHYSICAL = (150, 150, 150, 255)
+_VEIL, _FADE = 236, 0.82  # a grey, since white would pass for air, or for no error
+_STIPPLE = 0.07  # inches between dots
 _MOST_SENSORS, _MOST_RAYS = 400, 400
 _THINNEST = 0.25  # inches: a section is stretched rather than drawn thinner
 
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """Values on a site's grid. `faded` pales what no ray covers; `outline` encloses cells."""
+    """Values on a site's grid. `faded` pales what few rays cover; `resolved` is outlined."""
 
     site: Site
     title: str
@@ -29,7 +31,7 @@ class Map:
     scale: Scale
     faded: bool = False
     rays: bool = False
-    outline: Mask | None = None
+    resolved: Mask | None = None
 
     @property
     def cells(self) -> Array:
@@ -39,7 +41,8 @@ class Map:
 def _columns(count: int, aspect: float) -> int:
     most = 1 + (count > 3) if aspect > 2.2 else 2 if aspect > 1.3 else 3 if aspect > 0.7 else 4
     most = max(most, int(np.sqrt(count / aspect) + 0.5)) if count > 6 else most
-    return int(np.ceil(count / np.ceil(count / min(most, 8))))
+    columns = int(np.ceil(count / np.ceil(count / min(most, 8))))
+    return columns + (count > 6 and -count % (columns + 1) < -count % columns)
 
 
 def _size(site: Site, cut: Cut, room: Array, slices: bool) -> Size:
@@ -103,32 +106,28 @@ def _draw(sheet: Sheet, shown: Map, cut: Cut, size: Size) -> None:
     panel = _panel(sheet, site, shown.title, cut, size)
     values = cut.of(shown.cells)
     colours = shown.scale.colours(values)
-    unphysical = ~shown.scale.valid(values) & ~cut.of(site.air)
-    if unphysical.any():
-        colours[unphysical] = _UNPHYSICAL
-        sheet.note("Grey: no physical value.")
+    blank = ~shown.scale.valid(values) & ~cut.of(site.air)
+    if blank.any():
+        colours[blank] = BLANK
+        sheet.note(f"Grey: no {shown.scale.blank}.")
     _paint(panel, colours, "nearest")
     if shown.faded and (unseen := site.unseen(cut)).any():
-        veil = np.full(colours.shape, 255, np.uint8)
+        veil = np.full(colours.shape, _VEIL, np.uint8)
         veil[..., 3] = 255 * _FADE * unseen
         _paint(panel, veil, "nearest" if site.grid.size <= TINY else "bilinear")
-        sheet.note("Pale: no ray coverage.")
-    if shown.outline is not None:
-        _outline(panel, cut.of(shown.outline))
+        sheet.note("Pale: few rays or none.")
+    if shown.resolved is not None:
+        _outline(panel, cut.of(shown.resolved))
+        _stipple(panel, cut.of(~shown.resolved & ~site.air))
     if surface := site.surface(cut):
         panel.fill_between(*surface, site.grid.lower[-1], color="white", lw=0, zorder=1.6)
         panel.plot(*surface, color="black", lw=0.8)
     if shown.rays:
-        bright = _brightness(colours[cut.of(site.covered)]).sum() > 140 * cut.of(site.covered).sum()
-        _rays(sheet, panel, site, cut, "black" if bright else "white")
+        _rays(sheet, panel, site, cut)
     elif site.grid.size <= TINY and size[0] > 0.3 * values.shape[1]:
         _print_values(panel, values / shown.scale.unit.size, colours)
     if "sources" in site.result:
         _sensors(sheet, panel, site, cut)
-
-
-def _brightness(colours: Array) -> Array:
-    return np.asarray(colours[..., :3] @ [0.3, 0.6, 0.1])
 
 
 def _cell_edges(panel: Panel, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -140,12 +139,13 @@ def _cell_edges(panel: Panel, shape: tuple[int, ...]) -> tuple[Array, Array]:
 
 def _print_values(panel: Panel, values: Array, colours: Array) -> None:
     x, y = ((edges[1:] + edges[:-1]) / 2 for edges in _cell_edges(panel, values.shape))
-    dark = _brightness(colours) < 130
-    dust = 1e-9 * np.abs(values[np.isfinite(values)]).max(initial=1e-3)
+    dark = colours[..., :3] @ [0.3, 0.6, 0.1] < 130
+    largest = np.abs(finite(values)).max(initial=0)
+    decimals = int(np.clip(2 - np.floor(np.log10(largest or 1.0)), 0, 6))
     for (row, column), value in np.ndenumerate(values):
         if np.isfinite(value):
             colour = "white" if dark[row, column] else "black"
-            text = number(value if abs(value) > dust else 0.0)
+            text = number(round(value, decimals)).replace("-", "−")
             panel.text(x[column], y[row], text, color=colour, size=7.5, ha="center", va="center")
 
 
@@ -159,15 +159,26 @@ def _outline(panel: Panel, inside: Mask) -> None:
     panel.plot(*sides.reshape(-1, 2).T, color="black", lw=1.3, zorder=1.5, gid="outline")
 
 
-def _rays(sheet: Sheet, panel: Panel, site: Site, cut: Cut, colour: str) -> None:
+def _stipple(panel: Panel, cells: Mask) -> None:
+    across, up = (np.arange(_STIPPLE / 2, side, _STIPPLE) / side for side in panel.size)
+    under = np.ix_((up * cells.shape[0]).astype(int), (across * cells.shape[1]).astype(int))
+    rows, columns = np.nonzero(cells[under])
+    x, y = _cell_edges(panel, (1, 1))
+    dots = np.interp(across[columns], [0, 1], x), np.interp(up[rows], [0, 1], y)
+    panel.plot(*dots, "o", color="black", ms=1.1, mew=0, zorder=1.5, gid="stipple")
+
+
+def _rays(sheet: Sheet, panel: Panel, site: Site, cut: Cut) -> None:
     points, offsets = site.result["ray_points"][:, [cut.across, cut.up]], site.result["ray_offsets"]
     chosen = np.random.default_rng(0).permutation(len(offsets) - 1)[:_MOST_RAYS]
     paths = [points[offsets[ray] : offsets[ray + 1]] for ray in chosen]
     alpha = float(np.clip(6 / np.sqrt(len(paths)), 0.3, 0.9))
-    rays = LineCollection(paths, colors=colour, linewidths=0.4 + alpha**2, alpha=alpha)
+    rays = LineCollection(paths, colors="black", linewidths=0.3 + alpha**2, alpha=alpha)
     panel.add_collection(rays, autolim=False)
     if len(paths) < (count := len(site.result["sources"])):
         sheet.note(f"{len(paths)} of {count:,} rays are drawn.")
+    if cut.normal is not None:
+        sheet.note("Rays are projected on each slice.")
 
 
 def _sensors(sheet: Sheet, panel: Panel, site: Site, cut: Cut) -> None:
@@ -176,10 +187,10 @@ def _sensors(sheet: Sheet, panel: Panel, site: Site, cut: Cut) -> None:
         (site.sources, "*", RED, 6.5),
     ):
         points = sensors.points[spread(len(sensors.points), _MOST_SENSORS)]
-        size *= 0.7 if len(points) > 50 else 1 if len(points) > 12 else 1.4
+        size *= np.clip(11 * max(panel.size) / len(points), 0.6, 1.4)
         x, y = points[:, cut.across], points[:, cut.up]
-        panel.plot(
-            x, y, marker, color=colour, ms=size, mec="white", mew=0.2, clip_on=False, zorder=3
+        panel.mark(
+            Line2D(x, y, ls="", marker=marker, c=colour, ms=size, mec="white", mew=size / 22)
         )
     sheet.note("★ sources, ▼ receivers.")
     if cut.normal is not None:

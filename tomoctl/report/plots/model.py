@@ -6,6 +6,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.report.plots.maps import Map, draw_maps
+from tomoctl.report.plots.panel import Panel
 from tomoctl.report.plots.parameters import by_number, deviations, fan, station_span
 from tomoctl.report.plots.scales import (
     Scale,
@@ -16,7 +17,7 @@ from tomoctl.report.plots.scales import (
 )
 from tomoctl.report.plots.sheet import BLUE, RED, WIDE_CHART, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.quantities import Unit, control_name, data_unit, number
+from tomoctl.report.quantities import Unit, control_name, data_unit, noise_origin, number
 
 PERCENT = Unit("%", 0.01)
 _MOST_SAMPLES = 6
@@ -47,7 +48,6 @@ def tomogram(site: Site) -> Sheet:
             fan(sheet, result, "Fitted polynomial", station_span(result["stations"]))
             return sheet
         series = {"Estimate": result["parameters"], "True": result.get("true_parameters")}
-
         by_number(sheet, result, "Parameters", series, result.get("parameter_std"), WIDE_CHART)
         return sheet
     estimate = _velocity(site)
@@ -68,7 +68,8 @@ def tomogram(site: Site) -> Sheet:
 def rays(site: Site) -> Sheet | None:
     if "ray_points" not in site.result:
         return None
-    return draw_maps([replace(_velocity(site), title="Rays", rays=True)])
+    model = _velocity(site)
+    return draw_maps([Map(site, "Rays", model.values, replace(model.scale, tint=0.4), rays=True)])
 
 
 def _coverage(site: Site) -> Map:
@@ -76,7 +77,7 @@ def _coverage(site: Site) -> Map:
     name, unit = (
         ("Ray length", Unit("m")) if "ray_points" in site.result else ("Sensitivity", Unit())
     )
-    return Map(site, "Coverage", coverage, coverage_scale(name, coverage[site.covered], unit))
+    return Map(site, "Coverage", coverage, coverage_scale(name, coverage[coverage > 0], unit))
 
 
 def coverage(site: Site) -> Sheet:
@@ -101,10 +102,13 @@ def uncertainty(site: Site) -> Sheet | None:
             panel = by_number(sheet, result, "Resolution", {"Resolution": result["resolution"]})
             panel.span("y", np.append(result["resolution"], [0, 1]))
         return sheet
-    maps = []
-    for name, title in titles.items():
-        share = result[f"velocity_{name}"] / np.abs(result["velocity"])
-        maps.append(Map(site, title, share, size_scale("Deviation / velocity", share, PERCENT)))
+    speed = np.abs(result["velocity"])
+    shares = {title: result[f"velocity_{name}"] / speed for name, title in titles.items()}
+    scale = size_scale("Velocity deviation", np.stack(list(shares.values())), PERCENT)
+    # Scatter is small where there are no data, which must not read as certainty.
+    maps = [
+        Map(site, t, share, scale, faded=t == titles.get("scatter")) for t, share in shares.items()
+    ]
     if "resolution" in result:
         scale = size_scale("Diagonal of R", result["resolution"], Unit())
         maps.append(Map(site, "Resolution", result["resolution"], scale))
@@ -115,7 +119,7 @@ def samples(site: Site) -> Sheet | None:
     if "velocity_samples" not in site.result:
         return None
     drawn = site.result["velocity_samples"][:_MOST_SAMPLES]
-    scale = velocity_scale([drawn[:, site.covered]])
+    scale = velocity_scale([drawn])
     maps = [Map(site, f"Sample {n}", values, scale) for n, values in enumerate(drawn, 1)]
     return draw_maps(maps, slices=False)
 
@@ -130,37 +134,39 @@ def checkerboard(site: Site) -> Sheet | None:
     sheet = draw_maps(
         [
             Map(site, "Checkerboard", pattern, scale),
-            Map(site, "Recovered", recovered, scale, outline=result["resolved"]),
+            Map(site, "Recovered", recovered, scale, resolved=result["resolved"]),
         ]
     )
-    sheet.note("Outlined: resolved." if result["resolved"].any() else "No part is resolved.")
+    everywhere = (result["resolved"] | site.air).all()
+    sheet.note("All of it is resolved." if everywhere else "Dotted: not resolved.")
     return sheet
 
 
-def _history(sheet: Sheet, title: str, labels: tuple[str, str], values: Array, log: bool) -> None:
+def _history(sheet: Sheet, title: str, labels: tuple[str, str], values: Array, log: bool) -> Panel:
     panel = sheet.panel(title, *labels)
     panel.plot(values, "o-", color=BLUE, ms=3)
     panel.span("x", np.array([0, len(values) - 1]))
     panel.span("y", values if log else np.append(values, 0), log)
     panel.counts.add("x")
+    return panel
 
 
-def convergence(site: Site) -> Sheet:
+def convergence(site: Site) -> Sheet | None:
     result, unit = site.result, data_unit(site.result)
     iterated, barrier = len(result["misfit_history"]) > 2, "barrier_phi" in result
-    sheet = Sheet(2 if iterated else 3)
-    misfit = result["misfit_history"] / unit.size
-    _history(sheet, "Misfit", ("Iteration", unit.label("Weighted RMS")), misfit, iterated)
-    if noise := result.metrics.get("noise_stated"):
-        panel = sheet.panels[0]
-        panel.axhline(noise / unit.size, color=RED, ls="--", lw=1, label="Stated noise")
-        panel.span("y", np.append(misfit, [noise / unit.size, 0]), iterated)
-        panel.legend(loc="upper right")
+    sheet = Sheet(2)
     if iterated:
+        misfit = result["misfit_history"] / unit.size
+        panel = _history(sheet, "Misfit", ("Iteration", unit.label("Weighted RMS")), misfit, True)
+        if noise := result.metrics.get("noise_stated"):
+            label = f"{noise_origin(result).capitalize()} noise"
+            panel.axhline(noise / unit.size, color=RED, ls="--", lw=1, label=label)
+            panel.span("y", np.append(misfit, noise / unit.size), log=True)
+            panel.legend(loc="best")
         name = control_name(result)
         title = f"Regularization, ending at {number(result['lambda_history'][-1])}"
         _history(sheet, title, ("Iteration", name), result["lambda_history"], name == "λ")
     if barrier:
         _history(sheet, "Objective", ("Barrier step", "φ"), result["barrier_phi"], True)
         _history(sheet, "Barrier weight", ("Barrier step", "η"), result["barrier_eta"], True)
-    return sheet
+    return sheet if sheet.panels else None

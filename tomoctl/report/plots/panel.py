@@ -3,12 +3,14 @@
 Matplotlib builds five artists for each tick, which takes most of the time of a small figure.
 """
 
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from tomoctl.core.arrays import Array
 from tomoctl.report.plots.pen import DPI, Pen, lettering
@@ -20,7 +22,7 @@ Size = tuple[float, float]  # inches
 AxisName = Literal["x", "y"]
 
 _SHORTEST_BAR = 1.2  # inches
-_TICK, _GAP, _BAR = 5, 3, 15  # pixels
+_TICK, _GAP, _BAR, _DIGIT = 5, 3, 15, 9.6  # pixels
 _TICK_TEXT, _LABEL, _TITLE = 8.0, 8.5, 9.0  # points
 
 
@@ -35,6 +37,13 @@ def _ticks(
     return [
         ((place - first) / (last - first), text) for place, text in zip(places, labels, strict=True)
     ]
+
+
+def _crowded(ticks: list[tuple[float, str]], inches: float) -> bool:
+    return any(
+        abs(second - first) * inches * DPI < _DIGIT * (len(left) + len(right)) / 2
+        for (first, left), (second, right) in pairwise(ticks)
+    )
 
 
 def _room(ticks: list[tuple[float, str]]) -> float:
@@ -58,6 +67,13 @@ class Panel(Axes):
         self._blank: set[AxisName] = set()
         self.colour_bar: Scale | None = None
         self.saturated = (False, False)
+        self._marks: list[Line2D] = []
+
+    def mark(self, points: Line2D) -> None:
+        """Draw these over the frame, on which sensors often stand."""
+        points.set_figure(self.figure)
+        points.set_transform(self.transData)
+        self._marks.append(points)
 
     @property
     def height(self) -> float:
@@ -100,7 +116,11 @@ class Panel(Axes):
         )
         ends = self.get_xlim() if name == "x" else self.get_ylim()
         sign = -1 if name in self.negated else 1
-        return _ticks(ends, most, axis.get_scale() == "log", name in self.counts, sign)
+        for count in range(int(np.clip(most, 2, 7)), 1, -1):
+            ticks = _ticks(ends, count, axis.get_scale() == "log", name in self.counts, sign)
+            if name == "y" or not _crowded(ticks, self.size[0]):
+                break
+        return ticks
 
     def draw(self, renderer: RendererBase) -> None:
         super().draw(renderer)
@@ -111,7 +131,7 @@ class Panel(Axes):
             pen.write(line, _TITLE, (middle, top + 7 + 19 * row), (0.5, 0))
         free = -np.inf
         for share, text in self.ticks("x"):
-            x, half = left + share * (right - left), 4.8 * len(text)
+            x, half = left + share * (right - left), _DIGIT * len(text) / 2
             pen.line([(x, bottom), (x, bottom - _TICK)])
             if x - half > free:
                 free = x + pen.write(text, _TICK_TEXT, (x, bottom - _TICK - 1), (0.5, 1)) / 2
@@ -119,6 +139,8 @@ class Panel(Axes):
         _upright_axis(pen, self.ticks("y"), self.labels[1], left, (bottom, top), -1)
         if self.colour_bar:
             self._draw_bar(pen, self.colour_bar, round(right + _BAR), top)
+        for points in self._marks:
+            points.draw(renderer)
 
     def _draw_bar(self, pen: Pen, scale: Scale, left: int, top: float) -> None:
         bottom = round(top - self.height * DPI) + _BAR * self.saturated[0]

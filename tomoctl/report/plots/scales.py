@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import matplotlib
 import numpy as np
-from matplotlib.colors import Colormap
+from matplotlib.colors import Colormap, ListedColormap
 
 from tomoctl.core.arrays import Array
 from tomoctl.report.quantities import Unit, finite, spread, typical, velocity_unit
 
 _LOG_RATIO = 4.0  # of the highest velocity to the lowest, beyond which the scale is logarithmic
+BLANK = (170, 170, 170, 255)  # the colour of a cell without a value
 _FEW = 50  # among so few values none counts as wild
 
 
 @dataclass(frozen=True)
 class Scale:
-    """`low` and `high` are in SI. With `positive`, other values count as unphysical."""
+    """`low` and `high` are in SI. `tint` is the share of white in the colours.
+
+    With `positive`, other values are not valid; `blank` says what such a cell lacks.
+    """
 
     quantity: str
     low: float
@@ -25,10 +30,13 @@ class Scale:
     palette: str = "viridis"
     log: bool = False
     positive: bool = False
+    blank: str = "physical value"
+    tint: float = 0.0
 
-    @property
+    @cached_property
     def colormap(self) -> Colormap:
-        return matplotlib.colormaps[self.palette]
+        colours = matplotlib.colormaps[self.palette](np.arange(256))
+        return ListedColormap(colours + self.tint * (1 - colours))
 
     def valid(self, values: Array) -> Array:
         return np.isfinite(values) & ((values > 0) | (not self.positive))
@@ -94,6 +102,7 @@ def size_scale(quantity: str, values: Array, unit: Unit) -> Scale:
 def coverage_scale(quantity: str, values: Array, unit: Unit) -> Scale:
     """Logarithmic where rays bunch, as they do along a refractor."""
     scale, middle = size_scale(quantity, values, unit), typical(values)
+    scale = replace(scale, positive=True, blank="coverage")
     return replace(scale, low=middle / 10, log=True) if 0 < 6 * middle < scale.high else scale
 
 

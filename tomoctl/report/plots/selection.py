@@ -8,13 +8,20 @@ from tomoctl.io.results import Result
 from tomoctl.report.plots.panel import Panel
 from tomoctl.report.plots.sheet import BLUE, GREY, RED, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.quantities import control_name, finite, number, selector_name
+from tomoctl.report.quantities import (
+    control_name,
+    finite,
+    has_slowness,
+    linearization,
+    number,
+    selector_name,
+)
 
 # What each curve shows, and whether on a logarithmic axis.
 _CURVES = {
     "gcv": ("GCV function", True),
     "evidence": ("1 − 2 log likelihood ratio", True),
-    "cross_validation": ("RMS miss, withheld data", True),
+    "cross_validation": ("Withheld RMS", True),
     "lcurve": ("Curvature", False),
     "theta": ("Cosine of the turn", False),
     "lmodulus": ("Distance to the origin", False),
@@ -22,11 +29,12 @@ _CURVES = {
     "discrepancy": ("Residual / noise", True),
     "fit": ("Residual / allowed", True),
     "stability": ("Scatter / tolerance", True),
-    "model_rms": ("RMS error of the parameter", True),
-    "velocity_rms": ("RMS error of velocity (m/s)", True),
+    "model_rms": ("RMS error", True),
+    "velocity_rms": ("RMS error (m/s)", True),
 }
 _CROSSINGS = ("discrepancy", "fit", "stability")
 _MINIMA = ("gcv", "cross_validation", "model_rms", "velocity_rms")
+_RAY_UNITS = {"gcv": " (s²)", "cross_validation": " (s)", "model_rms": " (s/m)"}
 _MARKERS = "osD^v<>phPX*"
 
 
@@ -46,6 +54,7 @@ def _curve(sheet: Sheet, result: Result, name: str) -> None:
     values, pick = result["lambdas"], float(result[f"{name}_pick"])
     curve = result[f"{name}_curve"] + (name == "evidence")
     label, log = _CURVES.get(name, ("Criterion", False))
+    label += _RAY_UNITS.get(name, "") * has_slowness(result)
     doubted = " (in doubt)" * (name in result.metrics["doubts"])
     title = f"{selector_name(name)}: {number(pick)}{doubted}"
     panel = sheet.panel(title, control_name(result), label, (2.2, 1.6))
@@ -72,7 +81,7 @@ def selector_curves(site: Site) -> Sheet:
         f"Red: each selector's pick. Dashed: the value in use, {number(float(result['chosen']))}."
     )
     if result.metrics["linearized"]:
-        sheet.note("The curves are those of the last linearized problem.")
+        sheet.note(linearization(result))
     return sheet
 
 
@@ -88,7 +97,8 @@ def _picks(result: Result) -> dict[int, list[str]]:
 def _l_curve(sheet: Sheet, result: Result, title: str, shown: Array) -> None:
     """The whole curve with all the picks, on axes that span the points `shown`."""
     values, residual, model = result["lambdas"], result["residual_norm"], result["model_norm"]
-    panel = sheet.panel(title, "Residual norm", "Model norm", (3.3, 3.0))
+    label = "Residual norm" + " (s)" * has_slowness(result)
+    panel = sheet.panel(title, label, "Model norm", (3.3, 3.0))
     panel.plot(residual, model, color=GREY)
     for order, (index, names) in enumerate(_picks(result).items()):
         lines = (", ".join(names[first : first + 2]) for first in range(0, len(names), 2))

@@ -36,7 +36,7 @@ _STYLE: dict[Any, Any] = {
     "lines.markersize": 3.5,
     "legend.fontsize": 7.5,
     "legend.framealpha": 0.85,
-    "legend.edgecolor": "none",
+    "legend.edgecolor": "#cccccc",
     "legend.handlelength": 1.5,
     "legend.labelspacing": 0.4,
 }

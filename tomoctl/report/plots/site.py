@@ -7,12 +7,12 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.io.results import Result, grid_of
+from tomoctl.report.coverage import TINY, box_mean, well_covered
 from tomoctl.report.plots.sensors import Sensors, distinct
 from tomoctl.report.quantities import is_elevation
 from tomoctl.survey.grid import Grid
 from tomoctl.survey.ground import Ground
 
-TINY = 36  # cells: so few that each is read by itself
 _MOST_DRAWN = 700  # cells along an axis
 
 
@@ -35,13 +35,9 @@ class Cut:
         return plane[rows // 2 :: rows, columns // 2 :: columns]
 
 
-def _box_mean(values: Array, halves: Array) -> Array:
-    for axis, half in enumerate(halves):
-        padding = [(half + 1, half) if each == axis else (0, 0) for each in range(2)]
-        running = np.pad(values, padding, "edge").cumsum(axis).swapaxes(0, axis)
-        values = (running[2 * half + 1 :] - running[: -2 * half - 1]).swapaxes(0, axis)
-        values = values / (2 * half + 1)
-    return values
+def _variation(velocity: Array) -> float:
+    logs = np.log(velocity[np.isfinite(velocity) & (velocity > 0)])
+    return round(float(len(logs) * logs.var()), 9) if len(logs) else 0.0
 
 
 class Site:
@@ -72,16 +68,22 @@ class Site:
 
     @cached_property
     def covered(self) -> Mask:
-        """The cells that the data have looked at; all the ground if that is not known."""
-        seen = self.result["coverage"] > 0 if "coverage" in self.result else ~self.air
+        """The cells that the data see well; all the ground if that is not known."""
+        seen = well_covered(self.result) if "coverage" in self.result else ~self.air
         return seen if seen.any() else ~self.air
 
     @cached_property
     def cuts(self) -> list[Cut]:
-        """The section, or three slices through the middle of the covered cells."""
+        """The section; or two through the middle of the covered cells, and the liveliest level."""
         if self.grid.ndim == 2:
             return [Cut(0, 1)]
         z, y, x = (int(np.median(index)) for index in np.nonzero(self.covered))
+        velocity = self.result.get("true_velocity", self.result.get("velocity"))
+        if velocity is not None and velocity.shape == self.grid.shape:
+            variation = [
+                _variation(level[seen]) for level, seen in zip(velocity, self.covered, strict=True)
+            ]
+            z = int(np.argmax(variation)) if any(variation) else z
         return [Cut(0, 2, 1, y), Cut(1, 2, 0, x), Cut(0, 1, 2, z)]
 
     def position(self, cut: Cut) -> float:
@@ -102,16 +104,16 @@ class Site:
         return "Elevation" if self.elevation else "Depth"
 
     def unseen(self, cut: Cut) -> Array:
-        """From 0 where rays pass to 1 far from them. Narrow gaps between rays count as seen."""
+        """From 0 in well covered ground to 1 far from it. Narrow gaps count as covered."""
         seen = cut.of(self.covered)
         if self.grid.size <= TINY:
             return 1.0 - seen
         halves = np.maximum(np.array(seen.shape) // 16, 1)
-        widened = _box_mean(np.pad(seen, np.outer(halves, [1, 1])), halves) > 1e-9
+        widened = box_mean(np.pad(seen, np.outer(halves, [1, 1])), halves) > 1e-9
         closed = (
-            _box_mean(widened, halves)[halves[0] : -halves[0], halves[1] : -halves[1]] > 1 - 1e-9
+            box_mean(widened, halves)[halves[0] : -halves[0], halves[1] : -halves[1]] > 1 - 1e-9
         )
-        blurred = _box_mean(closed | cut.of(self.air), (halves + 3) // 4)
+        blurred = box_mean(closed | cut.of(self.air), (halves + 3) // 4)
         return (1.5 - 2 * blurred).clip(0, np.where(closed, 0.25, 1))
 
     def surface(self, cut: Cut) -> tuple[Array, Array] | None:

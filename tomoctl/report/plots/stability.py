@@ -1,5 +1,7 @@
 """Figures of the scatter under noise."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tomoctl.report.plots.maps import Map, draw_maps
@@ -8,7 +10,7 @@ from tomoctl.report.plots.scales import Scale, signed_scale, size_scale
 from tomoctl.report.plots.selection import control_axis
 from tomoctl.report.plots.sheet import BLUE, GREY, RED, Sheet
 from tomoctl.report.plots.site import Site
-from tomoctl.report.quantities import control_name, parameter_name, parameter_unit
+from tomoctl.report.quantities import control_name, has_slowness, parameter_name, parameter_unit
 
 _MOST_POINTS = 2000
 
@@ -31,6 +33,8 @@ def bias(site: Site) -> Sheet | None:
     result, maps = site.result, []
     if "bias" in result:
         scale = signed_scale("Mean − true", result["bias"], parameter_unit(result, result["mean"]))
+        if has_slowness(result):  # blue stays fast, as in the tomogram
+            scale = replace(scale, palette="RdBu_r")
         maps.append(Map(site, f"Bias: {parameter_name(result)}", result["bias"], scale))
     if result.metrics.get("null_space"):
         scale = Scale("Share", 0.0, 1.0, palette="magma")

@@ -17,7 +17,7 @@ def even_ticks(low: float, high: float, most: int, whole: bool = False) -> list[
     for factor in (10, 5, 2, 1):
         step = max(factor * power, whole)
         steps = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-        if len(steps) >= max(2, most / 2 + 0.5):
+        if len(steps) >= max(min(most, 3), most / 2 + 0.5):
             break
     return [float(index * step) for index in steps]
 
@@ -31,7 +31,7 @@ def log_ticks(low: float, high: float, most: int) -> list[float]:
     if high < 4 * low:
         return even_ticks(low, high, most)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    for factors in ((1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
+    for factors in ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
         ticks = [f * 10.0**p for p in powers for f in factors if low <= f * 10.0**p <= high]
         if len(ticks) <= most + 1:
             return ticks
