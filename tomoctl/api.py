@@ -9,11 +9,8 @@ from typing import Any
 from tomoctl.core.errors import InputError
 from tomoctl.io.results import Result
 from tomoctl.spec.load import Spec, load_spec
-from tomoctl.stages.compute import compute
-from tomoctl.stages.fingerprint import STAGES, fingerprints
-from tomoctl.stages.runner import Options, case_files, run_cases
-from tomoctl.stages.setup.experiment import Services
-from tomoctl.stages.study import Study
+from tomoctl.stages.fingerprint import STAGES
+from tomoctl.stages.runner import Options, case_files, run_cases, run_in_memory
 
 
 def run_stage(
@@ -45,11 +42,9 @@ def run_stage(
         names = ", ".join(repr(each.name) for each in spec.cases if each.name)
         raise InputError(f"Give case= as one of {names}." if names else "This spec has no cases.")
     if out is None or stage == "check":
-        files = case_files(chosen)
-        fingerprint = fingerprints(chosen.settings, files).get(stage, "")
-        return compute(Study(chosen.settings, files, Services()), stage, fingerprint)
+        return run_in_memory(chosen, stage, case_files(chosen))
     options = Options(figures=figures, warn=warnings.warn)
-    (run,) = run_cases(replace(spec, cases=(chosen,)), lambda case: (stage,), Path(out), options)
+    (run,) = run_cases(replace(spec, cases=(chosen,)), lambda _: (stage,), Path(out), options)
     if run.error:
         raise run.error
     result = run.outputs.load(stage) if run.outputs else None

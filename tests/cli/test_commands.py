@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 from scipy.io import mmread
 
 import tomoctl
@@ -42,9 +43,7 @@ def test_current_results_are_reused_and_stale_ones_never_shown(cli, spec):
     cli("forward", spec, "--no-figures")
     assert Path("results/spec/forward.npz").stat().st_ino == written["forward"]
     assert set(summary()) == {"format", "forward", "noise"}
-    assert (
-        not Path("results/spec/report.md").exists() and not Path("results/spec/model.csv").exists()
-    )
+    assert not any(Path("results/spec", name).exists() for name in ("report.md", "model.csv"))
     cli("invert", spec, "--no-figures")
     assert "stability.npz" in cli("report", spec, "--no-figures").stderr
     report = Path("results/spec/report.md").read_text(encoding="utf-8")
@@ -65,6 +64,26 @@ def test_an_edited_data_file_outdates_its_results_and_figures(cli, spec, stage, 
     assert not list(Path("results/spec").glob("*.png"))
 
 
+def test_what_was_made_of_another_versions_result_goes_with_it(cli, spec):
+    cli("export", spec, "--no-figures")
+    path = "results/spec/invert.npz"
+    np.savez(path, **(dict(np.load(path)) | {"version": "0.9"}))
+    cli("invert", spec, "--no-figures")
+    assert tomoctl.open_result(path).version == tomoctl.__version__
+    assert not Path("results/spec/model.csv").exists()
+
+
+def test_a_project_that_is_moved_keeps_its_results_and_report(cli, spec):
+    Path("é 1").mkdir()
+    np.save("é 1/model.npy", np.full((8, 6), 2000))
+    Path("é 1/a.toml").write_text(tomli_w.dumps(spec | {"model": {"file": "model.npy"}}))
+    cli("report", "é 1/a.toml", "--out", "é 1/out", "--no-figures")
+    before = {path.name: path.read_bytes() for path in Path("é 1/out").iterdir()}
+    Path("é 1").rename("é 2")
+    cli("invert", "é 2/a.toml", "--out", "é 2/out", "--no-figures")
+    assert {path.name: path.read_bytes() for path in Path("é 2/out").iterdir()} == before
+
+
 def test_cases_are_compared_and_expectations_set_the_exit_status(cli, spec):
     spec |= {
         "stages": ["invert"],
@@ -76,18 +95,14 @@ def test_cases_are_compared_and_expectations_set_the_exit_status(cli, spec):
     assert summary()["invert"]["cases"]["good"] == summary("results/spec/good")["invert"]
     assert "cases-tomograms.png" in Path("results/spec/report.md").read_text(encoding="utf-8")
     cli("run", spec, "--set", "expect.invert.model_error_percent={max=30}")
-    assert (
-        'Did you mean "rms"'
-        in cli("run", spec, "--set", "expect.invert.rsm={max=1}", status=2).stderr
-    )
+    misspelt = cli("run", spec, "--set", "expect.invert.rsm={max=1}", status=2).stderr
+    assert 'Did you mean "rms"' in misspelt
 
 
 def test_a_failed_case_does_not_lose_the_others(cli, spec):
     spec["case"] = [{"name": "bad", "grid": {"cell": 7}}, {"name": "good"}]
-    assert (
-        'case "bad": grid.cell = 7 does not divide'
-        in cli("report", spec, "--no-figures", status=2).stderr
-    )
+    error = cli("report", spec, "--no-figures", status=2).stderr
+    assert 'case "bad": grid.cell = 7 does not divide' in error
     assert "invert" in summary("results/spec/good")
 
 
@@ -114,6 +129,7 @@ def test_init_spells_out_the_reading_and_overwrites_nothing(cli):
 
 def test_exports_hold_the_results_numbers(cli, spec):
     cli("export", spec, "--matrix", "--no-figures", "--out", ".")
+    cli("export", spec, "--no-figures", "--out", ".")  # which must not lose the matrix
     result, model = np.load("invert.npz"), np.genfromtxt("model.csv", delimiter=",", names=True)
     np.testing.assert_array_equal(model["velocity"], result["velocity"].ravel())
     np.testing.assert_array_equal(

@@ -23,12 +23,8 @@ def contents():
 
 def python(code, *words):
     prelude = "import os, sys, signal, resource\n"
-    command = [
-        sys.executable,
-        "-c",
-        f"{prelude}{code}\nfrom tomoctl.cli.main import main\nmain()",
-        *words,
-    ]
+    script = f"{prelude}{code}\nfrom tomoctl.cli.main import main\nmain()"
+    command = [sys.executable, "-c", script, *words]
     return subprocess.run(command, capture_output=True, text=True, timeout=120)
 
 
@@ -52,8 +48,8 @@ def test_a_kill_in_mid_write_leaves_earlier_results_whole(cli, spec, name, statu
     cli("invert", spec, *QUICK)
     before = contents()
     code = (
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\nos.fsync = lambda d: "
-        f"signal.raise_signal({getattr(signal, name)})"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"os.fsync = lambda d: signal.raise_signal({getattr(signal, name)})"
     )
     done = python(code, "invert", "spec.toml", *QUICK, "--set", "noise.seed=2")
     assert done.returncode == status and "Traceback" not in done.stderr
@@ -84,15 +80,37 @@ def test_files_that_tomoctl_did_not_write_are_kept(cli, spec):
     assert "report.md.kept-1" in warnings and "forward-rays.png" not in contents()
 
 
+def test_an_input_in_the_output_folder_is_neither_replaced_nor_deleted(cli, spec):
+    cli("export", spec, *QUICK)
+    before = contents()
+    spec["model"] = {"file": "out/model.csv"}
+    cli("forward", spec, *QUICK)
+    assert "model.csv is model.file" in cli("export", spec, *QUICK, status=2).stderr
+    assert contents()["model.csv"] == before["model.csv"]
+
+
+def test_an_unusable_output_folder_is_refused_before_any_work(cli, spec, monkeypatch):
+    monkeypatch.setattr("tomoctl.stages.compute.compute", pytest.fail)
+    assert "not a folder" in cli("invert", spec, "--out", "spec.toml/a", status=2).stderr
+
+
+def test_a_failed_init_leaves_no_file_in_the_way(cli, monkeypatch):
+    def fill_up(path, content):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    assert "No space left" in cli("init", status=2).stderr
+    assert not list(Path().iterdir())
+
+
 def test_a_damaged_result_is_named_and_computed_again(cli, spec):
     cli("invert", spec, *QUICK)
     whole = Path("out/invert.npz").read_bytes()
     Path("out/invert.npz").write_bytes(whole[: len(whole) // 2])
     with pytest.raises(tomoctl.InputError, match="damaged"):
         tomoctl.open_result("out/invert.npz")
-    assert (
-        "damaged" in cli("forward", spec | {"model": {"file": "out/invert.npz"}}, status=2).stderr
-    )
+    as_model = spec | {"model": {"file": "out/invert.npz"}}
+    assert "damaged" in cli("forward", as_model, status=2).stderr
     assert "invert.npz is damaged" in cli("invert", spec, *QUICK).stderr
     assert tomoctl.open_result("out/invert.npz")["velocity"].shape == (8, 6)
 
@@ -117,11 +135,8 @@ def test_nothing_is_unpickled(cli, spec, name):
     np.savez("a.npz", format=np.array(Trap(), object))
     Path("b.npz").write_bytes(pickle.dumps(Trap()))
     cli("forward", spec | {"model": {"file": name}}, status=2)
-    cli(
-        "invert",
-        {"physics": {"kind": "matrix", "file": name}, "model": {"parameters": [1]}},
-        status=2,
-    )
+    as_matrix = {"physics": {"kind": "matrix", "file": name}, "model": {"parameters": [1]}}
+    cli("invert", as_matrix, status=2)
     assert not Path("unpickled").exists()
 
 
@@ -135,11 +150,7 @@ def test_names_stay_text_and_inside_the_folder(cli, spec):
     }
     printed = cli("run", spec, "--out", "a/b/out").stdout
     assert "[red]" in printed and "\x1b" not in printed
-    assert (
-        len(list(Path("a/b/out").glob("*/invert.npz")))
-        == len(list(Path().rglob("invert.npz")))
-        == 4
-    )
+    assert [path.parents[1] for path in Path().rglob("invert.npz")] == [Path("a/b/out")] * 4
     report = Path("a/b/out/report.md").read_text(encoding="utf-8")
     assert "<script>" not in report and "<b>" not in report
 
@@ -172,8 +183,8 @@ def test_a_job_past_a_memory_cap_is_refused(tmp_path, spec):
     spec["grid"]["cell"] = 0.02
     (tmp_path / "a.toml").write_text(tomli_w.dumps(spec))
     code = (
-        "os.environ['OPENBLAS_NUM_THREADS'] = '1'\nresource.setrlimit(resource.RLIMIT_AS, "
-        "(2**31, 2**31))"
+        "os.environ['OPENBLAS_NUM_THREADS'] = '1'\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))"
     )
     done = python(code, "invert", tmp_path / "a.toml", "--out", tmp_path / "out")
     assert done.returncode == 2 and "GB of memory" in done.stderr

@@ -54,19 +54,8 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
 
     def start(*words):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *words,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            "at.json",
-        ]
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *words, *local, "--scheduler-file", "at.json"]
         return subprocess.Popen(
             command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
@@ -116,15 +105,8 @@ def test_a_sweep_survives_the_loss_of_a_dask_worker(
     monkeypatch.setattr(runner, "read_file", read_and_remove)
     stopper = threading.Thread(target=stop_midway)
     stopper.start()
-    cli(
-        "invert",
-        "spec.toml",
-        "--out",
-        "dask",
-        "--no-figures",
-        "--scheduler",
-        client.scheduler.address,
-    )
+    address = client.scheduler.address
+    cli("invert", "spec.toml", "--out", "dask", "--no-figures", "--scheduler", address)
     stopper.join()
     assert unfinished[0] > 0 and victim.wait(10) != 0
     assert_same("serial", Path("dask"), "invert.npz", "velocity")

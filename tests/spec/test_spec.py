@@ -99,6 +99,7 @@ def test_cases_sweeps_and_overrides_apply_in_order(spec):
 def test_overrides_are_toml_or_else_text():
     assert parse_override("a.b=[1, 2]") == ("a.b", [1, 2])
     assert parse_override("a = 1e-3") == ("a", 0.001)
+    assert parse_override("a=[0.5 ms, 2]") == ("a", ["0.5 ms", 2])
     assert parse_override("a=model-rms") == ("a", "model-rms")
 
 
@@ -134,6 +135,49 @@ def test_a_syntax_error_gets_its_line_and_a_hint(tmp_path, line, hint):
         load_spec(tmp_path / "a.toml")
 
 
+def test_a_file_of_picks_given_as_a_spec_leads_to_init(tmp_path):
+    (tmp_path / "a.txt").write_text("0 10 0.01\n")
+    with pytest.raises(InputError, match="tomoctl init --picks"):
+        load_spec(tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize(("stem", "name"), [("poço (1)", "poço (1)"), ("..", "_")])
+def test_a_spec_is_named_after_its_file(tmp_path, spec, stem, name):
+    (tmp_path / f"{stem}.toml").write_text(tomli_w.dumps(spec))
+    assert load_spec(tmp_path / f"{stem}.toml").name == name
+
+
+def ignored(spec, case=None):
+    warnings = run_stage("check", spec, case=case).warnings
+    return [warning.split()[0] for warning in warnings if "has no effect" in warning]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "keys"),
+    [
+        ({"regularizer": {"kind": "ridge", "lengths": 5}}, ["regularizer.lengths"]),
+        ({"regularizer": {"kind": "tsvd", "lambda": 3}}, ["regularizer.lambda"]),
+        ({"regularizer": {"keep": 3}}, ["regularizer.keep"]),
+        ({"regularizer": {"lambda": 3, "lengths": 5}}, ["regularizer.lengths"]),
+        ({"regularizer": {"term": [{"kind": "tv", "order": 2}]}}, ["regularizer.term.0.order"]),
+        (
+            {"physics.frequency": 5, "geometry.stations": [1]},
+            ["physics.frequency", "geometry.stations"],
+        ),
+        ({"physics.accuracy": 2, "simulation.physics": "bent"}, []),
+        ({"regularizer": {"lengths": 5}}, []),
+    ],
+)
+def test_a_key_of_another_kind_is_pointed_out(spec, overrides, keys):
+    assert ignored(load_spec(spec, overrides)) == keys
+
+
+def test_a_key_that_another_case_uses_is_not_pointed_out(spec):
+    spec["regularizer"] = {"lengths": 5, "keep": 3}
+    spec["case"] = [{"name": "automatic"}, {"name": "ridge", "regularizer": {"kind": "ridge"}}]
+    assert (ignored(spec, "automatic"), ignored(spec, "ridge")) == (["regularizer.keep"], [])
+
+
 @pytest.mark.parametrize("name", templates())
 def test_templates_check_and_survive_being_written_out(name):
     spec = load_spec(templates()[name])
@@ -142,4 +186,4 @@ def test_templates_check_and_survive_being_written_out(name):
             settings(tomllib.loads(tomli_w.dumps(case.settings.table()))).table()
             == case.settings.table()
         )
-        assert run_stage("check", spec, case=case.name).metrics["picks"] > 0
+        assert ignored(spec, case.name) == []

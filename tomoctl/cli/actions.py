@@ -1,5 +1,7 @@
 """What the commands do. Heavy modules are imported here, once a command is under way."""
 
+import os
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +18,7 @@ from tomoctl.spec.templates import DEFAULT, template_text, templates
 
 if TYPE_CHECKING:
     from tomoctl.spec.load import Spec
+    from tomoctl.stages.commands import Outcome
 
 
 @dataclass(frozen=True)
@@ -35,26 +38,40 @@ def _overrides(sets: list[str]) -> dict[str, Any]:
     return dict(map(parse_override, sets))
 
 
+def _outcome(
+    command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal
+) -> "Outcome":
+    from tomoctl.stages import commands
+    from tomoctl.stages.runner import Options
+
+    if command == "check":
+        return commands.check(spec)
+    options = Options(
+        figures=request.figures,
+        jobs=request.jobs,
+        scheduler=request.scheduler,
+        matrix=request.matrix,
+        warn=terminal.warn,
+        progress=terminal.progress,
+    )
+    return commands.execute(command, spec, root, options)
+
+
+def _show_verdicts(spec: "Spec", verdicts: list[dict[str, Any]], terminal: Terminal) -> set[int]:
+    missed = [verdict for verdict in verdicts if not verdict["met"]]
+    terminal.say(f"{len(verdicts) - len(missed)} of {len(verdicts)} expectations met.")
+    for verdict in missed:
+        where = f'{spec.name}, case "{verdict["case"]}"' if verdict["case"] else spec.name
+        value = shown(verdict["value"])
+        terminal.error(f"{where}: {verdict['metric']} is {value}, expected {verdict['bound']}.")
+    return {MISSED} if missed else set()
+
+
 def _perform_one(
     command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal
 ) -> tuple[Any, set[int]]:
     """The command's metrics, and the exit statuses of what went wrong."""
-    from tomoctl.stages import commands
-    from tomoctl.stages.runner import Options
-
-    options = Options(
-        request.figures,
-        request.jobs,
-        request.scheduler,
-        request.matrix,
-        terminal.warn,
-        terminal.progress,
-    )
-    outcome = (
-        commands.check(spec)
-        if command == "check"
-        else commands.execute(command, spec, root, options)
-    )
+    outcome = _outcome(command, spec, root, request, terminal)
     terminal.end_progress()
     if spec.has_cases:
         tables.show_cases(outcome.runs, terminal)
@@ -68,17 +85,7 @@ def _perform_one(
         if run.error:
             statuses.add(show_failure(run.error, run.case.origin, terminal, request.debug))
     if command == "run" and not statuses and outcome.verdicts:
-        missed = [verdict for verdict in outcome.verdicts if not verdict["met"]]
-        terminal.say(
-            f"{len(outcome.verdicts) - len(missed)} of {len(outcome.verdicts)} expectations met."
-        )
-        for verdict in missed:
-            where = f'{spec.name}, case "{verdict["case"]}"' if verdict["case"] else spec.name
-            terminal.error(
-                f"{where}: {verdict['metric']} is {shown(verdict['value'])}, expected "
-                f"{verdict['bound']}."
-            )
-            statuses.add(MISSED)
+        statuses = _show_verdicts(spec, outcome.verdicts, terminal)
     if any(not run.error for run in outcome.runs) and command != "check":
         for path in outcome.files:
             terminal.say(f"{'Report' if path.name == 'report.md' else 'Wrote'}: {path}")
@@ -95,25 +102,20 @@ def perform(command: str, paths: list[Path], request: Request, terminal: Termina
             warnings.simplefilter("ignore", RuntimeWarning)
         specs = [load_spec(path, _overrides(request.sets)) for path in paths]
         if len({spec.name.casefold() for spec in specs}) < len(specs):
-            raise InputError(
-                "Two specs have the same name, and would share a folder; run them apart."
-            )
-        metrics = {}
+            raise InputError("Two specs have one name, and would share a folder; run them apart.")
+        metrics, several = {}, len(specs) > 1
         for spec in specs:
-            root = (
-                request.out
-                if request.out and len(specs) == 1
-                else (request.out or Path("results")) / spec.name
-            )
-            if len(specs) > 1:
+            root = (request.out or Path("results")) / spec.name
+            if several:
                 terminal.say(f"== {spec.title}")
+            elif request.out:
+                root = request.out
             metrics[spec.name], failures = _perform_one(command, spec, root, request, terminal)
             statuses |= failures
         if any(metrics.values()):
-            terminal.json(metrics if len(specs) > 1 else metrics[specs[0].name])
-    raise typer.Exit(
-        next((status for status in (BAD_INPUT, FAILED, MISSED) if status in statuses), 0)
-    )
+            terminal.json(metrics if several else metrics[specs[0].name])
+    gravest = next((status for status in (BAD_INPUT, FAILED, MISSED) if status in statuses), 0)
+    raise typer.Exit(gravest)
 
 
 def list_templates(terminal: Terminal) -> None:
@@ -144,17 +146,25 @@ def init(
             ) from error
     else:
         text = template_text(name)
+    _write_new(target, text.encode())
+    word = f'"{target}"' if re.search(r"[\s()&;']", str(target)) else target
+    terminal.say(f"Wrote {target}. Next: tomoctl run {word}")
+    terminal.json({"file": str(target)})
+
+
+def _write_new(target: Path, content: bytes) -> None:
+    """A write that fails leaves no stump, which a second attempt would refuse to overwrite."""
+    if os.path.lexists(target):
+        raise InputError(f"{target} exists, and init overwrites nothing. Name another with --out.")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with target.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(
-            f"{target} exists, and init overwrites nothing. Name another with --out."
-        ) from None
+        target.touch(exist_ok=False)
+        try:
+            target.write_bytes(content)
+        except BaseException:
+            target.unlink()
+            raise
     except OSError as error:
         raise InputError(
             f"{target}: cannot be written ({error.strerror}). Name another with --out."
         ) from None
-    terminal.say(f"Wrote {target}. Next: tomoctl run {target}")
-    terminal.json({"file": str(target)})

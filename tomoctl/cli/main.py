@@ -170,9 +170,8 @@ def schema() -> None:
 def main() -> None:
     # Idle linear-algebra threads would otherwise spin, and take the cores from our own kernels.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
-    gc.set_threshold(
-        200_000
-    )  # importing the numerical libraries makes many objects, and no garbage
+    # Importing the numerical libraries makes many objects, and no garbage.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="tomoctl")
     finally:

@@ -1,5 +1,6 @@
 """The outcome of a command, as tables."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,10 @@ from tomoctl.core.units import readable_time, readable_velocity
 if TYPE_CHECKING:
     from tomoctl.stages.runner import CaseRun
 
-_TIMES = ("rms", "noise_estimate", "noise_stated", "time_", "reciprocal_error", "repeated_error")
+_TIME = re.compile(
+    r"(rms|time_).*|.*shift_rms|withheld_rms|noise_(estimate|stated|rms)|data_(min|max)"
+    r"|(reciprocal|repeated)_error"
+)
 _VELOCITIES = ("apparent_velocity", "velocity_min", "velocity_max")
 _MOST_ITEMS = 12
 
@@ -36,18 +40,7 @@ def _cell(name: str, value: Any, traveltimes: bool) -> str:
     if isinstance(value, float) and name.startswith(_VELOCITIES):
         unit, size = readable_velocity(value)
         return f"{value / size:.4g} {unit}"
-    is_time = (
-        name.startswith(_TIMES)
-        or name.endswith("shift_rms")
-        or name
-        in (
-            "withheld_rms",
-            "noise_rms",
-            "data_min",
-            "data_max",
-        )
-    )
-    if isinstance(value, float) and traveltimes and is_time:
+    if isinstance(value, float) and traveltimes and _TIME.fullmatch(name):
         unit, size = readable_time(10 * value)
         return f"{value / size:.4g} {unit}"
     return "-" if value is None else shown(value, 4)
@@ -70,23 +63,17 @@ def show_case(run: "CaseRun", brief: bool, terminal: Terminal) -> None:
             name: value for name, value in result.metrics.items() if value not in (None, {}, [])
         }
         names = [n for n in metrics if not brief or stage == "invert" or n in _HEADLINES[stage]]
-        terminal.table(
-            stage,
-            ("metric", "value"),
-            [(n, _cell(n, metrics[n], _traveltimes(run))) for n in names],
-        )
+        cells = [(name, _cell(name, metrics[name], _traveltimes(run))) for name in names]
+        terminal.table(stage, ("metric", "value"), cells)
 
 
 def show_cases(runs: Sequence["CaseRun"], terminal: Terminal) -> None:
     for stage, headlines in _HEADLINES.items():
         having = [run for run in runs if stage in run.results]
         names = [n for n in headlines if any(n in run.results[stage].metrics for run in having)]
-        rows = [
-            (
-                run.case.name,
-                *(_cell(n, run.results[stage].metrics.get(n), _traveltimes(run)) for n in names),
-            )
-            for run in having
-        ]
+        rows = []
+        for run in having:
+            metrics, traveltimes = run.results[stage].metrics, _traveltimes(run)
+            rows.append([run.case.name, *(_cell(n, metrics.get(n), traveltimes) for n in names)])
         if rows:
             terminal.table(stage, ("case", *names), rows)

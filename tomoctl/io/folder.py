@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -13,6 +13,7 @@ from tomoctl.core.errors import ComputationError, InputError
 from tomoctl.io.locking import locked
 
 Content = bytes | Callable[[BinaryIO], None]
+Group = tuple[str, Mapping[str, Content]]  # a fingerprint, and files by name
 
 _RECORD = ".tomoctl.json"
 _LOCK = ".tomoctl.lock"
@@ -24,30 +25,45 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def _unusable(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"{path}: cannot be used for results ({cause}). Choose another folder with --out."
+    )
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a folder that could not be written, before any work is done and without making it."""
+    existing = next((p for p in (path, *path.parents) if os.path.lexists(p)), path)
+    if os.path.lexists(existing) and not existing.is_dir():
+        raise _unusable(path, f"{existing} is not a folder")
+    if not os.access(existing, os.W_OK):
+        raise _unusable(path, f"{existing} may not be written to")
+
+
 class Folder:
     """Files are written in groups, each of which replaces the group's earlier files.
 
     A group carries the fingerprint of its inputs. A file that tomoctl did not write, or that was
     edited since, is never deleted: if its name is needed it is renamed, and `warn` is told.
+    `inputs` are the paths that the spec reads, by key, and those are not even renamed.
     """
 
-    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
-        self.path, self._warn = path, warn
+    def __init__(
+        self, path: Path, warn: Callable[[str], None], inputs: Mapping[str, str] | None = None
+    ) -> None:
+        self.path, self._warn, self._inputs = path, warn, inputs or {}
 
-    def create(self) -> None:
+    def _create(self) -> None:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             (self.path / _LOCK).touch()
         except OSError as error:
-            raise InputError(
-                f"{self.path}: cannot be used for results ({error.strerror}). Choose another "
-                "folder with --out."
-            ) from error
+            raise _unusable(self.path, str(error.strerror)) from error
 
     @contextmanager
     def changing(self) -> Iterator[None]:
         """Keep other runs out while a change is made. `replace` needs this."""
-        self.create()
+        self._create()
         try:
             with locked(self.path / _LOCK):
                 try:
@@ -101,22 +117,30 @@ class Folder:
             os.fsync(file.fileno())
         return partial
 
+    def _key_that_reads(self, name: str) -> str | None:
+        for key, path in self._inputs.items():
+            with suppress(OSError):
+                if (self.path / name).samefile(path):
+                    return key
+        return None
+
     def _set_aside(self, name: str) -> None:
-        spare = next(
-            p for n in count(1) if not os.path.lexists(p := self.path / f"{name}.kept-{n}")
-        )
+        spares = (self.path / f"{name}.kept-{number}" for number in count(1))
+        spare = next(path for path in spares if not os.path.lexists(path))
         (self.path / name).rename(spare)
         self._warn(
             f"{self.path / name} was not as tomoctl wrote it, so it is kept as {spare.name}."
         )
 
-    def replace(self, groups: Mapping[str, tuple[str, Mapping[str, Content]]]) -> None:
-        """Write each group's (fingerprint, files). Nothing changes until all are on the disk."""
+    def replace(self, groups: Mapping[str, Group]) -> None:
+        """Write each group's files. Nothing changes until all are on the disk."""
         before = self._record()
         after = {name: entry for name, entry in before.items() if entry["group"] not in groups}
         staged = {}
         for group, (fingerprint, files) in groups.items():
             for name, content in files.items():
+                if key := self._key_that_reads(name):
+                    raise _unusable(self.path, f"its {name} is {key}, and would be replaced")
                 staged[name] = self._stage(name, content)
                 after[name] = {
                     "group": group,
@@ -126,12 +150,11 @@ class Folder:
         record = self._stage(_RECORD, json.dumps(after, indent=1).encode())
         for name, partial in staged.items():
             target = self.path / name
-            if os.path.lexists(target) and not (
-                self._intact(name, before) or self._intact(name, after)
-            ):
+            ours = self._intact(name, before) or self._intact(name, after)
+            if os.path.lexists(target) and not ours:
                 self._set_aside(name)
             partial.replace(target)
         for name in before.keys() - after.keys():
-            if self._intact(name, before):
+            if self._intact(name, before) and not self._key_that_reads(name):
                 (self.path / name).unlink()
         record.replace(self.path / _RECORD)

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 import tomllib
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -25,14 +26,21 @@ def parse_override(text: str) -> tuple[str, Any]:
 
     >>> parse_override("data.error=0.5 ms")
     ('data.error', '0.5 ms')
+    >>> parse_override("data.columns=[sx, -, t]")  # as a shell leaves ["sx", "-", "t"]
+    ('data.columns', ['sx', '-', 't'])
     """
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (equals and name and value):
         raise InputError(f"--set {text}: write it as dotted.key=value, such as noise.level=0.01.")
+    return name, _value(value)
+
+
+def _value(text: str) -> Any:
     try:
-        return name, tomllib.loads(f"value = {value}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return name, value
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        listed = re.fullmatch(r"\[([^\[\]]*)\]", text)
+        return [_value(item.strip()) for item in listed[1].split(",")] if listed else text
 
 
 def assign(table: Table, dotted: str, value: Any) -> None:
@@ -78,7 +86,7 @@ def _expectations(table: Any) -> Any:
 
 def folder_name(name: str) -> str:
     """The folder of a case: its name, less whatever is unsafe in a path on some system."""
-    folder = re.sub(r"[^\w.+=, -]", "_", name).strip(". ") or "_"
+    folder = re.sub(r"[^\w.+=, -]", "_", unicodedata.normalize("NFC", name)).strip(". ") or "_"
     if len(spelled := folder.encode()) > _LONGEST_NAME:
         folder = f"{spelled[:_LONGEST_NAME].decode(errors='ignore')}-{zlib.crc32(spelled):08x}"
     reserved = _DEVICE_NAMES.fullmatch(folder) or _OUR_FILES.fullmatch(folder)

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
 from tomoctl.spec.cases import Table, expand, folder_name
+from tomoctl.spec.kinds import keys_for_others
 from tomoctl.spec.messages import explain
 from tomoctl.spec.schema import Settings
 from tomoctl.version import FORMAT
@@ -23,11 +24,15 @@ _WINDOWS_PATH = re.compile(r'(file"?\s*=\s*)"([^"\'\n]*\\[^"\'\n]*)"')
 
 @dataclass(frozen=True)
 class Case:
-    """One variation of a spec. `origin` names it in messages."""
+    """One variation of a spec. `origin` names it in messages.
+
+    `keys_for_others` are dotted keys that it ignores without a warning, since other cases use them.
+    """
 
     name: str
     settings: Settings
     origin: str
+    keys_for_others: frozenset[str] = frozenset()
 
     @property
     def folder(self) -> str:
@@ -64,12 +69,16 @@ def load_spec(
         table, origin, name, folder = _read_toml(path), str(path), path.stem, path.parent
     overrides = _plain(overrides or {})
     try:
-        cases = expand(table, overrides)
+        tables = expand(table, overrides)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    validated = tuple(_validate(case, merged, origin, folder) for case, merged in cases)
+    validated = [_validate(case, merged, origin, folder) for case, merged in tables]
+    spare = keys_for_others([case.settings for case in validated])
+    cases = tuple(
+        replace(case, keys_for_others=keys) for case, keys in zip(validated, spare, strict=True)
+    )
     title, description = ((table | overrides).get(key) for key in ("title", "description"))
-    return Spec(folder_name(name), str(title or name), str(description or ""), validated)
+    return Spec(name.strip(". ") or "_", str(title or name), str(description or ""), cases)
 
 
 def _plain(value: Any) -> Any:
@@ -84,19 +93,21 @@ def _plain(value: Any) -> Any:
 def _read_toml(path: Path) -> Table:
     if path.suffix.lower() in _PICK_SUFFIXES:
         raise InputError(f"{path}: this is no spec. To make one, run tomoctl init --picks {path}")
-    text = decode(read_file(path))
-    # TOML would read the \t and \n of "data\new.txt" as escapes, and so name another file.
-    text = _WINDOWS_PATH.sub(
-        lambda m: m[0] if "\\\\" in m[2] or _is_escaped(m[2]) else f"{m[1]}'{m[2]}'", text
-    )
+    text = _WINDOWS_PATH.sub(_as_literal, decode(read_file(path)))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}.{_hint(text, str(error))}") from None
+        hint = _hint(text, str(error))
+        if "=" not in text:
+            hint = f" If it holds picks, make a spec with: tomoctl init --picks {path}"
+        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
 
 
-def _is_escaped(path: str) -> bool:
-    return not re.search(r"\\(?!u[0-9a-fA-F]{4})", path)
+def _as_literal(line: re.Match[str]) -> str:
+    r"""TOML would read the \n of "data\new.txt" as an escape, and so name another file."""
+    key, path = line.groups()
+    unescaped = re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", path)
+    return f"{key}'{path}'" if "\\" in unescaped else line[0]
 
 
 def _hint(text: str, error: str) -> str:

@@ -206,7 +206,7 @@ class WellLog(Section):
     x: Length = key("Position of the well.", ...)
     y: Length | None = key("Its y, in 3-D.")
     points: Several[tuple[Length, Velocity]] | None = key("The log as [z, velocity].")
-    file: File | None = key("The log as a table of z and velocity, in SI.")
+    file: File | None = key("The log as a table of z and velocity, in SI unless its header says.")
 
     @model_validator(mode="after")
     def _has_log(self) -> Self:

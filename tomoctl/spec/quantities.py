@@ -39,7 +39,10 @@ class Section(BaseModel):
 
 
 def key(description: str, default: Any = None, alias: str | None = None) -> Any:
-    """A key with its line in the reference. A default of `...` makes it required."""
+    """A key with its line in the reference. A default of `...` makes it required.
+
+    A description that opens like "smooth, tv: " names the only kinds that use the key.
+    """
     return Field(default, description=description, alias=alias)
 
 

@@ -15,8 +15,9 @@ _INTRODUCTION = """\
 Generated from the schema by `make docs`. `tomoctl schema` prints that schema, for editors.
 
 Bare numbers are SI. A quantity may also be text with its unit, such as `"0.8 ns"`, `"0.14 m/ns"` or
-`"30 ft"`. `z` is depth, positive down. Paths are relative to the spec. An unknown key is an error;
-a key that belongs to another `kind` is ignored, so that a case can change the kind alone.
+`"30 ft"`. `z` is depth, positive down. Paths are relative to the spec. An unknown key is an error.
+A key that belongs to another `kind` is ignored, so that a case can change the kind alone; it gets a
+warning unless another case uses it.
 
 `[[case]]` tables name variations: each has a `name` and any dotted keys. `[sweep]` maps dotted keys
 to lists, and every combination is crossed with the cases. A case overrides the spec, the sweep
@@ -68,12 +69,12 @@ def _table_in(name: str, schema: Schema) -> tuple[str, str] | None:
     return None
 
 
-def tables(definitions: Schema, schema: Schema, prefix: str = "") -> Iterator[tuple[str, Schema]]:
+def _tables(definitions: Schema, schema: Schema, prefix: str = "") -> Iterator[tuple[str, Schema]]:
     """The heading and the schema of every table below this one."""
     for name, key in schema["properties"].items():
         if found := _table_in(prefix + name, key):
             yield found[0], definitions[found[1]]
-            yield from tables(definitions, definitions[found[1]], f"{prefix}{name}.")
+            yield from _tables(definitions, definitions[found[1]], f"{prefix}{name}.")
 
 
 def _rows(schema: Schema) -> str:
@@ -87,15 +88,15 @@ def _rows(schema: Schema) -> str:
 
 
 def key_reference() -> str:
-    schema, seen = Settings.model_json_schema(by_alias=True), dict[str, str]()
+    schema = Settings.model_json_schema(by_alias=True)
+    seen: dict[str, str] = {}
     parts = [_INTRODUCTION, f"## Top level\n\n{_rows(schema)}\n"]
-    for heading, table in tables(schema["$defs"], schema):
+    for heading, table in _tables(schema["$defs"], schema):
         first = seen.setdefault(table["title"], heading)
-        body = (
-            f"{table['description']}\n\n{_rows(table)}"
-            if first == heading
-            else f"The keys of `{first}`."
-        )
+        if first == heading:
+            body = f"{table['description']}\n\n{_rows(table)}"
+        else:
+            body = f"The keys of `{first}`."
         parts.append(f"## `{heading}`\n\n{body}\n")
     return "\n".join(parts)
 

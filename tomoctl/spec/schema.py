@@ -78,9 +78,8 @@ class Settings(Section):
 
     def table(self) -> dict[str, Any]:
         """The settings as plain values, defaults included, that validate to the same settings."""
-        return _pruned(
-            self.model_dump(mode="json", by_alias=True, exclude_none=True, warnings=False)
-        )
+        table = self.model_dump(mode="json", by_alias=True, exclude_none=True, warnings=False)
+        return _pruned(table)
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.table())

@@ -49,8 +49,8 @@ class GeometrySettings(Section):
     )
     pairs: Literal["all", "rows"] = key("Every pair, or source i with receiver i.", "all")
     wells: Several[OneOrSeveral[Length]] | None = key(
-        "Positions x or [x, y] of vertical wells. crosswell shoots from each to every later one. "
-        "Default: the two edges; for vsp, the left one."
+        "crosswell, vsp: positions x or [x, y] of vertical wells. crosswell shoots from each to "
+        "every later one. Default: the two edges; for vsp, the left one."
     )
     stations: Several[Length] | None = key("stations: the x of each.")
 
@@ -158,9 +158,8 @@ class NoiseSettings(Section):
     """Noise added to simulated data, and to the copies that `stability` inverts."""
 
     kind: Literal["uniform-relative", "uniform-peak", "gaussian-relative", "gaussian"] = key(
-        "With u uniform in [-1, 1] and n standard normal: d (1 + level u); d + level max(abs(d)) "
-        "u; "
-        "d (1 + level n); d + level n.",
+        "With u uniform in [-1, 1] and n standard normal: d (1 + level u); "
+        "d + level max(abs(d)) u; d (1 + level n); d + level n.",
         "gaussian-relative",
     )
     level: NoiseLevel = key("The level; in the data's unit for `gaussian`.", ...)

@@ -10,11 +10,9 @@ DEFAULT = "crosswell"
 def templates() -> dict[str, Path]:
     """A wheel carries them inside the package; a checkout keeps them in `experiments/`."""
     package = Path(__file__).parents[1]
-    folder = (
-        package / "templates"
-        if (package / "templates").is_dir()
-        else package.parent / "experiments"
-    )
+    folder = package / "templates"
+    if not folder.is_dir():
+        folder = package.parent / "experiments"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 

@@ -10,9 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from tomoctl.core.files import InputFile
 from tomoctl.io.results import Result, strict
+from tomoctl.spec.kinds import ignored_keys
 from tomoctl.spec.schema import Settings
 from tomoctl.stages import check, forward, invert, noise, select_lambda, stability, svd_criteria
-from tomoctl.stages.fingerprint import STAGES
+from tomoctl.stages.fingerprint import STAGES, sections_behind
 from tomoctl.stages.setup.compatibility import has_noise, is_focused
 from tomoctl.stages.setup.experiment import Services
 from tomoctl.stages.study import Findings, Study
@@ -62,11 +63,17 @@ def _algebra_threads(study: Study) -> AbstractContextManager[object]:
     return threadpool_limits(1, "blas")
 
 
-def compute(study: Study, stage: str, fingerprint: str) -> Result:
+def compute(
+    study: Study, stage: str, fingerprint: str = "", keys_for_others: frozenset[str] = frozenset()
+) -> Result:
     with _algebra_threads(study):
         found, experiment = _STAGES[stage](study), study.experiment
     notes = experiment.notes + experiment.method_notes if found.uses_method else experiment.notes
-    notes += found.notes
+    notes = notes + found.notes
+    sections = sections_behind(stage, study.settings)
+    for key, warning in ignored_keys(study.settings).items():
+        if key not in keys_for_others and key.partition(".")[0] in sections:
+            notes.warn(warning)
     arrays = study.survey_arrays() | found.arrays
     return Result(
         stage=stage,
@@ -88,6 +95,7 @@ class Task:
     fingerprints: Mapping[str, str]
     stages: tuple[str, ...] | None
     done: frozenset[str]
+    keys_for_others: frozenset[str] = frozenset()
 
     def results(self, services: Services) -> Iterator[tuple[str, Result | None]]:
         """Each stage in turn, with its result, or None if it was done already."""
@@ -97,9 +105,8 @@ class Task:
         study = Study(self.settings, self.files, services)
         for stage in self.stages or applicable(study):
             services.progress(stage, 0, None)
-            yield (
-                stage,
-                None
-                if stage in self.done
-                else compute(study, stage, self.fingerprints.get(stage, "")),
-            )
+            if stage in self.done:
+                yield stage, None
+            else:
+                fingerprint = self.fingerprints.get(stage, "")
+                yield stage, compute(study, stage, fingerprint, self.keys_for_others)

@@ -1,5 +1,6 @@
 """`[expect]`: bounds on metrics, for reproduction in CI."""
 
+import operator
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from tomoctl.spec.messages import nearest
 from tomoctl.stages.fingerprint import STAGES
 
 Metrics = Mapping[str, Mapping[str, Any]]  # by stage
+
+_COMPARISONS = {">=": operator.ge, "<=": operator.le, "<": operator.lt, ">": operator.gt}
 
 
 def check_names(spec: Spec) -> None:
@@ -63,16 +66,13 @@ def _holds(value: Any, sign: str, limit: Any) -> bool:
     """A list must hold in every item, and a value that is missing holds nothing."""
     if isinstance(value, list):
         limits = limit if isinstance(limit, list) else [limit] * len(value)
-        return len(value) == len(limits) > 0 and all(
-            map(_holds, value, [sign] * len(value), limits)
-        )
+        each = (_holds(item, sign, bound) for item, bound in zip(value, limits, strict=True))
+        return len(value) == len(limits) > 0 and all(each)
     if sign == "=":
         return bool(value == limit)
     if not (isinstance(value, int | float) and isinstance(limit, int | float)):
         return False
-    return {">=": value >= limit, "<=": value <= limit, "<": value < limit, ">": value > limit}[
-        sign
-    ]
+    return bool(_COMPARISONS[sign](value, limit))
 
 
 def evaluate(spec: Spec, everything: Mapping[str, Metrics]) -> list[dict[str, Any]]:

@@ -1,18 +1,36 @@
 """`export`: the inverted model and its times, in the forms that other tools read."""
 
+from pathlib import Path
+
 import numpy as np
 
 from tomoctl.io import exports
 from tomoctl.io.results import Result, grid_of
 from tomoctl.spec.survey import RAY_KINDS
+from tomoctl.stages.outputs import Outputs
 from tomoctl.stages.setup import memory
+from tomoctl.stages.setup.experiment import Services
 from tomoctl.stages.setup.physics import with_anisotropy
 from tomoctl.stages.study import Study
 
 _FIELDS = ("velocity", "coverage", "velocity_std", "resolution")
+_PARAMETERS = ("parameters", "parameter_std", "parameter_scatter")
+_MATRIX = "matrix.mtx"
 
 
-def result_files(result: Result) -> dict[str, bytes]:
+def write_exports(outputs: Outputs, with_matrix: bool) -> list[Path]:
+    """Export the current `invert` result, if there is one. A current matrix stays exported."""
+    result = outputs.load("invert")
+    if result is None:
+        return []
+    files = _result_files(result)
+    if with_matrix or _MATRIX in outputs.folder.files("export", result.fingerprint):
+        files[_MATRIX] = _matrix(Study(outputs.case.settings, outputs.files, Services()), result)
+    outputs.store(groups={"export": (result.fingerprint, files)})
+    return [outputs.folder.path / name for name in files]
+
+
+def _result_files(result: Result) -> dict[str, bytes]:
     """Whatever an `invert` result has of a model on a grid and of traveltimes."""
     files, grid = {}, grid_of(result)
     elevation = str(result["vertical"]) == "elevation"
@@ -21,28 +39,23 @@ def result_files(result: Result) -> dict[str, bytes]:
         files["model.csv"] = exports.model_csv(grid, fields, elevation)
         files["model.vtk"] = exports.model_vtk(grid, fields, elevation)
     else:
-        names = [
-            name for name in ("parameters", "parameter_std", "parameter_scatter") if name in result
-        ]
-        files["model.csv"] = exports.table_csv({name: result[name] for name in names})
+        fields = {name: result[name] for name in _PARAMETERS if name in result}
+        files["model.csv"] = exports.table_csv(fields)
     observed, predicted = result["observed"], result["predicted"]
     if str(result["physics"]) not in RAY_KINDS:
         return files
     columns = {"t": observed, "predicted": predicted, "residual": observed - predicted}
     columns |= {"error": result["errors"]} if "errors" in result else {}
-    files["times.csv"] = exports.times_csv(
-        result["sources"], result["receivers"], columns, elevation
-    )
+    sources, receivers = result["sources"], result["receivers"]
+    files["times.csv"] = exports.times_csv(sources, receivers, columns, elevation)
     for name, times in (("observed.sgt", observed), ("predicted.sgt", predicted)):
         known = np.isfinite(times)
         errors = result["errors"][known] if "errors" in result else None
-        files[name] = exports.times_sgt(
-            result["sources"][known], result["receivers"][known], times[known], errors
-        )
+        files[name] = exports.times_sgt(sources[known], receivers[known], times[known], errors)
     return files
 
 
-def matrix_file(study: Study, result: Result) -> dict[str, bytes]:
+def _matrix(study: Study, result: Result) -> bytes:
     """The Jacobian by the parameter, at the inverted model."""
     physics = with_anisotropy(study.experiment.built.physics, float(result.get("anisotropy", 1.0)))
     entries = study.experiment.built.entries
@@ -50,4 +63,4 @@ def matrix_file(study: Study, result: Result) -> dict[str, bytes]:
         study.settings, 80 * entries, f"A matrix of {entries:,.0f} entries", "Leave out --matrix"
     )
     jacobian = physics.linearize(result["parameters"]).jacobian
-    return {"matrix.mtx": exports.matrix_market(jacobian.to_sparse())}
+    return exports.matrix_market(jacobian.to_sparse())

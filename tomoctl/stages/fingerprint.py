@@ -3,31 +3,37 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from typing import Any, get_args
 
 from tomoctl.core.files import InputFile
 from tomoctl.spec.cases import assign
-from tomoctl.spec.schema import Settings
+from tomoctl.spec.schema import Settings, StageName
 
-STAGES = ("forward", "noise", "invert", "select-lambda", "stability", "svd-criteria")
+STAGES: tuple[str, ...] = get_args(StageName)
 
 _PRESENTATION = {"format", "title", "description", "stages", "expect"}
 _SURVEY = {"grid", "topography", "model", "geometry", "data", "physics", "simulation"}
 
 
-def _sections(stage: str, settings: Settings) -> set[str]:
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def presentation(settings: Settings) -> dict[str, Any]:
+    """The keys that change a report but no result."""
+    return {name: value for name, value in settings.table().items() if name in _PRESENTATION}
+
+
+def sections_behind(stage: str, settings: Settings) -> set[str]:
+    """The tables of a spec that can change the result of a stage."""
     if stage == "forward":
         return _SURVEY
     if stage == "noise" and (settings.noise or not settings.data):
         return _SURVEY | {"noise"}
-    studies = {"appraisal": stage == "invert", "svd": stage == "svd-criteria"}
-    studies["stability"] = (
-        stage in ("stability", "select-lambda") or settings.selector.kind == "stability"
-    )
-    return (
-        set(Settings.model_fields)
-        - _PRESENTATION
-        - {name for name, used in studies.items() if not used}
-    )
+    draws = stage in ("stability", "select-lambda") or settings.selector.kind == "stability"
+    studies = {"appraisal": stage == "invert", "svd": stage == "svd-criteria", "stability": draws}
+    unused = {name for name, used in studies.items() if not used}
+    return set(Settings.model_fields) - _PRESENTATION - unused
 
 
 def fingerprints(settings: Settings, files: Mapping[str, InputFile]) -> dict[str, str]:
@@ -40,10 +46,10 @@ def fingerprints(settings: Settings, files: Mapping[str, InputFile]) -> dict[str
         assign(table, key, hashlib.sha256(file.content).hexdigest() + file.suffix)
     table["named"] = sorted(settings.regularizer.model_fields_set)  # naming a key can set the kind
 
-    def digest(stage: str) -> str:
-        sections = _sections(stage, settings)
+    def of_stage(stage: str) -> str:
+        sections = sections_behind(stage, settings)
         sections = sections | {"named"} if "regularizer" in sections else sections
         used = {name: value for name, value in table.items() if name in sections}
-        return hashlib.sha256(json.dumps(used, sort_keys=True).encode()).hexdigest()
+        return digest(used)
 
-    return {stage: digest(stage) for stage in STAGES}
+    return {stage: of_stage(stage) for stage in STAGES}

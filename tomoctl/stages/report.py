@@ -6,7 +6,7 @@ from typing import Any
 from tomoctl.io.folder import Content
 from tomoctl.spec.load import Spec
 from tomoctl.stages.outputs import Outputs
-from tomoctl.stages.runner import CaseRun, Options, draw
+from tomoctl.stages.runner import CaseRun, Options
 
 Verdicts = Sequence[Mapping[str, Any]]
 
@@ -17,13 +17,13 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
     from tomoctl.report.document import case_report
 
     results, case = outputs.current(), outputs.case
-    for stage, result in results.items():
-        if options.figures and not outputs.figures(stage):
-            outputs.store(groups={f"{stage} figures": (result.fingerprint, draw(result))})
+    for stage in results if options.figures else ():
+        outputs.store_figures(stage)
     for stage, reason in outputs.left_out.items():
         options.warn(f"The report leaves out {outputs.folder.path / stage}.npz: {reason}.")
+    title = case.settings.title or spec.title
     text = case_report(
-        title=f"{case.settings.title or spec.title}{': ' * bool(case.name)}{case.name}",
+        title=f"{title}: {case.name}" if case.name else title,
         description=case.settings.description or "",
         results=results,
         figures={stage: outputs.figures(stage) for stage in results},

@@ -1,6 +1,6 @@
 """Runs stages over the cases of a spec, reusing what is current and storing what is new."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -9,12 +9,14 @@ from pathlib import Path
 
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile, read_file
+from tomoctl.io.folder import check_writable
 from tomoctl.io.results import Result
 from tomoctl.spec.load import Case, Spec
-from tomoctl.stages.compute import Task
-from tomoctl.stages.fingerprint import STAGES
-from tomoctl.stages.outputs import Outputs
+from tomoctl.stages.compute import Task, compute
+from tomoctl.stages.fingerprint import STAGES, fingerprints
+from tomoctl.stages.outputs import Outputs, draw
 from tomoctl.stages.setup.experiment import Services
+from tomoctl.stages.study import Study
 
 Figures = dict[str, bytes]
 Product = tuple[str, Result | None, Figures | None]  # a stage, with its result unless reused
@@ -32,21 +34,19 @@ class Options:
 
 @dataclass
 class CaseRun:
-    """What became of one case: its results by stage (arrays aside), or why it stopped."""
+    """What became of one case: its results by stage (arrays aside), or why it stopped.
+
+    `reusable` are the results that its folder held already.
+    """
 
     case: Case
     outputs: Outputs | None = None
+    reusable: dict[str, Result] = field(default_factory=dict)
     results: dict[str, Result] = field(default_factory=dict)
     error: Exception | None = None
 
 
-Prepare = Callable[[CaseRun], tuple[Task, dict[str, Result]]]
-
-
-def draw(result: Result) -> Figures:
-    from tomoctl.report.figures import draw_figures
-
-    return draw_figures(result)
+Prepare = Callable[[CaseRun], Task]
 
 
 def case_files(case: Case, read: Callable[[str], InputFile] = read_file) -> dict[str, InputFile]:
@@ -59,14 +59,23 @@ def case_files(case: Case, read: Callable[[str], InputFile] = read_file) -> dict
     return files
 
 
+def run_in_memory(case: Case, stage: str, files: Mapping[str, InputFile]) -> Result:
+    """One stage or `check`, with nothing reused and nothing written."""
+    fingerprint = fingerprints(case.settings, files)[stage] if stage in STAGES else ""
+    study = Study(case.settings, files, Services())
+    return compute(study, stage, fingerprint, case.keys_for_others)
+
+
 def _products(task: Task, figures: bool, services: Services) -> Iterator[Product]:
     for stage, result in task.results(services):
         yield stage, result, draw(result) if figures and result is not None else None
 
 
-def _elsewhere(task: Task, figures: bool, shared: bool) -> tuple[list[Product], Exception | None]:
+def _elsewhere(
+    task: Task, figures: bool, on_cluster: bool
+) -> tuple[list[Product], Exception | None]:
     """The work of a task in another process. What was finished survives a later failure."""
-    if shared:
+    if on_cluster:
         from tomoctl.stages.workers import limit_threads
 
         limit_threads(1)  # a cluster runs one task on each core
@@ -78,30 +87,14 @@ def _elsewhere(task: Task, figures: bool, shared: bool) -> tuple[list[Product], 
     return products, None
 
 
-def _keep(run: CaseRun, product: Product, reused: dict[str, Result], options: Options) -> None:
+def _keep(run: CaseRun, product: Product, options: Options) -> None:
     stage, result, figures = product
-    outputs = run.outputs
-    assert outputs
-    kept = reused.pop(stage) if result is None else result
-    if result is None and options.figures and not outputs.figures(stage):
-        figures = draw(kept)
-    groups = {} if figures is None else {f"{stage} figures": (kept.fingerprint, figures)}
-    outputs.store(result, groups)
-    run.results[stage] = replace(kept, arrays={})
-
-
-def _prepare(
-    run: CaseRun,
-    stages: tuple[str, ...] | None,
-    root: Path,
-    read: Callable[[str], InputFile],
-    options: Options,
-) -> tuple[Task, dict[str, Result]]:
-    outputs = run.outputs = Outputs(run.case, case_files(run.case, read), root, options.warn)
-    reused = outputs.reusable(STAGES if stages is None else stages)
-    return Task(
-        run.case.settings, outputs.files, outputs.fingerprints, stages, frozenset(reused)
-    ), reused
+    assert run.outputs
+    groups = {f"{stage} figures": (run.outputs.fingerprints[stage], figures)} if figures else {}
+    run.outputs.store(result, groups)
+    if result is None and options.figures:
+        run.outputs.store_figures(stage)
+    run.results[stage] = run.reusable[stage] if result is None else replace(result, arrays={})
 
 
 def _run_here(runs: list[CaseRun], prepare: Prepare, services: Services, options: Options) -> None:
@@ -109,26 +102,21 @@ def _run_here(runs: list[CaseRun], prepare: Prepare, services: Services, options
         if len(runs) > 1:
             options.progress("Cases", done, len(runs))
         with recording(run):
-            task, reused = prepare(run)
-            for product in _products(task, options.figures, services):
-                _keep(run, product, reused, options)
+            for product in _products(prepare(run), options.figures, services):
+                _keep(run, product, options)
 
 
 def _run_elsewhere(runs: list[CaseRun], prepare: Prepare, pool: Executor, options: Options) -> None:
-    pending = {}
+    pending, on_cluster = {}, options.scheduler is not None
     for run in runs:
         with recording(run):
-            task, reused = prepare(run)
-            pending[pool.submit(_elsewhere, task, options.figures, bool(options.scheduler))] = (
-                run,
-                reused,
-            )
+            pending[pool.submit(_elsewhere, prepare(run), options.figures, on_cluster)] = run
     for done, future in enumerate(as_completed(pending), 1):
-        run, reused = pending.pop(future)
+        run = pending.pop(future)
         with recording(run):
             products, run.error = future.result()
             for product in products:
-                _keep(run, product, reused, options)
+                _keep(run, product, options)
         options.progress("Cases", done, len(runs))
 
 
@@ -142,16 +130,22 @@ def recording(run: CaseRun) -> Iterator[None]:
 
 
 def run_cases(
-    spec: Spec, stages: Callable[[Case], tuple[str, ...] | None], root: Path, options: Options
+    spec: Spec, stages: Callable[[Outputs], tuple[str, ...] | None], root: Path, options: Options
 ) -> list[CaseRun]:
     """Run the stages that `stages` names for each case; None stands for all that apply.
 
     Several cases are spread over the workers. A single case lends them its noise draws.
     """
+    check_writable(root)
     runs, read = [CaseRun(case) for case in spec.cases], cache(read_file)
 
-    def prepare(run: CaseRun) -> tuple[Task, dict[str, Result]]:
-        return _prepare(run, stages(run.case), root, read, options)
+    def prepare(run: CaseRun) -> Task:
+        case = run.case
+        outputs = run.outputs = Outputs(case, case_files(case, read), root, options.warn)
+        wanted = stages(outputs)
+        run.reusable = outputs.reusable(STAGES if wanted is None else wanted)
+        done, spare = frozenset(run.reusable), case.keys_for_others
+        return Task(case.settings, outputs.files, outputs.fingerprints, wanted, done, spare)
 
     if options.jobs == 1 and options.scheduler is None:
         _run_here(runs, prepare, Services(progress=options.progress), options)

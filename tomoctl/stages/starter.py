@@ -42,7 +42,7 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
     """The text of a spec that is to be saved in `folder`."""
     case = load_spec({"title": picks.stem, "data": {"file": str(picks)}}, overrides).cases[0]
     study = Study(case.settings, case_files(case), Services())
-    metrics = compute(study, "check", "").metrics
+    metrics = compute(study, "check").metrics
     table = case.settings.model_dump(mode="json", by_alias=True, exclude_unset=True, warnings=False)
     read = study.survey.picks
     table["data"] |= read.reading if read else {}
@@ -55,10 +55,7 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
         line = tomli_w.dumps({name: read.reading[name]})
         text = text.replace(f"\n{line}", f"\n{line.rstrip()}  # assumed: the file does not say\n")
     unit, size = readable_velocity(metrics["apparent_velocity"])
-    slowest, fastest = (
-        metrics["apparent_velocity_min"] / size,
-        metrics["apparent_velocity_max"] / size,
-    )
+    slowest, fastest = (metrics[f"apparent_velocity_{end}"] / size for end in ("min", "max"))
     heading = (
         f"# {metrics['picks']} picks from {metrics['sources']} sources and {metrics['receivers']} "
         f"receivers; {metrics['dropped']} dropped.\n"

@@ -55,8 +55,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask: install tomoctl with its extra, as in pip install "
-            '".[cluster]".'
+            '--scheduler needs Dask: install tomoctl with pip install ".[cluster]".'
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
