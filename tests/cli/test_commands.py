@@ -122,6 +122,7 @@ def test_init_spells_out_the_reading_and_overwrites_nothing(cli):
     cli("init", "--picks", "p.csv", "--set", "data.time_unit=ms", "--out", "specs")
     text = Path("specs/p.toml").read_text(encoding="utf-8")
     assert 'file = "../p.csv"' in text and 'vertical = "depth"  # assumed' in text
+    assert "[expect]" not in text
     assert json.loads(cli("check", "specs/p.toml", "--json").stdout)["apparent_velocity"] == 2000
     assert "overwrites nothing" in cli("init", "--out", "specs/p.toml", status=2).stderr
     assert Path("specs/p.toml").read_text(encoding="utf-8") == text

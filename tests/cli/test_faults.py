@@ -42,6 +42,14 @@ def test_a_full_disk_leaves_earlier_results_whole(cli, spec, monkeypatch):
     assert contents() == before
 
 
+def test_a_file_that_another_program_holds_open_is_named(cli, spec, monkeypatch):
+    def refuse(source, target):
+        raise PermissionError(errno.EACCES, "Access is denied", source, None, target)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    assert "forward.npz: writing failed" in cli("forward", spec, *QUICK, status=1).stderr
+
+
 @posix
 @pytest.mark.parametrize(("name", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
 def test_a_kill_in_mid_write_leaves_earlier_results_whole(cli, spec, name, status):

@@ -1,4 +1,7 @@
 import json
+import multiprocessing
+import os
+import signal
 import subprocess
 import sys
 import threading
@@ -7,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+from tomoctl.stages.workers import workers
 
 SWEEP = {"sweep": {"noise.seed": list(range(8))}}
 
@@ -28,6 +33,15 @@ def test_local_processes_match_a_serial_run(cli, spec):
     cli("stability", spec, "--out", "serial", "--no-figures")
     cli("stability", spec, "--out", "jobs", "--no-figures", "--jobs", 2)
     assert_same("serial", Path("jobs"), "stability.npz", "std")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_worker_that_is_still_starting_is_deaf_to_ctrl_c():
+    with workers(1, None) as (pool, _):
+        answer = pool.submit(abs, -1)
+        for worker in multiprocessing.active_children():
+            os.kill(worker.pid, signal.SIGINT)
+        assert answer.result(60) == 1
 
 
 def test_an_interrupted_sweep_resumes(cli, spec, monkeypatch):

@@ -64,6 +64,8 @@ def test_quantities_become_si(spec, key, text, value):
         ({"sweep.noise.seed": [1, 1]}, "share a folder"),
         ({"sweep.a": list(range(999)), "sweep.b": list(range(999))}, "too many"),
         ({"case": [{"name": "A"}, {"name": "a"}]}, "share a folder"),
+        ({"case": [{"name": "a", "sweep": {"x": [1]}}]}, "move it to the top level"),
+        ({"model.body": {"velocity": 1}}, "written as [[model.body]]"),
         ({"case": [{"title": "x"}]}, "needs a name"),
     ],
 )
@@ -101,6 +103,12 @@ def test_overrides_are_toml_or_else_text():
     assert parse_override("a = 1e-3") == ("a", 0.001)
     assert parse_override("a=[0.5 ms, 2]") == ("a", ["0.5 ms", 2])
     assert parse_override("a=model-rms") == ("a", "model-rms")
+
+
+@pytest.mark.parametrize("value", [True, 3, 0.5, "3"])
+def test_an_expected_value_keeps_its_type(spec, value):
+    found = settings(spec, {"expect.invert.lambda.equals": value}).expect["invert.lambda"].equals
+    assert (found, type(found)) == (value, type(value))
 
 
 def test_an_override_may_quote_its_key_as_a_spec_does(spec):

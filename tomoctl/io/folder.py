@@ -72,9 +72,11 @@ class Folder:
                     for partial in self.path.glob(f"{_PARTIAL}*"):
                         partial.unlink()
         except OSError as error:
+            target = error.filename2 or self.path  # the file, if it could not be replaced
+            hint = " Close any program that has it open." if error.filename2 else ""
             raise ComputationError(
-                f"{self.path}: writing failed ({error.strerror or error}). Earlier results are "
-                "whole."
+                f"{target}: writing failed ({error.strerror or error}). Earlier results are "
+                f"whole.{hint}"
             ) from error
 
     def _record(self) -> dict[str, dict[str, str]]:

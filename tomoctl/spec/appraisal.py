@@ -21,6 +21,8 @@ from tomoctl.spec.quantities import (
 )
 from tomoctl.spec.survey import NoiseLevel
 
+_Exact = Annotated[float, Field(strict=True, allow_inf_nan=False)]  # text stays text
+
 
 class AppraisalSettings(Section):
     """What `invert` adds to the model."""
@@ -70,7 +72,7 @@ class Expectation(Section):
 
     min: Number | None = key("Smallest value allowed.")
     max: Number | None = key("Largest value allowed.")
-    equals: Switch | Whole | str | None = key("The one value allowed.")
+    equals: Switch | Whole | _Exact | str | None = key("The one value allowed.")
     below: str | None = key("A case whose metric must be larger.")
     above: str | None = key("A case whose metric must be smaller.")
 

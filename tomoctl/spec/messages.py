@@ -12,7 +12,8 @@ _CAUSES = {
     "missing": "this key is required",
     "model_type": "expected a table, written as [{key}]",
     "dict_type": "expected a table",
-    "tuple_type": "expected a list in square brackets (tables of a list are written [[{key}]])",
+    "tuple_type": "expected a list in square brackets",
+    "table_list": "expected a list of tables, each written as [[{key}]]",
     "int_type": "expected a whole number",
     "bool_type": "expected true or false",
     "string_type": "expected text in quotes",
@@ -49,6 +50,8 @@ def _describe(name: str, fault: dict[str, Any]) -> str:
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
     if kind == "missing" and isinstance(fault["loc"][-1], int):
         kind = "too_short"
+    if kind == "tuple_type" and isinstance(value, dict):
+        kind = "table_list"
     cause = _CAUSES.get(kind, "").format(key=name) or cause.replace("lambda_", "lambda")
     if kind == "literal_error":
         options = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
@@ -67,6 +70,8 @@ def _unknown_key(location: tuple[int | str, ...], root: type[BaseModel]) -> str:
     word = str(location[-1])
     known = _keys(section or root) + (["case", "sweep"] if not parent else [])
     said = f"{parent}.{word}" if parent else word
+    if word in known:
+        return f"{said}: a case cannot have its own; move it to the top level of the spec."
     homes = [name for name, table in _tables(root) if word in _keys(table) and name != parent]
     near = nearest(word, known)
     if near and not (homes and difflib.SequenceMatcher(None, word, near).ratio() < 0.75):

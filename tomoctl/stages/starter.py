@@ -44,6 +44,8 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
     study = Study(case.settings, case_files(case), Services())
     metrics = compute(study, "check").metrics
     table = case.settings.model_dump(mode="json", by_alias=True, exclude_unset=True, warnings=False)
+    if not table["expect"]:  # an empty table would clash with one that the user adds
+        del table["expect"]
     read = study.survey.picks
     table["data"] |= read.reading if read else {}
     for key, path in case.settings.files().items():

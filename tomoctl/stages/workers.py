@@ -3,10 +3,12 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any
 
 from tomoctl.core.errors import InputError
 from tomoctl.core.threads import thread_count
@@ -36,11 +38,22 @@ def _follow_parent() -> None:
         os._exit(1)
 
 
+class _Pool(ProcessPoolExecutor):
+    """Starts its workers deaf to Ctrl-C, which would otherwise end their imports in a traceback."""
+
+    def submit(self, work: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        with ExitStack() as stack:
+            if sys.platform != "win32":
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+            return super().submit(work, *args, **kwargs)
+
+
 @contextmanager
 def _local(jobs: int) -> Iterator[tuple[Executor, int]]:
     context, threads = multiprocessing.get_context("spawn"), max(1, thread_count() // jobs)
     before = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(jobs, context, _start_worker, (threads,)) as pool:
+    with _Pool(jobs, context, _start_worker, (threads,)) as pool:
         try:
             yield pool, jobs
         except BaseException:

@@ -44,7 +44,7 @@ def suggest_units(reading: Reading, distances: Array, times: Array) -> str:
             suggestions.append(
                 f"{keys} ({velocity:.4g} m/s, {wave}, over about {distance:.3g} {length_unit})"
             )
-    return " or ".join(suggestions)
+    return ", or ".join(suggestions)
 
 
 def check_velocities(reading: Reading, metres: Array, seconds: Array, lines: Indices) -> None:
