@@ -152,3 +152,10 @@ def test_faulty_matrices_are_refused(file, text, message):
 def test_a_blank_cell_under_the_ground_is_refused(file):
     with pytest.raises(InputError, match=r"cell at \(1, 1\).*only the air"):
         read_model(file("1500,1500\n1600,\n1700,1700\n"))
+
+
+def test_a_row_that_may_number_the_columns_is_refused(file):
+    rows = "1.5,0.0,2.0,1.0\n0.0,1.0,0.5,3.0\n"
+    with pytest.raises(InputError, match="line 1: this row may only number the columns"):
+        read_matrix(file("0,1,2,3\n" + rows), None)
+    assert_array_equal(read_matrix(file("0.0,1,2,3\n" + rows), None).toarray()[0], [0, 1, 2, 3])

@@ -39,6 +39,10 @@ SAVED = {
     "label column": lambda text: "".join(
         f"ray #{n if n else ''},{line}\n" for n, line in enumerate(text.splitlines())
     ),
+    "statistics under a label column": lambda text: (
+        "".join(f"ray,{line}\n" for line in text.splitlines())
+        + "Mean,0,8.5,12.5,10.4,0.008\nMax:,0,15,12.5,20,0.012\n"
+    ),
     "semicolons in remarks": lambda text: text.replace("\n", ",weak; redo\n"),
     "remarks of two lines": lambda text: text.replace("\n", ',"stacked\n3 times"\n'),
     "repeated header": lambda text: text.replace("\n0,8.5,12.5,1,", f"\n{HEADER}0,8.5,12.5,1,"),

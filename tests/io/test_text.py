@@ -18,6 +18,10 @@ def test_every_encoding_and_line_ending_gives_the_same_text(file, encoding, endi
     assert decode(file(TEXT.replace("\n", ending).encode(encoding))) == TEXT
 
 
+def test_one_byte_of_windows_1252_does_not_spoil_utf_8(file):
+    assert decode(file(TEXT.encode() + "# café".encode("cp1252"))) == TEXT + "# café"
+
+
 def test_the_end_mark_of_dos_is_dropped(file):
     assert decode(file(b"1 2\r\n\x1a")) == "1 2\n"
 

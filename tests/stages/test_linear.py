@@ -305,3 +305,9 @@ def test_the_stored_spec_reruns_to_the_same_numbers(stage, spec, picks_file, mea
     again = stage("invert", tomllib.loads(first.spec))
     np.testing.assert_array_equal(again["velocity"], first["velocity"])
     assert again.spec == first.spec
+
+
+@pytest.mark.parametrize(("velocity", "warned"), [(2.5, True), ("2.5 km/s", False)])
+def test_a_model_velocity_that_no_ground_has_is_pointed_out(stage, spec, velocity, warned):
+    warnings = stage("forward", spec, {"model.velocity": velocity}).warnings
+    assert any("is 2.5 m/s, which is neither" in warning for warning in warnings) == warned

@@ -20,6 +20,7 @@ _ZERO_BYTES = {
 }
 _CONTROLS = bytes([*range(9), *range(14, 32)])
 _PRINTABLE = bytes(set(range(256)) - set(_CONTROLS))
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _DOS_END = "\x1a"
 
 
@@ -54,7 +55,8 @@ def _characters(file: InputFile) -> str:
                 f"{file.name}: the {encoding.upper()} text is cut short or damaged at byte "
                 f"{error.start}. Save it again as UTF-8."
             ) from error
-    return file.content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Byte by byte, since a UTF-8 file that an old editor has touched holds both.
+    return file.content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -1,6 +1,9 @@
 """Values and the user's own words, as text to show."""
 
 import unicodedata
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
 
 _DIRECTION_OVERRIDES = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
 
@@ -21,3 +24,13 @@ def shown(value: object, digits: int = 6) -> str:
     if isinstance(value, bool) or value is None:
         return str(value).lower()
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def name_numbers(noun: str, numbers: Collection[Any], most: int = 10) -> str:
+    """Numbered things for a message, the first few of them if there are many.
+
+    >>> name_numbers("line", [3, 4, 5, 6, 7], 3)
+    'lines 3, 4, 5 and 2 more'
+    """
+    more = f" and {len(numbers) - most} more" if len(numbers) > most else ""
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, islice(numbers, most)))}{more}"

@@ -20,6 +20,9 @@ UNITS: dict[str, dict[str, float]] = {
     "frequency": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
 }
 
+_WAVES = {"seismic": (30.0, 9000.0), "radar": (3e7, 3.1e8)}  # m/s
+NO_WAVE = "neither seismic (30 to 9,000 m/s) nor radar (3e7 to 3e8 m/s)"
+
 _SPELLINGS = {
     "m": ("meter", "meters", "metre", "metres", "metro", "metros"),
     "ft": ("foot", "feet", "pés", "pes"),
@@ -62,3 +65,8 @@ def readable_time(seconds: float) -> tuple[str, float]:
 def readable_velocity(velocity: float) -> tuple[str, float]:
     """m/ns for radar and m/s for everything slower, and the unit's size in SI."""
     return ("m/ns", 1e9) if abs(velocity) > 1e6 else ("m/s", 1.0)
+
+
+def wave_at(velocity: float) -> str | None:
+    """The kind of wave that travels at this many m/s, if any does."""
+    return next((wave for wave, (low, high) in _WAVES.items() if low <= velocity <= high), None)

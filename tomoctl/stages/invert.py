@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.core.text import name_numbers
 from tomoctl.core.units import readable_time
 from tomoctl.inverse import robust
 from tomoctl.inverse.family import Family
@@ -15,7 +16,6 @@ from tomoctl.stages.forward import check_scattering
 from tomoctl.stages.study import Findings, Study, percent_error, rms
 from tomoctl.survey.pick_errors import picking_error
 
-_LISTED = 10
 _FEWEST_LEFT = 5  # degrees of freedom to estimate the noise from
 _FLOOR_SHARE = 0.03
 
@@ -198,10 +198,12 @@ def _extra_unknowns(study: Study, found: Findings) -> None:
     found.metrics["mispicks"] = len(rows)
     if len(rows):
         picks = study.survey.picks
-        names = ", ".join(map(str, (picks.lines[rows] if picks else rows + 1)[:_LISTED]))
+        where = (
+            name_numbers("line", picks.lines[rows]) if picks else name_numbers("number", rows + 1)
+        )
         found.notes.warn(
-            f"{len(rows)} of {len(solution.trust)} data look like mispicks and were given little "
-            f"weight ({'lines' if picks else 'numbers'} {names}{', ...' * (len(rows) > _LISTED)})."
+            f"Given little weight as likely mispicks: {len(rows)} of {len(solution.trust)} data "
+            f"({where})."
         )
 
 

@@ -3,20 +3,14 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices
-from tomoctl.core.units import UNITS
+from tomoctl.core.units import NO_WAVE, UNITS, wave_at
 from tomoctl.io.picks.reading import Reading
 from tomoctl.io.tabular.columns import setting
 from tomoctl.io.tabular.lines import name_lines
 
 _METRES, _SECONDS = UNITS["length"], UNITS["time"]
 _ULTRASONIC = (("mm", "us"), ("cm", "us"))
-_WAVES = {"seismic": (30.0, 9000.0), "radar": (3e7, 3.1e8)}  # m/s
 _STRAY = 10  # times faster or slower than the median
-
-
-def _wave_at(velocity: float) -> str | None:
-    """The kind of wave that travels at this many m/s, if any does."""
-    return next((wave for wave, (low, high) in _WAVES.items() if low <= velocity <= high), None)
 
 
 def suggest_units(reading: Reading, distances: Array, times: Array) -> str:
@@ -37,7 +31,7 @@ def suggest_units(reading: Reading, distances: Array, times: Array) -> str:
     suggestions = []
     for length_unit, time_unit in dict.fromkeys(pairs):
         velocity = speed * _METRES[length_unit] / _SECONDS[time_unit]
-        if wave := _wave_at(velocity):
+        if wave := wave_at(velocity):
             keys = setting("time_unit", time_unit)
             if length_unit != length:
                 keys += f" with {setting('length_unit', length_unit)}"
@@ -51,10 +45,10 @@ def check_velocities(reading: Reading, metres: Array, seconds: Array, lines: Ind
     """Refuse a median that no ground has, and point out picks that are far from the median."""
     velocities, unit = metres / seconds, str(reading.settings["time_unit"])
     median = float(np.median(velocities))
-    if _wave_at(median) is None:
+    if wave_at(median) is None:
         cause = (
             f"the median apparent velocity is {median:.4g} m/s with times in {unit}, which is "
-            "neither seismic (30 to 9,000 m/s) nor radar (3e7 to 3e8 m/s)."
+            f"{NO_WAVE}."
         )
         if reading.options.check_velocity:
             length = _METRES[str(reading.settings.get("length_unit", "m"))]
@@ -64,7 +58,7 @@ def check_velocities(reading: Reading, metres: Array, seconds: Array, lines: Ind
                 "If the velocity is real, set `check_velocity = false`."
             )
         reading.warnings.append(cause.capitalize())
-    elif "time_unit" in reading.assumed and _wave_at(median * _SECONDS[unit] * 1e9) == "radar":
+    elif "time_unit" in reading.assumed and wave_at(median * _SECONDS[unit] * 1e9) == "radar":
         reading.warnings.append(
             f"Times were taken to be in {unit}, which gives {median:.4g} m/s. If these are radar "
             'picks, set `time_unit = "ns"` under `[data]`.'

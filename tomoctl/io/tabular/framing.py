@@ -13,6 +13,9 @@ from tomoctl.io.tabular.table import Table, parse_rows, usual_row
 
 _LONGEST_PREAMBLE = 100
 _NEAR_NUMBER = re.compile(r"^#|^[-+]?inf|(?<![-/:\d])\d+(?:[.,]\d+)?(?![-/:\d])", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(?i)(mean|average|avg|median|sum|total|(min|max)(imum)?|std ?(dev)?|count|m[eé]dia|soma)[.:]?"
+)
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d)(\D+)")
 
 
@@ -23,6 +26,8 @@ def find_table(lines: Lines, decimal: str | None = None) -> Table:
     numeric = usual_row(plain.texts, separator)
     start, stop = _extent(plain, separator, numeric)
     body = _without_repeated_headings(plain.part(start, stop), plain.texts[:start])
+    if not start:
+        _refuse_column_numbers(body, separator)
     table = parse_rows(body, separator, decimal)
     above = lines.part(0, int(np.searchsorted(lines.numbers, body.numbers[0])))
     header, used = _find_header(above.part(-_LONGEST_PREAMBLE), separator, table)
@@ -86,11 +91,27 @@ def _extent(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> t
         return 0, len(lines)
     stop = next(filter(is_data, reversed(range(len(lines))))) + 1
     stop = max(filter(belongs, range(stop, len(lines))), default=stop - 1) + 1
+    while stop > start + 1 and any(
+        map(_SUMMARY.fullmatch, split(lines.texts[stop - 1], separator))
+    ):
+        stop -= 1
     while start and belongs(start - 1):
         if len(numeric) > 1 and lines.texts[start - 1].strip(" \t,;") == str(stop - start):
             break  # a count of the rows
         start -= 1
     return start, stop
+
+
+def _refuse_column_numbers(body: Lines, separator: str | None) -> None:
+    """pandas heads unnamed columns 0, 1, 2, ..., which would pass for a row."""
+    cells = split(body.texts[0], separator)
+    numbered = len(cells) > 2 and cells == list(map(str, range(len(cells))))
+    if separator and numbered and len(body) > 1 and all("." in text for text in body.texts[1:20]):
+        raise body.error(
+            0,
+            "this row may only number the columns. If so, delete it; if it is data, write its "
+            "first value as 0.0.",
+        )
 
 
 def _disabled_rows(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> Indices:

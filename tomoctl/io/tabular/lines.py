@@ -12,6 +12,7 @@ from tomoctl.core.arrays import Indices, Mask
 from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
+from tomoctl.core.text import name_numbers
 from tomoctl.io.tabular.workbook import is_workbook, sheet_lines
 
 _HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell
@@ -116,10 +117,4 @@ def is_comment(text: str) -> bool:
 
 
 def name_lines(numbers: Indices | list[int]) -> str:
-    """Line numbers for a message, the first few of them if there are many.
-
-    >>> name_lines([3, 4, 5, 6, 7, 8, 9])
-    'lines 3, 4, 5, 6, 7 and 2 more'
-    """
-    more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
-    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+    return name_numbers("line", numbers, 5)

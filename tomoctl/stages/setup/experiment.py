@@ -10,6 +10,7 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import ComputationError
 from tomoctl.core.files import InputFile
+from tomoctl.core.text import name_numbers
 from tomoctl.physics.base import Physics
 from tomoctl.spec.schema import Settings
 from tomoctl.spec.survey import RAY_KINDS
@@ -102,10 +103,10 @@ class Experiment:
         if missed := int(np.isnan(data).sum()):
             if missed == len(data):
                 raise ComputationError('No ray reaches its receiver; use physics.kind = "bent".')
-            rows = ", ".join(str(row + 1) for row in np.flatnonzero(np.isnan(data))[:10])
+            rows = name_numbers("number", np.flatnonzero(np.isnan(data)) + 1)
             self.notes.warn(
-                f"No ray reaches the receiver of {missed} of {len(data)} data (numbers "
-                f"{rows}{', ...' * (missed > 10)}); they are left out."
+                f"No ray reaches the receiver of {missed} of {len(data)} data ({rows}); they are "
+                "left out."
             )
         return self._with_stored_shifts(data)
 

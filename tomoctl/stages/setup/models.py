@@ -4,6 +4,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
+from tomoctl.core.units import NO_WAVE, wave_at
 from tomoctl.spec.model import ModelSettings
 from tomoctl.stages.setup.model_files import MOST_ADDED_CELLS, StoredModel
 from tomoctl.stages.setup.notes import Notes
@@ -60,4 +61,10 @@ def model_parameters(
     velocity, missed = paint(model, base, grid, survey.ground, key)
     for body in missed:
         notes.warn(f"{body} holds no cell centre, so it has no effect.")
-    return parameters.of_velocity(np.nan_to_num(velocity, nan=np.nanmedian(velocity)))
+    usual = float(np.nanmedian(velocity))
+    if survey.sources is not None and not wave_at(usual):
+        notes.warn(
+            f"The usual velocity of [{key}] is {usual:.4g} m/s, which is {NO_WAVE}. Bare numbers "
+            'are m/s; another unit is written like "2.5 km/s", or in the header of a file.'
+        )
+    return parameters.of_velocity(np.nan_to_num(velocity, nan=usual))
