@@ -79,6 +79,13 @@ def test_the_verdict_follows_the_fit(result_of, chi_square, estimate, words):
     assert words in next(line for line in text.splitlines() if "**Fit.**" in line)
 
 
+@pytest.mark.parametrize(("held", "narrow"), [(30.0, True), (93.0, False)])
+def test_the_verdict_names_error_bars_that_miss_the_truth(result_of, held, narrow):
+    result = result_of("section")
+    text = report(replace(result, metrics=result.metrics | {"interval_coverage_percent": held}))
+    assert ("They are too narrow" in text) == narrow
+
+
 def test_an_exact_fit_says_nothing_of_the_noise(result_of):
     result = result_of("line")
     assert "says nothing of the noise" in report(

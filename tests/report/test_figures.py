@@ -121,10 +121,9 @@ def test_unresolved_ground_is_dotted(result_of):
     assert dots.max(axis=0) == pytest.approx([20, 80], abs=2)
 
 
-def test_both_deviations_share_a_scale(result_of):
-    posterior, scatter, *_ = figure(result_of("section"), "uncertainty")[0].panels
-    assert posterior.colour_bar is None
-    assert scatter.colour_bar.quantity == "Velocity deviation"
+def test_scatter_is_faded_where_there_are_no_data(result_of):
+    posterior, scatter, *_ = figure(result_of("hill"), "uncertainty")[0].panels
+    assert (len(posterior.images), len(scatter.images)) == (1, 2)
 
 
 def test_the_level_slice_passes_through_the_anomaly(result_of):

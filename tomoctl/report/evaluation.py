@@ -11,6 +11,7 @@ from tomoctl.report.coverage import well_covered
 from tomoctl.report.markdown import bullets, section, sentences, table
 from tomoctl.report.quantities import (
     UNKNOWN,
+    confines_bodies,
     counted,
     data_unit,
     is_elevation,
@@ -149,6 +150,8 @@ def _trust(result: Result) -> str:
         "pattern's variance is missed there. Larger features may be resolved further out.",
     }
     items = [text for name, text in meanings.items() if name in result]
+    if items and confines_bodies(result):
+        items.append("Cells that the regularizer holds fixed look certain here, right or wrong.")
     if metrics.get("appraisal") == "sampled":
         items.append("These maps are estimated from random draws, so they are rough.")
     return bullets(items) or "No appraisal was made. `appraisal.enabled = true` adds one."

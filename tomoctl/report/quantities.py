@@ -21,7 +21,7 @@ SELECTOR_NAMES = {
     "lcurve": "L-curve",
     "theta": "Theta",
     "lmodulus": "L-modulus",
-    "lmodulus_printed": "L-modulus, unscaled",
+    "lmodulus_printed": "Unscaled L-modulus",
     "discrepancy": "Discrepancy",
     "fit": "Fit",
     "stability": "Stability",
@@ -139,6 +139,13 @@ def parameter_unit(result: Result, parameters: Array) -> Unit:
 
 def is_elevation(result: Result) -> bool:
     return str(result.get("vertical")) == "elevation"
+
+
+def confines_bodies(result: Result) -> bool:
+    """Whether the regularizer holds the model fixed, except around given points or axes."""
+    given = settings(result, "regularizer")
+    kinds = {term["kind"] for term in (given, *given.get("term", []))}
+    return bool(kinds & {"compact", "inertia", "taper"})
 
 
 def noise_origin(result: Result) -> str:

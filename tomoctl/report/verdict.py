@@ -9,6 +9,7 @@ from tomoctl.report.captions import Gallery
 from tomoctl.report.coverage import well_covered
 from tomoctl.report.markdown import Verdicts, bullets, inert, section, sentences, table, tally
 from tomoctl.report.quantities import (
+    confines_bodies,
     counted,
     data_unit,
     finite,
@@ -19,11 +20,10 @@ from tomoctl.report.quantities import (
     parameter_name,
     percent,
     physics,
-    settings,
     velocity_unit,
 )
 
-_FOCUSING = ("compact", "inertia", "taper")
+_FEWEST_HELD = 80  # percent of cells, below which 95% intervals are called too narrow
 
 
 def extent(result: Result, axis: str, low: float, high: float) -> str:
@@ -111,6 +111,16 @@ def _model(result: Result) -> str:
     return sentences("**Model.**", *parts) if any(parts) else ""
 
 
+def _error_bars(result: Result) -> str:
+    held = result.metrics.get("interval_coverage_percent")
+    if held is None or held >= _FEWEST_HELD:
+        return ""
+    return (
+        "**Error bars.** They are too narrow: the 95% intervals hold the truth in only "
+        f"{percent(held)} of the cells."
+    )
+
+
 def _resolution(result: Result) -> str:
     if "resolved" not in result:
         return ""
@@ -118,11 +128,8 @@ def _resolution(result: Result) -> str:
     lead = f"**Resolution.** A checkerboard of {squares} m is recovered"
     cells = np.nonzero(result["resolved"])[::-1]
     if not len(cells[0]):
-        given = settings(result, "regularizer")
-        focused = any(term["kind"] in _FOCUSING for term in (given, *given.get("term", [])))
-        return (
-            f"{lead} nowhere{': the regularizer allows only the bodies it was told of' * focused}."
-        )
+        why = ": the regularizer allows only the bodies that it was told of"
+        return f"{lead} nowhere{why * confines_bodies(result)}."
     ranges = [
         extent(result, axis, *edges[[index.min(), index.max() + 1]])
         for axis, index in zip("xz" if len(cells) == 2 else "xyz", cells, strict=True)
@@ -184,6 +191,7 @@ def verdict(results: Mapping[str, Result], verdicts: Verdicts, gallery: Gallery)
             ("invert", _fit),
             ("invert", _prediction),
             ("invert", _model),
+            ("invert", _error_bars),
             ("invert", _resolution),
             ("stability", _stability),
             ("svd-criteria", _truncation),

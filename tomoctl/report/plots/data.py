@@ -96,7 +96,8 @@ def _gathers(site: Site, rows: Indices, most: int) -> list[Indices]:
     present = np.flatnonzero(np.bincount(sources))
     if len(rows) < 2 * len(present):
         return []
-    return [rows[sources == source] for source in present[spread(len(present), most)]]
+    chosen = present if len(present) <= 1.25 * most else present[spread(len(present), most)]
+    return [rows[sources == source] for source in chosen]
 
 
 def _has_pairs(site: Site) -> bool:
@@ -123,8 +124,9 @@ def _compare(
     gathers = _gathers(site, rows, 8 if size == WIDE_CHART else 4)
     if gathers:
         x, label = _along_receivers(site, gathers)
-        if len(gathers) < (count := len(site.sources.points)):
-            sheet.note(f"{len(gathers)} of {count:,} sources, one colour each.")
+        count = len(site.sources.points)
+        which = f"{len(gathers)} of {count:,} sources" if len(gathers) < count else "All sources"
+        sheet.note(f"{which}, one colour each.")
     elif "stations" in result:
         x, label = result["stations"], "Station x (m)"
     else:

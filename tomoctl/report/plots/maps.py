@@ -125,7 +125,7 @@ def _draw(sheet: Sheet, shown: Map, cut: Cut, size: Size) -> None:
     if shown.rays:
         _rays(sheet, panel, site, cut)
     elif site.grid.size <= TINY and size[0] > 0.3 * values.shape[1]:
-        _print_values(panel, values / shown.scale.unit.size, colours)
+        _print_values(panel, values / shown.scale.unit.size, colours, shown.resolved is not None)
     if "sources" in site.result:
         _sensors(sheet, panel, site, cut)
 
@@ -137,7 +137,7 @@ def _cell_edges(panel: Panel, shape: tuple[int, ...]) -> tuple[Array, Array]:
     )
 
 
-def _print_values(panel: Panel, values: Array, colours: Array) -> None:
+def _print_values(panel: Panel, values: Array, colours: Array, dotted: bool) -> None:
     x, y = ((edges[1:] + edges[:-1]) / 2 for edges in _cell_edges(panel, values.shape))
     dark = colours[..., :3] @ [0.3, 0.6, 0.1] < 130
     largest = np.abs(finite(values)).max(initial=0)
@@ -146,7 +146,11 @@ def _print_values(panel: Panel, values: Array, colours: Array) -> None:
         if np.isfinite(value):
             colour = "white" if dark[row, column] else "black"
             text = number(round(value, decimals)).replace("-", "−")
-            panel.text(x[column], y[row], text, color=colour, size=7.5, ha="center", va="center")
+            label = panel.text(
+                x[column], y[row], text, c=colour, size=7.5, ha="center", va="center"
+            )
+            if dotted:
+                label.set_bbox({"facecolor": colours[row, column] / 255, "lw": 0, "pad": 2})
 
 
 def _outline(panel: Panel, inside: Mask) -> None:

@@ -102,13 +102,12 @@ def uncertainty(site: Site) -> Sheet | None:
             panel = by_number(sheet, result, "Resolution", {"Resolution": result["resolution"]})
             panel.span("y", np.append(result["resolution"], [0, 1]))
         return sheet
-    speed = np.abs(result["velocity"])
-    shares = {title: result[f"velocity_{name}"] / speed for name, title in titles.items()}
-    scale = size_scale("Velocity deviation", np.stack(list(shares.values())), PERCENT)
-    # Scatter is small where there are no data, which must not read as certainty.
-    maps = [
-        Map(site, t, share, scale, faded=t == titles.get("scatter")) for t, share in shares.items()
-    ]
+    maps = []
+    for name, title in titles.items():
+        share = result[f"velocity_{name}"] / np.abs(result["velocity"])
+        # Scatter is small where there are no data, which must not read as certainty.
+        faded = name == "scatter"
+        maps.append(Map(site, title, share, size_scale("Share of velocity", share, PERCENT), faded))
     if "resolution" in result:
         scale = size_scale("Diagonal of R", result["resolution"], Unit())
         maps.append(Map(site, "Resolution", result["resolution"], scale))

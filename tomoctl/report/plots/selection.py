@@ -55,11 +55,13 @@ def _curve(sheet: Sheet, result: Result, name: str) -> None:
     curve = result[f"{name}_curve"] + (name == "evidence")
     label, log = _CURVES.get(name, ("Criterion", False))
     label += _RAY_UNITS.get(name, "") * has_slowness(result)
-    doubted = " (in doubt)" * (name in result.metrics["doubts"])
+    doubted = " (doubtful)" * (name in result.metrics["doubts"])
     title = f"{selector_name(name)}: {number(pick)}{doubted}"
     panel = sheet.panel(title, control_name(result), label, (2.2, 1.6))
     known = np.isfinite(curve)
     panel.plot(values[known], curve[known], color=BLUE, marker="." if known.sum() < 15 else "")
+    if known.mean() < 0.5:
+        sheet.note("A short curve is known only where its selector needed it.")
     panel.axvline(float(result["chosen"]), color=GREY, ls="--", lw=0.8)
     panel.plot(pick, curve[_nearest(values, pick)], "o", color=RED, ms=5, gid="pick")
     if name in _CROSSINGS:

@@ -13,6 +13,7 @@ from tomoctl.report.plots.site import Site
 from tomoctl.report.quantities import control_name, has_slowness, parameter_name, parameter_unit
 
 _MOST_POINTS = 2000
+_SHARE = Scale("Share", 0.0, 1.0, palette="magma")
 
 
 def deviation(site: Site) -> Sheet:
@@ -31,14 +32,16 @@ def deviation(site: Site) -> Sheet:
 def bias(site: Site) -> Sheet | None:
     """What scatter does not show: the bias, and the part that the data cannot see."""
     result, maps = site.result, []
-    if "bias" in result:
+    if "stations" in result and "bias" in result and np.all(result["true_parameters"]):
+        share = 100 * result["bias"] / result["true_parameters"]  # the coefficients differ in unit
+        maps.append(Map(site, "Bias, in % of the true coefficient", share, _SHARE))
+    elif "bias" in result:
         scale = signed_scale("Mean − true", result["bias"], parameter_unit(result, result["mean"]))
         if has_slowness(result):  # blue stays fast, as in the tomogram
             scale = replace(scale, palette="RdBu_r")
         maps.append(Map(site, f"Bias: {parameter_name(result)}", result["bias"], scale))
     if result.metrics.get("null_space"):
-        scale = Scale("Share", 0.0, 1.0, palette="magma")
-        maps.append(Map(site, "Share in the null space", result["null_share"], scale))
+        maps.append(Map(site, "Share in the null space", result["null_share"], _SHARE))
     if site.gridded or not maps:
         return draw_maps(maps) if maps else None
     sheet = Sheet()
@@ -78,6 +81,6 @@ def fitted_lines(site: Site) -> Sheet | None:
         panel = sheet.panel("Their coefficients", "Constant", "Coefficient of x", (2.6, 2.6))
         panel.plot(*result["estimates"][:_MOST_POINTS, :2].T, "o", color=BLUE, alpha=0.6, mew=0)
         if "true_parameters" in result:
-            panel.plot(*result["true_parameters"][:2], "x", color=RED, ms=7)
+            panel.plot(*result["true_parameters"][:2], "x", color=RED, ms=8, mew=2)
             sheet.note("Red cross: the true coefficients.")
     return sheet
