@@ -146,3 +146,30 @@ def test_help_loads_no_numerics():
     assert not any(
         f" {name}\n" in done.stderr for name in ("numpy", "scipy", "numba", "matplotlib")
     )
+
+
+def test_init_leaves_a_doubtful_reading_open(cli):
+    rows = [f"0,230,{x},{230 - x / 4},{x / 900}\n" for x in range(4, 60, 4)]
+    Path("hill.csv").write_text("sx,sz,rx,rz,t\n" + "".join(rows))
+    cli("init", "--picks", "hill.csv")
+    assert "look like elevation" in cli("check", "hill.toml").stderr
+
+
+@pytest.mark.parametrize("command", ["report", "export"])
+def test_replacing_a_result_of_other_settings_is_announced(cli, spec, command):
+    cli("invert", spec, "--no-figures", "--set", "grid.cell=20")
+    assert "again" not in cli(command, spec, "--no-figures", "--set", "grid.cell=20").stderr
+    assert "give the same --set" in cli(command, spec, "--no-figures").stderr
+
+
+def test_run_only_predicts_picks_from_an_estimate(cli, spec, stage, picks_file):
+    cli("invert", spec, "--no-figures", "--out", "a")
+    exact = stage("forward", spec)
+    prediction = {
+        "model": {"file": "a/invert.npz"},
+        "data": {"file": picks_file(exact, exact["data"])},
+        "physics": {"kind": "straight"},
+        "expect": {"forward.rms": {"max": "0.2 ms"}},
+    }
+    cli("run", prediction, "--no-figures", "--out", "b")
+    assert [path.name for path in Path("b").glob("*.npz")] == ["forward.npz"]

@@ -105,7 +105,7 @@ def test_evidence_and_posterior_agree_with_the_gaussian_formulas(problem, count)
         -2 * multivariate_normal(cov=cov).logpdf(data) - count * np.log(2 * np.pi)
         for cov in covariances
     ]
-    np.testing.assert_allclose(path.deviance(values, 0.7), expected, rtol=1e-8)
+    np.testing.assert_allclose(path.deviance(values, 0.7 * values), expected, rtol=1e-8)
     inverse = np.linalg.inv(matrix.T @ matrix + 0.1 * np.diag(weights))
     np.testing.assert_allclose(path.posterior_variance(0.1), np.diag(inverse), rtol=1e-7)
 

@@ -59,6 +59,11 @@ def test_printed_lmodulus_follows_its_formula():
     )
 
 
+def test_a_pick_that_interpolates_the_data_is_flagged():
+    rule = Rule("lmodulus", limits=(1e-3, 0.05))
+    assert "nearly every datum" in rule.choose(path_of(np.eye(80)), Clues()).doubt
+
+
 def test_doubtful_picks_are_flagged():
     assert "end of the range" in Rule("gcv", limits=(1, 10)).choose(path_of(blur()), Clues()).doubt
     assert "no corner" in Rule("lcurve").choose(path_of(np.eye(80)), Clues()).doubt

@@ -91,3 +91,9 @@ def test_three_dimensions_can_be_kept_but_not_made_up(read, rows, spell):
     assert read(HEADER + spell(picks_of(on_map(20))), dimensions=3).sources.shape == (30, 3)
     with pytest.raises(InputError, match="no y"):
         read(spell(rows), dimensions=3)
+
+
+def test_a_projection_that_collapses_the_survey_is_refused(read, spell):
+    panel = [(s, 0, 0, r, 100, 0, 0.06) for s in (0, 100, 200) for r in (20, 90, 210)]
+    with pytest.raises(InputError, match="would shorten most distances"):
+        read("sx,sy,sz,rx,ry,rz,t\n" + spell(panel), dimensions=2)

@@ -180,9 +180,8 @@ def test_exact_picks_converge_and_bounds_in_the_wrong_unit_are_noticed(stage, pi
     result = stage("invert", spec)
     assert result.metrics["converged"] and not result.metrics["mispicks"]
     np.testing.assert_allclose(result["velocity"], 2000, rtol=1e-6)
-    assert any(
-        "at a bound" in w for w in stage("invert", spec, {"bounds.velocity": [1.5, 8]}).warnings
-    )
+    warnings = stage("check", spec, {"bounds.velocity": [1.5, 8]}).warnings
+    assert any("bounds.velocity allows no pick" in warning for warning in warnings)
 
 
 def test_a_refractor_is_not_continued_as_a_gradient(stage, picks_file):
@@ -216,3 +215,16 @@ def test_a_stored_model_reaches_sensors_just_beyond_it_but_no_further(stage, cli
     )
     with pytest.raises(InputError, match="outside the grid"):
         predict(100)
+
+
+def test_picks_in_one_plane_are_predicted_from_a_volume(stage, cli, picks_file):
+    volume = {
+        "grid": {"x": [0, 20], "y": [0, 20], "z": [0, 20], "cell": 5},
+        "model": {"velocity": 2000},
+        "geometry": {"sources": [2, 2], "receivers": [2, 2]},
+    }
+    cli("forward", volume, "--out", "a", "--no-figures")
+    ends = {"sources": np.array([[0, 5, 2], [0, 5, 9]]), "receivers": np.array([[20, 5, 9]] * 2)}
+    times = np.hypot(20, [7, 0]) / 2000
+    spec = {"model": {"file": "a/forward.npz"}, "data": {"file": picks_file(ends, times)}}
+    assert stage("forward", spec, {"physics.kind": "straight"})["data"] == pytest.approx(times)

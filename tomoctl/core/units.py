@@ -62,6 +62,16 @@ def readable_time(seconds: float) -> tuple[str, float]:
     return unit.replace("us", "µs"), _TIME[unit]
 
 
+def shown_time(seconds: float) -> str:
+    """A time to two digits, in the unit in which it reads best.
+
+    >>> shown_time(0.000512), shown_time(0.512)
+    ('0.51 ms', '510 ms')
+    """
+    unit, size = readable_time(10 * seconds if abs(seconds) < 1e-3 else seconds)
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+
+
 def readable_velocity(velocity: float) -> tuple[str, float]:
     """m/ns for radar and m/s for everything slower, and the unit's size in SI."""
     return ("m/ns", 1e9) if abs(velocity) > 1e6 else ("m/s", 1.0)

@@ -76,6 +76,20 @@ class Appraisal:
         variance = self._mean_square(draws) if variance is None else noise**2 * variance
         return np.sqrt(variance), draws[:, :samples]
 
+    def unrecovered(self, patterns: Array) -> Array:
+        """The part of each of these changes of the model that the estimate would not follow."""
+        return patterns - self.respond(self.system.dot(patterns))
+
+    def regress(self, columns: Array, noise: float) -> tuple[Array, Array]:
+        """The mean and covariance of amplitudes of these columns of weighted data.
+
+        They are fitted beside the model and its prior, and each has a prior deviation of 1.
+        """
+        left = columns - self.system.dot(self.respond(columns))
+        information = (left.T @ columns + columns.T @ left) / 2
+        inverse = np.linalg.pinv(information + noise**2 * np.eye(len(information)), hermitian=True)
+        return inverse @ (left.T @ self.system.rhs), noise**2 * inverse
+
     def resolution(self, noise: float) -> Array:
         """The diagonal of the resolution matrix: how much of a cell's estimate is its own."""
         if self._estimator is not None:

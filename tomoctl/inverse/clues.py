@@ -31,6 +31,7 @@ class Knowledge:
     model_error: Callable[[Array], Array] | None
     noise: float | None
     prior_variance: float | None
+    noise_range: tuple[float, float]
     scaled: bool
     folds: int
 
@@ -61,6 +62,7 @@ class Knowledge:
             scatter=scatter if disturbances else None,
             withheld=partial(withheld_error, system, regularizer, backend, self.folds),
             prior_variance=self.prior_variance,
+            noise_range=self.noise_range,
             scaled=self.scaled,
         )
 

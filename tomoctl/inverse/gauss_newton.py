@@ -22,7 +22,8 @@ _EXACT = 1e-7  # of the data
 def _weighting(problem: Problem, state: State, trust: Array, regularizer: Regularizer) -> Weighting:
     shifts = problem.shifts
     if shifts and regularizer.variances:
-        shifts = replace(shifts, variances=regularizer.variances)
+        fitted = regularizer.variances
+        shifts = replace(shifts, variances=fitted + shifts.variances[len(fitted) :])
     return Weighting(problem.weights * np.sqrt(trust) * state.reached, shifts)
 
 
@@ -48,7 +49,11 @@ def solve(
         raise ComputationError("No ray reaches its receiver in the starting model.")
     next_trust, restraining = np.ones(len(problem.observed)), not forward.linear
     history, stop = [Step(_rms(problem, problem.residual(state)), np.nan, 0.0)], ""
-    exact = _EXACT * _rms(problem, problem.observed)
+    exact = _EXACT * float(np.median(np.abs(problem.weights * problem.observed)))
+    least = max(exact, problem.least_spread)
+    if problem.robust:
+        weights = problem.weights * state.reached
+        next_trust = robust.first_trust(problem.residual(state), weights, robust.MISPICK * least)
     while not stop and len(history) <= problem.iterations:
         trust = next_trust
         jacobian = state.jacobian if restraining else forward.blend(state, previous)
@@ -82,7 +87,7 @@ def solve(
         if problem.robust:
             leverage = (family.freedom(np.array([value]))[0] + weighting.freedom) / system.count
             next_trust = robust.trust(
-                robust.standardized(residual, problem.weights * state.reached, leverage, exact)
+                robust.standardized(residual, problem.weights * state.reached, leverage, least)
             )
 
         if not forward.linear and history[-1].misfit < exact:
@@ -91,7 +96,9 @@ def solve(
             restraining = gain > 5 * problem.tolerance
         elif not forward.linear:
             restraining = False
-            if gain < problem.tolerance:
+            if gain < problem.tolerance and robust.settled(
+                problem.weights * residual, trust, next_trust
+            ):
                 stop = f"a step lowered the objective by less than {100 * problem.tolerance:g}%"
         elif np.abs(next_trust - trust).max() <= _TRUST_SETTLED:
             moved, size = (
@@ -112,5 +119,5 @@ def solve(
         history=tuple(history),
         barrier=target.barrier,
         converged=bool(stop),
-        stop=stop or f"the limit of {problem.iterations} steps was reached",
+        stop=stop or f"the limit on steps, {problem.iterations}, was reached",
     )

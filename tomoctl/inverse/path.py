@@ -85,18 +85,23 @@ class Path(Family):
     def term(self, value: float) -> Quadratic:
         return Quadratic(self.penalty, value)
 
-    def deviance(self, values: Array, prior_variance: float | None = None) -> Array:
+    def objective(self, values: Array) -> Array:
+        """|A x - b|^2 + lambda x' H x."""
+        return self.fit.blocked(values) @ self.fit.weights + self.fit.outside
+
+    def likeliest_noise(self, values: Array) -> Array:
+        """The noise variance under which each lambda makes the data most likely."""
+        return self.objective(values) / max(self.system.count - self.free.count, 1)
+
+    def deviance(self, values: Array, noise_variance: Array) -> Array:
         """-2 log of the marginal likelihood, up to a constant.
 
-        The model is Gaussian with covariance `prior_variance` K, and the noise variance is lambda
-        times that. Without a `prior_variance`, the most likely one is taken at each lambda.
+        The model is Gaussian, and its covariance is K times the noise variance over lambda.
         """
         count = max(self.system.count - self.free.count, 1)
-        objective = self.fit.blocked(values) @ self.fit.weights + self.fit.outside
-        variance = objective / count if prior_variance is None else prior_variance * values
-        variance = np.maximum(variance, 1e-300)
+        variance = np.maximum(noise_variance, 1e-300)
         volume = np.log1p(self.trace.gains / values[:, None]) @ self.trace.weights
-        return count * np.log(variance) + objective / variance + volume
+        return count * np.log(variance) + self.objective(values) / variance + volume
 
     def solve_closely(self, value: float, rhs: Array) -> Array:
         """`solve`, with digits to spare for a difference of nearly equal models."""

@@ -50,7 +50,10 @@ class Forward(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise |W (f(m) + shifts - d)|^2 + a penalty on m - `reference`, within `bounds`."""
+    """Minimise |W (f(m) + shifts - d)|^2 + a penalty on m - `reference`, within `bounds`.
+
+    No weighted residual near `least_spread` is taken for a mispick.
+    """
 
     forward: Forward
     observed: Array
@@ -61,6 +64,7 @@ class Problem:
     shifts: Shifts | None
     bounds: Bounds | None
     robust: bool
+    least_spread: float
     backend: Backend
     iterations: int
     tolerance: float

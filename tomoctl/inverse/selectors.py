@@ -12,6 +12,10 @@ from tomoctl.inverse.lcurve import NO_CORNER, lcurve, lmodulus, theta
 from tomoctl.inverse.path import Path
 from tomoctl.inverse.sweep import Clues, Pick, Sweep, lowest
 
+_BLIND = ("gcv", "lcurve", "theta", "lmodulus")  # they are told nothing of the noise
+_INTERPOLATED = 0.9  # degrees of freedom for each datum
+_FEWEST_TO_DOUBT = 30
+
 
 def gcv(sweep: Sweep) -> Pick:
     """The minimum of |r|^2 / (n - degrees of freedom)^2."""
@@ -22,7 +26,12 @@ def gcv(sweep: Sweep) -> Pick:
 def evidence(sweep: Sweep) -> Pick:
     """The maximum of the marginal likelihood; the curve is -2 log of it, from zero there."""
     assert isinstance(sweep.family, Path)
-    deviance = sweep.family.deviance(sweep.values, sweep.clues.prior_variance)
+    path, values, clues = sweep.family, sweep.values, sweep.clues
+    if clues.prior_variance:
+        variance = clues.prior_variance * values
+    else:
+        variance = np.clip(path.likeliest_noise(values), *np.square(clues.noise_range))
+    deviance = path.deviance(values, variance)
     return lowest(deviance - deviance.min())
 
 
@@ -158,4 +167,8 @@ def judge(selector: str, sweep: Sweep) -> tuple[Array, Choice]:
     if not doubt and pick.index in (0, len(sweep.values) - 1):
         end = "weakest" if pick.index == 0 else "strongest"
         doubt = f"the pick is at the end of the range (the {end} regularization tried)"
+    value, count = sweep.values[[pick.index]], sweep.family.system.count
+    blind = selector in _BLIND and count >= _FEWEST_TO_DOUBT
+    if not doubt and blind and sweep.family.freedom(value)[0] > _INTERPOLATED * count:
+        doubt = "it fits nearly every datum, and so any noise"
     return pick.curve, Choice(float(sweep.values[pick.index]), doubt)

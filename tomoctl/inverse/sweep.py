@@ -16,7 +16,7 @@ class Clues:
 
     `noise` is the RMS of the weighted noise. `model_error` maps estimates to their RMS errors,
     `scatter` a family and a value to the worst deviation over its tolerance, and `withheld` values
-    to the RMS miss on withheld data.
+    to the RMS miss on withheld data. The evidence fits the noise within `noise_range`.
     """
 
     noise: Callable[[], float] | None = None
@@ -24,6 +24,7 @@ class Clues:
     scatter: Callable[[Family, float], float] | None = None
     withheld: Callable[[Array], Array] | None = None
     prior_variance: float | None = None
+    noise_range: tuple[float, float] = (0.0, np.inf)
     scaled: bool = True
 
 

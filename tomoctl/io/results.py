@@ -108,6 +108,8 @@ def open_result(path: str | Path | InputFile) -> Result:
     """Open a result file. Raises `InputError` if it is damaged or of a newer format."""
     if isinstance(path, InputFile):
         return _load(path, with_arrays=True)
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Name a result in it, such as invert.npz.")
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file.")
     return _load(Path(path), with_arrays=True)

@@ -142,6 +142,9 @@ def _extra_unknowns(result: Result) -> list[str]:
             "The predicted times include them."
         )
         * bool(shifts),
+        f"**Delay.** {unit.of(metrics['delay'])} of every time is no part of the ground."
+        if "delay" in metrics
+        else "",
     ]
 
 

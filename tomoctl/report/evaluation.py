@@ -12,6 +12,7 @@ from tomoctl.report.markdown import bullets, section, sentences, table
 from tomoctl.report.quantities import (
     UNKNOWN,
     confines_bodies,
+    coordinate,
     counted,
     data_unit,
     is_elevation,
@@ -93,7 +94,7 @@ def _mispicks(result: Result) -> str:
         if role not in result:
             return UNKNOWN
         *plan, z = result[role][row]
-        return ", ".join(number(v, 5) for v in (*plan, -z if is_elevation(result) else z))
+        return ", ".join(coordinate(v) for v in (*plan, -z if is_elevation(result) else z))
 
     header = ["Line" if "lines" in result else "Datum", "Source (m)", "Receiver (m)", "Residual"]
     listed = (

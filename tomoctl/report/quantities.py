@@ -44,6 +44,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:.0f}" if 10**digits - 1 <= abs(value) < 1e6 else f"{value + 0.0:.{digits}g}"
 
 
+def coordinate(metres: float) -> str:
+    """Five digits, and whole metres of a map coordinate."""
+    return number(metres, 5) if abs(metres) < 1e5 else f"{metres:.0f}"
+
+
 def percent(value: float | None) -> str:
     return UNKNOWN if value is None else f"{number(value)}%"
 

@@ -10,6 +10,7 @@ from tomoctl.report.coverage import well_covered
 from tomoctl.report.markdown import Verdicts, bullets, inert, section, sentences, table, tally
 from tomoctl.report.quantities import (
     confines_bodies,
+    coordinate,
     counted,
     data_unit,
     finite,
@@ -31,7 +32,7 @@ def extent(result: Result, axis: str, low: float, high: float) -> str:
     if axis == "z" and is_elevation(result):
         axis, low, high = "elevation", -high, -low
     low, high = round(low, 9), round(high, 9)
-    return f"{'depth' if axis == 'z' else axis} from {number(low, 5)} to {number(high, 5)} m"
+    return f"{'depth' if axis == 'z' else axis} from {coordinate(low)} to {coordinate(high)} m"
 
 
 def _sound_rms(result: Result) -> float:
@@ -84,7 +85,7 @@ def _fit(result: Result) -> str:
 def _prediction(result: Result) -> str:
     if (miss := result.metrics.get("withheld_rms")) is None:
         return ""
-    mispicks = ", mispicks included" * bool(result.metrics.get("mispicks"))
+    mispicks = ", mispicks aside" * bool(result.metrics.get("mispicks"))
     return (
         f"**Prediction.** A withheld datum is missed by {data_unit(result).of(miss)} RMS "
         f"(leave-one-out, linearized{mispicks})."
@@ -108,6 +109,11 @@ def _model(result: Result) -> str:
         parts.append(f"Over the whole grid they differ from the true ones by {percent(error)}.")
     elif (error := metrics.get("model_error_percent")) is not None:
         parts.append(f"The {parameter_name(result)} error is {percent(error)}.")
+    elif physics(result) in ("bent", "shooting"):
+        parts.append(
+            "First arrivals pass around slow bodies, so a slow patch may be far slower than it "
+            "looks, whatever its error bar."
+        )
     return sentences("**Model.**", *parts) if any(parts) else ""
 
 

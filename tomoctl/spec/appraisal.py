@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from tomoctl.spec.model import Shape
 from tomoctl.spec.quantities import (
     Count,
-    Number,
+    Measure,
     OneOrSeveral,
     PositiveFraction,
     Range,
@@ -70,8 +70,8 @@ class SvdSettings(Section):
 class Expectation(Section):
     """A bound on a metric such as `"invert.model_error_percent"`, checked by `run`."""
 
-    min: Number | None = key("Smallest value allowed.")
-    max: Number | None = key("Largest value allowed.")
+    min: Measure | None = key("Smallest value allowed.")
+    max: Measure | None = key("Largest value allowed.")
     equals: Switch | Whole | _Exact | str | None = key("The one value allowed.")
     below: str | None = key("A case whose metric must be larger.")
     above: str | None = key("A case whose metric must be smaller.")

@@ -67,6 +67,8 @@ def load_spec(
     else:
         path = Path(source)
         table, origin, name, folder = _read_toml(path), str(path), path.stem, path.parent
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('Give overrides as a mapping, such as {"grid.cell": 2}.')
     overrides = _plain(overrides or {})
     try:
         tables = expand(table, overrides)

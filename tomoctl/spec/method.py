@@ -8,6 +8,7 @@ from tomoctl.spec.model import Shape, one_of
 from tomoctl.spec.quantities import (
     Contrast,
     Count,
+    Delay,
     File,
     Length,
     Memory,
@@ -121,7 +122,7 @@ class RegularizerSettings(TermOptions):
     dip: Literal["fit"] | Number = key(
         "covariance: degrees by which the x length dips towards +x.", 0.0
     )
-    deviation: PositiveFraction | None = key(
+    deviation: Annotated[PositiveFraction, Field(le=5)] | None = key(
         "covariance: prior standard deviation, relative to the slowness. Default: fitted."
     )
     term: tuple[Term, ...] = key("sum: its terms.", ())
@@ -177,7 +178,8 @@ class SelectorSettings(Section):
     scaled: Switch = key("lmodulus: scale both log axes to [0, 1]; false is as printed.", True)
     quantity: Literal["parameter", "velocity"] = key("model-rms: what is compared.", "parameter")
     noise: Literal["stated", "estimated"] | Time | None = key(
-        "discrepancy, fit: the noise level to fit to. Default: stated if the data state one."
+        "The noise level that discrepancy, fit, evidence and the error bars rely on. Default: "
+        "stated for the first two if the data state one, else estimated."
     )
     folds: Annotated[Count, Field(ge=2, le=100)] = key("cross-validation: its folds.", 5)
 
@@ -244,6 +246,9 @@ class InversionSettings(Section):
     receiver_shifts: Switch | None = key("The same for each receiver.")
     angle_shifts: Switch | None = key(
         "The same for a smooth function of the ray's dip; by default only between boreholes."
+    )
+    delay: Literal["fit"] | Delay = key(
+        "A time that is part of every pick, as when the zero time is wrong.", 0.0
     )
     anisotropy: Literal["fit"] | Positive = key("Horizontal over vertical velocity.", 1.0)
     iterations: Annotated[Count, Field(le=1000)] = key("Most Gauss-Newton steps.", 30)

@@ -181,6 +181,10 @@ Switch = Annotated[bool, Strict()]
 Length = Annotated[float, _quantity("length"), _shown_as("length")]
 Size = Annotated[float, _quantity("length"), _POSITIVE, _shown_as("length")]
 Time = Annotated[float, _quantity("time"), _POSITIVE, _shown_as("time")]
+Delay = Annotated[float, _quantity("time"), _shown_as("time")]
+Measure = Annotated[
+    float, _quantity("time", "length", "velocity", "slowness"), _shown_as("quantity")
+]
 Velocity = Annotated[float, _quantity("velocity"), _POSITIVE, _shown_as("velocity")]
 Slowness = Annotated[float, _quantity("slowness"), _POSITIVE, _shown_as("slowness")]
 Contrast = Annotated[float, _quantity("slowness"), _shown_as("slowness")]

@@ -2,21 +2,18 @@
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, by_rows
 from tomoctl.inverse.appraisal import Appraisal
-from tomoctl.inverse.clues import noise_left
 from tomoctl.inverse.path import Path
+from tomoctl.spec.survey import RAY_KINDS
+from tomoctl.stages import checkerboard
 from tomoctl.stages.setup import memory
 from tomoctl.stages.setup.compatibility import is_focused
 from tomoctl.stages.study import Findings, Study, rms
-from tomoctl.survey.grid import Grid
+from tomoctl.survey.models import depth_below
 from tomoctl.survey.noise import Noise
-from tomoctl.survey.shapes import checker_signs, per_axis
 
 _MOST_ENTRIES = 5e6
-_RESOLVED = 0.5  # share of a checkerboard's variance that a resolved neighbourhood may miss
-_CHECKER_LENGTHS = (2, 3, 4.5, 7)  # sides to try, in lengths of ground that one freedom stands for
-_CHECKER_CHANGES = (0.1, 0.3)
 
 
 def add(study: Study, parameters: Array, coverage: Array, found: Findings) -> None:
@@ -42,7 +39,7 @@ def add(study: Study, parameters: Array, coverage: Array, found: Findings) -> No
     if thorough:
         _sensitivity(study, parameters, found)
         if study.survey.grid:
-            _checkerboard(study, study.survey.grid, parameters, coverage > 0, found)
+            checkerboard.add(study, study.survey.grid, parameters, coverage > 0, found)
 
 
 def _store_deviation(
@@ -64,24 +61,55 @@ def _cautious(study: Study) -> tuple[Appraisal, float]:
     """The appraisal and the noise under the widest prior that is nearly as likely as the best.
 
     With many data that is the chosen one. With few, the likeliest prior may allow no anomaly at
-    all, and would claim to know every cell.
+    all, and would claim to know every cell. Where the rays have not fitted the data as well as
+    their linearization promised, the prior stays as it is and only the noise is larger.
     """
-    inversion = study.inversion
+    inversion, noise = study.inversion, study.inversion.appraised_noise
     family, value = inversion.solution.family, inversion.solution.choice.value
-    rule = inversion.rule
-    fitted = rule.fixed is None and rule.selector == "evidence"
+    fitted = inversion.rule.fixed is None and inversion.rule.selector == "evidence"
     if (
         not (isinstance(family, Path) and family.quick and fitted)
         or inversion.knowledge.prior_variance
     ):
-        return study.appraisal, inversion.estimated_noise
+        return study.appraisal, noise
     values = np.append(family.candidates(), value)
-    deviance = family.deviance(values)
-    widest = float(values[deviance <= deviance[-1] + 1].min())
-    noise = (
-        inversion.estimated_noise * noise_left(family, widest) / (noise_left(family, value) or 1.0)
-    )
-    return Appraisal(family, widest, study.smooth), noise
+    variances = np.clip(family.likeliest_noise(values), *np.square(inversion.noise.range))
+    deviance = family.deviance(values, variances)
+    widest = int(np.argmin(np.where(deviance <= deviance[-1] + 1, values, np.inf)))
+    value = values[widest] * (noise**2 / variances[widest] if noise and variances[widest] else 1)
+    return Appraisal(family, float(value), study.smooth), noise
+
+
+def trend_patterns(study: Study) -> Array:
+    """Changes of the unknowns by up to half: throughout, growing with depth, and under the rays."""
+    grid, inversion = study.survey.cells("a trend"), study.inversion
+    depths = depth_below(grid, study.survey.ground)
+    depths = depths / (depths.max() or 1.0)
+    crossed = inversion.solution.family.system.column_squares > 0
+    beneath = np.maximum(depths - np.quantile(depths[crossed], 0.98), 0)
+    return inversion.scale / 2 * np.column_stack([np.ones(grid.size), depths, beneath])
+
+
+def _doubt_of_reference(study: Study, appraisal: Appraisal, noise: float) -> Array:
+    """Columns D, with D D' the covariance that the estimate has from a fitted reference model.
+
+    The reference came from the data too, so its level and gradient are in doubt, as is the choice
+    among profiles that fit about as well.
+    """
+    inversion, settings = study.inversion, study.settings
+    columns = [np.zeros((study.survey.size, 0))]
+    if settings.start or settings.regularizer.reference != "start":
+        return columns[0]
+    if study.experiment.kind in RAY_KINDS and appraisal.family.quick:
+        patterns = trend_patterns(study)
+        variances, axes = np.linalg.eigh(
+            appraisal.regress(appraisal.system.dot(patterns), noise)[1]
+        )
+        columns.append(appraisal.unrecovered(patterns) @ axes * np.sqrt(np.maximum(variances, 0)))
+    if (alternatives := inversion.starting.alternatives) is not None:
+        per_log = inversion.start / study.parameters.slope(inversion.start)
+        columns.append(appraisal.unrecovered(by_rows(per_log, alternatives)))
+    return np.hstack(columns)
 
 
 def _posterior(study: Study, parameters: Array, found: Findings) -> None:
@@ -90,7 +118,10 @@ def _posterior(study: Study, parameters: Array, found: Findings) -> None:
     posterior = appraisal.posterior(noise, study.settings.appraisal.samples)
     if posterior is None:
         return
-    deviation, draws = posterior
+    doubt = _doubt_of_reference(study, appraisal, noise)
+    deviation = np.hypot(posterior[0], np.linalg.norm(doubt, axis=1))
+    amplitudes = np.random.default_rng(6).normal(size=(doubt.shape[1], posterior[1].shape[1]))
+    draws = posterior[1] + doubt @ amplitudes
     unknowns, bounds = inversion.solution.state.model + draws.T, inversion.problem.bounds
     if bounds:  # no distribution within limits deviates by more than half their width
         deviation = np.minimum(deviation, (bounds.upper - bounds.lower) / 2)
@@ -108,7 +139,7 @@ def _posterior(study: Study, parameters: Array, found: Findings) -> None:
 
 def _sensitivity(study: Study, parameters: Array, found: Findings) -> None:
     inversion, appraisal = study.inversion, study.appraisal
-    noise = inversion.estimated_noise
+    noise = inversion.appraised_noise
     errors = np.divide(
         noise, inversion.weights, np.zeros(study.survey.count), where=inversion.weights > 0
     )
@@ -117,64 +148,4 @@ def _sensitivity(study: Study, parameters: Array, found: Findings) -> None:
     found.metrics["appraisal"] = "exact" if appraisal.exact else "sampled"
     misses = appraisal.leave_one_out(study.experiment.observed - inversion.predicted)
     if misses is not None and np.isfinite(misses).mean() > 0.9:
-        found.metrics["withheld_rms"] = rms(misses)
-
-
-def _checker_sizes(study: Study, grid: Grid, covered: Array, freedom: float) -> Array:
-    """Squares that the data may just be able to show, in whole cells, from small to large."""
-    if given := study.settings.appraisal.checker_size:
-        return per_axis(given, grid.ndim, "appraisal.checker_size")[None]
-    length = (max(covered.sum(), 1) / max(freedom, 1)) ** (1 / grid.ndim)
-    cells = np.round(length * np.array(_CHECKER_LENGTHS))[:, None]
-    return (
-        np.unique(np.clip(cells, 1, np.maximum(np.array(grid.counts) // 2, 1)), axis=0)
-        * grid.spacing
-    )
-
-
-def _checkerboard(
-    study: Study, grid: Grid, parameters: Array, covered: Array, found: Findings
-) -> None:
-    """Invert checkerboards laid over the model, through the final rays and the estimated noise.
-
-    The one that is kept is the finest that comes back in half of the covered ground.
-    """
-    inversion, active, settings = study.inversion, study.survey.active, study.settings.appraisal
-    per_change = study.parameters.velocity_share(parameters) / study.parameters.slope(parameters)
-    per_change = np.where(per_change > 0, per_change, inversion.scale)
-    covered = active & (study.smooth(covered.astype(float)) > 0.3)
-    anomalies = (
-        inversion.solution.state.model - inversion.parameters.unknowns(inversion.start)
-    ) / per_change
-    change = settings.checker_change or round(
-        float(np.clip(np.nan_to_num(rms(anomalies[covered])), *_CHECKER_CHANGES)), 2
-    )
-    sizes = _checker_sizes(study, grid, covered, found.metrics["degrees_of_freedom"])
-    patterns = change * np.array(
-        [checker_signs(grid.centres(), np.array(grid.lower), size) for size in sizes]
-    )
-    recovered = (
-        study.appraisal.recover((patterns * per_change).T, inversion.estimated_noise).T / per_change
-    )
-    windows = np.maximum(np.round(sizes / grid.spacing).astype(int) | 1, 3)
-    misses = np.array(list(map(study.smooth, (recovered - patterns) ** 2, windows))) / change**2
-    resolved = covered & (misses < _RESOLVED)
-    resolved &= np.array([study.smooth(mask.astype(float)) > 0.4 for mask in resolved])  # no specks
-    best = int(np.argmax(np.minimum(resolved.sum(axis=1), covered.sum() / 2)))
-    found.arrays |= {
-        "checkerboard": study.gridded(patterns[best]),
-        "checkerboard_recovered": study.gridded(recovered[best]),
-        "resolved": resolved[best].reshape(grid.shape),
-    }
-    found.metrics |= {
-        "checker_size": sizes[best],
-        "resolved_percent": 100 * resolved[best, active].mean(),
-    }
-    if not settings.checker_size:
-        found.notes.choose(
-            "appraisal.checker_size", sizes[best].tolist(), "the finest that is widely recovered"
-        )
-    if not settings.checker_change:
-        found.notes.choose(
-            "appraisal.checker_change", change, "about as strong as the model's anomalies"
-        )
+        found.metrics["withheld_rms"] = rms(np.delete(misses, found.arrays.get("mispicks", [])))

@@ -1,5 +1,6 @@
 """What each command does with a spec."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -51,12 +52,23 @@ def check(spec: Spec) -> Outcome:
     return Outcome(runs, metrics)
 
 
-def _stages_for(command: str, outputs: Outputs) -> tuple[str, ...] | None:
+def _stages_for(
+    command: str, warn: Callable[[str], None], outputs: Outputs
+) -> tuple[str, ...] | None:
+    """With nothing current to report or export, it inverts first."""
     if command == "run":
         return None
-    if command == "report":  # with nothing current to report, it inverts first
-        return () if outputs.current() else ("invert",)
-    return ("invert",) if command == "export" else (command,)
+    if command not in ("report", "export"):
+        return (command,)
+    current = outputs.current()
+    if "invert" in current or (current and command == "report"):
+        return ("invert",) if command == "export" else ()
+    if reason := outputs.left_out.get("invert"):
+        warn(
+            f"{outputs.folder.path / 'invert.npz'} is computed again, because {reason}. To "
+            f"{command} a run that had --set, give the same --set."
+        )
+    return ("invert",)
 
 
 def _current_metrics(outputs: Outputs) -> dict[str, Any]:
@@ -88,7 +100,7 @@ def _summarize_cases(
 def execute(command: str, spec: Spec, root: Path, options: Options) -> Outcome:
     """Run a stage, `report`, `export` or `run`, with the results in `root`."""
     expectations.check_names(spec)
-    runs = run_cases(spec, partial(_stages_for, command), root, options)
+    runs = run_cases(spec, partial(_stages_for, command, options.warn), root, options)
     outcome = Outcome(runs, _stage_metrics(spec, runs, command))
     finished = [(run, run.outputs) for run in runs if run.outputs and not run.error]
     if not finished:

@@ -38,11 +38,14 @@ def applicable(study: Study) -> list[str]:
     expected = {metric.partition(".")[0] for metric in settings.expect}
     if settings.stages:
         return [stage for stage in STAGES if stage in settings.stages or stage in expected]
+    stored = study.survey.stored and study.survey.stored.result
+    if settings.data and stored and stored.stage == "invert":  # a prediction from an estimate
+        return [stage for stage in STAGES if stage == "forward" or stage in expected]
     small = study.survey.count * study.survey.size <= _ROUTINE_SVD
     quick = inversion.is_direct and settings.solver.backend == "spectral"
     applies = {
         "forward": settings.model is not None,
-        "noise": has_noise(settings),
+        "noise": settings.noise is not None and has_noise(settings),
         "invert": True,
         "select-lambda": settings.regularizer.kind != "none",
         "stability": has_noise(settings) and (quick or settings.stability is not None),

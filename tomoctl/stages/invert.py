@@ -6,18 +6,16 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import name_numbers
-from tomoctl.core.units import readable_time
+from tomoctl.core.units import shown_time
 from tomoctl.inverse import robust
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.regularizers import Geostatistical
-from tomoctl.stages import appraise
+from tomoctl.stages import appraise, diagnosis
 from tomoctl.stages.coverage import coverage, ray_arrays
 from tomoctl.stages.forward import check_scattering
+from tomoctl.stages.setup.inversion import FEWEST_LEFT
 from tomoctl.stages.study import Findings, Study, percent_error, rms
 from tomoctl.survey.pick_errors import picking_error
-
-_FEWEST_LEFT = 5  # degrees of freedom to estimate the noise from
-_FLOOR_SHARE = 0.03
 
 
 def run(study: Study) -> Findings:
@@ -42,8 +40,8 @@ def run(study: Study) -> Findings:
     for part in (_method, _iteration, _fit, _noise, _extra_unknowns, _picks):
         part(study, found)
     _model(study, parameters, found)
-    _check_depth(study, seen, found)
     appraise.add(study, parameters, seen, found)
+    diagnosis.add(study, seen, found)
     return found
 
 
@@ -60,7 +58,18 @@ def describe_choice(study: Study, family: Family, found: Findings) -> None:
     }
     if rule.fixed is None:
         found.notes.choose(f"regularizer.{family.control}", choice.value, f"chosen by {selector}")
-    if choice.doubt:
+    if (
+        selector == "evidence"
+        and choice.doubt
+        and not rule.limits
+        and choice.value >= family.candidates()[-1]
+    ):
+        found.notes.warn(
+            "The data show nothing beyond the simple model that the inversion began with, so "
+            "that is the estimate. Its error bars take the ground to be as simple where there "
+            "are no data."
+        )
+    elif choice.doubt:
         found.notes.warn(
             f"{selector} chose {family.control} = {choice.value:.3g}, but {choice.doubt}. Compare "
             "with select-lambda, or widen selector.range."
@@ -81,7 +90,7 @@ def _method(study: Study, found: Findings) -> None:
     if isinstance(solution.regularizer, Geostatistical):
         correlation, settings = solution.regularizer.guess.correlation, study.settings.regularizer
         deviation = (
-            study.inversion.estimated_noise / np.sqrt(value or np.nan) / study.inversion.scale
+            study.inversion.appraised_noise / np.sqrt(value or np.nan) / study.inversion.scale
         )
         found.metrics |= {
             "lengths": correlation.lengths[::-1],
@@ -109,7 +118,7 @@ def _iteration(study: Study, found: Findings) -> None:
     }
     if not solution.converged:
         found.notes.warn(
-            f"The iteration had not settled when {solution.stop}; raise inversion.iterations."
+            f"The iteration had not settled when {solution.stop}. Raise inversion.iterations."
         )
     if bounds:
         found.metrics["cells_at_bounds"] = int(
@@ -154,7 +163,7 @@ def _noise(study: Study, found: Findings) -> None:
     inversion, measured = study.inversion, study.survey.measured
     used = inversion.weights > 0
     typical = rms(1 / inversion.weights[used])
-    estimated, stated = inversion.estimated_noise, inversion.stated_noise
+    estimated, stated = inversion.estimated_noise, inversion.noise.stated
     found.metrics["noise_estimate"] = estimated * typical
     if stated:
         residual = inversion.weights * (study.experiment.observed - inversion.predicted)
@@ -162,21 +171,29 @@ def _noise(study: Study, found: Findings) -> None:
             "noise_stated": stated * typical,
             "chi_square": (rms(residual) / stated) ** 2,
         }
-    left = used.sum() - found.metrics["degrees_of_freedom"]
-    if measured and (left < _FEWEST_LEFT or (study.survey.grid and used.sum() < 3 * _FEWEST_LEFT)):
+    left = inversion.freedom_left
+    if measured and (left < FEWEST_LEFT or (study.survey.grid and used.sum() < 3 * FEWEST_LEFT)):
         found.notes.warn(
             "There are too few data to tell noise from structure, so the noise estimate and the "
             "error bars may be far too small."
         )
     if not measured and stated and estimated > 3 * stated:
-        found.notes.warn(f"The residual is {estimated / stated:.3g} times what the noise explains.")
+        found.notes.warn(
+            f"The residual implies {estimated / stated:.3g} times the noise that was added."
+        )
     if measured:
         found.arrays["errors"] = measured.errors
-    if measured and stated and not 0.5 < estimated / stated < 2:
-        unit, size = readable_time(np.median(measured.values)) if measured.picks else ("", 1.0)
+    if (
+        measured
+        and stated
+        and not 0.5 < estimated / stated < 2
+        and study.settings.selector.noise in (None, "estimated")
+    ):
+        show = shown_time if measured.picks else "{:.2g}".format
         found.notes.warn(
-            f"The stated errors are {stated * typical / size:.2g} {unit}, but the data support "
-            f"{estimated * typical / size:.2g} {unit}. Uncertainties use the second."
+            f"The stated errors are {show(stated * typical)}, but the data support "
+            f"{show(estimated * typical)}. Error bars use the second unless selector.noise = "
+            '"stated".'
         )
 
 
@@ -184,13 +201,16 @@ def _extra_unknowns(study: Study, found: Findings) -> None:
     inversion, solution = study.inversion, study.inversion.solution
     if study.settings.inversion.anisotropy != 1:
         found.arrays["anisotropy"] = found.metrics["anisotropy"] = np.exp(solution.state.scalar)
-    if inversion.shifts:
+    if study.settings.inversion.delay:
+        found.arrays["delay"] = found.metrics["delay"] = inversion.delay
+    if inversion.shifts or study.settings.inversion.delay:
         found.arrays["shifts"] = added = inversion.predicted - solution.state.predicted
         found.metrics["shift_rms"] = rms(added)
-        for group, (kind, nodes) in enumerate(inversion.shift_nodes.items()):
-            shifts = solution.amplitudes[inversion.shifts.groups == group]
-            found.arrays |= {f"shifted_{kind}s": nodes, f"{kind}_shifts": shifts}
-            found.metrics[f"{kind}_shift_rms"] = rms(shifts)
+    for group, (kind, nodes) in enumerate(inversion.shift_nodes.items()):
+        assert inversion.shifts
+        shifts = solution.amplitudes[inversion.shifts.groups == group]
+        found.arrays |= {f"shifted_{kind}s": nodes, f"{kind}_shifts": shifts}
+        found.metrics[f"{kind}_shift_rms"] = rms(shifts)
     if not inversion.problem.robust:
         return
     rows = np.flatnonzero(solution.trust < robust.trust(np.array(robust.MISPICK)))
@@ -259,14 +279,3 @@ def _model(study: Study, parameters: Array, found: Findings) -> None:
         )
     if study.experiment.kind == "born":
         check_scattering(study, parameters if truth is None else truth, found)
-
-
-def _check_depth(study: Study, lengths: Array, found: Findings) -> None:
-    grid = study.survey.grid
-    if grid and study.survey.on_surface and not study.inversion.modelling.physics.linear:
-        share = lengths.reshape(grid.shape)[-1].sum() / lengths.sum()
-        if share > _FLOOR_SHARE:
-            found.notes.warn(
-                f"{share:.0%} of the rays' length runs along the bottom of the grid, so the "
-                "deepest velocities may be too high. Deepen grid.z."
-            )

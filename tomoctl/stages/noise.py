@@ -17,8 +17,8 @@ def run(study: Study) -> Findings:
     )
     found = Findings(uses_method=bool(settings.data and not settings.noise))
     if found.uses_method:
-        noise = study.inversion.noise_model(study.inversion.noise_in_force)
-        stated = study.inversion.assumed_noise is not None
+        noise = study.inversion.noise.model(study.inversion.noise_in_force)
+        stated = study.inversion.noise.assumed is not None
         found.notes.choose(
             "noise.level",
             rms(noise.deviation),

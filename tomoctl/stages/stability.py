@@ -68,7 +68,7 @@ def run(study: Study) -> Findings:
     estimates = study.parameters.of_unknowns(_estimates(study, changes))
     mean, deviation = estimates.mean(axis=1), sample_deviation(estimates)
     slope = study.parameters.slope(study.parameters.of_unknowns(solution.state.model))
-    analytic, root = study.appraisal.scatter(inversion.noise_model(inversion.noise_in_force).root)
+    analytic, root = study.appraisal.scatter(inversion.noise.model(inversion.noise_in_force).root)
     analytic, root = analytic * slope, root * slope[:, None]
     ratios, worst = tolerance.ratios(estimates), tolerance.worst(estimates)
 

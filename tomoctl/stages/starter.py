@@ -26,7 +26,7 @@ _OPTIONS = """
 # velocity = [{slowest}, {fastest}]
 #
 # [inversion]
-# source_shifts = true   # fit a trigger delay for each source
+# delay = "fit"          # if the zero time is in doubt
 # anisotropy = "fit"     # between boreholes: fit horizontal over vertical velocity
 """
 
@@ -55,7 +55,10 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
         return text
     for name in read.assumed:
         line = tomli_w.dumps({name: read.reading[name]})
-        text = text.replace(f"\n{line}", f"\n{line.rstrip()}  # assumed: the file does not say\n")
+        # Stating a setting silences the warnings about it, so that is left to the user.
+        mark, advice = ("# ", "; confirm or correct it") if read.warnings else ("", "")
+        remark = f"  # assumed: the file does not say{advice}"
+        text = text.replace(f"\n{line}", f"\n{mark}{line.rstrip()}{remark}\n")
     unit, size = readable_velocity(metrics["apparent_velocity"])
     slowest, fastest = (metrics[f"apparent_velocity_{end}"] / size for end in ("min", "max"))
     heading = (

@@ -30,7 +30,7 @@ def _at_level(study: Study, system: System, svd: Svd, level: float) -> dict[str,
     experiment, inversion, active = study.experiment, study.inversion, study.survey.active
     noise = experiment.noise_at(level)
     data = np.nan_to_num(experiment.clean + noise.draw(0))
-    rhs = system.rhs + system.whiten(data - inversion.problem.observed)
+    rhs = system.rhs + system.whiten(data - np.nan_to_num(experiment.observed))
     deviations = estimates(svd, rhs)
     models = study.parameters.of_unknowns(inversion.reference[:, None] + deviations)
     truth = None if experiment.truth is None else experiment.truth[active]

@@ -18,6 +18,7 @@ _HIGHEST = 2e4  # no depth or elevation is larger, so a larger y is a northing
 _FARTHEST = 1e9  # m
 _CROOKED = 0.05  # the largest offset from a line, over its length
 _SHORTENED = 0.01  # the median loss of source-receiver distance on projection
+_COLLAPSED = 0.2  # the same loss, at which a projection is refused
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +146,13 @@ def _as_section(reading: Reading, placed: Placement, needed: Mask) -> Placement:
     straight = offsets.max() <= _CROOKED * np.ptp(section[:, 0]) and np.median(lost) <= _SHORTENED
     if not (straight or options.profile or options.dimensions == 2):
         return placed
+    if np.median(lost) > _COLLAPSED:
+        raise reading.error(
+            "projecting the sensors on one line would shorten most distances by "
+            f"{np.median(lost):.0%} or more. Set `dimensions = 3` under `[data]`; or, for rays "
+            "that stay in a level plane, name the northing z with `columns` and set `vertical = "
+            '"elevation"`.'
+        )
     x, y = profile.origin
     reading.notes.append(
         f"The sensors were projected on the line from ({x:.2f}, {y:.2f}) at a bearing of "

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from tomoctl.core.errors import InputError
 from tomoctl.spec.method import REWEIGHTED_KINDS, SPECTRAL_KINDS
 from tomoctl.spec.schema import Settings
@@ -51,13 +53,18 @@ def _physics_faults(settings: Settings, survey: Survey) -> Iterator[str]:
     anisotropic = inversion.anisotropy != 1 or (
         settings.model and settings.model.anisotropy not in (None, 1)
     )
-    if kind not in RAY_KINDS and (
-        anisotropic
-        or inversion.source_shifts
-        or inversion.receiver_shifts
-        or inversion.angle_shifts
-    ):
+    shifts = inversion.source_shifts, inversion.receiver_shifts, inversion.angle_shifts
+    if kind not in RAY_KINDS and (anisotropic or inversion.delay or any(shifts)):
         yield f'Anisotropy and time shifts belong to traveltimes, not to physics.kind = "{kind}".'
+    if (
+        survey.picks
+        and isinstance(inversion.delay, float)
+        and inversion.delay >= np.median(survey.picks.times)
+    ):
+        yield (
+            f"inversion.delay = {inversion.delay:g} s is longer than most picks; give its unit, "
+            'as in "1 ms".'
+        )
     if inversion.anisotropy == "fit" and survey.on_surface:
         yield (
             "inversion.anisotropy: from the surface, anisotropy cannot be told from depth; give "
@@ -128,5 +135,12 @@ def check(settings: Settings, survey: Survey, notes: Notes) -> None:
             "Shooting is for smooth models: at the edge of a body it can miss the first arrival, "
             'which "bent" finds.'
         )
+    if survey.picks and settings.bounds and settings.bounds.velocity:
+        (low, high), seen = settings.bounds.velocity, survey.picks.apparent_velocities
+        if high < seen.min() or low > 2 * seen.max():
+            notes.warn(
+                f"bounds.velocity allows no pick to be fitted: their apparent velocities are "
+                f"{seen.min():.4g} to {seen.max():.4g} m/s. Bare numbers are m/s."
+            )
     if survey.on_surface and settings.physics.kind == "straight":
         notes.warn("Straight rays between surface sensors see nothing of the depth; use bent rays.")

@@ -115,10 +115,11 @@ class Experiment:
         model, geometry = self.settings.model, self.settings.geometry
         kinds = [kind for kind in SHIFT_KINDS if self._stored(f"{kind}_shifts") is not None]
         listed = self.survey.picks or (geometry and geometry.kind == "points")
-        if not (kinds and model and model.shifts and listed and self.kind in RAY_KINDS):
+        delay = float(self._stored("delay") or 0.0)
+        if not ((kinds or delay) and model and model.shifts and listed and self.kind in RAY_KINDS):
             return data
         self.notes.choose("model.shifts", True, "the model file's time shifts belong to its fit")
-        total = np.zeros(self.survey.count)
+        total = np.full(self.survey.count, delay)
         for kind in kinds:
             nodes, shifts = (
                 np.asarray(self._stored(name)) for name in (f"shifted_{kind}s", f"{kind}_shifts")

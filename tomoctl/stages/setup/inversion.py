@@ -19,14 +19,16 @@ from tomoctl.spec.appraisal import StabilitySettings
 from tomoctl.stages.setup import compatibility, memory
 from tomoctl.stages.setup.bounds import build_bounds
 from tomoctl.stages.setup.experiment import Experiment
+from tomoctl.stages.setup.noise_level import NoiseLevel
 from tomoctl.stages.setup.parameters import Modelling
 from tomoctl.stages.setup.physics import with_anisotropy
 from tomoctl.stages.setup.regularizers import Context, build_regularizer
 from tomoctl.stages.setup.shifts import build_shifts, fitted_nodes
-from tomoctl.stages.setup.start import reference_unknowns, starting_parameters
+from tomoctl.stages.setup.start import Start, reference_unknowns, starting_delay, starting_model
 from tomoctl.stages.setup.tolerance import Tolerance
-from tomoctl.survey.noise import Noise
 from tomoctl.survey.shifts import shifted
+
+FEWEST_LEFT = 5  # degrees of freedom to estimate the noise from
 
 
 class Inversion:
@@ -43,41 +45,23 @@ class Inversion:
         self.modelling = Modelling(physics, self.parameters, anisotropy == "fit")
 
     @cached_property
+    def noise(self) -> NoiseLevel:
+        return NoiseLevel(self.experiment)
+
+    @property
     def weights(self) -> Array:
-        """W: 1 / error, scaled to a mean square of 1, and zero for a datum that is missing."""
-        errors = self.survey.measured.errors if self.survey.measured else None
-        weights = np.ones(self.survey.count) if errors is None else errors.min() / errors
-        return weights / np.sqrt(np.mean(weights**2)) * np.isfinite(self.experiment.observed)
+        return self.noise.weights
 
     @cached_property
-    def stated_noise(self) -> float | None:
-        """The RMS of the weighted noise that the data's errors, or the simulation, imply."""
-        errors = (
-            self.survey.measured.errors if self.survey.measured else self.experiment.noise.deviation
-        )
-        used = self.weights > 0
-        return (
-            None if errors is None else float(np.sqrt(np.mean((self.weights * errors)[used] ** 2)))
-        )
-
-    @cached_property
-    def assumed_noise(self) -> float | None:
-        """The noise that `selector.noise` says to rely on, or None if it is to be estimated."""
-        setting = self.settings.selector.noise
-        if isinstance(setting, float):
-            return setting
-        return None if setting == "estimated" else self.stated_noise
-
-    def noise_model(self, rms: Callable[[], float]) -> Noise:
-        """The noise of the copies: `[noise]`, or Gaussian noise like that of the measured data."""
-        if self.settings.noise or not self.survey.measured:
-            return self.experiment.noise
-        return Noise(rms() / self.weights)
-
-    @cached_property
-    def start(self) -> Array:
+    def starting(self) -> Start:
         physics = self.modelling.physics
-        return starting_parameters(self.experiment, physics, self._anisotropy, self.weights)
+        return starting_model(
+            self.experiment, physics, self._anisotropy, self._observed, self.weights
+        )
+
+    @property
+    def start(self) -> Array:
+        return self.starting.parameters
 
     @cached_property
     def reference(self) -> Array:
@@ -90,8 +74,16 @@ class Inversion:
         return float(share.mean()) or 1.0
 
     @cached_property
+    def _first_delay(self) -> float:
+        """The delay that is given, or the guess from which it is fitted."""
+        delay = self.settings.inversion.delay
+        if isinstance(delay, float):
+            return delay
+        return starting_delay(self.survey, self.experiment.observed, self._anisotropy)
+
+    @cached_property
     def _observed(self) -> Array:
-        return np.nan_to_num(self.experiment.observed)
+        return np.nan_to_num(self.experiment.observed - self._first_delay)
 
     @cached_property
     def shift_nodes(self) -> dict[str, Array]:
@@ -99,7 +91,7 @@ class Inversion:
 
     @cached_property
     def shifts(self) -> Shifts | None:
-        return build_shifts(self.shift_nodes, self.survey)
+        return build_shifts(self.shift_nodes, self.settings.inversion.delay == "fit", self.survey)
 
     @cached_property
     def bounds(self) -> Bounds | None:
@@ -121,6 +113,7 @@ class Inversion:
             shifts=self.shifts,
             bounds=self.bounds,
             robust=settings.inversion.misfit == "robust",
+            least_spread=self.noise.least_spread,
             backend=self.backend,
             iterations=settings.inversion.iterations,
             tolerance=settings.inversion.tolerance,
@@ -174,8 +167,8 @@ class Inversion:
 
     def disturbances(self, rms: Callable[[], float]) -> Array:
         """Each noisy copy minus the observed data, as columns."""
-        noise = self.noise_model(rms)
-        offset = np.nan_to_num(self.experiment.clean) - self._observed
+        noise = self.noise.model(rms)
+        offset = np.nan_to_num(self.experiment.clean - self.experiment.observed)
         return np.column_stack([offset + noise.draw(index) for index in range(self.draws)])
 
     def model_error(self, unknowns: Array, quantity: str) -> Array:
@@ -211,7 +204,8 @@ class Inversion:
             model_error=(lambda unknowns: self.model_error(unknowns, settings.selector.quantity))
             if settings.model
             else None,
-            noise=self.assumed_noise,
+            noise=self.noise.assumed,
+            noise_range=self.noise.range,
             prior_variance=deviation and (deviation * self.scale) ** 2,
             scaled=settings.selector.scaled,
             folds=settings.selector.folds,
@@ -239,19 +233,34 @@ class Inversion:
         return gauss_newton.solve(self.problem, self.regularizer, self.rule, self.knowledge, report)
 
     @cached_property
-    def predicted(self) -> Array:
-        """The data of the estimate, time shifts included."""
-        times = self.solution.state.predicted
-        return (
-            shifted(times, self.shifts.columns @ self.solution.amplitudes) if self.shifts else times
-        )
+    def delay(self) -> float:
+        fitted = self.settings.inversion.delay == "fit"
+        return self._first_delay + (self.solution.amplitudes[-1] if fitted else 0.0)
 
     @cached_property
+    def predicted(self) -> Array:
+        """The data of the estimate, time shifts and delay included."""
+        times = self.solution.state.predicted
+        if not (self.shifts or self._first_delay):
+            return times
+        shifts = self.shifts.columns @ self.solution.amplitudes if self.shifts else 0.0
+        return shifted(times, shifts + self._first_delay)
+
+    @cached_property
+    def freedom_left(self) -> float:
+        family, value = self.solution.family, self.solution.choice.value
+        return float(family.system.count - family.freedom(np.array([value]))[0])
+
+    @property
     def estimated_noise(self) -> float:
         """The RMS of the weighted noise that the residual implies, mispicks aside."""
-        solution = self.solution
-        freedom = solution.family.freedom(np.array([solution.choice.value]))[0]
-        return float(np.sqrt(solution.misfit / max(solution.family.system.count - freedom, 1.0)))
+        return float(np.sqrt(self.solution.misfit / max(self.freedom_left, 1.0)))
+
+    @property
+    def appraised_noise(self) -> float:
+        """The noise that the error bars rest on."""
+        stated = self.noise.stated if self.freedom_left < FEWEST_LEFT else None
+        return float(np.clip(max(self.estimated_noise, stated or 0.0), *self.noise.range))
 
     def noise_in_force(self) -> float:
-        return self.estimated_noise if self.assumed_noise is None else self.assumed_noise
+        return self.estimated_noise if self.noise.assumed is None else self.noise.assumed

@@ -13,6 +13,7 @@ from tomoctl.io.scattered import read_scattered
 from tomoctl.io.series import read_profile, read_vector
 from tomoctl.spec.quantities import percent_of
 from tomoctl.spec.survey import DataSettings
+from tomoctl.stages.setup.model_files import StoredModel
 from tomoctl.survey.picks import Picks, Profile
 
 
@@ -31,15 +32,18 @@ class Measurements:
 
 
 def pick_options(
-    data: DataSettings, files: Mapping[str, InputFile], line: Array | None
+    data: DataSettings, files: Mapping[str, InputFile], stored: StoredModel | None
 ) -> PickOptions:
-    """`line` is the profile of an earlier result, as origin x, origin y and bearing."""
+    """Picks are placed like those behind a stored model: on its line, or in its volume."""
+    line = stored.extra("profile") if stored else None
     options = {field.name: getattr(data, field.name) for field in fields(PickOptions)}
     options |= {name: files.get(f"data.{name}") for name in ("source_file", "receiver_file")}
     if data.profile:
         options["profile"] = Profile(data.profile.origin, data.profile.bearing)
     elif line is not None:
         options["profile"] = Profile((float(line[0]), float(line[1])), float(line[2]))
+    if stored and stored.velocity.ndim == 3:
+        options["dimensions"] = data.dimensions or 3
     return PickOptions(**options)
 
 

@@ -79,7 +79,7 @@ def load_survey(settings: Settings, files: Mapping[str, InputFile], notes: Notes
         stored = stored_model(settings.model, files["model.file"])
     measured = None
     if settings.data:
-        options = pick_options(settings.data, files, stored.extra("profile") if stored else None)
+        options = pick_options(settings.data, files, stored)
         measured = measure(kind, settings.data, files["data.file"], options)
     if settings.geometry and (
         kind == "matrix" or (settings.geometry.kind == "stations") != (kind == "polynomial")

@@ -1,0 +1,135 @@
+"""Signs that an inversion has gone wrong, each with the key that would mend it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.core.units import shown_time
+from tomoctl.inverse.path import Path
+from tomoctl.stages.appraise import trend_patterns
+from tomoctl.stages.study import Findings, Study, rms
+
+_FLOOR_SHARE = 0.03  # of the rays' length
+_POOR_FIT = 0.15  # of the usual time
+_SIGNIFICANT = 4.0  # deviations
+_FEWEST_FOR_TREND = 60  # picks
+
+
+def _rays_on_floor(study: Study, coverage: Array, found: Findings) -> str | None:
+    grid = study.survey.grid
+    if not (grid and study.survey.on_surface) or study.inversion.modelling.physics.linear:
+        return None
+    share = coverage.reshape(grid.shape)[-1].sum() / coverage.sum()
+    if share <= _FLOOR_SHARE:
+        return None
+    return (
+        f"{share:.0%} of the rays' length runs along the bottom of the grid, so the deepest "
+        "velocities may be too high. Deepen grid.z."
+    )
+
+
+def _flat_start(study: Study, coverage: Array, found: Findings) -> str | None:
+    inversion, given = study.inversion, study.settings.start
+    if not (given and study.survey.on_surface) or inversion.modelling.physics.linear:
+        return None
+    if np.ptp(inversion.start[study.survey.active]):
+        return None
+    return (
+        "In a homogeneous start, rays from the surface do not dive, and the inversion may not find "
+        "the depth. Give start.gradient, or leave [start] out."
+    )
+
+
+def _poor_fit(study: Study, coverage: Array, found: Findings) -> str | None:
+    picks = study.survey.picks
+    if picks is None:
+        return None
+    miss = np.nanmedian(np.abs(picks.times - study.inversion.predicted))
+    if miss <= _POOR_FIT * np.median(picks.times):
+        return None
+    return (
+        f"The model does not explain the picks: it usually misses them by {shown_time(miss)}, and "
+        f"they are about {shown_time(np.median(picks.times))}. Check how they were read, and any "
+        "[bounds], [grid] and lambda; bare numbers are SI."
+    )
+
+
+def _coarse_cells(study: Study, coverage: Array, found: Findings) -> str | None:
+    crossed, freedom = int(np.sum(coverage > 0)), found.metrics["degrees_of_freedom"]
+    if not study.survey.picks or freedom < 0.5 * crossed or study.survey.count < 3 * crossed:
+        return None
+    return (
+        f"The picks settle {freedom:.0f} values, and rays cross only {crossed} cells, so the "
+        "cells may be what limits the fit. Try a smaller grid.cell."
+    )
+
+
+def _growing_noise(study: Study, coverage: Array, found: Findings) -> str | None:
+    picks, measured = study.survey.picks, study.survey.measured
+    if (
+        not (picks and measured)
+        or measured.errors is not None
+        or len(picks.times) < _FEWEST_FOR_TREND
+    ):
+        return None
+    misses = np.abs(picks.times - study.inversion.predicted)[np.argsort(picks.times)]
+    early, _, late = (np.nanmedian(part) for part in np.array_split(misses, 3))
+    if late <= 2.5 * max(early, study.inversion.noise.least_spread):
+        return None
+    share = 1.4826 * late / np.quantile(picks.times, 5 / 6)
+    return (
+        f"Late picks scatter far more than early ones, but all have the same "
+        f'weight. If their errors grow with time, set data.error = "{100 * share:.1f}%".'
+    )
+
+
+def _angle_shifts(study: Study, coverage: Array, found: Findings) -> str | None:
+    shifts = found.arrays.get("angle_shifts")
+    if shifts is None or rms(shifts - shifts.mean()) <= found.metrics["noise_estimate"]:
+        return None
+    return (
+        f"Times change with the ray's dip by {shown_time(np.ptp(shifts))} more than the model "
+        "explains, which the angle shifts took up. Anisotropy or a wrong zero time would do that, "
+        'and would bias all velocities: try inversion.anisotropy = "fit" or inversion.delay = '
+        '"fit".'
+    )
+
+
+def _common_delay(study: Study, coverage: Array, found: Findings) -> str | None:
+    """Whether a time that all picks share is called for, the reference being free to follow."""
+    inversion, picks = study.inversion, study.survey.picks
+    family = inversion.solution.family
+    if not (picks and isinstance(family, Path) and family.quick):
+        return None
+    if "fit" in (
+        study.settings.inversion.delay,
+        study.settings.inversion.anisotropy,
+    ) or _angle_shifts(study, coverage, found):
+        return None
+    usual, system = float(np.median(picks.times)), family.system
+    columns = system.dot(trend_patterns(study)), system.whiten(np.full(len(picks.times), usual))
+    mean, covariance = study.appraisal.regress(np.column_stack(columns), inversion.appraised_noise)
+    if mean[-1] ** 2 <= max(_SIGNIFICANT**2 * covariance[-1, -1], 0.02**2):
+        return None
+    return (
+        f"The picks would fit better with a delay of {shown_time(mean[-1] * usual)} common to all, "
+        'which changes the velocities. If the zero time is in doubt, set inversion.delay = "fit".'
+    )
+
+
+_SIGNS: tuple[Callable[[Study, Array, Findings], str | None], ...] = (
+    _poor_fit,
+    _rays_on_floor,
+    _flat_start,
+    _coarse_cells,
+    _growing_noise,
+    _angle_shifts,
+    _common_delay,
+)
+
+
+def add(study: Study, coverage: Array, found: Findings) -> None:
+    for sign in _SIGNS:
+        if warning := sign(study, coverage, found):
+            found.notes.warn(warning)
