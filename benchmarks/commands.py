@@ -17,18 +17,8 @@ class Timed:
 
 def tomoctl(command, spec, out, *overrides):
     """One whole command, start-up and file writing included, with figures off."""
-    words = [
-        sys.executable,
-        "-m",
-        "tomoctl",
-        command,
-        spec,
-        "--out",
-        out,
-        "--json",
-        "--quiet",
-        "--no-figures",
-    ]
+    words = [sys.executable, "-m", "tomoctl", command, spec, "--out", out]
+    words += ["--json", "--quiet", "--no-figures"]
     words += [part for override in overrides for part in ("--set", override)]
     start = time.perf_counter()
     with subprocess.Popen(words, stdout=subprocess.PIPE) as process:

@@ -67,10 +67,8 @@ def _cautious(study: Study) -> tuple[Appraisal, float]:
     inversion, noise = study.inversion, study.inversion.appraised_noise
     family, value = inversion.solution.family, inversion.solution.choice.value
     fitted = inversion.rule.fixed is None and inversion.rule.selector == "evidence"
-    if (
-        not (isinstance(family, Path) and family.quick and fitted)
-        or inversion.knowledge.prior_variance
-    ):
+    given = inversion.knowledge.prior_variance
+    if given or not (isinstance(family, Path) and family.quick and fitted):
         return study.appraisal, noise
     values = np.append(family.candidates(), value)
     variances = np.clip(family.likeliest_noise(values), *np.square(inversion.noise.range))
@@ -102,9 +100,8 @@ def _doubt_of_reference(study: Study, appraisal: Appraisal, noise: float) -> Arr
         return columns[0]
     if study.experiment.kind in RAY_KINDS and appraisal.family.quick:
         patterns = trend_patterns(study)
-        variances, axes = np.linalg.eigh(
-            appraisal.regress(appraisal.system.dot(patterns), noise)[1]
-        )
+        _, covariance = appraisal.regress(appraisal.system.dot(patterns), noise)
+        variances, axes = np.linalg.eigh(covariance)
         columns.append(appraisal.unrecovered(patterns) @ axes * np.sqrt(np.maximum(variances, 0)))
     if (alternatives := inversion.starting.alternatives) is not None:
         per_log = inversion.start / study.parameters.slope(inversion.start)

@@ -61,9 +61,8 @@ def add(study: Study, grid: Grid, parameters: Array, covered: Array, found: Find
     per_change = study.parameters.velocity_share(parameters) / study.parameters.slope(parameters)
     per_change = np.where(per_change > 0, per_change, inversion.scale)
     covered = active & (study.smooth(covered.astype(float)) > 0.3)
-    anomalies = (
-        inversion.solution.state.model - study.parameters.unknowns(inversion.start)
-    ) / per_change
+    start = study.parameters.unknowns(inversion.start)
+    anomalies = (inversion.solution.state.model - start) / per_change
     usual = float(np.clip(np.nan_to_num(rms(anomalies[covered])), *_CHANGES))
     change = settings.checker_change or round(usual, 2)
     appraisal = _estimator(study, grid, covered, change)
@@ -71,9 +70,8 @@ def add(study: Study, grid: Grid, parameters: Array, covered: Array, found: Find
     patterns = change * np.array(
         [checker_signs(grid.centres(), np.array(grid.lower), size) for size in sizes]
     )
-    recovered = (
-        appraisal.recover((patterns * per_change).T, inversion.appraised_noise).T / per_change
-    )
+    recovered = appraisal.recover((patterns * per_change).T, inversion.appraised_noise).T
+    recovered = recovered / per_change
     windows = np.maximum(np.round(sizes / grid.spacing).astype(int) | 1, 3)
     misses = np.array(list(map(study.smooth, (recovered - patterns) ** 2, windows))) / change**2
     resolved = covered & (misses < _RESOLVED)

@@ -13,7 +13,8 @@ from tomoctl.stages.study import Findings, Study, rms
 _FLOOR_SHARE = 0.03  # of the rays' length
 _POOR_FIT = 0.15  # of the usual time
 _SIGNIFICANT = 4.0  # deviations
-_FEWEST_FOR_TREND = 60  # picks
+_LEAST_DELAY = 0.02  # of the usual time
+_FEWEST_PICKS = 60  # to compare the scatter of early and late ones
 
 
 def _rays_on_floor(study: Study, coverage: Array, found: Findings) -> str | None:
@@ -67,11 +68,7 @@ def _coarse_cells(study: Study, coverage: Array, found: Findings) -> str | None:
 
 def _growing_noise(study: Study, coverage: Array, found: Findings) -> str | None:
     picks, measured = study.survey.picks, study.survey.measured
-    if (
-        not (picks and measured)
-        or measured.errors is not None
-        or len(picks.times) < _FEWEST_FOR_TREND
-    ):
+    if not (picks and measured and measured.errors is None) or len(picks.times) < _FEWEST_PICKS:
         return None
     misses = np.abs(picks.times - study.inversion.predicted)[np.argsort(picks.times)]
     early, _, late = (np.nanmedian(part) for part in np.array_split(misses, 3))
@@ -79,8 +76,8 @@ def _growing_noise(study: Study, coverage: Array, found: Findings) -> str | None
         return None
     share = 1.4826 * late / np.quantile(picks.times, 5 / 6)
     return (
-        f"Late picks scatter far more than early ones, but all have the same "
-        f'weight. If their errors grow with time, set data.error = "{100 * share:.1f}%".'
+        "Late picks scatter far more than early ones, but all have the same weight. If their "
+        f'errors grow with time, set data.error = "{100 * share:.1f}%".'
     )
 
 
@@ -91,8 +88,8 @@ def _angle_shifts(study: Study, coverage: Array, found: Findings) -> str | None:
     return (
         f"Times change with the ray's dip by {shown_time(np.ptp(shifts))} more than the model "
         "explains, which the angle shifts took up. Anisotropy or a wrong zero time would do that, "
-        'and would bias all velocities: try inversion.anisotropy = "fit" or inversion.delay = '
-        '"fit".'
+        "and would bias all velocities: "
+        'try inversion.anisotropy = "fit" or inversion.delay = "fit".'
     )
 
 
@@ -102,15 +99,13 @@ def _common_delay(study: Study, coverage: Array, found: Findings) -> str | None:
     family = inversion.solution.family
     if not (picks and isinstance(family, Path) and family.quick):
         return None
-    if "fit" in (
-        study.settings.inversion.delay,
-        study.settings.inversion.anisotropy,
-    ) or _angle_shifts(study, coverage, found):
+    settings = study.settings.inversion
+    if "fit" in (settings.delay, settings.anisotropy) or _angle_shifts(study, coverage, found):
         return None
     usual, system = float(np.median(picks.times)), family.system
     columns = system.dot(trend_patterns(study)), system.whiten(np.full(len(picks.times), usual))
     mean, covariance = study.appraisal.regress(np.column_stack(columns), inversion.appraised_noise)
-    if mean[-1] ** 2 <= max(_SIGNIFICANT**2 * covariance[-1, -1], 0.02**2):
+    if mean[-1] ** 2 <= max(_SIGNIFICANT**2 * covariance[-1, -1], _LEAST_DELAY**2):
         return None
     return (
         f"The picks would fit better with a delay of {shown_time(mean[-1] * usual)} common to all, "

@@ -62,9 +62,8 @@ def _least_absolute(bases: Array, times: Array) -> Array:
     weights = np.broadcast_to(1 / np.maximum(times, typical) ** 2, bases.shape[:2])
     for _ in range(6):
         weighted = (bases * weights[..., None]).transpose(0, 2, 1)
-        coefficients = (
-            np.linalg.pinv(weighted @ bases, hermitian=True) @ (weighted @ times)[..., None]
-        )
+        inverse = np.linalg.pinv(weighted @ bases, hermitian=True)
+        coefficients = inverse @ (weighted @ times)[..., None]
         weights = 1 / np.maximum(np.abs((bases @ coefficients)[..., 0] - times), 3e-3 * typical)
     return coefficients[..., 0]
 
