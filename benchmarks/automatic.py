@@ -4,7 +4,16 @@ import tempfile
 
 import numpy as np
 from commands import row
-from synthetic import blocky, layered, random_field, smooth, surveys
+from synthetic import (
+    NOISE_LEVELS,
+    blocky,
+    layered,
+    random_field,
+    refractor,
+    simulate,
+    smooth,
+    surveys,
+)
 
 import tomoctl
 
@@ -29,8 +38,9 @@ def best_error(survey, spec, automatic):
     return min(errors.values())
 
 
-def interval_coverage(survey, result):
-    return np.mean(np.abs(result["velocity"] - survey.velocity) <= 1.96 * result["velocity_std"])
+def interval_coverage(survey, result, only_with_rays=False):
+    held = np.abs(result["velocity"] - survey.velocity) <= 1.96 * result["velocity_std"]
+    return np.mean(held[result["coverage"] > 0] if only_with_rays else held)
 
 
 def with_mispicks(times, generator):
@@ -62,6 +72,11 @@ def run():
                 damage.append(survey.error(invert(spoiled)) / survey.error(automatic))
         fields = [*surveys((random_field, random_field), first_seed=100)]
         coverage = [interval_coverage(survey, invert(survey.spec(folder))) for survey in fields]
+        lines = [
+            simulate(refractor, "refraction", level, 200 + seed)
+            for seed, level in enumerate(NOISE_LEVELS * 4)
+        ]
+        sharp = [interval_coverage(line, invert(line.spec(folder)), True) for line in lines]
 
     def spread(shares):
         return f"{np.mean(shares):.1%} of cells"
@@ -84,6 +99,11 @@ def run():
             "Truth within the 95% interval, blocky ground",
             spread(blocky_coverage),
             note=extremes(blocky_coverage),
+        ),
+        row(
+            "Truth within the 95% interval, sharp refractor",
+            spread(sharp),
+            note=f"{extremes(sharp)}; cells with rays",
         ),
         row(
             "Model error with 5% mispicks over that without",

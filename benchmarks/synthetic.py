@@ -80,6 +80,15 @@ def blocky(z, x, generator):
     return field
 
 
+def refractor(z, x, generator):
+    """A sharp, dipping and uneven interface, in place of the refraction layout's gradient."""
+    layout = LAYOUTS["refraction"]
+    depth = generator.uniform(4, 8) + generator.uniform(-0.04, 0.04) * (x - x.mean())
+    depth += generator.uniform(0, 1.5) * np.sin(x / generator.uniform(6, 15))
+    velocity = np.where(z < depth, generator.uniform(400, 900), generator.uniform(1600, 3500))
+    return np.log(velocity / (layout.surface_velocity + layout.gradient * z))
+
+
 def random_field(z, x, generator):
     """An exponential or a Matérn 3/2 field, drawn exactly, with its own lengths and deviation."""
     lengths = z.max() * generator.uniform(0.1, 0.35) * np.array([1, generator.uniform(0.8, 4)])

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import lstsq
 from scipy.sparse.linalg import lsqr
 
+from tomoctl.core.operators import DenseOperator
 from tomoctl.inverse.appraisal import Appraisal
 from tomoctl.inverse.backends import Backend
 from tomoctl.inverse.bidiagonal import Bidiagonalization
@@ -18,6 +19,7 @@ from tomoctl.inverse.penalties import DiagonalPenalty, SeparablePenalty
 from tomoctl.inverse.regularizers import Tikhonov
 from tomoctl.inverse.selectors import Rule, judge
 from tomoctl.inverse.sweep import Clues, Sweep
+from tomoctl.inverse.system import System
 from tomoctl.inverse.terms import Smoothness, penalty_of
 from tomoctl.inverse.truncation import Truncation, decompose
 from tomoctl.inverse.weighting import Shifts, Weighting
@@ -203,7 +205,7 @@ def test_a_block_run_solves_each_of_its_starts(
     run = Bidiagonalization(system, penalty, exact.free, starts, 1e9)
     run.step(1000)
     fit = run.fit(value)
-    models, expected = run.models(fit.amplitudes, np.arange(5)), exact.solve(value, starts)
+    models, expected = run.models(np.full(5, value), np.arange(5)), exact.solve(value, starts)
     for model, other in zip(models.T, expected.T, strict=True):
         assert close(model, other, 1e-5)
     objective = np.sum((matrix @ expected - starts) ** 2, axis=0)
@@ -220,7 +222,7 @@ def test_an_unfinished_run_knows_its_objective_and_gradient(problem, count):
     run = Bidiagonalization(system, penalty, FreeModes(system, penalty), starts, 1e9)
     run.step(9)
     fit = run.fit(0.1)
-    models = run.models(fit.amplitudes, np.arange(2))
+    models = run.models(np.full(2, 0.1), np.arange(2))
     residuals, pull = starts - matrix @ models, 0.1 * weights[:, None] * models
     objective = np.sum(residuals**2, axis=0) + np.sum(models * pull, axis=0)
     gradient = np.sqrt(1 / weights @ (matrix.T @ residuals - pull) ** 2)
@@ -241,3 +243,24 @@ def test_a_path_that_gave_its_memory_up_still_answers(problem):
     assert close(path.solve(1e-2, others), np.linalg.solve(normal, matrix.T @ others), 0.02)
     assert path._run.released
     np.testing.assert_allclose(path.solution(1e-2), before, rtol=1e-12)
+
+
+def test_a_run_to_the_end_of_a_singular_problem_stays_exact(problem, roughness):
+    """Half of the data repeat, so the run ends early, and tiny lambdas leave a large residual."""
+    _, matrix, _ = problem(100, 144)
+    matrix = np.vstack([matrix * np.geomspace(1, 1e-4, 100)[:, None]] * 2)
+    data = np.random.default_rng(1).normal(size=200)
+    system = System(DenseOperator(matrix), data, Weighting(np.ones(200)))
+    path = KRYLOV.path(system, SeparablePenalty((12, 12), 2, (1, 1)))
+    path.reach(0.0)
+    assert path.limits()[1] < 1e3 * np.linalg.norm(matrix, 2) ** 2 * 144**2
+    value = 1e-12 * path.trace.gains.max()
+    expected = stacked(matrix, data, roughness((12, 12), 2), value)
+    assert close(matrix @ path.solution(value), matrix @ expected, 1e-4)
+
+
+@pytest.mark.parametrize("backend", [SPECTRAL, KRYLOV])
+def test_data_that_the_free_modes_explain_leave_no_spectrum(problem, backend):
+    _, matrix, data = problem(2, 30)
+    system = System(DenseOperator(matrix.repeat(4, 0)), data.repeat(4), Weighting(np.ones(8)))
+    assert not len(backend.path(system, SeparablePenalty((5, 6), 2, (1, 1))).trace.gains)

@@ -134,3 +134,32 @@ def test_an_imposed_noise_level_is_used_for_lambda_and_the_error_bars(invert, we
     imposed = invert(ends, times() + body, straight | {"selector.noise": "0.25 ms"})
     assert imposed["lambda"] > 5 * free["lambda"]
     assert np.median(imposed["velocity_std"]) > 1.1 * np.median(free["velocity_std"])
+
+
+def test_a_line_shot_from_one_end_is_pointed_out(invert, line):
+    ends, times = line
+    times = times + noise(len(times), 3e-4)
+    assert not warned(invert(ends, times), "both ends")
+    assert warned(invert({role: at[:48] for role, at in ends.items()}, times[:48]), "both ends")
+
+
+def test_a_misplaced_source_is_named(invert, wells):
+    ends, times = wells
+    times = times()
+    ends["sources"][45:60, 1] = 14.0
+    assert warned(invert(ends, times, {"physics.kind": "straight"}), "of the source on line 47")
+
+
+def test_shifts_that_all_picks_share_are_pointed_out(invert, wells):
+    ends, times = wells
+    given = {"start.velocity": 2000, "regularizer.lambda": 1e9, "physics.kind": "straight"}
+    result = invert(
+        ends, times() + 2e-3, given | {"regularizer.kind": "ridge", "inversion.source_shifts": True}
+    )
+    assert warned(result, "add about 2 ms to every pick")
+
+
+def test_shots_buried_under_level_ground_are_taken_as_depths(stage, picks_file, line):
+    ends, times = line
+    ends["sources"][:, 1] = 1.5
+    assert stage("check", {"data": {"file": picks_file(ends, times)}}).warnings == []

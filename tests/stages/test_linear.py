@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 from scipy.optimize import lsq_linear
 
+import tomoctl
 from tomoctl.io.results import grid_of
 from tomoctl.physics.straight import StraightRays
 
@@ -311,3 +312,20 @@ def test_the_stored_spec_reruns_to_the_same_numbers(stage, spec, picks_file, mea
 def test_a_model_velocity_that_no_ground_has_is_pointed_out(stage, spec, velocity, warned):
     warnings = stage("forward", spec, {"model.velocity": velocity}).warnings
     assert any("is 2.5 m/s, which is neither" in warning for warning in warnings) == warned
+
+
+def test_a_krylov_run_that_needs_the_whole_spectrum_hands_over(stage, spec, monkeypatch):
+    monkeypatch.setattr("tomoctl.inverse.backends._LARGEST_EIGENPROBLEM", 100)
+    larger = {"grid.cell": 4, "geometry.sources": 24, "geometry.receivers": 24}
+    assert stage("invert", spec, larger | {"noise.level": "3 ms"}).metrics["backend"] == "krylov"
+    exact = stage("invert", spec, larger | {"noise.level": 0})
+    assert exact.metrics["backend"] == "spectral" and exact.metrics["data_error_percent"] < 1e-3
+    assert tomoctl.run_stage("invert", tomllib.loads(exact.spec))["lambda"] == exact["lambda"]
+
+
+def test_the_scaled_lmodulus_of_part_of_a_curve_is_flagged(stage, spec):
+    krylov = {"solver.backend": "krylov", "selector.kind": "lmodulus"}
+    assert stage("invert", spec, krylov).metrics["flagged"]
+    ranged = krylov | {"selector.range": [1, 1e6]}
+    spectral = stage("invert", spec, ranged | {"solver.backend": "spectral"})
+    assert stage("invert", spec, ranged)["lambda"] == spectral["lambda"]

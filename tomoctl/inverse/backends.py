@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from tomoctl.inverse.bidiagonal import MOST_VECTORS
 from tomoctl.inverse.krylov import KrylovPath
 from tomoctl.inverse.normal import DENSE_LIMIT
 from tomoctl.inverse.path import Path
 from tomoctl.inverse.penalties import Penalty
-from tomoctl.inverse.spectral import MOST_ENTRIES, spectral_path
+from tomoctl.inverse.spectral import MOST_ENTRIES, spectral_bytes, spectral_path
 from tomoctl.inverse.system import System
 
 LARGEST_BUDGET = 2.6e9
@@ -30,7 +31,17 @@ class Backend:
     def path(self, system: System, penalty: Penalty) -> Path:
         if self.name == "spectral":
             return spectral_path(system, penalty)
-        return KrylovPath(system, penalty, self.budget)
+        vectors = min(system.shape) // 3 if self.successor(system.shape) else MOST_VECTORS
+        return KrylovPath(system, penalty, self.budget, vectors)
+
+    def successor(self, shape: tuple[int, int]) -> "Backend | None":
+        """What takes over if a Krylov run has not converged within a third of the whole space.
+
+        Nearly exact data need the whole spectrum, and a factorization gets that sooner.
+        """
+        beyond = self.name == "krylov" == backend_for(shape)
+        fits = spectral_bytes(shape) <= self.budget
+        return Backend("spectral", self.budget) if beyond and fits else None
 
     def factorizes(self, system: System) -> bool:
         """Whether the normal equations at one lambda are factorized rather than iterated on."""

@@ -1,6 +1,7 @@
 """Block Golub-Kahan bidiagonalization of A S, from products with A, A' and K = S S' alone."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from tomoctl.inverse.penalties import Penalty
 from tomoctl.inverse.system import System
 
 FEWEST_STEPS = 50  # that there is always room for
-_MOST_STEPS, _MOST_VECTORS = 1000, 3000
+MOST_VECTORS = 3000
+_MOST_STEPS = 1000
 _SINGLE_PRECISION_FROM = 50_000  # data
 _NEGLIGIBLE = 1e-11
-_LEAST_VALUE = 1e-15  # of the largest gain; below it, B'B + lambda may not be positive
+_LEAST_GAIN = 1e-14  # of the largest; smaller gains, and lambdas, are lost to rounding
+_REFINED_BELOW = 1e-9  # lambda over the largest gain
 _CAST_AT_ONCE = 2**20  # entries of the basis
 
 
@@ -28,8 +31,8 @@ def step_bytes(count: int, width: int) -> int:
     return count * width * _precision(count).itemsize
 
 
-def most_steps(shape: tuple[int, int], width: int) -> int:
-    return max(1, min(_MOST_STEPS, _MOST_VECTORS // width, *shape))
+def most_steps(shape: tuple[int, int], width: int, vectors: int = MOST_VECTORS) -> int:
+    return max(1, min(_MOST_STEPS, vectors // width, *shape))
 
 
 def _orthonormalize(
@@ -61,12 +64,8 @@ def _orthonormalize(
 
 
 class Fit(NamedTuple):
-    """The minimisers y of |B y - U' start|^2 + lambda |y|^2, a column for each start.
+    """For each start, the least objective in the subspace, and the norm of half its gradient."""
 
-    `gradient` is the norm of half the objective's gradient in the whole model space.
-    """
-
-    amplitudes: Array
     objective: Array
     gradient: Array
 
@@ -75,23 +74,29 @@ class Bidiagonalization:
     """One run from all the columns of `starts`: A S V = U B, with B lower block bidiagonal.
 
     The starts share the subspace, so each converges sooner than it would alone: with b of them,
-    in about b^-0.4 of the steps. Only U is kept, in at most `budget` bytes, which limits the
+    in about b^-0.4 of the steps. Only U is kept, and `budget` bytes and so many `vectors` limit the
     steps. It serves to reorthogonalize against, and gives the models as K A' U w.
     """
 
     def __init__(
-        self, system: System, penalty: Penalty, free: FreeModes, starts: Array, budget: float
+        self,
+        system: System,
+        penalty: Penalty,
+        free: FreeModes,
+        starts: Array,
+        budget: float,
+        vectors: int = MOST_VECTORS,
     ) -> None:
         self._system, self._penalty, self._free = system, penalty, free
         count, width = starts.shape
         affordable = max(int(budget / step_bytes(count, width)), FEWEST_STEPS)
-        self._most = min(most_steps(system.shape, width), affordable)
+        self._most = min(most_steps(system.shape, width, vectors), affordable)
         self._basis = np.empty(((self._most + 1) * width, count), _precision(count))
         self._filled, self.released = 0, False
         self._diagonal: list[Array] = []  # the last of these blocks is not yet in B
         self._below: list[Array] = []
         self._gradients = np.zeros((system.shape[1], 0))  # K^-1 times the directions S V
-        self._largest = 0.0
+        self._largest = math.sqrt(max(free.gain, 0.0))
         self._explained = free.basis.T @ starts
         norms = np.sqrt(column_dots(starts, starts))
         self._starts = self._append(starts / np.where(norms > 0, norms, 1.0), 1.0) * norms
@@ -128,11 +133,17 @@ class Bidiagonalization:
         self._left, self._filled = np.array(block.T, float, order="C"), self._filled + len(block)
         return factor
 
+    def _with_directions(self, gradients: Array) -> tuple[Array, Array]:
+        """K is blind to the null space, so rounding errors there would grow unchecked."""
+        null = self._penalty.null_space
+        gradients = gradients - null @ (null.T @ gradients) if null.size else gradients
+        return gradients, self._penalty.covariance(gradients)
+
     def _turn(self, below: Array) -> None:
         """Find the next block of V from the last block of U."""
         self._gradients, self._directions, factor = _orthonormalize(
             self._system.tdot(self._left) - self._gradients @ below.T,
-            lambda gradients: (gradients, self._penalty.covariance(gradients)),
+            self._with_directions,
             self._largest,
         )
         self._diagonal.append(factor.T)
@@ -164,39 +175,64 @@ class Bidiagonalization:
 
     def spectra(self) -> list[Spectrum]:
         """The quadrature rule of each start over the eigenvalues of A K A'."""
-        left, values, _ = np.linalg.svd(self._matrix.toarray())
-        seen = int(np.sum(values > _NEGLIGIBLE * self._largest))
+        gains, left = np.linalg.eigh((self._matrix @ self._matrix.T).toarray())
+        seen = gains > _LEAST_GAIN * self._largest**2
         return [
-            Spectrum(values[:seen] ** 2, energy[:seen], float(energy[seen:].sum()))
-            for energy in (self._rhs.T @ left) ** 2
+            Spectrum(gains[seen], energy[seen], float(energy[~seen].sum()))
+            for energy in (self._starts.T @ left[: len(self._starts)]) ** 2
         ]
 
-    def fit(self, value: float) -> Fit:
+    def _amplitudes(self, value: float, rhs: Array) -> Array:
         from scipy.linalg import solveh_banded
 
-        amplitudes = self._matrix.T @ self._rhs
-        if amplitudes.size:
-            band = self._band.copy()
-            band[0] += max(value, _LEAST_VALUE * self._largest**2)
-            amplitudes = solveh_banded(band, amplitudes, lower=True, check_finite=False)
+        if not self._band.size:
+            return self._matrix.T @ rhs
+        band = self._band.copy()
+        band[0] += max(value, _LEAST_GAIN * self._largest**2)
+        return solveh_banded(band, self._matrix.T @ rhs, lower=True, check_finite=False)
+
+    def fit(self, value: float) -> Fit:
+        amplitudes = self._amplitudes(value, self._rhs)
         residual, last = self._rhs - self._matrix @ amplitudes, self._diagonal[-1]
         objective = column_dots(residual, residual) + value * column_dots(amplitudes, amplitudes)
         gradient = last.T @ residual[len(residual) - len(last) :]
-        return Fit(amplitudes, objective, np.linalg.norm(gradient, axis=0))
+        return Fit(objective, np.linalg.norm(gradient, axis=0))
 
-    def models(self, amplitudes: Array, starts: Array) -> Array:
-        """The models S V y, free modes included, for each column y and the index of its start."""
-        weights = np.zeros((self._filled, amplitudes.shape[1]))  # w, with U'A S V' w = y
+    def _basis_parts(self) -> Iterator[tuple[slice, Array]]:
+        """U' for a few data at a time, in double precision, since K A' amplifies its errors."""
+        stride = max(1, _CAST_AT_ONCE // max(self._filled, 1))
+        for first in range(0, self._system.shape[0], stride):
+            rows = slice(first, first + stride)
+            yield rows, self._basis[: self._filled, rows].astype(float)
+
+    def _synthesize(self, amplitudes: Array) -> Array:
+        """S V y as K A' U w, where w solves L' w = y and L is the square part of B."""
+        weights = np.zeros((self._filled, amplitudes.shape[1]))
         end = self._filled - len(self._diagonal[-1])
         for diagonal, below in zip(self._diagonal[-2::-1], self._below[::-1], strict=True):
             height, width = diagonal.shape
             rest = amplitudes[-width:] - below.T @ weights[end : end + len(below)]
             weights[end - height : end] = np.linalg.pinv(diagonal.T) @ rest
             amplitudes, end = amplitudes[:-width], end - height
-        data = np.empty((self._system.shape[0], len(starts)))
-        stride = max(1, _CAST_AT_ONCE // max(self._filled, 1))
-        for first in range(0, len(data), stride):  # in double precision, since K A' amplifies
-            rows = slice(first, first + stride)
-            data[rows] = self._basis[: self._filled, rows].T.astype(float) @ weights
-        models = self._penalty.covariance(self._system.tdot(data))
+        data = np.vstack([part.T @ weights for _, part in self._basis_parts()])
+        return self._with_directions(self._system.tdot(data))[1]
+
+    def models(self, values: Array, starts: Array) -> Array:
+        """The minimiser for each pair of a lambda and the index of a start, free modes included.
+
+        At a tiny lambda w is huge. Its rounding errors show in the fit, which is then refined.
+        """
+
+        def solved(rhs: Array) -> Array:
+            amplitudes = np.empty((self._matrix.shape[1], len(values)))
+            for value in np.unique(values):
+                amplitudes[:, values == value] = self._amplitudes(value, rhs[:, values == value])
+            return amplitudes
+
+        amplitudes = solved(self._rhs[:, starts])
+        models = self._synthesize(amplitudes)
+        if values.min() < _REFINED_BELOW * self._largest**2:
+            fitted = self._free.project(self._system.dot(models))
+            seen = sum(part @ fitted[rows] for rows, part in self._basis_parts())
+            models += self._synthesize(solved(self._matrix @ amplitudes - seen))
         return self._free.complete(models, self._explained[:, starts])

@@ -9,10 +9,12 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import ComputationError
 from tomoctl.inverse import robust, steps
 from tomoctl.inverse.clues import Knowledge
+from tomoctl.inverse.family import Family
 from tomoctl.inverse.problem import Problem, Solution, State, Step
 from tomoctl.inverse.regularizers import Regularizer
-from tomoctl.inverse.selectors import Rule
+from tomoctl.inverse.selectors import Choice, Rule
 from tomoctl.inverse.sweep import Clues
+from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
 
 _TRUST_SETTLED = 0.1
@@ -29,6 +31,26 @@ def _weighting(problem: Problem, state: State, trust: Array, regularizer: Regula
 
 def _rms(problem: Problem, residual: Array) -> float:
     return float(np.sqrt(np.mean((problem.weights * residual) ** 2)))
+
+
+def _choose(
+    problem: Problem,
+    system: System,
+    regularizer: Regularizer,
+    rule: Rule,
+    knowledge: Knowledge | None,
+) -> tuple[Problem, Family, Choice]:
+    """The family and its member. The problem comes back with the backend that could reach it."""
+    backend = problem.backend
+    family = regularizer.family(system, backend)
+    clues = (
+        knowledge.clues(family, regularizer, problem.reference, backend) if knowledge else Clues()
+    )
+    choice = rule.choose(family, clues)
+    if family.converged(choice.value) or not (successor := backend.successor(system.shape)):
+        return problem, family, choice
+    del family, clues  # their memory is needed
+    return _choose(replace(problem, backend=successor), system, regularizer, rule, knowledge)
 
 
 def solve(
@@ -62,13 +84,7 @@ def solve(
         weighting = _weighting(problem, state, trust, regularizer)
         if problem.shifts:
             system = problem.linearize(state, jacobian, weighting)
-        family = regularizer.family(system, problem.backend)
-        clues = (
-            knowledge.clues(family, regularizer, reference, problem.backend)
-            if knowledge
-            else Clues()
-        )
-        choice = rule.choose(family, clues)
+        problem, family, choice = _choose(problem, system, regularizer, rule, knowledge)
         value = choice.value
         if restraining:
             value = steps.restrained(family, value, steps.misfit(problem, state, weighting))
@@ -114,6 +130,7 @@ def solve(
         misfit=steps.misfit(problem, state, weighting),
         trust=trust,
         regularizer=regularizer,
+        backend=problem.backend,
         family=family,
         choice=replace(choice, value=value),
         history=tuple(history),

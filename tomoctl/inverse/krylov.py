@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.inverse.bidiagonal import Bidiagonalization, step_bytes
+from tomoctl.inverse.bidiagonal import MOST_VECTORS, Bidiagonalization, step_bytes
 from tomoctl.inverse.family import Limits
 from tomoctl.inverse.path import Path, Spectrum
 from tomoctl.inverse.penalties import Penalty
@@ -58,17 +58,20 @@ class KrylovPath(Path):
 
     backend = "krylov"
     quick = False
+    whole_range = False
 
-    def __init__(self, system: System, penalty: Penalty, budget: float) -> None:
+    def __init__(self, system: System, penalty: Penalty, budget: float, vectors: int) -> None:
         super().__init__(system, penalty)
-        self._budget = budget
+        self._budget, self._vectors = budget, vectors
         self._allowed = _GAPS[max(count for count in _GAPS if count <= system.shape[0])]
         self._run = self._start()
         self._grow()
 
     def _start(self) -> Bidiagonalization:
         starts = np.column_stack([self.system.rhs, random_signs(self.system)])
-        return Bidiagonalization(self.system, self.penalty, self.free, starts, self._budget)
+        return Bidiagonalization(
+            self.system, self.penalty, self.free, starts, self._budget, self._vectors
+        )
 
     def _whole_run(self) -> Bidiagonalization:
         if self._run.released:
@@ -111,8 +114,7 @@ class KrylovPath(Path):
         return True
 
     def solutions(self, values: Array) -> Array:
-        amplitudes = np.column_stack([self._run.fit(value).amplitudes[:, 0] for value in values])
-        return self._whole_run().models(amplitudes, np.zeros(len(values), int))
+        return self._whole_run().models(values, np.zeros(len(values), int))
 
     def solve(self, value: float, rhs: Array) -> Array:
         return self._solve(value, rhs, self._allowed.draw)
@@ -137,7 +139,9 @@ class KrylovPath(Path):
         room = (
             self._budget - self._run.bytes - _WORKING_BYTES * rhs.shape[1] * sum(self.system.shape)
         )
-        run = Bidiagonalization(self.system, self.penalty, self.free, rhs, room)
+        run = Bidiagonalization(
+            self.system, self.penalty, self.free, rhs, room, _WIDEST * MOST_VECTORS
+        )
         while not run.exhausted and self._gaps(run, value).max() > gap:
             run.step(max(2, run.steps // 16))
-        return run.models(run.fit(value).amplitudes, np.arange(rhs.shape[1]))
+        return run.models(np.full(rhs.shape[1], value), np.arange(rhs.shape[1]))

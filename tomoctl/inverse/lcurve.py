@@ -1,12 +1,14 @@
 """Selectors that read the L-curve: log |L x| against log |r|."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.inverse.sweep import Clues, Pick, Sweep, lowest
 
 NO_CORNER = "the L-curve has no corner"
-_RIVAL = 1 / 3  # of the sharpest turn
+_RIVAL, _NEARLY = 1 / 3, 0.8  # of the sharpest turn
 _INTERPOLATING = 0.85  # degrees of freedom for each datum
 
 
@@ -34,17 +36,20 @@ def _turns(points: Array, reach: float) -> tuple[Array, Array]:
 
 
 def _sharpest(sweep: Sweep, sharpness: Array) -> int:
-    """The sharpest turn, unless the data are all but interpolated there and another rivals it.
+    """The sharpest turn, unless a separate corner is likelier to part signal from noise.
 
-    With fewer data than parameters, the curve turns again at the last few that can be fitted.
+    The curve turns again at the last few data that can be fitted. So a corner gives way to a
+    stronger one that is nearly as sharp, or to any rival if the data are all but interpolated.
     """
     sharpness = np.nan_to_num(sharpness)
     index = int(np.argmax(sharpness))
-    peaks = (sharpness >= np.roll(sharpness, 1)) & (sharpness >= np.roll(sharpness, -1))
-    rivals = peaks & (sharpness > _RIVAL * sharpness[index])
-    if rivals.sum() > 1:
-        rivals &= sweep.freedom < _INTERPOLATING * sweep.family.system.count
-    return int(np.argmax(sharpness * rivals)) if rivals.any() else index
+    beyond = sharpness * (np.cumsum((sharpness < 0) & (np.arange(len(sharpness)) > index)) > 0)
+    rival = int(np.argmax(beyond))
+    share = beyond[rival] / sharpness[index]
+    if share < _RIVAL:
+        return index
+    freedom = sweep.family.freedom(sweep.values[[index]])[0] / sweep.family.system.count
+    return rival if share > _NEARLY or freedom > _INTERPOLATING else index
 
 
 def _corner(sweep: Sweep, sharpness: Array, curve: Array) -> Pick:
@@ -78,4 +83,5 @@ def lmodulus(sweep: Sweep) -> Pick:
         return lowest(np.hypot(sweep.residual_norm**2, sweep.model_norm**2))
     points = _log_curve(sweep)
     points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
-    return lowest(np.linalg.norm(points, axis=1))
+    doubt = "its axes span only the lambdas that have converged" * sweep.partial
+    return replace(lowest(np.linalg.norm(points, axis=1)), doubt=doubt)

@@ -52,6 +52,8 @@ class FreeModes:
         self.basis = left[:, seen]  # orthonormal, and spans A N
         self._models = modes @ (right[seen].T / values[seen])
         self.leak = system.tdot(self.basis) if self.count else self._models
+        # What is left after projection has rounding errors in proportion to this.
+        self.gain = float(np.sum(self.leak * penalty.covariance(self.leak))) if self.count else 0.0
 
     def project(self, data: Array) -> Array:
         """The part of the data that the free modes cannot explain."""

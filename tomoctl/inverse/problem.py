@@ -117,6 +117,7 @@ class Solution:
     misfit: float
     trust: Array
     regularizer: Regularizer
+    backend: Backend
     family: Family
     choice: Choice
     history: tuple[Step, ...]

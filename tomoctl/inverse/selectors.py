@@ -145,7 +145,8 @@ class Rule:
         if self.limits:
             family.reach(self.limits[family.control != "lambda"])
         values = family.candidates(self.limits, self.count)
-        return Sweep(family, values if family.control == "lambda" else values[::-1], clues)
+        values = values if family.control == "lambda" else values[::-1]
+        return Sweep(family, values, clues, partial=not (self.limits or family.whole_range))
 
     def choose(self, family: Family, clues: Clues) -> Choice:
         while self.fixed is None:

@@ -22,7 +22,7 @@ class SpectralPath(Path):
     def _decompose(self, matrix: Array) -> None:
         gains, self._vectors = np.linalg.eigh(matrix)
         self._gains = np.maximum(gains, 0.0)
-        self._floor = max(_ROUNDING * self._gains[-1], 1e-300)
+        self._floor = max(_ROUNDING * self._gains[-1], _ROUNDING * self.free.gain, 1e-300)
         self._seen = self._gains > self._floor
         self.trace = Spectrum(self._gains[self._seen], np.ones(self._seen.sum()))
         self._rhs = self.system.rhs[:, None]
@@ -139,3 +139,9 @@ class DataSpacePath(SpectralPath):
 def spectral_path(system: System, penalty: Penalty) -> SpectralPath:
     data, parameters = system.shape
     return (DataSpacePath if data < parameters else ModelSpacePath)(system, penalty)
+
+
+def spectral_bytes(shape: tuple[int, int]) -> int:
+    data, parameters = shape
+    entries = data * parameters if data < parameters else min(data * parameters, MOST_ENTRIES)
+    return 48 * min(shape) ** 2 + 32 * entries

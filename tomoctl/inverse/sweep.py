@@ -30,11 +30,15 @@ class Clues:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Members of a family, ordered from the weakest regularization to the strongest."""
+    """Members of a family, ordered from the weakest regularization to the strongest.
+
+    It is `partial` if it covers neither the spectrum nor a range that the spec gives.
+    """
 
     family: Family
     values: Array
     clues: Clues
+    partial: bool = False
 
     @cached_property
     def residual_norm(self) -> Array:

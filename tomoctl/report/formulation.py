@@ -25,7 +25,8 @@ _PHYSICS = {
     "straight": "Rays are straight. That holds while velocity contrasts are small; where they are "
     f"large, real rays bend and the image is distorted. {_RAY_LIMIT}",
     "bent": "Times are first arrivals along bent rays. These avoid slow ground, so slow bodies are "
-    f"seen less well than fast ones, and a slow layer can stay hidden. {_RAY_LIMIT}",
+    "seen less well than fast ones. Under a surface line a slow or thin layer can stay hidden, "
+    f"and then every depth below it is wrong. {_RAY_LIMIT}",
     "shooting": "Rays are shot through a smooth medium and linked to each receiver. They miss head "
     f"waves and shadow zones, and need not be the first arrivals. {_RAY_LIMIT}",
     "born": "The scattered field follows the first Born approximation, which holds for weak "
@@ -134,10 +135,15 @@ def _options(result: Result) -> str:
         return f"The degree is {given['degree']}."
     if kind == "matrix":
         return f"It was read from {_file_name(given['file'])}."
-    anisotropy = settings(result, "inversion").get("anisotropy", 1)
-    if anisotropy == 1:
-        return "The inversion takes velocity to be the same in all directions."
-    return "Anisotropy is elliptical, with one ratio for all cells."
+    inversion = settings(result, "inversion")
+    exact_zero = settings(result, "data") and not inversion.get("delay")
+    return sentences(
+        "The inversion takes velocity to be the same in all directions."
+        if inversion.get("anisotropy", 1) == 1
+        else "Anisotropy is elliptical, with one ratio for all cells.",
+        "The zero time is taken to be right; an error in it biases every velocity."
+        * bool(exact_zero),
+    )
 
 
 def _simulation(result: Result, results: Mapping[str, Result]) -> str:

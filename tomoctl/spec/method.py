@@ -256,7 +256,7 @@ class InversionSettings(Section):
 
 
 class SolverSettings(Section):
-    """How the linear algebra is done. The answer does not depend on it."""
+    """How the linear algebra is done. The estimate at a given lambda does not depend on it."""
 
     backend: Literal["spectral", "krylov"] | None = key("Default: chosen by size.")
     matrix_free: Switch | None = key(

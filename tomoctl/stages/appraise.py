@@ -79,13 +79,17 @@ def _cautious(study: Study) -> tuple[Appraisal, float]:
 
 
 def trend_patterns(study: Study) -> Array:
-    """Changes of the unknowns by up to half: throughout, growing with depth, and under the rays."""
+    """Changes of the unknowns by up to half: even, growing with depth, and under the rays.
+
+    A surface line adds one along it. Between boreholes no ray sees that, so it is the prior's.
+    """
     grid, inversion = study.survey.cells("a trend"), study.inversion
     depths = depth_below(grid, study.survey.ground)
     depths = depths / (depths.max() or 1.0)
+    across = ((grid.centres() - grid.lower) / grid.extent - 0.5)[:, :-1] * study.survey.on_surface
     crossed = inversion.solution.family.system.column_squares > 0
     beneath = np.maximum(depths - np.quantile(depths[crossed], 0.98), 0)
-    return inversion.scale / 2 * np.column_stack([np.ones(grid.size), depths, beneath])
+    return inversion.scale / 2 * np.column_stack([np.ones(grid.size), across, depths, beneath])
 
 
 def _doubt_of_reference(study: Study, appraisal: Appraisal, noise: float) -> Array:

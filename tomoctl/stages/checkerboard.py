@@ -36,7 +36,7 @@ def _estimator(study: Study, grid: Grid, covered: Array, change: float) -> Appra
         return study.appraisal
     cells = 3 * _cells_per_freedom(grid, covered, system.count / _DATA_PER_FREEDOM)
     guess = replace(prior.guess, correlation=Matern(tuple(cells * grid.spacing[::-1]), 1.0))
-    family = replace(prior, guess=guess).family(system, inversion.backend)
+    family = replace(prior, guess=guess).family(system, solution.backend)
     value = (noise / (change * inversion.scale)) ** 2
     family.reach(value)
     return Appraisal(family, value, study.smooth)

@@ -57,9 +57,7 @@ def applicable(study: Study) -> list[str]:
 def _algebra_threads(study: Study) -> AbstractContextManager[object]:
     """On small matrices, waking the threads of the linear algebra costs more than they save."""
     sides = sorted((study.survey.count, study.survey.size))
-    if sides[0] > _THREADED_SIDE and study.settings.solver.backend == "spectral":
-        return nullcontext()
-    if sides[0] * sides[1] > _THREADED_ENTRIES:
+    if sides[0] > _THREADED_SIDE or sides[0] * sides[1] > _THREADED_ENTRIES:
         return nullcontext()
     if study.settings.bounds or is_focused(study.settings):
         import_module("scipy.linalg")  # it has threads of its own, which must exist to be limited

@@ -8,11 +8,14 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.units import shown_time
 from tomoctl.inverse.path import Path
 from tomoctl.stages.appraise import trend_patterns
+from tomoctl.stages.setup.inversion import FEWEST_LEFT
 from tomoctl.stages.study import Findings, Study, rms
+from tomoctl.survey.picks import distinct_points
 
 _FLOOR_SHARE = 0.03  # of the rays' length
 _POOR_FIT = 0.15  # of the usual time
 _SIGNIFICANT = 4.0  # deviations
+_FEWEST_OF_SENSOR = 4  # mispicks
 _LEAST_DELAY = 0.02  # of the usual time
 _FEWEST_PICKS = 60  # to compare the scatter of early and late ones
 
@@ -66,6 +69,31 @@ def _coarse_cells(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
+def _few_data(study: Study, coverage: Array, found: Findings) -> str | None:
+    few = study.survey.grid and study.survey.count < 3 * FEWEST_LEFT
+    if not (study.survey.measured and (few or study.inversion.freedom_left < FEWEST_LEFT)):
+        return None
+    return (
+        "There are too few data to tell noise from structure, so the noise estimate and the error "
+        "bars may be far too small."
+    )
+
+
+def _other_noise(study: Study, coverage: Array, found: Findings) -> str | None:
+    """Whether the residual contradicts the stated errors, or the noise that was simulated."""
+    estimated, stated = found.metrics["noise_estimate"], found.metrics.get("noise_stated")
+    if stated and not study.survey.measured and estimated > 3 * stated:
+        return f"The residual implies {estimated / stated:.3g} times the noise that was added."
+    imposed = study.settings.selector.noise not in (None, "estimated")
+    if not (stated and study.survey.measured) or imposed or 0.5 < estimated / stated < 2:
+        return None
+    show = shown_time if study.survey.picks else "{:.2g}".format
+    return (
+        f"The stated errors are {show(stated)}, but the data support {show(estimated)}. Error bars "
+        'use the second unless selector.noise = "stated".'
+    )
+
+
 def _growing_noise(study: Study, coverage: Array, found: Findings) -> str | None:
     picks, measured = study.survey.picks, study.survey.measured
     if not (picks and measured and measured.errors is None) or len(picks.times) < _FEWEST_PICKS:
@@ -81,6 +109,36 @@ def _growing_noise(study: Study, coverage: Array, found: Findings) -> str | None
     )
 
 
+def _unreversed(study: Study, coverage: Array, found: Findings) -> str | None:
+    picks = study.survey.picks
+    if not (picks and study.survey.on_surface and picks.sources.shape[1] == 2):
+        return None
+    forwards = picks.receivers[:, 0] > picks.sources[:, 0]
+    if forwards.any() and not forwards.all() and len(distinct_points(picks.sources)[0]) > 1:
+        return None
+    return (
+        "The line was not shot from both ends, so a dipping layer cannot be told from a faster or "
+        "slower one. Depths and velocities may be wrong by far more than their error bars."
+    )
+
+
+def _misplaced_sensor(study: Study, coverage: Array, found: Findings) -> str | None:
+    picks, rows = study.survey.picks, found.arrays.get("mispicks", ())
+    if picks is None or not len(rows):
+        return None
+    for role, ends in (("source", picks.sources), ("receiver", picks.receivers)):
+        points, numbers = distinct_points(ends)
+        every, bad = (np.bincount(n, minlength=len(points)) for n in (numbers, numbers[rows]))
+        worst = int(np.argmax(bad / every * (bad >= _FEWEST_OF_SENSOR)))
+        if bad[worst] >= max(_FEWEST_OF_SENSOR, 0.4 * every[worst]):
+            first = picks.lines[np.argmax(numbers == worst)]
+            return (
+                f"{bad[worst]} of the {every[worst]} picks of the {role} on line {first} look like "
+                "mispicks. Check its position before its traces."
+            )
+    return None
+
+
 def _angle_shifts(study: Study, coverage: Array, found: Findings) -> str | None:
     shifts = found.arrays.get("angle_shifts")
     if shifts is None or rms(shifts - shifts.mean()) <= found.metrics["noise_estimate"]:
@@ -90,6 +148,19 @@ def _angle_shifts(study: Study, coverage: Array, found: Findings) -> str | None:
         "explains, which the angle shifts took up. Anisotropy or a wrong zero time would do that, "
         "and would bias all velocities: "
         'try inversion.anisotropy = "fit" or inversion.delay = "fit".'
+    )
+
+
+def _shared_shift(study: Study, coverage: Array, found: Findings) -> str | None:
+    picks, shifts = study.survey.picks, found.arrays.get("shifts")
+    if picks is None or shifts is None or study.settings.inversion.delay:
+        return None
+    shared, noise = float(np.nanmedian(shifts)), found.metrics["noise_estimate"]
+    if abs(shared) <= max(2 * np.nanstd(shifts), 2 * noise, _LEAST_DELAY * np.median(picks.times)):
+        return None
+    return (
+        f"The time shifts add about {shown_time(shared)} to every pick, as a wrong zero time "
+        'would. If so, set inversion.delay = "fit".'
     )
 
 
@@ -118,8 +189,13 @@ _SIGNS: tuple[Callable[[Study, Array, Findings], str | None], ...] = (
     _rays_on_floor,
     _flat_start,
     _coarse_cells,
+    _few_data,
+    _other_noise,
     _growing_noise,
+    _unreversed,
+    _misplaced_sensor,
     _angle_shifts,
+    _shared_shift,
     _common_delay,
 )
 

@@ -6,14 +6,12 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import name_numbers
-from tomoctl.core.units import shown_time
 from tomoctl.inverse import robust
 from tomoctl.inverse.family import Family
 from tomoctl.inverse.regularizers import Geostatistical
 from tomoctl.stages import appraise, diagnosis
 from tomoctl.stages.coverage import coverage, ray_arrays
 from tomoctl.stages.forward import check_scattering
-from tomoctl.stages.setup.inversion import FEWEST_LEFT
 from tomoctl.stages.study import Findings, Study, percent_error, rms
 from tomoctl.survey.pick_errors import picking_error
 
@@ -58,12 +56,8 @@ def describe_choice(study: Study, family: Family, found: Findings) -> None:
     }
     if rule.fixed is None:
         found.notes.choose(f"regularizer.{family.control}", choice.value, f"chosen by {selector}")
-    if (
-        selector == "evidence"
-        and choice.doubt
-        and not rule.limits
-        and choice.value >= family.candidates()[-1]
-    ):
+    strongest = choice.doubt and not rule.limits and choice.value >= family.candidates()[-1]
+    if selector == "evidence" and strongest:
         found.notes.warn(
             "The data show nothing beyond the simple model that the inversion began with, so "
             "that is the estimate. Its error bars take the ground to be as simple where there "
@@ -171,30 +165,8 @@ def _noise(study: Study, found: Findings) -> None:
             "noise_stated": stated * typical,
             "chi_square": (rms(residual) / stated) ** 2,
         }
-    left = inversion.freedom_left
-    if measured and (left < FEWEST_LEFT or (study.survey.grid and used.sum() < 3 * FEWEST_LEFT)):
-        found.notes.warn(
-            "There are too few data to tell noise from structure, so the noise estimate and the "
-            "error bars may be far too small."
-        )
-    if not measured and stated and estimated > 3 * stated:
-        found.notes.warn(
-            f"The residual implies {estimated / stated:.3g} times the noise that was added."
-        )
     if measured:
         found.arrays["errors"] = measured.errors
-    if (
-        measured
-        and stated
-        and not 0.5 < estimated / stated < 2
-        and study.settings.selector.noise in (None, "estimated")
-    ):
-        show = shown_time if measured.picks else "{:.2g}".format
-        found.notes.warn(
-            f"The stated errors are {show(stated * typical)}, but the data support "
-            f"{show(estimated * typical)}. Error bars use the second unless selector.noise = "
-            '"stated".'
-        )
 
 
 def _extra_unknowns(study: Study, found: Findings) -> None:

@@ -51,7 +51,7 @@ def run(study: Study) -> Findings:
     solution, problem = inversion.solution, inversion.problem
     family, chosen = solution.family, solution.choice.value
     clues = inversion.knowledge.clues(
-        family, solution.regularizer, problem.reference, problem.backend
+        family, solution.regularizer, problem.reference, solution.backend
     )
     sweep = inversion.rule.sweep(family, clues)
     ascending = np.argsort(sweep.values)

@@ -18,6 +18,7 @@ from tomoctl.stages.setup.tolerance import sample_deviation
 from tomoctl.stages.study import Findings, Study, percent_error
 
 _MOST_KEPT = 1_000_000  # numbers in an array that is stored only while it is small
+_MOST_WORK = 2e10  # of an SVD that is only a side issue: a few seconds
 _CURVE_POINTS = 25
 
 
@@ -33,7 +34,8 @@ def _reinvert(problem: Problem, regularizer: Regularizer, value: float, changes:
 def _estimates(study: Study, changes: Array) -> Array:
     """The unknowns for each noisy copy."""
     inversion, services = study.inversion, study.experiment.services
-    solution, problem = inversion.solution, inversion.problem
+    solution = inversion.solution
+    problem = replace(inversion.problem, backend=solution.backend)
     family, value = solution.family, solution.choice.value
     if inversion.is_direct:
         rhs = family.system.rhs[:, None] + family.system.whiten(changes)
@@ -140,7 +142,7 @@ def _uniqueness(study: Study, found: Findings) -> None:
     """Whether the data alone fix the model: the rank and null space of the Jacobian."""
     system, active = study.inversion.solution.family.system, study.survey.active
     unknowns = int(active.sum())
-    if not within_reach(system.shape):
+    if not within_reach(system.shape) or min(system.shape) ** 2 * max(system.shape) > _MOST_WORK:
         short = system.count < unknowns or not system.column_squares[active].all()
         found.metrics["unique"] = False if short else None
         return

@@ -186,7 +186,8 @@ def _question_vertical(reading: Reading, ends: Array, dimensions: int) -> None:
     assumed = "vertical" in reading.assumed
     if reading.settings["vertical"] == "depth":
         on_surface = not in_holes and np.ptp(z) < 0.5 * np.ptp(sensors[:, :-1], axis=0).max()
-        doubtful = z.max() <= 0 or (assumed and on_surface)
+        buried = z.min() == 0 and np.mean(sensors[:, -1] == 0) > 0.5  # shots under level ground
+        doubtful = z.max() <= 0 or (assumed and on_surface and not buried)
         taken, other = "depth", "elevation"
     else:
         doubtful = assumed and in_holes and -0.2 * np.ptp(z) <= z.max() <= 0

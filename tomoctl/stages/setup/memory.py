@@ -9,7 +9,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.inverse.backends import LARGEST_BUDGET, Backend, backend_for
 from tomoctl.inverse.bidiagonal import FEWEST_STEPS, most_steps, step_bytes
 from tomoctl.inverse.krylov import block_width
-from tomoctl.inverse.spectral import MOST_ENTRIES
+from tomoctl.inverse.spectral import spectral_bytes
 from tomoctl.inverse.truncation import DEFAULT_LEADING, within_reach
 from tomoctl.spec.schema import Settings
 
@@ -52,16 +52,12 @@ def require(settings: Settings, needed: float, what: str, remedy: str) -> None:
 
 def _solver_bytes(settings: Settings, count: int, size: int) -> float:
     """What the solver needs, beside the physics and any Krylov vectors."""
-    side, kind = min(count, size), settings.regularizer.kind
+    kind = settings.regularizer.kind
     needed = float(count * BYTES_PER_DATUM + size * BYTES_PER_CELL)
     if kind in ("tsvd", "none") and within_reach((count, size)):
         return needed + 40 * count * size
     if settings.solver.backend == "spectral":
-        return (
-            needed
-            + 48 * side**2
-            + 32 * (count * size if count < size else min(count * size, MOST_ENTRIES))
-        )
+        return needed + spectral_bytes((count, size))
     if kind == "tsvd":
         needed += 32 * (count + size) * (settings.regularizer.keep or DEFAULT_LEADING)
     if kind == "covariance":
@@ -90,6 +86,8 @@ def plan_inversion(
     what = f"Inverting {count:,} data for {size:,} parameters"
     require(settings, needed + FEWEST_STEPS * per_step, what, remedy)
     budget, wanted = LARGEST_BUDGET, 2.0 * per_step * steps  # as much again for noise draws
+    if Backend(name).successor((count, size)):
+        wanted = max(wanted, spectral_bytes((count, size)))
     if wanted > _NEVER_REFUSED:
         budget = min(budget, limit_bytes(settings) - needed)
     return Backend(name, budget), needed + min(budget, wanted)
