@@ -264,3 +264,16 @@ def test_data_that_the_free_modes_explain_leave_no_spectrum(problem, backend):
     _, matrix, data = problem(2, 30)
     system = System(DenseOperator(matrix.repeat(4, 0)), data.repeat(4), Weighting(np.ones(8)))
     assert not len(backend.path(system, SeparablePenalty((5, 6), 2, (1, 1))).trace.gains)
+
+
+def test_a_basis_in_single_precision_still_gives_the_minimum(problem):
+    system, matrix, data = problem(50_000, 90)
+    weights = np.geomspace(1e-9, 1, 90)
+    path = KRYLOV.path(system, DiagonalPenalty(weights))
+    path.reach(1e3)
+    best = np.linalg.solve(matrix.T @ matrix + 1e3 * np.diag(weights), matrix.T @ data)
+    ours, least = (
+        np.sum((matrix @ model - data) ** 2) + 1e3 * weights @ model**2
+        for model in (path.solution(1e3), best)
+    )
+    assert ours == pytest.approx(least, rel=1e-5)

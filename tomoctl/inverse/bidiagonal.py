@@ -18,7 +18,7 @@ _MOST_STEPS = 1000
 _SINGLE_PRECISION_FROM = 50_000  # data
 _NEGLIGIBLE = 1e-11
 _LEAST_GAIN = 1e-14  # of the largest; smaller gains, and lambdas, are lost to rounding
-_REFINED_BELOW = 1e-9  # lambda over the largest gain
+_REFINED_TO, _MOST_REFINEMENTS = 1e-4, 4  # of the residual
 _CAST_AT_ONCE = 2**20  # entries of the basis
 
 
@@ -121,8 +121,14 @@ class Bidiagonalization:
         self.released = True
 
     def _beyond_basis(self, left: Array) -> tuple[Array, Array]:
+        """Project out the free modes and then U, again if that took more than rounding errors."""
         basis = self._basis[: self._filled]
-        left = self._free.project(left - ((basis @ left.astype(basis.dtype)).T @ basis).T)
+        for _ in range(3):
+            left = self._free.project(left)
+            within = basis @ left.astype(basis.dtype)
+            left = left - (within.T @ basis).T
+            if (column_dots(within, within) <= 1e-4 * column_dots(left, left)).all():
+                break
         return left, left
 
     def _append(self, left: Array, scale: float) -> Array:
@@ -220,7 +226,7 @@ class Bidiagonalization:
     def models(self, values: Array, starts: Array) -> Array:
         """The minimiser for each pair of a lambda and the index of a start, free modes included.
 
-        At a tiny lambda w is huge. Its rounding errors show in the fit, which is then refined.
+        At a small lambda w is large, and the rounding of U shows in the fit, which is then refined.
         """
 
         def solved(rhs: Array) -> Array:
@@ -231,8 +237,13 @@ class Bidiagonalization:
 
         amplitudes = solved(self._rhs[:, starts])
         models = self._synthesize(amplitudes)
-        if values.min() < _REFINED_BELOW * self._largest**2:
+        wanted = self._matrix @ amplitudes
+        allowed = _REFINED_TO * np.linalg.norm(self._rhs[:, starts] - wanted, axis=0)
+        rounding = float(np.finfo(self._basis.dtype).eps) * self._largest**2
+        for _ in range(_MOST_REFINEMENTS if rounding > _REFINED_TO**2 * values.min() else 0):
             fitted = self._free.project(self._system.dot(models))
-            seen = sum(part @ fitted[rows] for rows, part in self._basis_parts())
-            models += self._synthesize(solved(self._matrix @ amplitudes - seen))
+            miss = wanted - sum(part @ fitted[rows] for rows, part in self._basis_parts())
+            if (np.linalg.norm(miss, axis=0) <= allowed).all():
+                break
+            models += self._synthesize(solved(miss))
         return self._free.complete(models, self._explained[:, starts])

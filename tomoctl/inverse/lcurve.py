@@ -21,10 +21,12 @@ def _log_curve(sweep: Sweep) -> Array:
 def _turns(points: Array, reach: float) -> tuple[Array, Array]:
     """The angle by which the curve turns at each point, and the chord across that turn.
 
-    The two segments run `reach` along the curve each way, so that points which crowd together do
-    not pass for a corner. A turn from the steep arm to the flat one is positive.
+    The two segments run `reach` along the curve each way, or a tenth of a short curve, so that
+    points which crowd together do not pass for a corner. A turn from the steep arm to the flat one
+    is positive.
     """
     arc = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    reach = min(reach, arc[-1] / 10)
     before, after = (
         np.column_stack([np.interp(arc + shift, arc, axis) for axis in points.T]) - points
         for shift in (-reach, reach)
