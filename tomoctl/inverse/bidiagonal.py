@@ -74,8 +74,8 @@ class Bidiagonalization:
     """One run from all the columns of `starts`: A S V = U B, with B lower block bidiagonal.
 
     The starts share the subspace, so each converges sooner than it would alone: with b of them,
-    in about b^-0.4 of the steps. Only U is kept, and `budget` bytes and so many `vectors` limit the
-    steps. It serves to reorthogonalize against, and gives the models as K A' U w.
+    in about b^-0.4 of the steps. Only U is kept: it serves to reorthogonalize against, and gives
+    the models as K A' U w. It may have so many `vectors` and `budget` bytes, which ends the run.
     """
 
     def __init__(

@@ -32,8 +32,8 @@ _GAPS = {  # by the number of data from which they apply
 }
 _LAST_RESORT = 30.0  # for the curves of a run that can go no further
 _MARGIN = 1.5  # a chosen lambda is this far inside the part of the curves that has converged
-_CLOSE = 1e-7
-_WIDEST = 32
+_CLOSE = 1e-7  # the gap of `solve_closely`
+_WIDEST = 32  # starts in one block
 _WORKING_BYTES = 40  # of a step, for each start and each datum or parameter
 _DEAR_STEPS_FROM = 20_000  # data
 
@@ -136,12 +136,10 @@ class KrylovPath(Path):
         return np.hstack([self._solve_block(value, part, gap) for part in parts])
 
     def _solve_block(self, value: float, rhs: Array, gap: float) -> Array:
-        room = (
-            self._budget - self._run.bytes - _WORKING_BYTES * rhs.shape[1] * sum(self.system.shape)
-        )
-        run = Bidiagonalization(
-            self.system, self.penalty, self.free, rhs, room, _WIDEST * MOST_VECTORS
-        )
+        working = _WORKING_BYTES * rhs.shape[1] * sum(self.system.shape)
+        room = self._budget - self._run.bytes - working
+        vectors = rhs.shape[1] * MOST_VECTORS  # no spectrum is taken, so many cost little
+        run = Bidiagonalization(self.system, self.penalty, self.free, rhs, room, vectors)
         while not run.exhausted and self._gaps(run, value).max() > gap:
             run.step(max(2, run.steps // 16))
         return run.models(np.full(rhs.shape[1], value), np.arange(rhs.shape[1]))
