@@ -43,6 +43,12 @@ SAVED = {
         "".join(f"ray,{line}\n" for line in text.splitlines())
         + "Mean,0,8.5,12.5,10.4,0.008\nMax:,0,15,12.5,20,0.012\n"
     ),
+    "a last pick graded average": lambda text: (
+        text.replace("\n", ",good\n").removesuffix("good\n") + "average\n"
+    ),
+    "every pick labelled average": lambda text: "".join(
+        f"{'average' if n else 'grade'},{line}\n" for n, line in enumerate(text.splitlines())
+    ),
     "semicolons in remarks": lambda text: text.replace("\n", ",weak; redo\n"),
     "remarks of two lines": lambda text: text.replace("\n", ',"stacked\n3 times"\n'),
     "repeated header": lambda text: text.replace("\n0,8.5,12.5,1,", f"\n{HEADER}0,8.5,12.5,1,"),

@@ -83,6 +83,11 @@ def _extent(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> t
             return False
         return is_number(found[0]) or all(_NEAR_NUMBER.search(cell) for cell in found)
 
+    def is_summary(row: int) -> bool:
+        """It opens with a word such as Mean. One that other rows have too is a grade or a name."""
+        label = next(filter(None, split(lines.texts[row], separator)), "")
+        return bool(_SUMMARY.fullmatch(label)) and sum(label in text for text in lines.texts) == 1
+
     def belongs(row: int) -> bool:
         return is_bare(row) or is_damaged(row)
 
@@ -91,9 +96,7 @@ def _extent(lines: Lines, separator: str | None, numeric: tuple[bool, ...]) -> t
         return 0, len(lines)
     stop = next(filter(is_data, reversed(range(len(lines))))) + 1
     stop = max(filter(belongs, range(stop, len(lines))), default=stop - 1) + 1
-    while stop > start + 1 and any(
-        map(_SUMMARY.fullmatch, split(lines.texts[stop - 1], separator))
-    ):
+    while stop > start + 1 and is_summary(stop - 1):
         stop -= 1
     while start and belongs(start - 1):
         if len(numeric) > 1 and lines.texts[start - 1].strip(" \t,;") == str(stop - start):
