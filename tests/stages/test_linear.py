@@ -329,3 +329,9 @@ def test_the_scaled_lmodulus_of_part_of_a_curve_is_flagged(stage, spec):
     ranged = krylov | {"selector.range": [1, 1e6]}
     spectral = stage("invert", spec, ranged | {"solver.backend": "spectral"})
     assert stage("invert", spec, ranged)["lambda"] == spectral["lambda"]
+
+
+def test_a_model_that_lies_almost_wholly_at_a_bound_is_pointed_out(stage, spec):
+    for limits, warned in (([1.5, 8], True), ([1500, 8000], False)):
+        warnings = stage("invert", spec, {"bounds.velocity": limits}).warnings
+        assert any("at a bound" in warning for warning in warnings) == warned

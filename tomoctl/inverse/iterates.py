@@ -8,12 +8,17 @@ import numpy as np
 from tomoctl.core.arrays import Array, column_dots
 from tomoctl.inverse.bidiagonal import FEWEST_STEPS, most_steps
 from tomoctl.inverse.family import Family, Limits
-from tomoctl.inverse.krylov import random_signs
+from tomoctl.inverse.krylov import block_width, random_signs
 from tomoctl.inverse.system import System
 
 _NUDGE = 1e-3  # of the data's RMS
 _NEGLIGIBLE = 1e-26  # of the first squared gradient
 _WIDEST = 32
+
+
+def iterate_bytes(shape: tuple[int, int]) -> int:
+    """The memory that each step keeps: a gradient for each run, and the model."""
+    return 8 * shape[1] * (block_width(shape[0]) + 1)
 
 
 class _Descent:
@@ -83,7 +88,7 @@ class Iterates(Family):
         self._probes, rhs = random_signs(system), system.rhs[:, None]
         self._nudge = _NUDGE * (np.sqrt(np.mean(rhs**2)) or 1.0)
         starts = np.hstack([rhs, rhs + self._nudge * self._probes])
-        affordable = int(budget / (8 * system.shape[1] * (starts.shape[1] + 1)))
+        affordable = int(budget / iterate_bytes(system.shape))
         most = min(most_steps(system.shape, 1), max(affordable, FEWEST_STEPS))
         self._descent = _Descent(system, starts, most)
         self._members = [_Member(np.zeros(system.shape[1]), float(np.linalg.norm(rhs)), 0.0)]

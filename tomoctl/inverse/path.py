@@ -91,9 +91,10 @@ class Path(Family):
         """|A x - b|^2 + lambda x' H x."""
         return self.fit.blocked(values) @ self.fit.weights + self.fit.outside
 
-    def likeliest_noise(self, values: Array) -> Array:
-        """The noise variance under which each lambda makes the data most likely."""
-        return self.objective(values) / max(self.system.count - self.free.count, 1)
+    def likeliest_noise(self, values: Array, limits: tuple[float, float]) -> Array:
+        """The most likely noise variance at each lambda, for a deviation within these limits."""
+        variance = self.objective(values) / max(self.system.count - self.free.count, 1)
+        return np.clip(variance, *np.square(limits))
 
     def deviance(self, values: Array, noise_variance: Array) -> Array:
         """-2 log of the marginal likelihood, up to a constant.

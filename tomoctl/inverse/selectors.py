@@ -30,7 +30,7 @@ def evidence(sweep: Sweep) -> Pick:
     if clues.prior_variance:
         variance = clues.prior_variance * values
     else:
-        variance = np.clip(path.likeliest_noise(values), *np.square(clues.noise_range))
+        variance = path.likeliest_noise(values, clues.noise_range)
     deviance = path.deviance(values, variance)
     return lowest(deviance - deviance.min())
 

@@ -50,8 +50,8 @@ def minimise_on_working_set(
     Cells that break a bound join the set until none is left, and the minimum is then the true one.
     The penalty must have no null space.
     """
-    free_model, values = reference + path.solution(value), np.array([value])
-    minimum = float((path.residual_norm(values) ** 2 + value * path.model_norm(values) ** 2)[0])
+    free_model = reference + path.solution(value)
+    minimum = float(path.objective(np.array([value]))[0])
     model, force = free_model, np.zeros(len(reference))
     run = BarrierRun(model, np.array([minimum]), np.zeros(1), True)
     cells, responses = np.zeros(0, int), np.zeros((len(model), 0))

@@ -71,7 +71,7 @@ def _cautious(study: Study) -> tuple[Appraisal, float]:
     if given or not (isinstance(family, Path) and family.quick and fitted):
         return study.appraisal, noise
     values = np.append(family.candidates(), value)
-    variances = np.clip(family.likeliest_noise(values), *np.square(inversion.noise.range))
+    variances = family.likeliest_noise(values, inversion.noise.range)
     deviance = family.deviance(values, variances)
     widest = int(np.argmin(np.where(deviance <= deviance[-1] + 1, values, np.inf)))
     value = values[widest] * (noise**2 / variances[widest] if noise and variances[widest] else 1)

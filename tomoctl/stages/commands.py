@@ -60,10 +60,9 @@ def _stages_for(
         return None
     if command not in ("report", "export"):
         return (command,)
-    current = outputs.current()
-    if "invert" in current or (current and command == "report"):
-        return ("invert",) if command == "export" else ()
-    if reason := outputs.left_out.get("invert"):
+    if command == "report" and outputs.current():
+        return ()
+    if outputs.load("invert", arrays=False) is None and (reason := outputs.left_out.get("invert")):
         warn(
             f"{outputs.folder.path / 'invert.npz'} is computed again, because {reason}. To "
             f"{command} a run that had --set, give the same --set."

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
 from tomoctl.core.units import shown_time
 from tomoctl.inverse.path import Path
 from tomoctl.stages.appraise import trend_patterns
@@ -20,11 +19,11 @@ _LEAST_DELAY = 0.02  # of the usual time
 _FEWEST_PICKS = 60  # to compare the scatter of early and late ones
 
 
-def _rays_on_floor(study: Study, coverage: Array, found: Findings) -> str | None:
-    grid = study.survey.grid
-    if not (grid and study.survey.on_surface) or study.inversion.modelling.physics.linear:
+def _rays_on_floor(study: Study, found: Findings) -> str | None:
+    if not study.survey.on_surface or study.inversion.modelling.physics.linear:
         return None
-    share = coverage.reshape(grid.shape)[-1].sum() / coverage.sum()
+    coverage = found.arrays["coverage"]
+    share = np.nansum(coverage[-1]) / np.nansum(coverage)
     if share <= _FLOOR_SHARE:
         return None
     return (
@@ -33,7 +32,7 @@ def _rays_on_floor(study: Study, coverage: Array, found: Findings) -> str | None
     )
 
 
-def _flat_start(study: Study, coverage: Array, found: Findings) -> str | None:
+def _flat_start(study: Study, found: Findings) -> str | None:
     inversion, given = study.inversion, study.settings.start
     if not (given and study.survey.on_surface) or inversion.modelling.physics.linear:
         return None
@@ -45,7 +44,7 @@ def _flat_start(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _poor_fit(study: Study, coverage: Array, found: Findings) -> str | None:
+def _poor_fit(study: Study, found: Findings) -> str | None:
     picks = study.survey.picks
     if picks is None:
         return None
@@ -59,8 +58,9 @@ def _poor_fit(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _coarse_cells(study: Study, coverage: Array, found: Findings) -> str | None:
-    crossed, freedom = int(np.sum(coverage > 0)), found.metrics["degrees_of_freedom"]
+def _coarse_cells(study: Study, found: Findings) -> str | None:
+    crossed = int(np.sum(found.arrays["coverage"] > 0))
+    freedom = found.metrics["degrees_of_freedom"]
     if not study.survey.picks or freedom < 0.5 * crossed or study.survey.count < 3 * crossed:
         return None
     return (
@@ -69,7 +69,7 @@ def _coarse_cells(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _few_data(study: Study, coverage: Array, found: Findings) -> str | None:
+def _few_data(study: Study, found: Findings) -> str | None:
     few = study.survey.grid and study.survey.count < 3 * FEWEST_LEFT
     if not (study.survey.measured and (few or study.inversion.freedom_left < FEWEST_LEFT)):
         return None
@@ -79,7 +79,7 @@ def _few_data(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _other_noise(study: Study, coverage: Array, found: Findings) -> str | None:
+def _other_noise(study: Study, found: Findings) -> str | None:
     """Whether the residual contradicts the stated errors, or the noise that was simulated."""
     estimated, stated = found.metrics["noise_estimate"], found.metrics.get("noise_stated")
     if stated and not study.survey.measured and estimated > 3 * stated:
@@ -94,7 +94,7 @@ def _other_noise(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _growing_noise(study: Study, coverage: Array, found: Findings) -> str | None:
+def _growing_noise(study: Study, found: Findings) -> str | None:
     picks, measured = study.survey.picks, study.survey.measured
     if not (picks and measured and measured.errors is None) or len(picks.times) < _FEWEST_PICKS:
         return None
@@ -109,7 +109,7 @@ def _growing_noise(study: Study, coverage: Array, found: Findings) -> str | None
     )
 
 
-def _unreversed(study: Study, coverage: Array, found: Findings) -> str | None:
+def _unreversed(study: Study, found: Findings) -> str | None:
     picks = study.survey.picks
     if not (picks and study.survey.on_surface and picks.sources.shape[1] == 2):
         return None
@@ -122,7 +122,7 @@ def _unreversed(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _misplaced_sensor(study: Study, coverage: Array, found: Findings) -> str | None:
+def _misplaced_sensor(study: Study, found: Findings) -> str | None:
     picks, rows = study.survey.picks, found.arrays.get("mispicks", ())
     if picks is None or not len(rows):
         return None
@@ -139,7 +139,7 @@ def _misplaced_sensor(study: Study, coverage: Array, found: Findings) -> str | N
     return None
 
 
-def _angle_shifts(study: Study, coverage: Array, found: Findings) -> str | None:
+def _angle_shifts(study: Study, found: Findings) -> str | None:
     shifts = found.arrays.get("angle_shifts")
     if shifts is None or rms(shifts - shifts.mean()) <= found.metrics["noise_estimate"]:
         return None
@@ -151,7 +151,7 @@ def _angle_shifts(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _shared_shift(study: Study, coverage: Array, found: Findings) -> str | None:
+def _shared_shift(study: Study, found: Findings) -> str | None:
     picks, shifts = study.survey.picks, found.arrays.get("shifts")
     if picks is None or shifts is None or study.settings.inversion.delay:
         return None
@@ -164,14 +164,14 @@ def _shared_shift(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-def _common_delay(study: Study, coverage: Array, found: Findings) -> str | None:
+def _common_delay(study: Study, found: Findings) -> str | None:
     """Whether a time that all picks share is called for, the reference being free to follow."""
     inversion, picks = study.inversion, study.survey.picks
     family = inversion.solution.family
     if not (picks and isinstance(family, Path) and family.quick):
         return None
     settings = study.settings.inversion
-    if "fit" in (settings.delay, settings.anisotropy) or _angle_shifts(study, coverage, found):
+    if "fit" in (settings.delay, settings.anisotropy) or _angle_shifts(study, found):
         return None
     usual, system = float(np.median(picks.times)), family.system
     columns = system.dot(trend_patterns(study)), system.whiten(np.full(len(picks.times), usual))
@@ -184,7 +184,7 @@ def _common_delay(study: Study, coverage: Array, found: Findings) -> str | None:
     )
 
 
-_SIGNS: tuple[Callable[[Study, Array, Findings], str | None], ...] = (
+_SIGNS: tuple[Callable[[Study, Findings], str | None], ...] = (
     _poor_fit,
     _rays_on_floor,
     _flat_start,
@@ -200,7 +200,7 @@ _SIGNS: tuple[Callable[[Study, Array, Findings], str | None], ...] = (
 )
 
 
-def add(study: Study, coverage: Array, found: Findings) -> None:
+def add(study: Study, found: Findings) -> None:
     for sign in _SIGNS:
-        if warning := sign(study, coverage, found):
+        if warning := sign(study, found):
             found.notes.warn(warning)

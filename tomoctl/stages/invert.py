@@ -39,7 +39,7 @@ def run(study: Study) -> Findings:
         part(study, found)
     _model(study, parameters, found)
     appraise.add(study, parameters, seen, found)
-    diagnosis.add(study, seen, found)
+    diagnosis.add(study, found)
     return found
 
 

@@ -52,9 +52,8 @@ def _logged_cells(
     if not grid.contains(points).all():
         raise InputError(
             f"{key} lies outside the grid, whose z runs from {grid.lower[-1]:g} to "
-            f"{grid.upper[-1]:g}. "
-            "The log's z is on that axis: minus the elevation, and not the depth below the "
-            "collar, if the sensors have elevations."
+            f"{grid.upper[-1]:g}. The log's z is on that axis: minus the elevation, and not the "
+            "depth below the collar, if the sensors have elevations."
         )
     cells, owners = np.unique(grid.cell_at(points), return_inverse=True)
     slowness = np.bincount(owners, np.interp(samples, depths, 1 / velocities)) / np.bincount(owners)

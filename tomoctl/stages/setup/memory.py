@@ -8,6 +8,7 @@ from pathlib import Path
 from tomoctl.core.errors import InputError
 from tomoctl.inverse.backends import LARGEST_BUDGET, Backend, backend_for
 from tomoctl.inverse.bidiagonal import FEWEST_STEPS, most_steps, step_bytes
+from tomoctl.inverse.iterates import iterate_bytes
 from tomoctl.inverse.krylov import block_width
 from tomoctl.inverse.spectral import spectral_bytes
 from tomoctl.inverse.truncation import DEFAULT_LEADING, within_reach
@@ -79,7 +80,7 @@ def plan_inversion(
     needed = physics_bytes + _solver_bytes(settings, count, size)
     width = block_width(count)
     if settings.regularizer.kind == "cg":
-        per_step, steps = 8 * size * (width + 1), most_steps((count, size), 1)
+        per_step, steps = iterate_bytes((count, size)), most_steps((count, size), 1)
     else:
         per_step = step_bytes(count, width) if name == "krylov" else 0
         steps = most_steps((count, size), width)
