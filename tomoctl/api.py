@@ -12,7 +12,7 @@ from tomoctl.io.folder import Folder
 from tomoctl.io.given_picks import picks_table
 from tomoctl.result import Result, public
 from tomoctl.spec.load import Spec, load_spec
-from tomoctl.workflow.fingerprint import STAGES
+from tomoctl.spec.schema import STAGES
 from tomoctl.workflow.runner import Options, case_files, run_cases, run_in_memory
 
 _GIVEN = "given-picks.csv"  # keeps the picks beside the results, so that their spec reruns

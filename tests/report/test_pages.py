@@ -93,6 +93,7 @@ def test_a_line_can_be_read_recoloured_and_printed(cli, visit):
     result, page = tomoctl.open_result("results/spec/invert.npz"), visit("results/spec/report.html")
     assert Path("results/spec/report.html").stat().st_size < 8e6
     assert page.inner_text("h2 >> nth=0") == "Verdict"
+    page.wait_for_function("() => [...document.images].every(image => image.complete)")
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     column = len(result["x_edges"]) // 2
     row = np.flatnonzero(result["coverage"][:, column] > 0)[4]
@@ -206,7 +207,7 @@ def test_a_pick_is_dragged_saved_and_used(cli, visit):
 
     drag(12, 30)
     page.keyboard.press("ArrowRight")
-    page.wait_for_function("() => document.querySelector('#gather').selectedIndex == 1")
+    page.wait_for_selector("#traces[data-drawn='1']")
     width = page.locator(".trace >> nth=7").bounding_box()["width"]
     for _ in range(6):
         page.keyboard.press("-")

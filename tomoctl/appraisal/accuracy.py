@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Indices, percent_error, rms
+from tomoctl.core.arrays import Array, Indices, Mask, percent_error, rms
 from tomoctl.model.domain import Domain
 from tomoctl.model.quantity import Quantity
 
 DEVIATIONS_95 = 1.96  # to either side, hold 95% of a Gaussian
+FEWEST_HELD = 80  # percent of cells, below which 95% intervals are too narrow
 
 
 def rms_without(residual: Array, mispicks: Indices) -> float:
@@ -45,8 +46,13 @@ class Truth:
         with np.errstate(invalid="ignore", over="ignore"):
             return np.sqrt(np.mean((models[active] - truth[active, None]) ** 2, axis=0))
 
+    def held(self, parameters: Array, deviation: Array, reach: float = DEVIATIONS_95) -> Mask:
+        """Which cells have the truth within so many deviations: on a grid, those of the image."""
+        if self.cells.grid is None:
+            return np.abs(parameters - self.parameters) <= reach * deviation
+        half = reach * self.quantity.image_deviation(parameters, deviation)
+        return np.abs(self.quantity.image_of(parameters) - self.image) <= half
+
     def percent_held(self, parameters: Array, deviation: Array) -> float:
-        """How many of the cells have the true image within their 95% interval."""
-        half = DEVIATIONS_95 * self.quantity.image_deviation(parameters, deviation)
-        held = np.abs(self.quantity.image_of(parameters) - self.image) <= half
-        return float(100 * held[self.cells.active].mean())
+        """How many of the cells have the truth within their 95% interval."""
+        return float(100 * self.held(parameters, deviation)[self.cells.active].mean())

@@ -8,6 +8,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.text import name_numbers
 from tomoctl.core.units import WAVES, shown_time, shown_velocity, wave_at
 from tomoctl.inverse.robust import MEDIAN_TO_DEVIATION, weights_of
+from tomoctl.inverse.solvers.tikhonov import TikhonovFamily
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.survey.picks import distinct_points
 from tomoctl.survey.survey import Survey
@@ -170,6 +171,22 @@ def _misplaced_sensor(estimate: Estimate, survey: Survey, notes: Notes) -> None:
                 "mispicks. Check its position in data.file before its traces.",
                 "doubtful",
             )
+
+
+def undetermined(estimate: Estimate, unregularized: bool) -> int:
+    """How many independent changes of the unknowns neither the data nor the regularizer sees.
+
+    For a problem too large to decompose it is a lower limit.
+    """
+    family, active = estimate.family, estimate.parameterization.unknowns.active
+    if not (unregularized or estimate.value == 0):
+        if not isinstance(family, TikhonovFamily):
+            return 0
+        modes = family.penalty.null_space[active]
+        return max(int(np.linalg.matrix_rank(modes)) - family.free.count, 0) if modes.size else 0
+    system = family.system
+    rank = min(system.count, int(np.count_nonzero(system.column_squares[active])))
+    return int(active.sum()) - (round(estimate.freedom) if family.quick else rank)
 
 
 _SIGNS = (

@@ -75,6 +75,11 @@ def null_space(system: System, unknowns: Domain) -> NullSpace | None:
     """The changes of the unknowns that no datum sees, from an SVD, if that is within reach."""
     if not within_reach(system.shape) or min(system.shape) ** 2 * max(system.shape) > _MOST_WORK:
         return None
+    name = "null space", unknowns.active.tobytes()
+    return system.once(name, partial(_null_space, system, unknowns), 8.0 * MOST_KEPT)
+
+
+def _null_space(system: System, unknowns: Domain) -> NullSpace:
     active, count = unknowns.active, int(unknowns.active.sum())
     matrix = system.dense[:, active]
     norms = np.linalg.norm(matrix, axis=0) if unknowns.grid is None else np.ones(count)

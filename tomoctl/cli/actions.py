@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import time
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +12,26 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from tomoctl.cli import tables
-from tomoctl.cli.failures import BAD_INPUT, FAILED, MISSED, guarded, show_failure
+from tomoctl.cli.failures import (
+    BAD_INPUT,
+    FAILED,
+    MISSED,
+    guarded,
+    message_of,
+    show_failure,
+    status_of,
+)
 from tomoctl.cli.terminal import Terminal
 from tomoctl.core.errors import InputError
-from tomoctl.core.text import shown
 from tomoctl.spec.templates import DEFAULT, template_text, templates
 
 if TYPE_CHECKING:
     from tomoctl.spec.load import Spec
+    from tomoctl.workflow.automation import Suite
     from tomoctl.workflow.commands import Outcome
+
+
+_MOST_ALIKE = 3  # cases that are named for one error
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,8 @@ class Request:
     scheduler: str | None = None
     debug: bool = False
     matrix: bool = False
+    depfile: Path | None = None
+    junit: Path | None = None
 
 
 def _overrides(sets: list[str]) -> dict[str, Any]:
@@ -59,13 +73,55 @@ def _outcome(
 
 
 def _show_verdicts(spec: "Spec", verdicts: list[dict[str, Any]], terminal: Terminal) -> set[int]:
+    from tomoctl.studies.expectations import in_words
+
     missed = [verdict for verdict in verdicts if not verdict["met"]]
     terminal.say(f"{len(verdicts) - len(missed)} of {len(verdicts)} expectations met.")
     for verdict in missed:
-        where = f'{spec.name}, case "{verdict["case"]}"' if verdict["case"] else spec.name
-        value = shown(verdict["value"])
-        terminal.error(f"{where}: {verdict['metric']} is {value}, expected {verdict['bound']}.")
+        kind = "group" if "statistic" in verdict else "case"
+        where = f'{spec.name}, {kind} "{verdict["case"]}"' if spec.has_cases else spec.name
+        terminal.error(f"{where}: {in_words(verdict)}")
     return {MISSED} if missed else set()
+
+
+def _show_cases(outcome: "Outcome", in_full: bool, terminal: Terminal) -> None:
+    from tomoctl.report.study_tables import plan_lines
+    from tomoctl.workflow import brief
+
+    runs, study = outcome.runs, outcome.study
+    grouped = study and study.metrics and (study.repeated or study.least_layouts)
+    if in_full or not (grouped or any("invert" in run.results for run in runs)):
+        tables.show_cases(runs, terminal)
+    elif not grouped:
+        terminal.table("", *brief.cases_table(runs))
+    for table in brief.study_tables(study) if study and grouped else ():
+        terminal.table(*table)
+    for line in plan_lines(study) if study else ():
+        terminal.say(line)
+
+
+def _show_problems(
+    outcome: "Outcome", said: list[str], request: Request, terminal: Terminal
+) -> None:
+    """Warnings, less those `said` already, and errors. What many cases share is said once."""
+    from tomoctl.studies.messages import said_once
+
+    texts = {
+        run.case.name: [t for r in run.results.values() for t in r.warnings if t not in said]
+        for run in outcome.runs
+    }
+    for whose, text in said_once(texts):
+        terminal.warn(f"{whose}: {text}" if whose else text)
+    alike: dict[str, list[tuple[Exception, str]]] = {}
+    for run in outcome.runs:
+        if run.error:
+            text = message_of(run.error).removeprefix(run.case.origin)
+            alike.setdefault(text, []).append((run.error, run.case.origin))
+    for failures in alike.values():
+        for error, origin in failures[:_MOST_ALIKE]:
+            show_failure(error, origin, terminal, request.debug)
+        if (more := len(failures) - _MOST_ALIKE) > 0:
+            terminal.error(f"{more:,} more of the cases failed in the same way.")
 
 
 def _show_outcome(command: str, spec: "Spec", outcome: "Outcome", terminal: Terminal) -> list[str]:
@@ -74,10 +130,7 @@ def _show_outcome(command: str, spec: "Spec", outcome: "Outcome", terminal: Term
 
     runs, in_full = outcome.runs, terminal.verbose or command == "check"
     if spec.has_cases:
-        if in_full or not any("invert" in run.results for run in runs):
-            tables.show_cases(runs, terminal)
-        else:
-            terminal.table("", *brief.cases_table(runs))
+        _show_cases(outcome, in_full, terminal)
         return []
     if runs[0].error:
         return []
@@ -98,18 +151,13 @@ def _show_outcome(command: str, spec: "Spec", outcome: "Outcome", terminal: Term
 
 def _perform_one(
     command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal
-) -> tuple[Any, set[int]]:
-    """The command's metrics, and the exit statuses of what went wrong."""
+) -> tuple["Outcome", set[int]]:
+    """What came of it, and the exit statuses of what went wrong."""
     outcome = _outcome(command, spec, root, request, terminal)
     terminal.end_progress()
     said = _show_outcome(command, spec, outcome, terminal) if terminal.talks else []
-    statuses = set()
-    for run in outcome.runs:
-        for result in run.results.values():
-            for warning in (text for text in result.warnings if text not in said):
-                terminal.warn(f"{run.case.name}: {warning}" if run.case.name else warning)
-        if run.error:
-            statuses.add(show_failure(run.error, run.case.origin, terminal, request.debug))
+    _show_problems(outcome, said, request, terminal)
+    statuses = {status_of(run.error) for run in outcome.runs if run.error}
     if command == "run" and not statuses and outcome.verdicts:
         statuses = _show_verdicts(spec, outcome.verdicts, terminal)
     if any(not run.error for run in outcome.runs) and command != "check":
@@ -117,33 +165,87 @@ def _perform_one(
             terminal.say(f"Report: {' and '.join(map(str, outcome.files[::-1]))}")
         for path in outcome.files if command == "export" else ():
             terminal.say(f"Wrote: {path}")
-        if command in ("pick", "run") and "pick" in outcome.runs[0].results:
+        if (
+            command in ("pick", "run")
+            and "pick" in outcome.runs[0].results
+            and spec.keep != "tables"
+        ):
             terminal.say(f"Review the picks: {root / outcome.runs[0].case.folder / 'review.html'}")
+        if outcome.study and outcome.study.repeated:
+            terminal.say(f"Tables: {root / 'study.tex'}, study.csv and cases.csv")
+        if spec.keep != "all" and not spec.study.keep:
+            terminal.say(
+                'So many cases get no figures or reports of their own, unless study.keep = "all".'
+            )
         terminal.say(f"Results: {root}")
-    return outcome.metrics, statuses
+    return outcome, statuses
+
+
+def _loaded(paths: list[Path], roots: list[Path], request: Request) -> list["Spec"]:
+    """The specs, once nothing in any of them or in the flags is left to refuse."""
+    from tomoctl.spec.load import load_spec
+    from tomoctl.workflow import automation
+    from tomoctl.workflow.commands import vetted
+
+    specs = [load_spec(path, _overrides(request.sets)) for path in paths]
+    if len({spec.name.casefold() for spec in specs}) < len(specs):
+        raise InputError("Two specs have one name, and would share a folder; run them apart.")
+    automation.check_destinations(request.depfile, request.junit)
+    if request.depfile:
+        inputs = dict(zip(roots, map(automation.inputs_of, paths, specs), strict=True))
+        automation.write_file(request.depfile, automation.dependencies(inputs))
+    for spec in specs[1:]:
+        vetted(spec)
+    return specs
+
+
+def _perform_all(
+    command: str, paths: list[Path], request: Request, terminal: Terminal, suites: list["Suite"]
+) -> set[int]:
+    """Gives the exit statuses of what went wrong, and adds to the `suites` as it goes."""
+    from tomoctl.spec.load import spec_name
+    from tomoctl.workflow import automation
+
+    started, several = time.time(), len(paths) > 1
+    roots = [(request.out or Path("results")) / spec_name(path) for path in paths]
+    roots = [request.out] if request.out and not several else roots
+    for root in roots if command == "run" else ():
+        automation.remove_stamp(root, terminal.warn)
+    statuses, metrics, stamps = set[int](), {}, {}
+    for spec, root in zip(_loaded(paths, roots, request), roots, strict=True):
+        if several:
+            terminal.say(f"== {spec.title}")
+        begun = time.monotonic()
+        outcome, failures = _perform_one(command, spec, root, request, terminal)
+        errors = {run.case.name: message_of(run.error) for run in outcome.runs if run.error}
+        suites.append(
+            automation.Suite(spec.name, time.monotonic() - begun, outcome.verdicts, errors)
+        )
+        metrics[spec.name], stamps[root] = outcome.metrics, outcome.fingerprint
+        statuses |= failures
+    if request.junit:
+        automation.write_file(request.junit, automation.junit(suites))
+    if any(metrics.values()):
+        terminal.json(metrics if several else next(iter(metrics.values())))
+    for root, fingerprint in stamps.items() if command == "run" and not statuses else ():
+        automation.write_stamp(root, fingerprint, started, terminal.warn)
+    return statuses
 
 
 def perform(command: str, paths: list[Path], request: Request, terminal: Terminal) -> None:
     statuses: set[int] = set()
+    suites: list[Suite] = []
     with guarded(terminal, request.debug), warnings.catch_warnings():
-        from tomoctl.spec.load import load_spec
-
         if not request.debug:  # NumPy's notes on overflow mean nothing to a user
             warnings.simplefilter("ignore", RuntimeWarning)
-        specs = [load_spec(path, _overrides(request.sets)) for path in paths]
-        if len({spec.name.casefold() for spec in specs}) < len(specs):
-            raise InputError("Two specs have one name, and would share a folder; run them apart.")
-        metrics, several = {}, len(specs) > 1
-        for spec in specs:
-            root = (request.out or Path("results")) / spec.name
-            if several:
-                terminal.say(f"== {spec.title}")
-            elif request.out:
-                root = request.out
-            metrics[spec.name], failures = _perform_one(command, spec, root, request, terminal)
-            statuses |= failures
-        if any(metrics.values()):
-            terminal.json(metrics if several else metrics[specs[0].name])
+        try:
+            statuses = _perform_all(command, paths, request, terminal, suites)
+        except BaseException as error:
+            if request.junit:
+                from tomoctl.workflow.automation import write_stopped
+
+                write_stopped(request.junit, suites, message_of(error))
+            raise
     gravest = next((status for status in (BAD_INPUT, FAILED, MISSED) if status in statuses), 0)
     raise typer.Exit(gravest)
 

@@ -52,6 +52,13 @@ Scheduler = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Run them on this Dask scheduler."),
 ]
+Depfile = Annotated[
+    Path | None,
+    typer.Option("--depfile", metavar="FILE", help="Write the inputs of the stamp, for Make."),
+]
+Junit = Annotated[
+    Path | None, typer.Option("--junit", metavar="FILE", help="Write [expect] as JUnit results.")
+]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of a failure.")]
 Matrix = Annotated[bool, typer.Option("--matrix", help="Also write the matrix, as Matrix Market.")]
 
@@ -126,10 +133,14 @@ def run(
     no_figures: NoFigures = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    depfile: Depfile = None,
+    junit: Junit = None,
     debug: Debug = False,
 ) -> None:
     """Run each stage that applies, write the report and the exports, then check [expect]."""
-    request = actions.Request(out, sets or [], not no_figures, jobs, scheduler, debug)
+    request = actions.Request(
+        out, sets or [], not no_figures, jobs, scheduler, debug, depfile=depfile, junit=junit
+    )
     actions.perform("run", specs, request, Terminal(as_json, quiet, verbose))
 
 

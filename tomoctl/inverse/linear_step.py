@@ -43,7 +43,7 @@ def _bounded(
 ) -> tuple[BarrierRun | None, Array | float]:
     """The barrier's run, if one is needed or quick, and the force of the bounds on each cell."""
     system, bounds, term = family.system, problem.bounds, family.term(value)
-    if bounds is None:
+    if bounds is None or family.bounded:
         return None, 0.0
     if isinstance(family, TikhonovFamily) and value > 0 and not family.penalty.cheap_precision:
         if bounds.hold(model):
@@ -74,6 +74,8 @@ def linear_minimum(
         model = problem.reference + family.solution(value)
     barrier, force = _bounded(problem, family, value, model)
     model = barrier.model if barrier else model
+    if problem.bounds and family.bounded:  # adding the reference may round across a bound
+        model = model.clip(problem.bounds.lower, problem.bounds.upper)
     log_anisotropy, pull = state.log_anisotropy, None
     if term and not problem.forward.linear:  # at a minimum, the data and the bounds pull as hard
         pull = system.tdot(system.rhs - system.dot(model - problem.reference)) + force

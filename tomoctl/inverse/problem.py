@@ -67,7 +67,7 @@ class Problem:
         if (state.model != self.reference).any():
             data = data + jacobian.dot(state.model - self.reference)
         if state.by_anisotropy is None:
-            return System(jacobian, data, weighting)
+            return System(jacobian, data, weighting, self.forward.linear and not self.robust)
         column = np.nan_to_num(state.by_anisotropy)
         variance = _FREE / (np.sum((weighting.weights * column) ** 2) or 1.0)
         statics = with_column(weighting.statics, column, variance)

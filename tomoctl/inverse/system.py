@@ -1,22 +1,37 @@
 """One weighted linear problem."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, by_rows
 from tomoctl.core.operators import Operator
+from tomoctl.core.sharing import shared
 from tomoctl.inverse.weighting import Weighting
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The misfit |A x - b|^2, where A and b are the Jacobian and the data, made white."""
+    """The misfit |A x - b|^2, where A and b are the Jacobian and the data, made white.
+
+    It `recurs` if A depends on neither the model nor the data, so that other cases may have it too.
+    """
 
     jacobian: Operator
     data: Array
     weighting: Weighting
+    recurs: bool = False
+
+    def once(self, name: Hashable | None, build: Callable[[], T], size: float) -> T:
+        """Work on A alone, of about `size` bytes, which is shared if it has a `name`."""
+        if name is None or not self.recurs or self.weighting.statics:
+            return build()
+        return shared(lambda: (self.jacobian, self.weights.tobytes(), name), build, size)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -46,7 +61,8 @@ class System:
 
     @cached_property
     def dense(self) -> Array:
-        return self.whiten(self.jacobian.to_dense())
+        size = 8.0 * self.shape[0] * self.shape[1]
+        return self.once("dense", lambda: self.whiten(self.jacobian.to_dense()), size)
 
     @cached_property
     def gram(self) -> Array:

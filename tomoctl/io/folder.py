@@ -15,6 +15,7 @@ from tomoctl.io.locking import locked
 Content = bytes | Callable[[BinaryIO], None]
 Group = tuple[str, Mapping[str, Content]]  # a fingerprint, and files by name
 
+STAMP = "passed"  # there while the last run ended well
 _RECORD = ".tomoctl.json"
 _LOCK = ".tomoctl.lock"
 _PARTIAL = ".tomoctl-partial-"
@@ -108,7 +109,7 @@ class Folder:
         )
         return names if current else []
 
-    def _stage(self, name: str, content: Content) -> Path:
+    def _stage(self, content: Content) -> Path:
         partial = self.path / f"{_PARTIAL}{os.urandom(8).hex()}.tmp"
         with partial.open("xb") as file:
             if isinstance(content, bytes):
@@ -134,6 +135,12 @@ class Folder:
             f"{self.path / name} was not as tomoctl wrote it, so it is kept as {spare.name}."
         )
 
+    def clear(self, name: str) -> None:
+        """Free the name of a file that is a group of its own."""
+        self.replace({name: ("", {})})
+        if os.path.lexists(self.path / name):
+            self._set_aside(name)
+
     def replace(self, groups: Mapping[str, Group]) -> None:
         """Write each group's files. Nothing changes until all are on the disk."""
         before = self._record()
@@ -143,13 +150,13 @@ class Folder:
             for name, content in files.items():
                 if key := self._key_that_reads(name):
                     raise _unusable(self.path, f"its {name} is {key}, and would be replaced")
-                staged[name] = self._stage(name, content)
+                staged[name] = self._stage(content)
                 after[name] = {
                     "group": group,
                     "fingerprint": fingerprint,
                     "sha256": _digest(staged[name]),
                 }
-        record = self._stage(_RECORD, json.dumps(after, indent=1).encode())
+        record = self._stage(json.dumps(after, indent=1).encode())
         for name, partial in staged.items():
             target = self.path / name
             ours = self._intact(name, before) or self._intact(name, after)

@@ -89,12 +89,27 @@ def find_records(patterns: Sequence[str], key: str = "records.files") -> Found:
     return Found(list(paths), names, [path.name for path in passed])
 
 
+def files_behind(pattern: str) -> list[Path]:
+    """Every file that is read for a pattern, and the folders in which a new one would count."""
+    whole = Path(pattern)
+    try:
+        paths = find_records([pattern]).paths
+    except InputError:
+        return [whole]
+    parts = [part for path in paths for part in _parts(path)]
+    return parts if whole.is_file() else [*parts, *(path.parent for path in paths)]
+
+
+def _parts(path: Path) -> list[Path]:
+    return list(filter(None, (path, *(mala.beside(path, s) for s in mala.COMPANIONS))))
+
+
 def content_hash(found: Found) -> str:
     """Of the names and contents, read a block at a time."""
     total = hashlib.sha256()
     for name, path in zip(found.names, found.paths, strict=True):
         total.update(os.fsencode(name))
-        for part in filter(None, (path, *(mala.beside(path, s) for s in mala.COMPANIONS))):
+        for part in _parts(path):
             with opened(part), part.open("rb") as stream:
                 total.update(hashlib.file_digest(stream, "sha256").digest())
     return total.hexdigest()

@@ -9,6 +9,7 @@ from tomoctl.report.blocks import (
     Block,
     Document,
     Explorer,
+    Image,
     bullets,
     document,
     inert,
@@ -19,14 +20,34 @@ from tomoctl.report.blocks import (
 )
 from tomoctl.report.captions import Gallery
 from tomoctl.report.expectations import Verdicts, expectations, tally
-from tomoctl.report.facts import ALONG_RAYS, image_metric, physics_name, quantity_of
+from tomoctl.report.facts import ALONG_RAYS, physics_name
 from tomoctl.report.labels import data_unit, parameter_name
-from tomoctl.report.numbers import UNKNOWN, Unit, capital, counted, number, percent
+from tomoctl.report.numbers import UNKNOWN, Unit, counted, number, percent
+from tomoctl.report.study_tables import (
+    differences_table,
+    figure_name,
+    groups_table,
+    key_label,
+    plan_lines,
+)
+from tomoctl.spec.load import Spec
+from tomoctl.spec.method import CONTROLS
+from tomoctl.studies.messages import said_once
+from tomoctl.studies.study import Study
+
+_KEPT = {
+    "results": "Each case has its results and summary in a folder of its own. "
+    '`study.keep = "all"` adds its figures, report and exports.',
+    "tables": "The cases have no folders, since only the tables are kept.",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class CaseResults:
-    """A case's current results by stage, perhaps without arrays, and its error if it failed."""
+    """A case's current results by stage, perhaps without arrays, and its error if it failed.
+
+    `folder` is empty if it has no report of its own.
+    """
 
     name: str
     folder: str
@@ -49,8 +70,8 @@ def _method(results: list[Result]) -> dict[str, str]:
     if kind in (UNKNOWN, "none"):
         return {"Regularizer": kind, "Selector": UNKNOWN, "λ": UNKNOWN}
     value = number(metrics.get("lambda", metrics.get("chosen")))
-    counts = {"tsvd": " kept", "cg": " steps"}.get(kind, "")
-    return {"Regularizer": kind, "Selector": metrics["selector"], "λ": value + counts}
+    counts = {"keep": " kept", "steps": " steps"}.get(CONTROLS.get(kind, ""), "")
+    return {"Regularizer": kind, "Selector": metrics.get("selector", UNKNOWN), "λ": value + counts}
 
 
 def _row(case: CaseResults) -> dict[str, str]:
@@ -60,7 +81,7 @@ def _row(case: CaseResults) -> dict[str, str]:
     modelled = [result for result in results if result.stage != "pick"]
     unit = data_unit(case.results["invert"]) if invert else Unit()
     warnings = {warning for result in results for warning in result.warnings}
-    report = link(case.name, f"{case.folder}/report.md")
+    report = link(case.name, f"{case.folder}/report.md") if case.folder else inert(case.name)
     return {
         "Case": f"{inert(case.name)} (**failed**)" if case.error else report,
         "Verdict": invert.get("verdict", UNKNOWN),
@@ -71,9 +92,6 @@ def _row(case: CaseResults) -> dict[str, str]:
         "Withheld RMS": unit.of(invert.get("withheld_rms")),
         "Noise": percent(invert.get("noise_percent")),
         "Data error": percent(invert.get("data_error_percent")),
-        "Image error": percent(
-            image_metric(case.results["invert"], "{}_error_percent") if invert else None
-        ),
         "Model error": percent(invert.get("model_error_percent")),
         "Attenuation error": percent(
             _metrics(case, "attenuation").get("attenuation_error_percent")
@@ -96,11 +114,7 @@ def comparison_table(cases: Sequence[CaseResults]) -> Block:
         return ""
     alike = len({row["Physics"] for row in rows} - {UNKNOWN}) < 2
     header = [heading for heading in rows[0] if heading != "Physics" or not alike]
-    images = {
-        quantity_of(case.results["invert"]).image.name for case in cases if "invert" in case.results
-    }
-    named = [heading.replace("Image", capital(" or ".join(sorted(images)))) for heading in header]
-    return table(named, ([row[heading] for heading in header] for row in rows))
+    return table(header, ([row[heading] for heading in header] for row in rows))
 
 
 def _extremes(cases: Sequence[CaseResults]) -> str:
@@ -127,39 +141,62 @@ def _key(cases: Sequence[CaseResults]) -> str:
 
 
 def _warnings(cases: Sequence[CaseResults]) -> Block:
-    """Each warning once, after the cases that gave it."""
-    names: dict[str, list[str]] = {}
-    for case in cases:
-        for text in dict.fromkeys(t for result in case.results.values() for t in result.warnings):
-            names.setdefault(text, []).append(inert(case.name))
-    return bullets(
-        f"{'Every case' if len(some) == len(cases) else ', '.join(some)}: {inert(text)}"
-        for text, some in names.items()
+    texts = {c.name: [t for result in c.results.values() for t in result.warnings] for c in cases}
+    return bullets(f"{inert(whose)}: {inert(text)}" for whose, text in said_once(texts))
+
+
+def _comparison(study: Study, gallery: Gallery) -> Block:
+    """The figures, then the differences between methods, then each group."""
+    figures = (
+        Image(file, f"The comparison, against {inert(key_label(key).lower())}.")
+        for key in study.against
+        if (file := gallery.file(f"study-{figure_name(key)}"))
+    )
+    paired = sentences(
+        "Each difference is taken between two cases with the same noise.",
+        "It is averaged over the rest of the sweep; `differences.csv` has every point."
+        * (len(study.differences) > len(study.overall)),
+        "n counts the seeds, and the interval is Student's. A star marks one that leaves out "
+        "zero, as one in twenty would by chance.",
+    )
+    groups = sentences(
+        "A group is the cases that differ only in the seed of their noise." * study.repeated,
+        "`study.tex` has this table for LaTeX, and `study.csv` and `cases.csv` have every metric.",
+    )
+    differences = [paired, differences_table(study, study.overall).block()] if study.overall else []
+    tabulated = study.metrics and (study.repeated or study.targets)
+    return section(
+        "Comparison",
+        bullets(map(inert, plan_lines(study))),
+        list(figures),
+        section("Differences between methods", differences),
+        section("Groups", [groups, groups_table(study).block()] if tabulated else ""),
     )
 
 
 def comparison_report(
-    title: str,
-    description: str,
-    cases: Sequence[CaseResults],
-    figures: list[str],
-    verdicts: Verdicts,
+    spec: Spec, cases: Sequence[CaseResults], study: Study, figures: list[str], verdicts: Verdicts
 ) -> Document:
-    """One table of all the cases, and links to their own reports."""
-    failed = [case for case in cases if case.error]
+    """The comparison of the groups, and then one table of all cases, with links to their own."""
+    failed = {case.name: [case.error] * bool(case.error) for case in cases}
+    count = sum(map(len, failed.values()))
     summary = sentences(
-        f"{counted(len(cases), 'case')}{f', of which {len(failed)} failed' if failed else ''}.",
+        counted(len(cases), "case")
+        + f" in {counted(len(study.groups), 'group')}" * study.repeated
+        + f", of which {count} failed" * bool(count)
+        + ".",
         _extremes(cases),
         f"Expectations: {tally(verdicts)}" * bool(verdicts),
     )
     gallery = Gallery(figures)
+    listed = [comparison_table(cases), _key(cases)] if spec.keep == "all" else _KEPT[spec.keep]
     return document(
-        title,
-        description,
-        section(
-            "Cases", summary, comparison_table(cases), _key(cases), Explorer(), gallery.of("cases")
-        ),
-        section("Failed cases", bullets(f"{inert(c.name)}: {inert(c.error)}" for c in failed)),
+        spec.title,
+        spec.description,
+        summary,
+        _comparison(study, gallery),
+        section("Failed cases", bullets(f"{inert(w)}: {inert(t)}" for w, t in said_once(failed))),
+        section("Cases", listed, [Explorer()] * (spec.keep == "all"), gallery.of("cases")),
         section("Warnings", _warnings(cases)),
         expectations(verdicts, with_cases=True),
     )

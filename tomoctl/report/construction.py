@@ -11,7 +11,7 @@ from tomoctl.report.captions import Gallery
 from tomoctl.report.facts import is_elevation, length_unit, settings
 from tomoctl.report.labels import SHIFT_KINDS, control_name, data_unit, parameter_name
 from tomoctl.report.numbers import counted, number, percent
-from tomoctl.spec.method import SPECTRAL_KINDS
+from tomoctl.spec.method import ALGEBRAIC_KINDS, CONTROLS
 
 _REGULARIZERS = {
     "none": "plain least squares",
@@ -22,6 +22,9 @@ _REGULARIZERS = {
     "taper": "it penalizes anomalies more, the further they are from given points or axes",
     "tsvd": "only the largest singular values are kept",
     "cg": "conjugate gradients are stopped early",
+    "art": "the model is fitted to one datum after another, in a limited number of sweeps",
+    "sirt": "the residuals are spread back along all rays at once, a limited number of times",
+    "backprojection": "the residuals are spread back along their rays, once",
     "tv": "total variation, which favours blocks with sharp edges",
     "covariance": "a geostatistical prior, which favours ground that is correlated over distance",
     "sum": "a weighted sum of terms",
@@ -42,6 +45,7 @@ _BACKENDS = {
     "spectral": "one factorization serves every λ",
     "krylov": "one Golub-Kahan run serves every λ",
     "svd": "a singular value decomposition",
+    "iteration": "each step starts from the last",
 }
 
 
@@ -51,10 +55,15 @@ def _named(kind: str, meanings: Mapping[str, str]) -> str:
 
 def _objective(result: Result) -> str:
     inversion, name = settings(result, "inversion"), parameter_name(result)
-    penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in SPECTRAL_KINDS)
+    penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in CONTROLS)
     mapping = PARAMETERIZATIONS[inversion["parameters"]] if "parameters" in inversion else Cells
     mapping = Layers if result.metrics.get("layers", 1) > 1 else mapping
     unknown = mapping.meaning.format(name) if "x_edges" in result else f"{name}s"
+    if result.metrics["regularizer"] in ALGEBRAIC_KINDS:
+        return (
+            f"**Objective.** `predicted = observed` is approached in steps, for the {unknown}. "
+            "Every datum counts the same."
+        )
     return sentences(
         f"**Objective.** `|W (predicted − observed)|²{penalty}` is minimized, where m holds the "
         f"{unknown}.",
@@ -93,7 +102,7 @@ def _regularizer(result: Result) -> str:
 
 def _selector(result: Result) -> str:
     metrics = result.metrics
-    if metrics["regularizer"] == "none":
+    if metrics["regularizer"] in ("none", "backprojection"):
         return ""
     name, value = control_name(result), number(metrics.get("lambda", metrics.get("chosen")))
     value = f"λ = {value}" if name == "λ" else f"{value} {name.removesuffix(' kept')}"
@@ -111,10 +120,10 @@ def _bounds(result: Result) -> str:
     if not (bounds := settings(result, "bounds")):
         return ""
     metrics, limits = result.metrics, bounds.get("velocity")
+    cuts = metrics.get("layers", 1) > 1 or metrics["regularizer"] in ALGEBRAIC_KINDS
     return sentences(
-        f"**Bounds.** {'Cutting off' if metrics.get('layers', 1) > 1 else 'A logarithmic barrier'} "
-        "keeps the model within its bounds"
-        + (f", {number(limits[0])} to {number(limits[1])} m/s." if limits else "."),
+        f"**Bounds.** {'Cutting off' if cuts else 'A logarithmic barrier'} keeps the model within "
+        "its bounds" + (f", {number(limits[0])} to {number(limits[1])} m/s." if limits else "."),
         f"It took {counted(metrics['barrier_steps'], 'step')}."
         if "barrier_steps" in metrics
         else "",

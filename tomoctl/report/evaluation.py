@@ -1,4 +1,4 @@
-"""How good the estimate is: its fit, its uncertainty, and the studies around it."""
+"""How good the estimate is: its fit, its uncertainty, and the analyses around it."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tomoctl.appraisal.coverage import typical_share
 from tomoctl.io.results import Result
-from tomoctl.report import studies
+from tomoctl.report import analyses
 from tomoctl.report.blocks import Block, Blocks, bullets, section, sentences, table
 from tomoctl.report.captions import Gallery
 from tomoctl.report.facts import (
@@ -21,7 +21,7 @@ from tomoctl.report.facts import (
     quantity_of,
 )
 from tomoctl.report.labels import data_unit, drawn_name, noise_origin, parameter_name
-from tomoctl.report.numbers import UNKNOWN, capital, coordinate, counted, number, percent
+from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number, percent
 
 _MOST_MISPICKS = 50
 _COPIES = (
@@ -42,8 +42,7 @@ def _fit(result: Result) -> list[Block]:
     errors = {
         "Noise": metrics.get("noise_percent"),
         "Data error": metrics["data_error_percent"],
-        f"{capital(drawn_name(result))} error": image_metric(result, "{}_error_percent"),
-        f"{capital(parameter_name(result))} error": metrics.get("model_error_percent"),
+        f"Model error ({parameter_name(result)})": metrics.get("model_error_percent"),
     }
     return [
         table(list(sizes), [list(sizes.values())]),
@@ -76,7 +75,7 @@ def _coefficients(result: Result) -> Block:
         "Scatter under noise": "parameter_scatter",
         "Posterior deviation": "parameter_std",
     }
-    return studies.parameter_table(result, columns)
+    return analyses.parameter_table(result, columns)
 
 
 def _mispicks(result: Result) -> Blocks:
@@ -163,16 +162,22 @@ def evaluation(results: Mapping[str, Result], gallery: Gallery) -> Block:
     parts = []
     if "invert" in results:
         result = results["invert"]
-        appraisal = gallery.of("invert-uncertainty", "invert-samples", "invert-checkerboard")
+        appraisal = gallery.of(
+            "invert-uncertainty",
+            "invert-samples",
+            "invert-checkerboard",
+            "invert-point-spread",
+            "invert-resolution",
+        )
         parts += [
             section("Fit", *_fit(result), gallery.of("invert-fit", "invert-residuals")),
             section("Mispicks", _mispicks(result)),
             section("How far to trust it", _coefficients(result), _trust(result), appraisal),
         ]
     for stage, heading, blocks in (
-        ("select-lambda", "Selectors compared", studies.selectors),
-        ("stability", "Stability, bias and uniqueness", studies.stability),
-        ("svd-criteria", "Singular values", studies.truncation),
+        ("select-lambda", "Selectors compared", analyses.selectors),
+        ("stability", "Stability, bias and uniqueness", analyses.stability),
+        ("svd-criteria", "Singular values", analyses.truncation),
     ):
         if stage in results:
             parts.append(section(f"{heading}", *blocks(results[stage]), gallery.of(stage)))

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tomoctl.core.text import shown
-from tomoctl.report.blocks import Block, inert, section, table
+from tomoctl.report.blocks import Block, inert, section, sentences, table
+from tomoctl.studies.expectations import quantity
 
 Verdicts = Sequence[Mapping[str, Any]]
+
+_MOST_LISTED = 60  # rows, which fill a page or two
 
 
 def tally(verdicts: Verdicts) -> str:
@@ -15,15 +18,18 @@ def tally(verdicts: Verdicts) -> str:
 
 
 def expectations(verdicts: Verdicts, with_cases: bool) -> Block:
+    """Of many, only those that were missed."""
+    listed = verdicts if len(verdicts) <= _MOST_LISTED else [v for v in verdicts if not v["met"]]
+    rest = "`summary.json` lists all." * (len(listed) < len(verdicts))
     rows = (
         [
             inert(verdict["case"]) if with_cases else "",
-            inert(verdict["metric"]),
+            inert(quantity(verdict)),
             "no value" if verdict["value"] is None else inert(shown(verdict["value"])),
             inert(verdict["bound"]),
             "met" if verdict["met"] else "**missed**",
         ]
-        for verdict in verdicts
+        for verdict in listed
     )
     header = ["Case", "Metric", "Value", "Bound", "Outcome"]
-    return section("Expectations", tally(verdicts), table(header, rows))
+    return section("Expectations", sentences(tally(verdicts), rest), table(header, rows))

@@ -33,10 +33,19 @@ def settings(result: Result, section: str) -> dict[str, Any]:
 
 
 def look_of(result: Result) -> FigureSettings:
-    """`range` and `contours` are velocities, so they do not hold for other images."""
-    table = settings(result, "figures")
+    """`range` and `contours` are velocities, so they do not hold for other images.
+
+    By default a simulated estimate is drawn as its truth is, so that the two can be compared.
+    """
+    measured = is_measured(result)
+    table: dict[str, Any] = {
+        "crop": measured,
+        "smooth": measured,
+        "contours": None if measured else (),
+    }
+    table |= settings(result, "figures")
     if result.stage in ALONG_RAYS:
-        table |= {"range": None, "contours": None if table.get("contours", True) else ()}
+        table |= {"range": None, "contours": () if table["contours"] in ([], ()) else None}
     return FigureSettings.model_construct(**table)
 
 

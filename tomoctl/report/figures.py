@@ -15,13 +15,17 @@ from tomoctl.report.plots import (
     data,
     gathers,
     model,
+    resolution,
     selection,
     stability,
+    study,
     truncation,
 )
 from tomoctl.report.plots.sheet import Sheet, drawing, saved
 from tomoctl.report.site import Site
+from tomoctl.report.study_tables import figure_name
 from tomoctl.spec.figures import FigureSettings
+from tomoctl.studies.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +38,7 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
         "rays": model.rays,
         "coverage": model.coverage,
         "data": data.exact_data,
+        "matrix": resolution.matrix,
     },
     "noise": {"data": data.noise},
     "invert": {
@@ -48,6 +53,8 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
         "uncertainty": model.uncertainty,
         "samples": model.samples,
         "checkerboard": model.checkerboard,
+        "point-spread": resolution.point_spreads,
+        "resolution": resolution.resolution_matrix,
         "shifts": data.time_shifts,
     },
     "select-lambda": {"curves": selection.selector_curves, "lcurve": selection.l_curve},
@@ -56,12 +63,15 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
         "bias": stability.bias,
         "scatter": stability.scatter,
         "lines": stability.fitted_lines,
+        "solutions": stability.solutions,
     },
     "svd-criteria": {
         "curves": truncation.criteria,
         "zoom": truncation.zoomed,
         "consensus": truncation.tomograms,
         "rank": truncation.tomograms_at_rank,
+        "spectrum": truncation.spectrum,
+        "picard": truncation.picard,
     },
     "attenuation": {
         "tomogram": along_rays.attenuation,
@@ -93,11 +103,13 @@ def _drawings(result: Result) -> Drawings:
     }
 
 
-def _files(prefix: str, drawings: Drawings, look: FigureSettings) -> Iterator[tuple[str, bytes]]:
+def _files(
+    prefix: str, drawings: Drawings, look: FigureSettings, *also: str
+) -> Iterator[tuple[str, bytes]]:
     for name, draw in drawings.items():
         if sheet := draw():
             figure = sheet.finished()
-            for kind in dict.fromkeys(look.formats):
+            for kind in dict.fromkeys((*look.formats, *also)):
                 yield f"{prefix}-{name}.{kind}", saved(figure, kind, look.dpi)
 
 
@@ -107,11 +119,14 @@ def draw_figures(result: Result) -> dict[str, bytes]:
         return dict(_files(result.stage, _drawings(result), look_of(result)))
 
 
-def draw_comparison(cases: Sequence[CaseResults], look: FigureSettings) -> dict[str, bytes]:
-    """The figures that set the cases side by side, by file name."""
+def draw_comparison(
+    cases: Sequence[CaseResults], compared: Study, look: FigureSettings
+) -> dict[str, bytes]:
+    """The figures that set the cases side by side, by file name. A paper wants a study's as PDF."""
     drawings = {name: partial(draw, cases) for name, draw in COMPARISONS.items()}
+    curves = {figure_name(key): partial(study.against, compared, key) for key in compared.against}
     with drawing():
-        return dict(_files("cases", drawings, look))
+        return dict(_files("study", curves, look, "pdf")) | dict(_files("cases", drawings, look))
 
 
 def figure_names(result: Result) -> list[str]:

@@ -3,9 +3,10 @@
 from tomoctl.core.arrays import Array, typical
 from tomoctl.io.results import Result
 from tomoctl.report.facts import is_measured, quantity_of, settings
-from tomoctl.report.numbers import Unit, capital, percent, unit_for
+from tomoctl.report.numbers import Unit, capital, number, percent, unit_for
+from tomoctl.spec.method import CONTROLS
 
-CONTROLS = {"lambda": "λ", "keep": "singular values kept", "steps": "steps"}
+_CONTROL_NAMES = {"lambda": "λ", "keep": "singular values kept", "steps": "steps"}
 SELECTOR_NAMES = {
     "gcv": "GCV",
     "evidence": "Evidence",
@@ -61,9 +62,9 @@ def linearization(result: Result) -> str:
 
 
 def control_name(result: Result) -> str:
-    """What the selector chooses: lambda, or its counterpart for `tsvd` and `cg`."""
+    """What the selector chooses: lambda, or the count in its place."""
     kind = settings(result, "regularizer").get("kind", "")
-    return CONTROLS[{"tsvd": "keep", "cg": "steps"}.get(kind, "lambda")]
+    return _CONTROL_NAMES[CONTROLS.get(kind, "lambda")]
 
 
 def selector_name(key: str) -> str:
@@ -79,6 +80,8 @@ def shown_selectors(result: Result) -> list[str]:
 
 def level_name(result: Result, level: float) -> str:
     """A level of the spec's kind of noise."""
+    if result.stage == "svd-criteria" and "alpha" in settings(result, "svd"):
+        return f"α = {number(2 * level)}"
     if settings(result, "noise").get("kind") == "gaussian":
         has_data = "observed" in result or "data" in result
         return data_unit(result, None if has_data else level).of(level)

@@ -15,7 +15,6 @@ from tomoctl.report.facts import (
     confines_bodies,
     covered,
     drawn,
-    image_metric,
     image_unit,
     is_elevation,
     length_unit,
@@ -31,7 +30,6 @@ from tomoctl.report.labels import (
 )
 from tomoctl.report.numbers import coordinate, counted, number, percent
 
-_FEWEST_HELD = 80  # percent of cells, below which 95% intervals are called too narrow
 _VERDICTS = {
     "sound": "**Sound.** No check found a sign that the result is wrong beyond its error bars.",
     "doubtful": "**Doubtful.** The result may be wrong by more than its error bars:",
@@ -120,10 +118,9 @@ def _range(result: Result) -> str:
 
 def _model(result: Result) -> str:
     metrics, parts = result.metrics, [_range(result)]
-    if (error := image_metric(result, "{}_error_percent")) is not None:
-        parts.append(f"Over the whole grid it differs from the true one by {percent(error)}.")
-    elif (error := metrics.get("model_error_percent")) is not None:
-        parts.append(f"The {parameter_name(result)} error is {percent(error)}.")
+    if (error := metrics.get("model_error_percent")) is not None:
+        where = ", over the whole grid" * ("x_edges" in result)
+        parts.append(f"The model error is {percent(error)} ({parameter_name(result)}{where}).")
     return sentences("**Model.**", *parts) if any(parts) else ""
 
 
@@ -147,14 +144,14 @@ def _slow_bodies(result: Result) -> str:
     )
 
 
-def _error_bars(result: Result) -> str:
-    held = image_metric(result, "interval_coverage_percent")
-    if held is None or held >= _FEWEST_HELD:
-        return ""
-    return (
-        "**Error bars.** They are too narrow: the 95% intervals hold the truth in only "
-        f"{percent(held)} of the cells."
+def _targets(result: Result) -> str:
+    strengths, seen = (result.metrics.get(name, {}) for name in ("target_strength", "targets_seen"))
+    found = (
+        f'"{inert(name)}" is {"" if name in seen else "not "}seen: its signal is '
+        f"{number(round(strength, 1))} times the noise."
+        for name, strength in strengths.items()
     )
+    return sentences("**Targets.**", *found) if strengths else ""
 
 
 def _resolution(result: Result) -> str:
@@ -231,11 +228,11 @@ def _truncation(result: Result) -> str:
 
 _SIMULATION = ("forward", "noise")  # which an inversion says more about
 _PARTS = {
-    "invert": [layers.summary, _fit, _prediction, _model, _slow_bodies, _error_bars, _resolution],
+    "invert": [_targets, layers.summary, _fit, _prediction, _model, _slow_bodies, _resolution],
     "attenuation": [along_rays.attenuation_summary],
     "time-lapse": [along_rays.change_summary],
     "pick": [picking.summary],
-    "forward": [_exact],
+    "forward": [_targets, _exact],
     "noise": [_noise],
     "select-lambda": [_selection],
     "stability": [_stability],

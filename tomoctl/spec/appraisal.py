@@ -1,15 +1,17 @@
 """The sections that say how a result is judged."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, model_validator
 
-from tomoctl.spec.model import Shape
+from tomoctl.spec.model import Shape, one_of
 from tomoctl.spec.survey import NoiseLevel
 from tomoctl.spec.values import (
     Count,
     Measure,
+    NotNegative,
     OneOrSeveral,
+    Point,
     PositiveFraction,
     Range,
     Section,
@@ -35,6 +37,9 @@ class AppraisalSettings(Section):
     checker_size: OneOrSeveral[Size] | None = key("Side of a square. Default: from the resolution.")
     checker_change: Annotated[PositiveFraction, Field(lt=1)] | None = key(
         "Its change of velocity. Default: that of the model's anomalies, within 10 to 30%."
+    )
+    points: Annotated[Several[Point], Field(max_length=100)] | None = key(
+        "Places whose point-spread function is computed, as [x, z] or [x, y, z]."
     )
 
 
@@ -63,23 +68,49 @@ class SvdSettings(Section):
     """The study of where to cut the singular values."""
 
     levels: Several[NoiseLevel] | None = key("Levels of `noise.kind`. Default: `noise.level`.")
+    alpha: Several[NotNegative] | None = key(
+        "In place of levels: noise of d (1 + alpha r) with r uniform in [-0.5, 0.5], which is "
+        "`uniform-relative` at alpha / 2. Figures and tables are then labelled by alpha."
+    )
     zoom: Range[Count] | None = key("The k to enlarge. Default: around the end of the spectrum.")
     leading: Count | None = key("Compute only this many values. Default: all, if within reach.")
 
+    @model_validator(mode="after")
+    def _has_one_kind_of_level(self) -> Self:
+        one_of(self, "levels", "alpha", required=False)
+        return self
+
 
 class Expectation(Section):
-    """A bound on a metric such as `"invert.model_error_percent"`, checked by `run`."""
+    """A bound on a metric such as `"invert.model_error_percent"`, checked by `run`.
+
+    A list of such tables sets several bounds on one metric.
+    """
 
     min: Measure | None = key("Smallest value allowed.")
     max: Measure | None = key("Largest value allowed.")
-    equals: Switch | Whole | _Exact | str | None = key("The one value allowed.")
-    below: str | None = key("A case whose metric must be larger.")
-    above: str | None = key("A case whose metric must be smaller.")
+    equals: Switch | Whole | _Exact | str | tuple[str, ...] | None = key(
+        "The one value allowed, or a whole list of names."
+    )
+    below: str | None = key("A case whose metric must be larger, at the same point of any sweep.")
+    above: str | None = key("A case whose metric must be smaller, likewise.")
+    statistic: Literal["mean", "median", "std", "min", "max"] | None = key(
+        "Bound this statistic of each group, which is the cases that differ only in `noise.seed`. "
+        "Default: bound each case."
+    )
 
     @model_validator(mode="after")
     def _is_a_bound(self) -> Self:
-        if all(value is None for _, value in self):
+        if all(value is None for name, value in self if name != "statistic"):
             raise ValueError("give min, max, equals, below or above")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max")
         return self
+
+
+def _as_written(bounds: tuple[Expectation, ...]) -> Any:
+    tables = [bound.model_dump(mode="json", exclude_none=True, warnings=False) for bound in bounds]
+    return tables[0] if len(tables) == 1 else tables
+
+
+Expectations = Annotated[OneOrSeveral[Expectation], PlainSerializer(_as_written)]

@@ -8,7 +8,7 @@ import tomllib
 import unicodedata
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from tomoctl.core.errors import InputError
 from tomoctl.spec.appraisal import Expectation
@@ -17,9 +17,26 @@ from tomoctl.spec.spelling import with_plain_paths
 Table = dict[str, Any]
 
 MOST_CASES = 10_000
+SEED = "noise.seed"
 _LONGEST_NAME = 100  # bytes
 _DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
-_OUR_FILES = re.compile(r".*\.(npz|png|md|json|csv|vtk|sgt|mtx)", re.IGNORECASE)
+_OUR_FILES = re.compile(r".*\.(npz|png|md|json|csv|vtk|sgt|mtx|tex)|passed", re.IGNORECASE)
+
+
+class Swept(NamedTuple):
+    """A value of `[sweep]` as it is written, and its `label` in the name of a case."""
+
+    value: Any
+    label: str
+
+
+class Expanded(NamedTuple):
+    """The `table` of a case, the name of its `[[case]]` if any, and its `point` of the sweep."""
+
+    name: str
+    table: Table
+    variant: str
+    point: dict[str, Swept]
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -78,7 +95,9 @@ def _expectations(table: Any) -> Any:
     bounds: Table = {}
     for name, value in _leaves(table):
         metric, _, limit = name.rpartition(".")
-        if limit in Expectation.model_fields and isinstance(bounds.get(metric, {}), dict):
+        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+            bounds[name] = value
+        elif limit in Expectation.model_fields and isinstance(bounds.get(metric, {}), dict):
             bounds.setdefault(metric, {})[limit] = value
         else:
             raise InputError(f'expect.{name}: write a bound as "stage.metric" = {{ max = 10 }}.')
@@ -120,8 +139,8 @@ def _label(name: str, value: Any, index: int, axes: Table) -> str:
     return f"{name if shared else short}={shown}"
 
 
-def expand(table: Table, overrides: Table) -> list[tuple[str, Table]]:
-    """The name and full table of each case. With no cases and no sweep the one name is empty.
+def expand(table: Table, overrides: Table) -> list[Expanded]:
+    """Each case. With no cases and no sweep the one name is empty.
 
     A case overrides the spec, the sweep overrides the case, and `overrides` have the last word.
     """
@@ -146,16 +165,17 @@ def expand(table: Table, overrides: Table) -> list[tuple[str, Table]]:
             raise InputError(f'case "{name}": expect must be a table of bounds.')
         changes = [*_leaves({k: v for k, v in case.items() if k != "expect"})]
         changes += [(f"expect.{metric}", bound) for metric, bound in own.items()]
-        labels = [name] if name else []
+        point = {}
         for axis, (index, value) in zip(axes, picks, strict=True):
             changes.append((axis, value))
-            labels.append(_label(axis, value, index, axes))
+            point[axis] = Swept(value, _label(axis, value, index, axes))
         merged = copy.deepcopy(base)
         for dotted, value in [*changes, *late.items()]:
             assign(merged, dotted, value)
         merged["expect"] = _expectations(merged["expect"])
-        expanded.append((",".join(labels), merged))
-    _check_distinct([name for name, _ in expanded])
+        labels = filter(None, [name, *(swept.label for swept in point.values())])
+        expanded.append(Expanded(",".join(labels), merged, name, point))
+    _check_distinct([case.name for case in expanded])
     return expanded
 
 

@@ -28,7 +28,7 @@ class FigureSettings(Section):
     colormap: str = key("Of tomograms: the name of any of Matplotlib's.", "viridis")
     range: Range[Measure] | None = key("The ends of their colour scale. Default: from the values.")
     contours: tuple[Measure, ...] | None = key(
-        "The velocities to contour; `[]` for none. Default: round ones."
+        "The velocities to contour; `[]` for none. Default: round ones; none for simulated data."
     )
     length_unit: Annotated[str, unit_of("length"), AfterValidator(symbol)] = key(
         "Of axes and tables. With `ft` or `km`, velocities follow. Results and exports stay in SI.",
@@ -38,7 +38,10 @@ class FigureSettings(Section):
         "Vertical over horizontal scale. Default: 1, unless a section is over 5 times as long as "
         "it is deep."
     )
-    crop: Switch = key(
-        "Show only the ground that the data see. Otherwise the rest shows under its hatching.", True
+    crop: Switch | None = key(
+        "Show only the ground that the data see. Otherwise the rest shows under its hatching. "
+        "Default: for measured data."
     )
-    smooth: Switch = key("Interpolate an estimate between the centres of its cells.", True)
+    smooth: Switch | None = key(
+        "Interpolate an estimate between the centres of its cells. Default: for measured data."
+    )

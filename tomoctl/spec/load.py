@@ -3,25 +3,40 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
 from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
-from tomoctl.spec.cases import Table, expand, folder_name
+from tomoctl.core.text import shown
+from tomoctl.spec.cases import Expanded, Swept, Table, expand, folder_name
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.kinds import keys_for_others
 from tomoctl.spec.messages import explain
 from tomoctl.spec.schema import Settings
 from tomoctl.spec.spelling import as_meant, with_plain_paths
+from tomoctl.spec.study import MOST_IN_FULL, Keep, StudySettings
 from tomoctl.version import FORMAT
 
 _PICK_SUFFIXES = (".csv", ".tsv", ".xlsx", ".sgt", ".tom", ".vs", ".eas")
+_LONGEST_LEVEL = 30  # letters; a longer list or table is called by its place in the sweep
 _OLD_DOUBT = re.compile(r"^# The vertical coordinate was taken as (\w+), but its values", re.M)
+
+
+class Level(NamedTuple):
+    """A value of a swept key: in SI if it is a number, as its `text` was written, and its `label`.
+
+    `size` orders it: the number, or the width of a range.
+    """
+
+    value: float | str | bool
+    text: str
+    label: str
+    size: float | None = None
 
 
 @dataclass(frozen=True)
@@ -29,12 +44,15 @@ class Case:
     """One variation of a spec. `origin` names it in messages.
 
     `keys_for_others` are dotted keys that it ignores without a warning, since other cases use them.
+    `variant` is the name of its `[[case]]`, and `point` has its level of each swept key.
     """
 
     name: str
     settings: Settings
     origin: str
     keys_for_others: frozenset[str] = frozenset()
+    variant: str = ""
+    point: dict[str, Level] = field(default_factory=dict)
 
     @property
     def folder(self) -> str:
@@ -55,6 +73,20 @@ class Spec:
     def has_cases(self) -> bool:
         return bool(self.cases[0].name)
 
+    @property
+    def study(self) -> StudySettings:
+        return self.cases[0].settings.study or StudySettings.model_construct()
+
+    @property
+    def keep(self) -> Keep:
+        """What each case leaves on the disk."""
+        usual: Keep = "results" if len(self.cases) > MOST_IN_FULL else "all"
+        return (self.study.keep or usual) if self.has_cases else "all"
+
+
+def spec_name(path: Path) -> str:
+    return path.stem.strip(". ") or "_"
+
 
 def load_spec(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
@@ -68,7 +100,7 @@ def load_spec(
         table, origin, name, folder = _plain(source), "spec", "spec", Path()
     else:
         path = Path(source)
-        table, origin, name, folder = _read_toml(path), str(path), path.stem, path.parent
+        table, origin, name, folder = _read_toml(path), str(path), spec_name(path), path.parent
     if not isinstance(overrides, Mapping | None):
         raise InputError('Give overrides as a mapping, such as {"grid.cell": 2}.')
     overrides = _plain(overrides or {})
@@ -76,13 +108,15 @@ def load_spec(
         tables = expand(table, overrides)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    validated = [_validate(case, merged, origin, folder) for case, merged in tables]
+    validated = [_validate(case, origin, folder) for case in tables]
+    if len({case.settings.study for case in validated}) > 1:
+        raise InputError(f"{origin}: [study] is about all cases, so none can have its own.")
     spare = keys_for_others([case.settings for case in validated])
     cases = tuple(
         replace(case, keys_for_others=keys) for case, keys in zip(validated, spare, strict=True)
     )
     title, description = ((table | overrides).get(key) for key in ("title", "description"))
-    return Spec(name.strip(". ") or "_", str(title or name), str(description or ""), cases)
+    return Spec(name, str(title or name), str(description or ""), cases)
 
 
 def load_figures(table: Mapping[str, Any]) -> FigureSettings:
@@ -141,7 +175,26 @@ def _hint(text: str, error: str) -> str:
     return f" The line is: {line[:80]}" if line else ""
 
 
-def _validate(name: str, table: Table, origin: str, folder: Path) -> Case:
+def _level(settings: Settings, key: str, swept: Swept) -> Level:
+    value: Any = settings
+    for part in key.split("."):
+        listed = isinstance(value, tuple) and part.isdecimal()
+        value = (
+            value[int(part)] if listed else getattr(value, part + "_" * (part == "lambda"), None)
+        )
+    text = shown(swept.value, 12)
+    if len(text) > _LONGEST_LEVEL and not isinstance(swept.value, str):
+        text = f"no. {swept.label.rpartition('=')[2]}"
+    ends = value if isinstance(value, tuple) else (value,)
+    if all(type(end) in (int, float) for end in ends) and len(ends) == 1:
+        return Level(ends[0], text, swept.label, ends[0])
+    if all(type(end) is float for end in ends) and len(ends) == 2:
+        return Level(text, text, swept.label, ends[1] - ends[0])
+    return Level(value if isinstance(value, bool) else text, text, swept.label)
+
+
+def _validate(case: Expanded, origin: str, folder: Path) -> Case:
+    name, table = case.name, case.table
     where = f'{origin}, case "{name}"' if name else origin
     version = table.get("format")
     if isinstance(version, int) and version > FORMAT:
@@ -150,6 +203,8 @@ def _validate(name: str, table: Table, origin: str, folder: Path) -> Case:
         )
     table = as_meant(table, Settings)
     try:
-        return Case(name, Settings.model_validate(table, context={"folder": folder}), where)
+        settings = Settings.model_validate(table, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{where}: {explain(error, Settings)}") from None
+    point = {key: _level(settings, key, swept) for key, swept in case.point.items()}
+    return Case(name, settings, where, variant=case.variant, point=point)

@@ -109,4 +109,6 @@ def _path(
         parts.append(str(step))
         if step in _keys(section):
             section = dict(_tables(section)).get(str(step))
+    if parts[:1] == ["expect"] and parts[2:3] == ["0"]:  # one bound stands for a list of them
+        del parts[2]
     return ".".join(parts), section

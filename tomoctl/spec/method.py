@@ -33,7 +33,9 @@ from tomoctl.spec.values import (
 )
 
 REWEIGHTED_KINDS = ("compact", "inertia")
-SPECTRAL_KINDS = ("none", "tsvd", "cg")  # these filter the spectrum and have no penalty
+ALGEBRAIC_KINDS = ("art", "sirt", "backprojection")
+CONTROLS = {"none": "keep", "tsvd": "keep"} | dict.fromkeys(("cg", *ALGEBRAIC_KINDS), "steps")
+"""The kinds that have no penalty, each with the count that takes the place of lambda."""
 
 
 class TermOptions(Section):
@@ -88,6 +90,9 @@ class RegularizerSettings(TermOptions):
             "taper",
             "tsvd",
             "cg",
+            "art",
+            "sirt",
+            "backprojection",
             "tv",
             "covariance",
             "sum",
@@ -106,7 +111,12 @@ class RegularizerSettings(TermOptions):
         "start",
     )
     keep: Count | None = key("tsvd: fixes how many singular values are kept.")
-    steps: Count | None = key("cg: fixes how many steps are taken.")
+    steps: Count | None = key(
+        "cg, art, sirt: fixes how many steps are taken. A step of art is a sweep over all data."
+    )
+    relaxation: Annotated[Positive, Field(lt=2)] = key(
+        "art, sirt, backprojection: a factor on each update, under 2.", 1.0
+    )
     contrast: Contrast | None = key(
         "compact, inertia: the body's parameter minus the reference, at which cells freeze."
     )
@@ -152,8 +162,20 @@ class RegularizerSettings(TermOptions):
 
     @property
     def fixed(self) -> float | None:
-        """The value of lambda, or of its counterpart for `tsvd` and `cg`, if the spec fixes it."""
-        return {"tsvd": self.keep, "cg": self.steps}.get(self.kind or "", self.lambda_)
+        """The value of lambda, or of the count in its place, if the spec fixes it."""
+        if self.kind == "backprojection":
+            return 1
+        return {"keep": self.keep, "steps": self.steps}.get(self.control, self.lambda_)
+
+    @property
+    def control(self) -> str:
+        """What sets its strength: lambda, keep or steps."""
+        return CONTROLS.get(self.kind or "", "lambda")
+
+    @property
+    def tunable(self) -> bool:
+        """Whether it has a strength to choose."""
+        return self.kind not in ("none", "backprojection")
 
     @property
     def reweighted(self) -> bool:
@@ -164,7 +186,7 @@ class RegularizerSettings(TermOptions):
         """The terms of a sum, this regularizer as the only one, or none if it is no such kind."""
         if self.kind == "sum":
             return self.term
-        if self.kind in (None, "covariance", *SPECTRAL_KINDS):
+        if self.kind in (None, "covariance", *CONTROLS):
             return ()
         options = {name: getattr(self, name) for name in TermOptions.model_fields}
         return (Term.model_validate({"kind": self.kind, **options}),)
@@ -177,7 +199,7 @@ SelectorKind = Literal[
 
 
 class SelectorSettings(Section):
-    """How lambda is chosen. For `tsvd` and `cg` it chooses the count of values or steps."""
+    """How lambda is chosen. For `tsvd`, `cg`, `art` and `sirt` it chooses a count instead."""
 
     kind: SelectorKind | None = key(
         "Default: evidence for covariance and smooth, fit for compact and inertia, discrepancy "
@@ -231,7 +253,7 @@ class WellLog(Section):
 
 
 class BoundsSettings(Limits):
-    """Limits on the model, kept by a logarithmic barrier."""
+    """Limits on the model, kept by a logarithmic barrier, or for `art` and `sirt` by projection."""
 
     velocity: Range[Velocity] | None = key("Smallest and largest velocity.")
     region: tuple[Region, ...] = key("Bounds by region.", ())
@@ -247,8 +269,9 @@ class InversionSettings(Section):
     """The misfit, the extra unknowns and the iteration."""
 
     parameters: Annotated[str, RowOf(PARAMETERIZATIONS)] | None = key(
-        "What is solved for. Default: for bent and shooting, log, but slowness for none, tsvd, cg "
-        "and a zero reference; for other physics, the parameter itself."
+        "What is solved for. Default: for bent and shooting, log, but slowness for a zero "
+        "reference and the regularizers that have no lambda; for other physics, the parameter "
+        "itself."
     )
     misfit: Literal["least-squares", "robust"] | None = key(
         "Default: robust for measured picks with `covariance`, else least squares."

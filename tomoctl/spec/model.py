@@ -1,8 +1,8 @@
 """The sections that describe the ground: grid, topography and models."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import StringConstraints, model_validator
 
 from tomoctl.spec.values import (
     Attenuation,
@@ -23,6 +23,9 @@ from tomoctl.spec.values import (
     Velocity,
     key,
 )
+
+PHANTOM_RANGE = (2000.0, 3000.0)
+_IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")
 
 
 def one_of(section: Section, *keys: str, required: bool = True) -> None:
@@ -125,6 +128,10 @@ class Shape(Section):
 class Body(Shape):
     """A body painted over the model, in order."""
 
+    name: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)] | None = key(
+        "Makes it a target, of which the result says whether the survey shows it. Bodies of one "
+        "name are one target."
+    )
     velocity: Velocity | None = key("Its velocity. A checkerboard paints every other square.")
     slowness: Slowness | None = key("Its slowness.")
     change: Fraction | None = key(
@@ -148,7 +155,17 @@ class ModelSettings(Section):
 
     velocity: Velocities | None = key("A number, or rows of numbers from top to bottom.")
     slowness: Slownesses | None = key("The same, as slowness.")
-    file: File | None = key("A result of ours (with its grid and surface), `.npy` or a table.")
+    file: File | None = key(
+        "A result of ours (with its grid and surface), `.npy`, a table, or an image, which is "
+        "stretched over the grid."
+    )
+    phantom: Literal["shepp-logan", "blobs", "discs", "fault"] | None = key(
+        "A named model, stretched over the grid."
+    )
+    range: tuple[Velocity, Velocity] | None = key(
+        "The velocities of the darkest and the lightest part of an image or a phantom. Default for "
+        f"a phantom: {PHANTOM_RANGE[0]:g} and {PHANTOM_RANGE[1]:g} m/s."
+    )
     quantity: Literal["velocity", "slowness"] | None = key(
         "What a file holds, in SI, if it does not say. Default: velocity."
     )
@@ -167,6 +184,14 @@ class ModelSettings(Section):
     body: tuple[Body, ...] = key("Bodies painted over the rest.", ())
 
     @property
+    def is_image(self) -> bool:
+        return bool(self.file and self.file.lower().endswith(_IMAGES))
+
+    @property
+    def has_targets(self) -> bool:
+        return any(body.name for body in self.body)
+
+    @property
     def is_lossy(self) -> bool:
         return any(
             each is not None for each in (self.attenuation, *(b.attenuation for b in self.body))
@@ -174,5 +199,14 @@ class ModelSettings(Section):
 
     @model_validator(mode="after")
     def _has_values(self) -> Self:
-        one_of(self, "velocity", "slowness", "file", "parameters")
+        one_of(self, "velocity", "slowness", "file", "phantom", "parameters")
+        if self.is_image and not self.range:
+            raise ValueError(
+                "an image needs range, the velocities of its darkest and lightest part, such as "
+                "range = [1500, 3000]"
+            )
+        if self.range and not (self.is_image or self.phantom):
+            raise ValueError(f"range is for a phantom, or a file that ends in {', '.join(_IMAGES)}")
+        if self.range and self.quantity == "slowness":
+            raise ValueError("range is in velocities; remove quantity")
         return self

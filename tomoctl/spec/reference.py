@@ -56,13 +56,17 @@ def _value(schema: Schema) -> str:
     return " or ".join(words)
 
 
+def _first_form(schema: Any) -> Any:
+    return _forms(schema)[0] if isinstance(schema, dict) else None
+
+
 def _table_in(name: str, schema: Schema) -> tuple[str, str] | None:
     """The heading and the definition of the table that a key holds, if it does."""
     for form in _forms(schema):
         for heading, inner in (
             (f"[{name}]", form),
             (f"[[{name}]]", form.get("items")),
-            (f'[{name}."stage.metric"]', form.get("additionalProperties")),
+            (f'[{name}."stage.metric"]', _first_form(form.get("additionalProperties"))),
         ):
             if isinstance(inner, dict) and "$ref" in inner:
                 return heading, inner["$ref"].rpartition("/")[2]

@@ -1,7 +1,7 @@
 """The settings of one case."""
 
 from collections.abc import Iterator
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import tomli_w
 from pydantic import BaseModel, Field, model_validator
@@ -9,17 +9,25 @@ from pydantic import BaseModel, Field, model_validator
 from tomoctl.catalog import DEFAULT_PHYSICS, PHYSICS
 from tomoctl.spec import method, survey
 from tomoctl.spec.along_rays import AttenuationSettings, RepeatSettings, TimeLapseSettings
-from tomoctl.spec.appraisal import AppraisalSettings, Expectation, StabilitySettings, SvdSettings
+from tomoctl.spec.appraisal import (
+    AppraisalSettings,
+    Expectation,
+    Expectations,
+    StabilitySettings,
+    SvdSettings,
+)
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.layers import HorizonSettings, LayersSettings
 from tomoctl.spec.model import GridSettings, ModelSettings, TopographySettings, WaterSettings
 from tomoctl.spec.records import RecordsSettings
+from tomoctl.spec.study import StudySettings
 from tomoctl.spec.values import Section, Several, key
 
 StageName = Literal[
     "pick", "forward", "noise", "invert", "select-lambda", "stability", "svd-criteria",
     "attenuation", "time-lapse",
 ]  # fmt: skip
+STAGES: tuple[str, ...] = get_args(StageName)
 
 
 def _section(section: type[Section]) -> Any:
@@ -59,7 +67,8 @@ class Settings(Section):
     repeat: tuple[RepeatSettings, ...] = key("Later surveys, for `time-lapse`.", ())
     time_lapse: TimeLapseSettings | None = None
     figures: FigureSettings = _section(FigureSettings)
-    expect: dict[str, Expectation] = key("Bounds on metrics, by `stage.metric`.", {})
+    study: StudySettings | None = None
+    expect: dict[str, Expectations] = key("Bounds on metrics, by `stage.metric`.", {})
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
@@ -93,6 +102,12 @@ class Settings(Section):
             raise ValueError("attenuation.noise is for simulated amplitudes; remove it")
         if self.measured and self.noise and self.noise.shared:
             raise ValueError("noise.shared is for simulated surveys; remove it")
+        if (
+            self.svd
+            and self.svd.alpha
+            and not (self.noise and self.noise.kind == "uniform-relative")
+        ):
+            raise ValueError('svd.alpha needs noise.kind = "uniform-relative"; or give svd.levels')
         return self
 
     @property
@@ -111,6 +126,10 @@ class Settings(Section):
     def has_noise(self) -> bool:
         """Whether noisy copies of the data can be drawn."""
         return self.measured is not None or bool(self.noise and self.noise.level)
+
+    def expectations(self) -> list[tuple[str, Expectation]]:
+        """Each bound with its metric."""
+        return [(metric, bound) for metric, bounds in self.expect.items() for bound in bounds]
 
     def files(self) -> dict[str, str]:
         """The path of each input file, by its dotted key."""
@@ -144,5 +163,5 @@ def _pruned(table: dict[str, Any]) -> dict[str, Any]:
     return {
         name: _pruned(value) if isinstance(value, dict) else value
         for name, value in table.items()
-        if value != [] or name == "contours"  # the only list that means something when it is empty
+        if value != [] or name in ("contours", "equals")  # these mean something when empty
     }

@@ -57,6 +57,9 @@ def as_meant(value: Any, *annotations: Any) -> Any:
         return _text_as_meant(value, list(_parts(annotations)))
     if not isinstance(value, dict):
         return value
+    if any(typing.get_origin(each) is dict for each in annotations):  # any names, with like keys
+        inner = [kind for each in annotations for kind in typing.get_args(each)[1:]]
+        return {name: as_meant(item, *inner) for name, item in value.items()}
     tables = (p for p in _parts(annotations) if isinstance(p, type) and issubclass(p, BaseModel))
     keys = {
         field.alias or name: (field.annotation, *field.metadata)

@@ -1,10 +1,12 @@
 """The sections that describe the data: where they come from, their physics and their noise."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from tomoctl.catalog import PHYSICS
+from tomoctl.core.text import shown
 from tomoctl.spec.values import (
     Count,
     File,
@@ -17,6 +19,7 @@ from tomoctl.spec.values import (
     RowOf,
     Section,
     Several,
+    Size,
     Switch,
     TimeOrPercent,
     Velocity,
@@ -33,17 +36,20 @@ Sensors = Count | tuple[Count, Count] | Several[Point]
 class GeometrySettings(Section):
     """Sensors for simulated data. Data are ordered by source, then by receiver."""
 
-    kind: Literal["crosswell", "vsp", "surface", "surround", "points", "stations"] = key(
+    kind: Literal[
+        "crosswell", "vsp", "surface", "surround", "points", "parallel", "fan", "stations"
+    ] = key(
         "`crosswell`: left against right edge. `vsp`: sources on the surface, receivers in a "
         "well. `surface`: both on the surface. `surround`: both around the grid. `points`: "
-        "listed. `stations`: positions on a line, for polynomial physics.",
+        "listed. `parallel`, `fan`: beams across a section, from several angles. `stations`: "
+        "positions on a line, for polynomial physics.",
         "crosswell",
     )
     sources: Sensors | None = key(
         "How many, or their points. In 3-D, two counts give a panel: [y, z] for crosswell, [x, y] "
-        "on the surface, [around, z] for surround."
+        "on the surface, [around, z] for surround. For beams, how many views there are."
     )
-    receivers: Sensors | None = key("The same for receivers.")
+    receivers: Sensors | None = key("The same for receivers. For beams, the rays in each view.")
     spacing: Literal["centres", "ends"] = key(
         "At the centres of equal intervals, or from end to end.", "centres"
     )
@@ -53,9 +59,46 @@ class GeometrySettings(Section):
         "every later one. Default: the two edges; for vsp, the left one."
     )
     stations: Several[Length] | None = key("stations: the x of each.")
+    length: Size | None = key(
+        "surface, vsp: of the spread along x, about the middle of the grid. Default: the grid's."
+    )
+    angles: tuple[Number, ...] | None = key(
+        "parallel, fan: the direction of travel of each view, in degrees down from +x. With "
+        "`sources`, two angles are the ends of a range over which so many views are spaced."
+    )
+    opening: Annotated[Number, Field(gt=0, le=180)] = key("fan: its width in degrees.", 90.0)
+
+    @property
+    def has_beams(self) -> bool:
+        return self.kind in ("parallel", "fan")
+
+    def _check_beams(self) -> None:
+        if not self.angles or any(a >= b for a, b in pairwise(self.angles)):
+            said = (
+                "is missing" if self.angles is None else f"= {shown(self.angles)} is an empty range"
+            )
+            raise ValueError(
+                f"angles {said}. Give rising angles, such as [0, 45, 90], or a range such as "
+                "[0, 180] with the number of views as sources"
+            )
+        if not isinstance(self.receivers, int):
+            raise ValueError(
+                f'kind = "{self.kind}" needs receivers, the count of rays in each view'
+            )
+        ranged = len(self.angles) == 2 and isinstance(self.sources, int)
+        if not ranged and self.sources not in (None, len(self.angles)):
+            raise ValueError(
+                f"sources counts the views, and angles lists {len(self.angles)}; leave sources "
+                "out, or give angles as a range of two"
+            )
+        if self.pairs == "rows":
+            raise ValueError(f'kind = "{self.kind}" pairs its sensors itself; remove pairs')
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
+        if self.has_beams:
+            self._check_beams()
+            return self
         needed = ("stations",) if self.kind == "stations" else ("sources", "receivers")
         for name in needed:
             value = getattr(self, name)

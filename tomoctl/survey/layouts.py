@@ -13,6 +13,7 @@ from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
 from tomoctl.model.shapes import as_points
 from tomoctl.spec.survey import GeometrySettings
+from tomoctl.survey.beams import beams
 
 
 def most_pairs(geometry: GeometrySettings) -> int:
@@ -23,6 +24,8 @@ def most_pairs(geometry: GeometrySettings) -> int:
             return len(sensors)
         return math.prod(sensors) if isinstance(sensors, tuple) else sensors
 
+    if geometry.has_beams:
+        return count(geometry.sources or len(geometry.angles or ())) * count(geometry.receivers)
     wells = len(geometry.wells or (0,))
     panels = max(1, wells * (wells - 1) // 2) if geometry.kind == "crosswell" else wells
     receivers = 1 if geometry.pairs == "rows" else count(geometry.receivers)
@@ -70,6 +73,15 @@ class _Placer:
         """A line along x or, in 3-D with two counts, a patch."""
         counts = (*self.counts(name), 1)[: self.grid.ndim - 1]
         lines = [self.along(axis, count) for axis, count in enumerate(counts)]
+        if length := self.geometry.length:
+            spare = (self.grid.extent[0] - length) / 2
+            if spare < -1e-9 * length:
+                raise InputError(
+                    f"geometry.length = {length:g} m is longer than the grid; widen grid.x."
+                )
+            lines[0] = self.spread(
+                self.grid.lower[0] + spare, self.grid.upper[0] - spare, counts[0]
+            )
         positions = np.array(list(itertools.product(*lines[::-1])))[:, ::-1]
         return np.column_stack([positions, self.top(positions)])
 
@@ -132,6 +144,12 @@ _LAYOUTS: dict[str, Callable[[_Placer], Panels]] = {
 
 def lay_out(geometry: GeometrySettings, grid: Grid, ground: Ground | None) -> tuple[Array, Array]:
     """The source and the receiver of each datum, ordered by source and then by receiver."""
+    if geometry.has_beams:
+        if ground:
+            raise InputError(
+                f'geometry.kind = "{geometry.kind}" surrounds the grid; remove [topography].'
+            )
+        return beams(geometry, grid)
     all_sources, all_receivers = [], []
     for sources, receivers in _LAYOUTS[geometry.kind](_Placer(geometry, grid, ground)):
         if geometry.pairs == "all":

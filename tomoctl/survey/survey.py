@@ -1,5 +1,6 @@
 """A survey: the sensors, any data that they measured, and the domain that they look at."""
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -73,6 +74,19 @@ class Survey:
         grid, sources, receivers = self.placed
         longest = np.linalg.norm(receivers - sources, axis=1).max()
         return grid.counts[-1] > 1 and bool(np.ptp(self.burials) < _SHALLOW * longest)
+
+    def identity(self) -> bytes:
+        """A hash of all that a physics is built from."""
+        domain, matrix = self.domain, self.matrix
+        surfaces = domain.ground, domain.outline, domain.bed
+        parts = [self.sources, self.receivers, self.frequencies, self.stations]
+        parts += [surface.points if surface else None for surface in surfaces]
+        parts += [matrix.indptr, matrix.indices, matrix.data] if matrix is not None else []
+        water = domain.water and (domain.water.level, domain.water.velocity)
+        digest = hashlib.sha256(repr((self.count, domain.size, domain.grid, water)).encode())
+        for part in parts:
+            digest.update(b"-" if part is None else repr(part.shape).encode() + part.tobytes())
+        return digest.digest()
 
     def as_data(self, values: Array) -> Array:
         """Stacked real data, along the last axis, as the numbers that they stand for."""

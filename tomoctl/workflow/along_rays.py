@@ -32,7 +32,7 @@ from tomoctl.model.parameterization import Cells
 from tomoctl.model.quantity import Quantity
 from tomoctl.physics.base import Physics
 from tomoctl.spec.along_rays import OwnMethod
-from tomoctl.spec.method import SPECTRAL_KINDS, RegularizerSettings, SelectorSettings
+from tomoctl.spec.method import ALGEBRAIC_KINDS, RegularizerSettings, SelectorSettings
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.noise import Noise
 from tomoctl.survey.survey import Survey
@@ -93,7 +93,7 @@ class Method(NamedTuple):
     @property
     def bounded(self) -> bool:
         """Whether it has an objective that can be minimised within bounds."""
-        return self.settings.regularizer.kind not in SPECTRAL_KINDS
+        return self.settings.regularizer.control == "lambda"
 
     def pilot(self, survey: Survey) -> "Method":
         """The automatic method, which also finds how large the noise and the statics are."""
@@ -144,6 +144,7 @@ def method_of(setup: Setup, own: OwnMethod, table: str) -> Method:
         raise InputError(f"[{table}]: {fault}")
     stated = setup.given.inversion.misfit
     robust = stated == "robust" if stated else survey.picks is not None
+    robust &= regularizer.kind not in ALGEBRAIC_KINDS
     backend = setup.given.solver.backend
     return Method(
         settings.with_values("solver", {"backend": backend}), table, robust, setup.plan.bytes

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from tomoctl.report.study_tables import differences_table, groups_table
+from tomoctl.studies.study import Study
 from tomoctl.workflow.runner import CaseRun
 
 # Columns of the comparison that are left to the report.
@@ -34,3 +36,16 @@ def cases_table(runs: Sequence[CaseRun]) -> tuple[list[str], list[list[str]]]:
     kept = [c for c in columns if c[0] in ("Case", "Verdict") or len(set(c[1:])) > 1]
     header, *rows = map(list, zip(*(c for c in kept if c[0] not in _DETAILS), strict=True))
     return header, rows
+
+
+def study_tables(study: Study) -> list[tuple[str, list[str], list[list[str]]]]:
+    """The title, the header and the rows of each table over the groups."""
+    tables = {"Groups": groups_table(study)}
+    if study.overall:
+        tables["Differences, paired by seed"] = differences_table(study, study.overall)
+    return [
+        (f"{title}: {table.spans[0][0]}", table.header, table.rows)
+        if len(table.spans) == 1
+        else (title, table.flat_header(), table.rows)
+        for title, table in tables.items()
+    ]

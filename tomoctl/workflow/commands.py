@@ -1,19 +1,33 @@
 """What each command does with a spec."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
-from tomoctl.io.folder import Folder, Group
+from tomoctl.io.folder import STAMP, Folder, Group
+from tomoctl.io.images import read_image
+from tomoctl.report.study_tables import least_layouts, table_files
 from tomoctl.spec.load import Spec
+from tomoctl.studies.expectations import Check, checks_of, evaluate
+from tomoctl.studies.groups import Group as CaseGroup
+from tomoctl.studies.groups import groups_of
+from tomoctl.studies.study import Study, check_settings
 from tomoctl.version import __version__
-from tomoctl.workflow import expectations, runner
+from tomoctl.workflow import runner
 from tomoctl.workflow.export import write_exports
 from tomoctl.workflow.fingerprint import digest
-from tomoctl.workflow.outputs import Outputs, files_metric, outdated, summary_group, version_warning
+from tomoctl.workflow.outputs import (
+    Outputs,
+    files_metric,
+    outcomes,
+    outdated,
+    summary_group,
+    version_warning,
+)
 from tomoctl.workflow.report import REPORTS, comparison_files, write_case_report
 from tomoctl.workflow.runner import CaseRun, Options, recording
 
@@ -23,6 +37,7 @@ class Outcome:
     """`metrics` are the command's own; `files` are the ones that a user will want to open.
 
     `current` holds the metrics of every current result, by case and then by stage.
+    `fingerprint` is that of everything which the report was made from.
     """
 
     runs: list[CaseRun]
@@ -30,6 +45,24 @@ class Outcome:
     current: dict[str, dict[str, Any]] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     verdicts: list[dict[str, Any]] = field(default_factory=list)
+    study: Study | None = None
+    fingerprint: str = ""
+
+
+def vetted(spec: Spec) -> tuple[list[CaseGroup], list[Check]]:
+    """The groups and the bounds of a spec. Faults that would show only later are refused now."""
+    groups = groups_of(spec.cases)
+    check_settings(spec.study, groups)
+    models = (
+        (c, name, getattr(c.settings, name)) for c in spec.cases for name in ("model", "start")
+    )
+    images = {m.file: (case, name) for case, name, m in models if m and m.file and m.range}
+    for path, (case, name) in images.items():
+        try:
+            read_image(read_file(path))
+        except InputError as error:
+            raise InputError(f"{case.origin}: {name}.file: {error}") from None
+    return groups, checks_of(spec.cases, groups)
 
 
 def _by_case(spec: Spec, values: dict[str, Any]) -> dict[str, Any]:
@@ -42,7 +75,7 @@ def _stage_metrics(spec: Spec, runs: list[CaseRun], stage: str) -> dict[str, Any
 
 
 def check(spec: Spec) -> Outcome:
-    expectations.check_names(spec)
+    vetted(spec)
     runs, read = [CaseRun(case) for case in spec.cases], cache(read_file)
     for run in runs:
         with recording(run):
@@ -80,30 +113,35 @@ def _current_metrics(outputs: Outputs, warn: Callable[[str], None]) -> dict[str,
 
 
 def _summarize_cases(
-    spec: Spec, outcome: Outcome, folder: Folder, reports: bool, options: Options
+    spec: Spec, outcome: Outcome, folder: Folder, command: str, options: Options
 ) -> None:
-    """The summary above the folders of the cases and, if `reports`, their comparison."""
-    cases = [
-        (run.case.name, run.outputs and run.outputs.report_fingerprint) for run in outcome.runs
-    ]
-    fingerprint = digest([spec.title, cases])
-    groups: dict[str, Group] = {}
-    if reports:
-        files = comparison_files(spec, outcome.runs, outcome.verdicts, options)
+    """The summary and the tables above the folders of the cases, and any report on them."""
+    study, fingerprint = outcome.study, outcome.fingerprint
+    assert study
+    groups: dict[str, Group] = {"tables": (fingerprint, table_files(study, spec.cases, spec.title))}
+    if command in ("report", "run"):
+        files = comparison_files(spec, outcome.runs, study, outcome.verdicts, options)
         groups["report"] = (fingerprint, files)
     summary: dict[str, Any] = {}
     for name, stages in outcome.current.items():
         for stage, metrics in stages.items():
             summary.setdefault(stage, {"cases": {}})["cases"][name] = metrics
+    if study.least_layouts:
+        summary["least_layouts"] = least_layouts(study)
     with folder.changing():
-        summary |= files_metric(folder, "report", fingerprint, groups)
-        groups = outdated(folder, {"report": fingerprint}) | groups
+        for name in ("tables", "report"):
+            summary |= files_metric(folder, name, fingerprint, groups)
+        verdicts = outcome.verdicts if "report" in groups else None
+        summary |= outcomes(folder, verdicts, "report" in summary)
+        groups = outdated(folder, {"report": fingerprint, STAMP: fingerprint}) | groups
         folder.replace(groups | {"summary": summary_group(summary)})
 
 
 def execute(command: str, spec: Spec, root: Path, options: Options) -> Outcome:
     """Run a stage, `report`, `export` or `run`, with the results in `root`."""
-    expectations.check_names(spec)
+    groups, checks = vetted(spec)
+    exports_tables = command == "export" and spec.keep == "tables"  # an export needs the arrays
+    options = replace(options, keep="results" if exports_tables else spec.keep)
     runs = runner.run_cases(spec, partial(_stages_for, command, options.warn), root, options)
     outcome = Outcome(runs, _stage_metrics(spec, runs, command))
     finished = [(run, run.outputs) for run in runs if run.outputs and not run.error]
@@ -112,20 +150,25 @@ def execute(command: str, spec: Spec, root: Path, options: Options) -> Outcome:
     outcome.current = {
         run.case.name: _current_metrics(outputs, options.warn) for run, outputs in finished
     }
-    reports = command in ("report", "run")
+    reports, in_full = command in ("report", "run"), options.keep == "all"
     if reports:
-        verdicts = expectations.evaluate(spec, outcome.current)
+        verdicts = evaluate(checks, outcome.current)
         outcome.verdicts = [v for v in verdicts if command == "run" or v["value"] is not None]
         outcome.files = [root / name for name in REPORTS]
     for run, outputs in finished:
         with recording(run):
-            if command in ("export", "run"):
-                written = write_exports(outputs, options.matrix)
-                outcome.files += written if command == "export" else []
-            if reports:
+            if command == "export":
+                outcome.files += write_exports(outputs, options.matrix)
+            if command == "run" and in_full:
+                write_exports(outputs, options.matrix)
+            if reports and in_full:
                 write_case_report(spec, outputs, outcome.verdicts, options)
+    outcome.fingerprint = finished[0][1].report_fingerprint
     if spec.has_cases:
-        _summarize_cases(spec, outcome, Folder(root, options.warn), reports, options)
+        cases = [(run.case.name, run.outputs and run.outputs.report_fingerprint) for run in runs]
+        outcome.fingerprint = digest([spec.title, cases])
+        outcome.study = Study(groups, outcome.current, spec.study)
+        _summarize_cases(spec, outcome, Folder(root, options.warn), command, options)
     if command == "run":
         outcome.metrics = {**_by_case(spec, outcome.current), "expect": outcome.verdicts}
     elif command in ("report", "export"):

@@ -9,7 +9,7 @@ from tomoctl.catalog import PARAMETERIZATIONS, PHYSICS
 from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.physics.base import PhysicsKind
-from tomoctl.spec.method import SPECTRAL_KINDS
+from tomoctl.spec.method import ALGEBRAIC_KINDS, CONTROLS
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.survey import Survey
 
@@ -27,8 +27,11 @@ def check_stage(stage: str, settings: Settings) -> None:
             "forward computes the data of a [model], and there is none. Add one, such as "
             'velocity = 1500 or file = "results/name/invert.npz".'
         )
-    if stage == "select-lambda" and settings.regularizer.kind == "none":
-        raise InputError('regularizer.kind = "none" has no lambda to select; name a regularizer.')
+    if stage == "select-lambda" and not settings.regularizer.tunable:
+        raise InputError(
+            f'regularizer.kind = "{settings.regularizer.kind}" has no lambda to select; name '
+            "another regularizer."
+        )
     if stage in ("attenuation", "time-lapse") and not PHYSICS[settings.physics_kind[0]].rays:
         raise InputError(
             f'{stage} follows rays, and physics.kind = "{settings.physics.kind}" has none.'
@@ -56,7 +59,7 @@ def against_selector(selector: str, settings: Settings, survey: Survey) -> str |
         return "it compares with the true model, and there is no [model]"
     if selector == "stability" and not settings.has_noise:
         return "it measures the scatter under noise, and there is no [noise]"
-    if selector == "evidence" and (kind in SPECTRAL_KINDS or settings.regularizer.reweighted):
+    if selector == "evidence" and (kind in CONTROLS or settings.regularizer.reweighted):
         return f'it needs a Gaussian prior, which regularizer.kind = "{kind}" is not; use "gcv"'
     if selector == "cross-validation" and survey.count < 2:
         return "there are too few data to withhold any"
@@ -113,13 +116,15 @@ def _physics_faults(settings: Settings, physics: PhysicsKind, survey: Survey) ->
         yield '[water] bends rays at its bed; use physics.kind = "bent".'
     if settings.solver.matrix_free and not physics.matrix_free:
         yield "solver.matrix_free is for straight rays only."
+    if settings.solver.matrix_free and settings.regularizer.kind == "art":
+        yield 'solver.matrix_free: "art" reads the stored matrix row by row; use "sirt".'
 
 
 def method_faults(settings: Settings, survey: Survey) -> Iterator[str]:
     regularizer, selector = settings.regularizer, settings.selector.kind
     kinds = {regularizer.kind, *(term.kind for term in regularizer.terms)}
     if survey.domain.grid is None and (
-        spatial := kinds - {"ridge", "smooth", "tv", "sum", *SPECTRAL_KINDS}
+        spatial := kinds - {"ridge", "smooth", "tv", "sum", *CONTROLS}
     ):
         yield (
             f'The regularizer "{spatial.pop()}" needs cells with positions, and this problem has '
@@ -128,7 +133,12 @@ def method_faults(settings: Settings, survey: Survey) -> Iterator[str]:
     if settings.bounds and regularizer.kind in ("tsvd", "cg"):
         yield (
             f'[bounds] needs an objective to minimise, which "{regularizer.kind}" has not; use '
-            '"ridge".'
+            '"ridge" or "sirt".'
+        )
+    if settings.inversion.misfit == "robust" and regularizer.kind in ALGEBRAIC_KINDS:
+        yield (
+            f'inversion.misfit = "robust" weights the data, which "{regularizer.kind}" does not; '
+            'use "cg".'
         )
     if regularizer.deviation and regularizer.kind == "covariance" and selector != "evidence":
         yield (
@@ -177,10 +187,10 @@ def check(settings: Settings, physics: PhysicsKind, survey: Survey, notes: Notes
             f"noise.level = {settings.noise.level:g} is a fraction, so "
             f'{settings.noise.level:.0%}; a percentage is written like "5%".'
         )
-    if regularizer.lambda_ is not None and regularizer.kind in SPECTRAL_KINDS:
+    if regularizer.lambda_ is not None and regularizer.control != "lambda":
         notes.warn(
-            f'regularizer.lambda has no effect on "{regularizer.kind}"; tsvd takes keep, and cg '
-            "steps."
+            f'regularizer.lambda has no effect on "{regularizer.kind}"; tsvd takes keep, and cg, '
+            "art and sirt take steps."
         )
     simulator = PHYSICS[settings.simulation.physics] if settings.simulation.physics else physics
     caution = physics.against_bodies or simulator.against_bodies

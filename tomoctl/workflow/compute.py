@@ -15,10 +15,10 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.io.results import Result, grid_arrays, strict
 from tomoctl.spec.kinds import ignored_keys
-from tomoctl.spec.schema import Settings
+from tomoctl.spec.schema import STAGES, Settings
 from tomoctl.workflow import inversion, simulation
 from tomoctl.workflow.compatibility import check_stage
-from tomoctl.workflow.fingerprint import STAGES, sections_behind
+from tomoctl.workflow.fingerprint import sections_behind
 from tomoctl.workflow.inputs.amplitude_input import has_amplitudes
 from tomoctl.workflow.inputs.repeat_input import read_repeats
 from tomoctl.workflow.layered import Fit, Readings, readings
@@ -33,6 +33,7 @@ from tomoctl.workflow.stages import (
     select_lambda,
     stability,
     svd_criteria,
+    targets,
     time_lapse,
 )
 from tomoctl.workflow.stages.findings import Findings
@@ -50,6 +51,7 @@ class _Steps:
         self.setup = setup
         self.exact = cache(lambda: simulation.simulate(setup))
         self.data = cache(lambda: simulation.observe(setup, self.exact))
+        self.targets = cache(lambda: targets.find_targets(setup))
         self.method = cache(lambda: inversion.choose_method(setup))
         self.posed = cache(lambda: inversion.pose(setup, self.method(), self.data()))
         self.estimate = cache(lambda: inversion.invert(setup, self.posed(), services))
@@ -94,9 +96,9 @@ def stages_of(setup: Setup, services: Services) -> Stages:
 
     return {
         "check": before(lambda: check.run(setup, first.method(), first.posed)),
-        "forward": before(lambda: forward.run(setup, first.exact())),
+        "forward": before(lambda: forward.run(setup, first.exact(), first.targets)),
         "noise": before(lambda: noise.run(setup, first.data(), first.estimate)),
-        "invert": after(lambda _: invert.run(found())),
+        "invert": after(lambda _: invert.run(found(), first.targets())),
         "select-lambda": after(
             lambda f: select_lambda.run(f.setup, f.method, f.posed, f.estimate, services)
         ),
@@ -125,7 +127,7 @@ def applicable(setup: Setup) -> list[str]:
         "forward": settings.model is not None,
         "noise": settings.noise is not None and settings.has_noise,
         "invert": True,
-        "select-lambda": settings.regularizer.kind != "none",
+        "select-lambda": settings.regularizer.tunable,
         "stability": settings.has_noise and (quick or settings.stability is not None),
         "svd-criteria": (small and method.forward.linear) or settings.svd is not None,
         "attenuation": settings.attenuation is not None or has_amplitudes(setup),
@@ -200,10 +202,14 @@ class Task:
     done: frozenset[str]
     keys_for_others: frozenset[str] = frozenset()
 
+    @property
+    def is_done(self) -> bool:
+        return self.stages is not None and self.done.issuperset(self.stages)
+
     def results(self, services: Services) -> Iterator[tuple[str, Result | None]]:
         """Each stage in turn, with its result, or None if it was done already."""
-        if self.stages is not None and self.done.issuperset(self.stages):
-            yield from ((stage, None) for stage in self.stages)
+        if self.is_done:
+            yield from ((stage, None) for stage in self.stages or ())
             return
         setup = set_up(self.settings, self.files)
         stages = stages_of(setup, services)

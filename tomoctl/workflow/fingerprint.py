@@ -3,15 +3,13 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import Any
 
 from tomoctl.core.files import InputFile
 from tomoctl.spec.cases import assign
-from tomoctl.spec.schema import Settings, StageName
+from tomoctl.spec.schema import STAGES, Settings
 
-STAGES: tuple[str, ...] = get_args(StageName)
-
-_PRESENTATION = {"format", "title", "description", "stages", "figures", "expect"}
+_PRESENTATION = {"format", "title", "description", "stages", "figures", "study", "expect"}
 _PICKING = {"records", "topography", "water"}
 _SURVEY = _PICKING | {"grid", "model", "geometry", "data", "physics", "simulation"}
 
@@ -30,7 +28,7 @@ def sections_behind(stage: str, settings: Settings) -> set[str]:
     if stage == "pick":
         return _PICKING
     if stage == "forward":
-        return _SURVEY
+        return _SURVEY | {"noise"} if settings.model and settings.model.has_targets else _SURVEY
     if stage == "noise" and (settings.noise or not settings.measured):
         return _SURVEY | {"noise"}
     draws = stage in ("stability", "select-lambda") or settings.selector.kind == "stability"

@@ -23,12 +23,11 @@ from tomoctl.inverse.selection.side_information import SideInformation
 from tomoctl.inverse.solvers.backends import Backend
 from tomoctl.inverse.solvers.barrier import Bounds
 from tomoctl.inverse.statics import KINDS, Statics, statics_for
-from tomoctl.io.stored_model import stored_model
 from tomoctl.model.parameterization import Cells, Flooded, Parameterization, Tangent
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.physics.base import in_medium
 from tomoctl.workflow.inputs.bounds_input import build_bounds, cell_limits
-from tomoctl.workflow.inputs.model_input import model_parameters
+from tomoctl.workflow.inputs.model_input import model_file, model_parameters
 from tomoctl.workflow.inputs.regularizer_input import Context, build_regularizer
 from tomoctl.workflow.planning import plan_inversion
 from tomoctl.workflow.profiling import first_anisotropy, first_delay, profile_of
@@ -85,7 +84,7 @@ def choose_method(setup: Setup) -> Method:
         limits = cell_limits(settings.bounds, setup.files, survey.domain, setup.quantity)
         bounds = build_bounds(limits, parameterization)
     if model := settings.start:
-        stored = stored_model(model.quantity, setup.files["start.file"]) if model.file else None
+        stored = model_file(model, setup.files, "start")
         parameters = model_parameters(
             model, stored, survey, setup.quantity, "start", setup.method_notes
         )
@@ -182,7 +181,9 @@ def pose(setup: Setup, method: Method, data: Data) -> Posed:
     )
     groups = len(method.statics.nodes) if method.statics else 0
     level_beds = not (start.profile and start.profile.frame.ground)
-    context = Context(mapping, quantity, survey, reference, problem.scale, groups, level_beds)
+    context = Context(
+        mapping, quantity, survey, reference, problem.scale, groups, level_beds, method.bounds
+    )
     regularizer, selector = settings.regularizer, settings.selector
     fixed = min(survey.count, len(first)) if regularizer.kind == "none" else regularizer.fixed
     rule = LambdaRule(selector.kind or "gcv", fixed, selector.range, selector.count)

@@ -1,7 +1,8 @@
 """The results of one case in its folder: which are current, and storing new ones."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,12 +11,13 @@ from typing import Any
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.text import printable
-from tomoctl.io.folder import Content, Folder, Group
+from tomoctl.io.folder import STAMP, Content, Folder, Group
 from tomoctl.io.results import NewerFormatError, Result, describe_result, open_result, write_result
 from tomoctl.report.facts import ALONG_RAYS, with_look
 from tomoctl.spec.load import Case
+from tomoctl.spec.schema import STAGES
 from tomoctl.version import FORMAT, __version__
-from tomoctl.workflow.fingerprint import STAGES, digest, fingerprints, presentation
+from tomoctl.workflow.fingerprint import digest, fingerprints, presentation
 from tomoctl.workflow.picked import picks_csv
 
 
@@ -50,6 +52,14 @@ def summary_group(metrics: Mapping[str, Any]) -> Group:
     return "", {"summary.json": (text + "\n").encode()}
 
 
+def outcomes(folder: Folder, verdicts: Sequence[Any] | None, reported: bool) -> dict[str, Any]:
+    """The summary's entry for `[expect]`. The last one stands as long as its report does."""
+    if verdicts is None and reported:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            verdicts = json.loads((folder.path / "summary.json").read_bytes())["expect"]
+    return {} if verdicts is None else {"expect": verdicts}
+
+
 def outdated(folder: Folder, fingerprint_of: Mapping[str, str]) -> dict[str, Group]:
     """Empty groups in place of those that were made from other inputs."""
     return {
@@ -80,19 +90,23 @@ class Outputs:
         self._look = case.settings.figures.model_dump(mode="json", exclude_defaults=True)
         self.left_out: dict[str, str] = {}
 
-    def load(self, stage: str, arrays: bool = True) -> Result | None:
-        """The stage's result if it is current. Otherwise `left_out` says what is wrong with it."""
+    def _stored(self, stage: str, arrays: bool) -> Result | None:
         path = self.folder.path / f"{stage}.npz"
         if not path.exists():
             return None
         try:
-            result = open_result(path) if arrays else describe_result(path)
+            return open_result(path) if arrays else describe_result(path)
         except NewerFormatError:
             raise
         except InputError:
             if stage not in self.left_out:
                 self._warn(f"{path} is damaged, or is no result of tomoctl, and is not used.")
             self.left_out[stage] = "its file is damaged"
+            return None
+
+    def load(self, stage: str, arrays: bool = True) -> Result | None:
+        """The stage's result if it is current. Otherwise `left_out` says what is wrong with it."""
+        if (result := self._stored(stage, arrays)) is None:
             return None
         if result.fingerprint != self.fingerprints[stage]:
             self.left_out[stage] = "its settings or input files have changed since it was computed"
@@ -133,14 +147,16 @@ class Outputs:
             self.store(groups={f"{stage} figures": (self.figure_fingerprint(stage), drawn)})
 
     def store(
-        self, result: Result | None = None, groups: Mapping[str, Group] | None = None
-    ) -> None:
+        self, result: Result | None = None, groups: Mapping[str, Group] | None = None,
+        verdicts: Sequence[Any] | None = None,
+    ) -> None:  # fmt: skip
         """Write a result and other files, drop what they outdate, and update the summary."""
         groups = dict(groups or {})
         with self.folder.changing():
             current = self.current(arrays=False)
             metrics = {stage: found.metrics for stage, found in current.items()}
             derived = {"report": self.report_fingerprint, "export": self.fingerprints["invert"]}
+            derived[STAMP] = self.report_fingerprint
             others = {f"{stage} export": self.fingerprints[stage] for stage in ALONG_RAYS}
             if result is not None:
                 file: dict[str, Content] = {f"{result.stage}.npz": partial(write_result, result)}
@@ -156,4 +172,5 @@ class Outputs:
             metrics = {stage: metrics[stage] for stage in STAGES if stage in metrics}
             for name in ("export", "report"):
                 metrics |= files_metric(self.folder, name, derived[name], groups)
+            metrics |= outcomes(self.folder, verdicts, "report" in metrics)
             self.folder.replace(groups | {"summary": summary_group(metrics)})

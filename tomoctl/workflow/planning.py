@@ -1,8 +1,11 @@
 """The memory that a physics and an inversion will need, and their refusal if it is too much."""
 
 import math
+from collections.abc import Hashable
+from functools import partial
 
 from tomoctl.core.memory import BYTES_PER_CELL, BYTES_PER_DATUM, NEVER_REFUSED, MemoryLimit
+from tomoctl.core.sharing import shared
 from tomoctl.inverse.solvers.backends import LARGEST_BUDGET, Backend, backend_for
 from tomoctl.inverse.solvers.bidiagonal import FEWEST_STEPS, most_steps, step_bytes
 from tomoctl.inverse.solvers.cgls import iterate_bytes
@@ -10,16 +13,24 @@ from tomoctl.inverse.solvers.krylov import block_width
 from tomoctl.inverse.solvers.spectral import spectral_bytes
 from tomoctl.inverse.solvers.tsvd import DEFAULT_LEADING, within_reach
 from tomoctl.physics.base import PhysicsKind, Plan
+from tomoctl.spec.method import ALGEBRAIC_KINDS
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.survey import Survey
 
 
 def plan_physics(kind: PhysicsKind, settings: Settings, survey: Survey) -> Plan:
+    """Cases that have one survey and one physics share what it builds."""
     limit = MemoryLimit(settings.solver.memory)
-    plan = kind.plan(survey, settings.physics, limit, settings.solver.matrix_free)
+    free = False if settings.regularizer.kind == "art" else settings.solver.matrix_free
+    plan = kind.plan(survey, settings.physics, limit, free)
     what = f"Modelling {survey.count:,} data on {survey.domain.size:,} cells"
     limit.require(plan.bytes, what, "Enlarge grid.cell or use fewer data")
-    return plan
+
+    def name() -> Hashable:
+        return kind, settings.physics, free, plan.bytes, survey.identity()
+
+    size = plan.bytes + survey.count * BYTES_PER_DATUM
+    return plan._replace(build=partial(shared, name, plan.build, size))
 
 
 def _solver_bytes(settings: Settings, count: int, size: int) -> float:
@@ -28,6 +39,8 @@ def _solver_bytes(settings: Settings, count: int, size: int) -> float:
     needed = float(count * BYTES_PER_DATUM + size * BYTES_PER_CELL)
     if kind in ("tsvd", "none") and within_reach((count, size)):
         return needed + 40 * count * size
+    if kind in ALGEBRAIC_KINDS:
+        return needed
     if settings.solver.backend == "spectral":
         return needed + spectral_bytes((count, size))
     if kind == "tsvd":
@@ -50,7 +63,9 @@ def plan_inversion(
         remedy = "Leave out solver.backend"
     needed = physics_bytes + _solver_bytes(settings, count, size)
     width = block_width(count)
-    if settings.regularizer.kind == "cg":
+    if settings.regularizer.kind in ALGEBRAIC_KINDS:
+        per_step = steps = 0
+    elif settings.regularizer.kind == "cg":
         per_step, steps = iterate_bytes((count, size)), most_steps((count, size), 1)
     else:
         per_step = step_bytes(count, width) if name == "krylov" else 0

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from tomoctl.io.folder import Content
 from tomoctl.io.results import Result
 from tomoctl.spec.load import Spec
+from tomoctl.studies.study import Study
 from tomoctl.workflow.outputs import Outputs
 from tomoctl.workflow.runner import CaseRun, Options
 
@@ -39,6 +40,7 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
     for stage, reason in outputs.left_out.items():
         options.warn(f"The report leaves out {folder / stage}.npz: {reason}.")
     title = case.settings.title or spec.title
+    own = [v for v in verdicts if v["case"] == case.name or not spec.has_cases]
     with outputs.folder.changing():  # or another run could take a figure away meanwhile
         document = case_report(
             title=f"{title}: {case.name}" if case.name else title,
@@ -46,27 +48,31 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
             results=results,
             figures=[file for stage in results for file in outputs.figures(stage)],
             left_out=outputs.left_out,
-            verdicts=[verdict for verdict in verdicts if verdict["case"] == case.name],
+            verdicts=own,
         )
         files = _files(document, lambda name: (folder / name).read_bytes(), {case.name: results})
-    outputs.store(groups={"report": (outputs.report_fingerprint, files)})
+    outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
 
 
 def comparison_files(
-    spec: Spec, runs: Sequence[CaseRun], verdicts: Verdicts, options: Options
+    spec: Spec, runs: Sequence[CaseRun], study: Study, verdicts: Verdicts, options: Options
 ) -> dict[str, Content]:
-    """The report that sets the cases side by side, with its figures."""
+    """The report that sets the cases side by side, with its figures. It draws one of each group."""
     from tomoctl.report.comparison import CaseResults, comparison_report
 
+    firsts = [group.cases[0].name for group in study.groups]
+    drawn = firsts[: _MOST_DRAWN if options.keep == "all" else 0]
     cases = []
-    for index, run in enumerate(runs):
-        results = run.outputs.shown(arrays=index < _MOST_DRAWN) if run.outputs else {}
-        cases.append(CaseResults(run.case.name, run.case.folder, results, str(run.error or "")))
-    figures = {}
+    for run in runs:
+        name, outputs = run.case.name, run.outputs
+        results = outputs.shown(arrays=name in drawn) if outputs else {}
+        folder = run.case.folder if options.keep == "all" else ""
+        cases.append(CaseResults(name, folder, results, str(run.error or "")))
+    shown, figures = [case for case in cases if case.name in drawn], {}
     if options.figures:
         from tomoctl.report.figures import draw_comparison
 
-        figures = draw_comparison(cases[:_MOST_DRAWN], runs[0].case.settings.figures)
-    document = comparison_report(spec.title, spec.description, cases, list(figures), verdicts)
-    explored = {case.name: case.results for case in cases[:_MOST_DRAWN]}
+        figures = draw_comparison(shown, study, runs[0].case.settings.figures)
+    document = comparison_report(spec, cases, study, list(figures), verdicts)
+    explored = {case.name: case.results for case in shown}
     return {**_files(document, figures.__getitem__, explored), **figures}

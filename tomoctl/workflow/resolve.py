@@ -9,7 +9,6 @@ from tomoctl.inverse import statics
 from tomoctl.inverse.solvers.backends import backend_for
 from tomoctl.io.stored_model import StoredModel
 from tomoctl.physics.base import PhysicsKind
-from tomoctl.spec.method import SPECTRAL_KINDS
 from tomoctl.spec.schema import Settings
 from tomoctl.spec.survey import DataSettings
 from tomoctl.survey.survey import Survey
@@ -121,7 +120,7 @@ def with_method(settings: Settings, physics: PhysicsKind, survey: Survey, notes:
         reason = f"the default for {regularizer.kind}"
         settings = chosen(settings, notes, "selector.kind", kind, reason)
     if not physics.linear:
-        plain = regularizer.kind in SPECTRAL_KINDS or regularizer.reference == "zero"
+        plain = regularizer.control != "lambda" or regularizer.reference == "zero"
         reason = "this regularizer is defined on it" if plain else "it keeps velocities positive"
         name = "slowness" if plain else "log"
         settings = chosen(settings, notes, "inversion.parameters", name, reason)

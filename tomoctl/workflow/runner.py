@@ -1,29 +1,39 @@
 """Runs stages over the cases of a spec, reusing what is current and storing what is new."""
 
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile, read_file
 from tomoctl.core.services import Services, cluster
-from tomoctl.io.folder import check_writable
+from tomoctl.core.sharing import sharing
+from tomoctl.io.folder import Folder, check_writable
 from tomoctl.io.results import Result
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.load import Case, Spec
+from tomoctl.spec.schema import STAGES
+from tomoctl.spec.study import Keep
+from tomoctl.workflow.batches import (
+    Product,
+    Wanted,
+    batched,
+    by_matrix,
+    products,
+    sharing_within,
+    work_on,
+)
 from tomoctl.workflow.compatibility import check_stage
 from tomoctl.workflow.compute import Task, compute, stages_of
-from tomoctl.workflow.fingerprint import STAGES, fingerprints
+from tomoctl.workflow.fingerprint import fingerprints
 from tomoctl.workflow.inputs.records_input import record_hashes
+from tomoctl.workflow.ledger import Ledger, LedgerOutputs
 from tomoctl.workflow.outputs import Outputs, draw
 from tomoctl.workflow.picked import for_case, on_records, with_picks
 from tomoctl.workflow.setup import set_up
-
-Figures = dict[str, bytes]
-Product = tuple[str, Result | None, Figures | None]  # a stage, with its result unless reused
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,11 @@ class Options:
     matrix: bool = False
     warn: Callable[[str], None] = lambda message: None
     progress: Callable[[str, int, int | None], None] = Services.progress
+    keep: Keep = "all"
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(arrays=self.keep != "tables", figures=self.figures and self.keep == "all")
 
 
 @dataclass
@@ -81,21 +96,6 @@ def run_in_memory(case: Case, stage: str, files: Mapping[str, InputFile]) -> Res
     return compute(setup, stages_of(setup, Services()), stage, fingerprint, case.keys_for_others)
 
 
-def _products(task: Task, figures: bool, services: Services) -> Iterator[Product]:
-    for stage, result in task.results(services):
-        yield stage, result, draw(result) if figures and result is not None else None
-
-
-def _elsewhere(task: Task, figures: bool) -> tuple[list[Product], Exception | None]:
-    """The work of a task in another process. What was finished survives a later failure."""
-    products: list[Product] = []
-    try:
-        products.extend(_products(task, figures, Services()))
-    except Exception as error:
-        return products, error
-    return products, None
-
-
 def _keep(run: CaseRun, product: Product, options: Options) -> None:
     stage, result, figures = product
     assert run.outputs
@@ -103,7 +103,7 @@ def _keep(run: CaseRun, product: Product, options: Options) -> None:
         {f"{stage} figures": (run.outputs.figure_fingerprint(stage), figures)} if figures else {}
     )
     run.outputs.store(result, groups)
-    if result is None and options.figures:
+    if result is None and options.wanted.figures:
         run.outputs.store_figures(stage)
     run.results[stage] = run.reusable[stage] if result is None else replace(result, arrays={})
 
@@ -121,31 +121,66 @@ def _pick(run: CaseRun, made: dict[str, Result], options: Options) -> Result:
         services = Services(progress=options.progress)
         made[fingerprint] = on_records("pick", settings, outputs.files, fingerprint, services)
     result = for_case(made[fingerprint], settings)
-    _keep(run, ("pick", result, draw(result) if options.figures else None), options)
+    _keep(run, ("pick", result, draw(result) if options.wanted.figures else None), options)
     return result
 
 
+def _sets(runs: list[CaseRun]) -> list[list[CaseRun]]:
+    return by_matrix(runs, lambda run: run.case.settings)
+
+
 def _run_here(runs: list[CaseRun], prepare: Prepare, services: Services, options: Options) -> None:
-    for done, run in enumerate(runs):
-        if len(runs) > 1:
+    done = 0
+    for alike in _sets(runs):
+        with sharing_within(alike[0].case.settings) if len(alike) > 1 else sharing(0):
+            for run in alike:
+                if len(runs) > 1:
+                    options.progress("Cases", done, len(runs))
+                with recording(run):
+                    for product in products(prepare(run), options.wanted, services):
+                        _keep(run, product, options)
+                done += 1
+
+
+def _run_elsewhere(
+    runs: list[CaseRun], prepare: Prepare, pool: Executor, workers: int, options: Options
+) -> None:
+    """A batch that takes its process with it is run again case by case, so that one fails alone."""
+    tasks: dict[str, Task] = {}
+    pending, done = {}, 0
+
+    def submit(batch: Sequence[CaseRun]) -> None:
+        sent = [tasks[run.case.name] for run in batch]
+        pending[pool.submit(work_on, sent, options.wanted)] = batch
+
+    def is_needed(run: CaseRun) -> bool:
+        with recording(run):
+            task = tasks[run.case.name] = prepare(run)
+            for product in products(task, options.wanted, Services()) if task.is_done else ():
+                _keep(run, product, options)
+        return not (run.error or tasks[run.case.name].is_done)
+
+    for batch in batched(_sets(runs), workers):
+        if needed := list(filter(is_needed, batch)):
+            submit(needed)
+        done += len(batch) - len(needed)
+    while pending:
+        for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            batch = pending.pop(future)
+            try:
+                outcomes = future.result()
+            except Exception as lost:
+                outcomes = [([], lost)] * (len(batch) == 1)
+            for run, (made, error) in zip(batch, outcomes, strict=False):
+                run.error = error
+                with recording(run):
+                    for product in made:
+                        _keep(run, product, options)
+            left = batch[len(outcomes) :]
+            for again in batched([left], workers) if outcomes else ([run] for run in left):
+                submit(again)
+            done += len(outcomes)
             options.progress("Cases", done, len(runs))
-        with recording(run):
-            for product in _products(prepare(run), options.figures, services):
-                _keep(run, product, options)
-
-
-def _run_elsewhere(runs: list[CaseRun], prepare: Prepare, pool: Executor, options: Options) -> None:
-    pending = {}
-    for run in runs:
-        with recording(run):
-            pending[pool.submit(_elsewhere, prepare(run), options.figures)] = run
-    for done, future in enumerate(as_completed(pending), 1):
-        run = pending.pop(future)
-        with recording(run):
-            products, run.error = future.result()
-            for product in products:
-                _keep(run, product, options)
-        options.progress("Cases", done, len(runs))
 
 
 @contextmanager
@@ -169,10 +204,12 @@ def run_cases(
     runs, read = [CaseRun(case) for case in spec.cases], cache(read_file)
 
     made: dict[str, Result] = {}
+    ledger = Ledger(Folder(root, options.warn)) if options.keep == "tables" else None
+    outputs_of = partial(LedgerOutputs, ledger) if ledger else Outputs
 
     def prepare(run: CaseRun) -> Task:
         case = run.case
-        outputs = run.outputs = Outputs(case, case_files(case, read), root, options.warn)
+        outputs = run.outputs = outputs_of(case, case_files(case, read), root, options.warn)
         wanted = stages(outputs)
         records, files = case.settings.records, outputs.files
         run.reusable = outputs.reusable(
@@ -192,21 +229,27 @@ def run_cases(
         done, spare = frozenset(run.reusable), case.keys_for_others
         return Task(case.settings, files, outputs.fingerprints, wanted, done, spare)
 
+    try:
+        _run(runs, prepare, options)
+    finally:
+        if ledger:
+            ledger.write()
+    return runs
+
+
+def _run(runs: list[CaseRun], prepare: Prepare, options: Options) -> None:
     if options.jobs == 1 and options.scheduler is None:
-        _run_here(runs, prepare, Services(progress=options.progress), options)
-        return runs
+        return _run_here(runs, prepare, Services(progress=options.progress), options)
     from tomoctl.workflow.cluster import dask_workers
     from tomoctl.workflow.workers import processes
 
     others = dask_workers(options.scheduler) if options.scheduler else processes(options.jobs)
     with others as (pool, count):
         if len(runs) > 1:
-            _run_elsewhere(runs, prepare, pool, options)
-            return runs
+            return _run_elsewhere(runs, prepare, pool, count, options)
         services = Services(pool.map, count, options.progress)
         before = cluster.set(services if options.scheduler else None)  # here, threads do that
         try:
             _run_here(runs, prepare, services, options)
         finally:
             cluster.reset(before)
-    return runs

@@ -5,19 +5,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tomoctl.appraisal.accuracy import Truth
+from tomoctl.appraisal.resolution import spread_cells
 from tomoctl.catalog import PHYSICS
 from tomoctl.core.arrays import Array
 from tomoctl.core.files import InputFile
 from tomoctl.core.memory import MemoryLimit
 from tomoctl.core.notes import Notes
 from tomoctl.defaults.velocity_profile import VelocityProfile
-from tomoctl.io.stored_model import StoredModel, stored_model
+from tomoctl.io.stored_model import StoredModel
 from tomoctl.model.quantity import Quantity
 from tomoctl.physics.base import Physics, PhysicsKind, Plan
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow import compatibility, resolve
-from tomoctl.workflow.inputs.model_input import model_parameters
+from tomoctl.workflow.inputs.model_input import model_file, model_parameters
 from tomoctl.workflow.inputs.survey_input import load_survey
 from tomoctl.workflow.planning import plan_physics
 
@@ -71,11 +72,12 @@ def set_up(
         )
     settings = resolve.chosen(settings, notes, "physics.kind", *settings.physics_kind)
     kind, model = PHYSICS[settings.physics_kind[0]], settings.model
-    stored = stored_model(model.quantity, files["model.file"]) if model and model.file else None
+    stored = model_file(model, files, "model")
     survey, profile, in_elevation = load_survey(settings, kind, files, stored, notes, revision.room)
     settings = resolve.with_survey(settings, kind, survey, stored, notes)
     settings = resolve.with_method(settings, kind, survey, method_notes)
     settings = resolve.with_layers(given, settings, kind, survey, method_notes)
+    spread_cells(settings.appraisal, survey.domain)
     compatibility.check(settings, kind, survey, method_notes)
     quantity, plan = kind.quantity(settings.physics), plan_physics(kind, settings, survey)
     truth = None

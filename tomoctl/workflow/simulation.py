@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomoctl.appraisal.accuracy import Truth
 from tomoctl.catalog import PHYSICS
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import ComputationError
+from tomoctl.core.notes import Notes
+from tomoctl.core.sharing import shared
 from tomoctl.core.text import name_numbers
 from tomoctl.inverse.noise_level import NoiseLevel, data_weights, noise_level
 from tomoctl.inverse.statics import KINDS, shift_matrix, shifted
 from tomoctl.physics.base import Physics, in_medium
+from tomoctl.spec.model import ModelSettings
 from tomoctl.survey.noise import Noise, noise_for
 from tomoctl.workflow.inputs.model_input import model_parameters
 from tomoctl.workflow.planning import plan_physics
@@ -63,11 +67,27 @@ def simulator(setup: Setup) -> tuple[Physics, Array]:
     return in_medium(physics, true_anisotropy(setup)), parameters
 
 
+def with_model(setup: Setup, model: ModelSettings, notes: Notes) -> Setup:
+    """The same survey over other ground."""
+    survey, settings = setup.survey, setup.settings.model_copy(update={"model": model})
+    parameters = model_parameters(model, setup.stored, survey, setup.quantity, "model", notes)
+    truth = Truth(parameters, survey.domain, setup.quantity)
+    return replace(setup, settings=settings, truth=truth, notes=notes)
+
+
+def predicted(setup: Setup) -> Array:
+    """What the physics alone gives for `[model]`."""
+    physics, parameters = simulator(setup)
+    size = 8.0 * (len(parameters) + setup.survey.count)
+    return shared(
+        lambda: (physics, parameters.tobytes()), lambda: physics.predict(parameters), size
+    )
+
+
 def simulate(setup: Setup) -> Array:
     """The noise-free data of `[model]`, with NaN where no ray arrives."""
-    model, (physics, parameters) = setup.settings.model, simulator(setup)
+    model, data = setup.settings.model, predicted(setup)
     assert model
-    data = physics.predict(parameters)
     if missed := int(np.isnan(data).sum()):
         if missed == len(data):
             raise ComputationError('No ray reaches its receiver; use physics.kind = "bent".')
@@ -107,9 +127,9 @@ def observe(setup: Setup, exact: Callable[[], Array]) -> Data:
     noise = noise_at(setup, clean, given.level if given else 0.0)
     deviation = noise.deviation
     if given and given.shared:
-        shared = noise_at(setup, clean, given.shared)
-        noise = replace(noise, shared=shared.draw(SHARED_DRAW))
-        deviation = np.hypot(deviation, shared.deviation)
+        common = noise_at(setup, clean, given.shared)
+        noise = replace(noise, shared=common.draw(SHARED_DRAW))
+        deviation = np.hypot(deviation, common.deviation)
     observed = clean if measured else clean + noise.draw(0)
     weights = data_weights(observed, measured.errors if measured else None)
     errors, times = measured.errors if measured else deviation, picks.times if picks else None

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
@@ -21,6 +21,7 @@ class Penalty(ABC):
 
     size: int
     cheap_precision = True
+    name: Hashable | None = None  # all that H depends on, if other cases may have the same
 
     @property
     def null_space(self) -> Array:

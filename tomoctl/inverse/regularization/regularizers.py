@@ -13,6 +13,7 @@ from tomoctl.inverse.regularization.focusing import Focus, FocusingFamily
 from tomoctl.inverse.regularization.lattice import Lattice
 from tomoctl.inverse.regularization.penalties import Penalty
 from tomoctl.inverse.regularization.terms import Roughness, Variation, penalty_of
+from tomoctl.inverse.solvers.algebraic import AlgebraicFamily, Scheme
 from tomoctl.inverse.solvers.backends import Backend
 from tomoctl.inverse.solvers.cgls import CglsFamily
 from tomoctl.inverse.solvers.family import Family
@@ -80,7 +81,10 @@ class Tikhonov(Regularizer):
 
     @cached_property
     def _penalty(self) -> Penalty:
-        return penalty_of(self.shape, self.diagonal, self.roughness, self.model)
+        penalty = penalty_of(self.shape, self.diagonal, self.roughness, self.model)
+        if not self.reweights:
+            penalty.name = self.shape, self.diagonal.tobytes(), self.roughness
+        return penalty
 
     def family(self, system: System, backend: Backend) -> Family:
         return backend.family(system, self._penalty)
@@ -119,6 +123,9 @@ class Geostatistical(Regularizer):
         )
         if self.envelope is not None:
             penalty = EnvelopedPenalty(penalty, self.envelope)
+        elif self.fits == 0 and self.fractions is None:  # the spec gave all of it
+            lattice = self.lattice
+            penalty.name = lattice.places.tobytes(), lattice.spacing, self.current.correlation
         return backend.family(system, penalty)
 
     def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
@@ -162,6 +169,14 @@ class Truncated(Regularizer):
 class EarlyStopping(Regularizer):
     def family(self, system: System, backend: Backend) -> Family:
         return CglsFamily(system, backend.budget)
+
+
+@dataclass(frozen=True, eq=False)
+class Algebraic(Regularizer):
+    scheme: Scheme
+
+    def family(self, system: System, backend: Backend) -> Family:
+        return AlgebraicFamily(system, self.scheme)
 
 
 class Unregularized(Regularizer):

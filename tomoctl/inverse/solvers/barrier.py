@@ -32,6 +32,10 @@ class Bounds:
     def hold(self, model: Array) -> bool:
         return bool(((model >= self.lower) & (model <= self.upper)).all())
 
+    def around(self, reference: Array) -> "Bounds":
+        """The same limits, on the deviation from a reference."""
+        return Bounds(self.lower - reference, self.upper - reference)
+
     def touched(self, model: Array) -> Mask:
         """The parameters that are at a limit without being fixed."""
         width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, 0.0)

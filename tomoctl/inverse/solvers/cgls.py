@@ -1,17 +1,15 @@
 """Conjugate gradients on the normal equations, regularized by stopping early."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, column_dots
 from tomoctl.inverse.solvers.bidiagonal import FEWEST_STEPS, most_steps
-from tomoctl.inverse.solvers.family import Family, Limits
-from tomoctl.inverse.solvers.krylov import block_width, random_signs
+from tomoctl.inverse.solvers.krylov import block_width
+from tomoctl.inverse.solvers.stepped import FIRST_STEPS, SteppedFamily
 from tomoctl.inverse.system import System
 
-_NUDGE = 1e-3  # of the data's RMS: small enough to be linear, and far above rounding
 _NEGLIGIBLE = 1e-26  # of the first squared gradient
 _WIDEST = 32  # columns iterated on at once; more no longer speed up a sparse product
 
@@ -64,71 +62,33 @@ def _ratio(above: Array, below: Array) -> Array:
     return above / np.where(below > 0, below, np.inf)
 
 
-class _Member(NamedTuple):
-    model: Array
-    residual_norm: float
-    freedom: float
+class CglsFamily(SteppedFamily):
+    """Step k minimises |A x - b| over the first k Krylov vectors, as CGLS and LSQR do."""
 
-
-class CglsFamily(Family):
-    """Step k minimises |A x - b| over the first k Krylov vectors, as CGLS and LSQR do.
-
-    The estimate is not linear in the data, so its degrees of freedom are measured: further runs
-    start from slightly disturbed data (Girard 1989).
-    """
-
-    control = "steps"
     backend = "krylov"
-    quick = False
     linear = False
 
     def __init__(self, system: System, budget: float) -> None:
+        self._budget, self._models = budget, [np.zeros(system.shape[1])]
         super().__init__(system)
-        self._budget = budget
-        self._probes, rhs = random_signs(system), system.rhs[:, None]
-        self._nudge = _NUDGE * (np.sqrt(np.mean(rhs**2)) or 1.0)
-        starts = np.hstack([rhs, rhs + self._nudge * self._probes])
-        affordable = int(budget / iterate_bytes(system.shape))
-        most = min(most_steps(system.shape, 1), max(affordable, FEWEST_STEPS))
-        self._descent = _Descent(system, starts, most)
-        self._members = [_Member(np.zeros(system.shape[1]), float(np.linalg.norm(rhs)), 0.0)]
-        self._grow(30)
+        self._grow(FIRST_STEPS)
 
-    def _grow(self, count: int) -> None:
-        descent = self._descent
-        for _ in range(count):
-            if descent.exhausted:
-                return
-            descent.step()
-            residual = descent.residuals[:, :1]
-            fitted = self._probes - (descent.residuals[:, 1:] - residual) / self._nudge
-            freedom = max(column_dots(self._probes, fitted).mean(), self._members[-1].freedom)
-            model = descent.models[:, 0].copy()
-            self._members.append(_Member(model, float(np.linalg.norm(residual)), freedom))
+    def _start(self, rhs: Array) -> _Descent:
+        affordable = int(self._budget / iterate_bytes(self.system.shape))
+        most = min(most_steps(self.system.shape, 1), max(affordable, FEWEST_STEPS))
+        return _Descent(self.system, rhs, most)
 
-    def _at(self, values: Array) -> list[_Member]:
-        return [self._members[min(int(value), self._descent.steps)] for value in values]
-
-    def limits(self) -> Limits:
-        return 1, max(self._descent.steps, 1)
+    def _keep(self, model: Array) -> None:
+        self._models.append(model)
 
     def extend(self, value: float, choosing: bool) -> bool:
-        if self._descent.exhausted or value * (2 if choosing else 1) <= self._descent.steps:
+        if self._iteration.exhausted or value * (2 if choosing else 1) <= self._steps:
             return False
-        self._grow(self._descent.steps // 2)
+        self._grow(self._steps // 2)
         return True
 
-    def residual_norm(self, values: Array) -> Array:
-        return np.array([member.residual_norm for member in self._at(values)])
-
-    def model_norm(self, values: Array) -> Array:
-        return np.array([np.linalg.norm(member.model) for member in self._at(values)])
-
-    def freedom(self, values: Array) -> Array:
-        return np.array([member.freedom for member in self._at(values)])
-
     def solutions(self, values: Array) -> Array:
-        return np.column_stack([member.model for member in self._at(values)])
+        return np.column_stack([self._models[steps] for steps in self._reached(values)])
 
     def solve(self, value: float, rhs: Array) -> Array:
         steps = min(int(value), most_steps(self.system.shape, 1))

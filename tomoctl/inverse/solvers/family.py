@@ -23,6 +23,7 @@ class Family(ABC):
     backend: str
     quick = True  # whether `solve` costs next to nothing
     linear = True  # whether the estimate is a linear function of the data
+    bounded = False  # whether it keeps its members within the problem's bounds itself
     whole_range = True  # whether `limits` span the spectrum, and not just what has converged
     per_decade = 10
 

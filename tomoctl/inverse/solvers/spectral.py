@@ -1,6 +1,8 @@
 """The Tikhonov family from one eigendecomposition, for small problems."""
 
+import copy
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +20,8 @@ class SpectralFamily(TikhonovFamily):
     """x = X diag(1 / (eigenvalues + lambda)) C b, with C and X from a symmetric eigenproblem."""
 
     backend = "spectral"
+    _rhs: Array
+    _coefficients: Array
 
     def _decompose(self, matrix: Array) -> None:
         eigenvalues, self._vectors = np.linalg.eigh(matrix)
@@ -25,8 +29,18 @@ class SpectralFamily(TikhonovFamily):
         self._floor = max(_ROUNDING * self._spectrum[-1], _ROUNDING * self.free.eigenvalue, 1e-300)
         self._seen = self._spectrum > self._floor
         self.trace = Spectrum(self._spectrum[self._seen], np.ones(self._seen.sum()))
-        self._rhs = self.system.rhs[:, None]
-        self._coefficients = self._analyse(self.free.project(self._rhs))
+
+    def for_data(self, system: System) -> Self:
+        """The family of a system that has the same matrix, with no new decomposition."""
+        family = copy.copy(self)
+        family.system, family._rhs = system, system.rhs[:, None]
+        family._coefficients = family._analyse(family.free.project(family._rhs))
+        family.fit = family._fit()
+        return family
+
+    @abstractmethod
+    def _fit(self) -> Spectrum:
+        """The spectrum of the data."""
 
     @abstractmethod
     def _analyse(self, data: Array) -> Array:
@@ -86,12 +100,12 @@ class ModelSpaceFamily(SpectralFamily):
         super().__init__(system, penalty)
         gram = system.gram - self.free.leak @ self.free.leak.T if self.free.count else system.gram
         self._decompose(penalty.root(penalty.root(gram, transposed=True).T, transposed=True))
+
+    def _fit(self) -> Spectrum:
         # What no model explains is measured directly: a difference of norms would cancel.
         closest = self._synthesize(self._inverse(np.zeros(1)) * self._coefficients)
         energy = self._coefficients[self._seen, 0] ** 2 / self.trace.eigenvalues
-        self.fit = Spectrum(
-            self.trace.eigenvalues, energy, float(np.sum(self._residual(closest) ** 2))
-        )
+        return Spectrum(self.trace.eigenvalues, energy, float(np.sum(self._residual(closest) ** 2)))
 
     def _analyse(self, data: Array) -> Array:
         return self._vectors.T @ self.penalty.root(self.system.tdot(data), transposed=True)
@@ -116,8 +130,10 @@ class DataSpaceFamily(SpectralFamily):
         self._spread = np.ascontiguousarray(penalty.spread(system.jacobian).T)
         half = self.free.project(system.dot(self._spread))
         self._decompose(self.free.project(system.whiten(half.T)))
+
+    def _fit(self) -> Spectrum:
         energy = self._coefficients[:, 0] ** 2
-        self.fit = Spectrum(
+        return Spectrum(
             self.trace.eigenvalues, energy[self._seen], float(energy[~self._seen].sum())
         )
 
@@ -141,7 +157,9 @@ class DataSpaceFamily(SpectralFamily):
 
 def spectral_family(system: System, penalty: Penalty) -> SpectralFamily:
     data, parameters = system.shape
-    return (DataSpaceFamily if data < parameters else ModelSpaceFamily)(system, penalty)
+    kind = DataSpaceFamily if data < parameters else ModelSpaceFamily
+    size = 24.0 * min(system.shape) * parameters
+    return system.once(penalty.name, lambda: kind(system, penalty), size).for_data(system)
 
 
 def spectral_bytes(shape: tuple[int, int]) -> int:

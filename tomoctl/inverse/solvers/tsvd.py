@@ -41,6 +41,11 @@ def decompose(system: System, leading: int | None = None) -> Svd:
     """A true SVD, since the normal equations would lose the small values."""
     if leading is None and not within_reach(system.shape):
         leading = DEFAULT_LEADING
+    size = 8.0 * sum(system.shape) * min(*system.shape, leading or system.shape[0])
+    return system.once(("svd", leading), lambda: _decomposed(system, leading), size)
+
+
+def _decomposed(system: System, leading: int | None) -> Svd:
     if leading is None or leading >= min(system.shape):
         left, values, right = np.linalg.svd(system.dense, full_matrices=False)
         return Svd(left, values, right.T, complete=True)

@@ -8,8 +8,7 @@ import numpy as np
 from tomoctl.core.arrays import typical
 from tomoctl.io.results import Result
 from tomoctl.report.comparison import CaseResults
-from tomoctl.report.facts import drawn, has_drawn, image_metric, quantity_of
-from tomoctl.report.labels import drawn_name
+from tomoctl.report.facts import drawn, has_drawn, quantity_of
 from tomoctl.report.numbers import percent, unit_for
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.maps import Map, draw_maps
@@ -27,7 +26,7 @@ def _first_with(case: CaseResults, array: str, stages: Sequence[str]) -> Result 
 
 
 def _title(case: CaseResults, result: Result) -> str:
-    error = image_metric(result, "{}_error_percent")
+    error = result.metrics.get("model_error_percent")
     return case.name if error is None else f"{case.name} ({percent(error)})"
 
 
@@ -83,8 +82,8 @@ def tomograms(cases: Sequence[CaseResults]) -> Sheet | None:
     if 1 < len(starts) < len(maps):
         sheet.note("Each true model precedes its estimates.")
     for each in maps:
-        if image_metric(each.site.result, "{}_error_percent") is not None:
-            sheet.note(f"In brackets: the {drawn_name(each.site.result)} error.")
+        if "model_error_percent" in each.site.result.metrics:
+            sheet.note("In brackets: the model error.")
     return sheet
 
 

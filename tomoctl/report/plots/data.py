@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array, Indices, finite, spread, typical
 from tomoctl.model.quantity import VELOCITY
-from tomoctl.report.facts import image_unit
+from tomoctl.report.facts import image_unit, settings
 from tomoctl.report.labels import SHIFT_KINDS, data_name, data_unit
 from tomoctl.report.numbers import counted, number
 from tomoctl.report.plots.axes import span
@@ -185,12 +185,30 @@ def curves(site: Site, title: str, dots: Array | None, lines: Array) -> Sheet:
     return sheet
 
 
+def _sinogram(sheet: Sheet, site: Site, rays: int) -> None:
+    """Less the times of uniform ground, which would show only the lengths of the rays."""
+    result, size = site.result, (3.0, sheet.sizes[sheet.panels[0]][1])
+    lengths = np.linalg.norm(result["receivers"] - result["sources"], axis=1)
+    delays = (result["data"] - lengths * result["data"].sum() / lengths.sum()).reshape(-1, rays)
+    scale = signed_scale("Lead on uniform ground", delays, data_unit(result, typical(delays)))
+    panel = sheet.panel("Sinogram", "View number", "Ray number", size)
+    panel.imshow(
+        -delays.T / scale.unit.size, scale.colormap, scale.norm(), aspect="auto",
+        extent=(0.5, len(delays) + 0.5, rays + 0.5, 0.5), interpolation="nearest",
+    )  # fmt: skip
+    sheet.counts += [panel.xaxis, panel.yaxis]
+    sheet.colour_bar(panel, scale, -delays)
+
+
 def exact_data(site: Site) -> Sheet:
     result = site.result
     sheet = curves(site, "Exact data", result.get("observed"), result["data"])
     if "observed" in result:
         sheet.note("Lines: computed. Dots: measured.")
-    if _has_pairs(site) and not np.iscomplexobj(result["data"]):
+    geometry = settings(result, "geometry")
+    if "angles" in geometry and "ray_points" in result:
+        _sinogram(sheet, site, geometry["receivers"])
+    elif _has_pairs(site) and not np.iscomplexobj(result["data"]):
         scale = plain_scale(data_name(result), result["data"], data_unit(result))
         _pair_matrix(sheet, site, "All pairs", result["data"], scale)
     return sheet

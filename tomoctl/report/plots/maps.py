@@ -27,6 +27,7 @@ class Map:
 
     A `model` that was estimated is smooth and contoured. Over it may go the result's `surfaces`
     with their bands, other `lines` like interfaces, or a line around the `outlined` cells.
+    Each of the `bodies` gets such a line whether the data see it or not.
     """
 
     site: Site
@@ -40,6 +41,7 @@ class Map:
     surfaces: bool = False
     lines: Array | None = None
     outlined: Mask | None = None
+    bodies: Mask | None = None
 
     @property
     def cells(self) -> Array:
@@ -146,13 +148,15 @@ def _draw(sheet: Sheet, shown: Map, cut: Cut, size: Size) -> None:
         labelled = min(size) > 0.9 and max(size) > 2
         overlays.contours(panel, cells, np.where(hidden, np.nan, values), shown.contours, labelled)
     if shown.masked and (unseen := ~seen & ~air).any():
-        overlays.hatch(panel, cells, unseen, opaque=site.look.crop, rounded=smooth)
+        overlays.hatch(panel, cells, unseen, opaque=bool(site.look.crop), rounded=bool(smooth))
         sheet.note("Hatched: few rays or none.")
     if shown.resolved is not None:
         overlays.outline(panel, cells, cut.of(shown.resolved))
         overlays.stipple(panel, cells, cut.of(~shown.resolved & ~site.air), size)
     if shown.outlined is not None:
         overlays.outline(panel, cells, cut.of(shown.outlined & site.seen))
+    for body in () if shown.bodies is None else shown.bodies:
+        overlays.outline(panel, cells, cut.of(body.reshape(site.grid.shape)))
     if shown.surfaces:
         draw_surfaces(sheet, panel, site, cut)
     if shown.lines is not None:

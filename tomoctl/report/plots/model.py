@@ -29,16 +29,25 @@ _MOST_SAMPLES = 6
 
 def _tomogram(site: Site) -> Map:
     result, values = site.result, drawn(site.result)
+    bodies = result.get("target_cells")
     if result.stage == "forward":
-        return Map(site, "True model", values, tomogram_scale(result, [], [values]))
+        return Map(site, "True model", values, tomogram_scale(result, [], [values]), bodies=bodies)
     truths = [drawn(result, "true_{}")] if has_drawn(result, "true_{}") else []
     scale = tomogram_scale(result, [values[site.seen]], truths)
-    return Map(site, "Estimate", values, scale, masked=True, model=True, surfaces=True)
+    return Map(site, "Estimate", values, scale, True, model=True, surfaces=True, bodies=bodies)
+
+
+def _with_targets(site: Site, sheet: Sheet) -> Sheet:
+    if "target_names" in site.result:
+        targets = zip(site.result["target_names"], site.result["target_seen"], strict=True)
+        listed = ", ".join(f"{name} ({'seen' if seen else 'not seen'})" for name, seen in targets)
+        sheet.note(f"Outlined: {listed}.")
+    return sheet
 
 
 def true_model(site: Site) -> Sheet:
     if site.gridded:
-        return draw_maps([_tomogram(site)])
+        return _with_targets(site, draw_maps([_tomogram(site)]))
     sheet = Sheet()
     by_number(sheet, site.result, "True model", {"True": site.result["parameters"]})
     return sheet
@@ -62,7 +71,8 @@ def tomogram(site: Site) -> Sheet:
     unit = PERCENT if relative else estimate.scale.unit
     scale = signed_scale(f"{estimate.scale.quantity} error", error[site.covered], unit)
     difference = Map(site, "Estimate − true", error, scale, masked=True)
-    return draw_maps([Map(site, "True model", truth, estimate.scale), estimate, difference])
+    true = Map(site, "True model", truth, estimate.scale, bodies=estimate.bodies)
+    return _with_targets(site, draw_maps([true, estimate, difference]))
 
 
 def readings(site: Site) -> Sheet | None:

@@ -9,8 +9,9 @@ from numpy.polynomial.polynomial import polyval
 
 from tomoctl.core.arrays import Array, spread
 from tomoctl.io.results import Result
+from tomoctl.report.facts import settings
 from tomoctl.report.plots.axes import span
-from tomoctl.report.plots.sheet import BLUE, CHART, ORANGE, RED, Sheet, Size
+from tomoctl.report.plots.sheet import BLUE, CHART, GREY, ORANGE, RED, Sheet, Size
 
 _MOST_DRAWN = 2000
 _MOST_LINES = 100
@@ -57,6 +58,16 @@ def station_span(stations: Array) -> Array:
     return np.linspace(stations.min() - margin, stations.max() + margin, 100)
 
 
+def _equally_good(result: Result, fit: Array, x: Array) -> Array:
+    """With fewer stations than coefficients, any polynomial that is zero at all may be added."""
+    roots = np.unique(result["stations"])
+    if len(roots) >= len(fit) or settings(result, "regularizer").get("kind") != "none":
+        return np.zeros((0, len(x)))
+    null = np.prod(x[:, None] - roots, axis=1)
+    reach = 1.5 * (np.abs(result["observed"]).max() or 1.0) / np.abs(null).max()
+    return polyval(x, fit) + np.outer(np.linspace(-1, 1, 12), reach * null)
+
+
 def fan(sheet: Sheet, result: Result, title: str, x: Array) -> Array:
     """The fitted polynomials over the data. Returns the values that the panel spans."""
     panel = sheet.panel(title, "Station x (m)", "Datum", (3.6, 2.6))
@@ -68,6 +79,10 @@ def fan(sheet: Sheet, result: Result, title: str, x: Array) -> Array:
     label = f"Fits to {len(fits)} noisy copies" if several else "Fit"
     paths = [np.column_stack([x, line]) for line in lines]
     panel.add_collection(LineCollection(paths, colors=BLUE, lw=width, alpha=alpha, label=label))
+    if len(others := _equally_good(result, fits[0], x)):
+        paths = [np.column_stack([x, line]) for line in others]
+        panel.add_collection(LineCollection(paths, colors=GREY, lw=0.6, zorder=1))
+        sheet.note("Grey: some of the other curves that fit the data as well.")
     if "true_parameters" in result:
         panel.plot(x, polyval(x, result["true_parameters"]), "k--", lw=1, label="True")
     rows = spread(len(result["stations"]), _MOST_DRAWN)
@@ -75,7 +90,7 @@ def fan(sheet: Sheet, result: Result, title: str, x: Array) -> Array:
     panel.plot(stations, observed, "o", color=ORANGE, mec="black", mew=0.4, ms=4.5, label="Data")
     if len(sheet.panels) == 1:
         panel.legend(loc="upper left" if np.mean(lines[:, -1] - lines[:, 0]) > 0 else "upper right")
-    spanned = np.append(lines, observed)
+    spanned = np.concatenate([lines.ravel(), others.ravel(), observed])
     panel.set_xlim(x[0], x[-1])
     span(panel, "y", spanned)
     return spanned

@@ -29,14 +29,16 @@ _CURVES = {
 }
 _CROSSINGS = ("discrepancy", "fit", "stability")
 _MINIMA = ("gcv", "cross_validation")
+_MANY_STEPS = 50
 _MARKERS = "osD^v<>phPX*"
 
 
 def control_axis(sheet: Sheet, panel: Axes, result: Result, values: Array) -> None:
-    """Lambda along x on a logarithmic axis, or a count on a plain one."""
-    is_lambda = str(result["control"]) == "lambda"
-    span(panel, "x", values, log=is_lambda)
-    if not is_lambda:
+    """Lambda along x on a logarithmic axis, as many steps are too, or a count on a plain one."""
+    control = str(result["control"])
+    log = control == "lambda" or (control == "steps" and values.max() > _MANY_STEPS)
+    span(panel, "x", values, log)
+    if not log:
         sheet.counts.append(panel.xaxis)
 
 

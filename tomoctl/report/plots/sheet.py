@@ -15,6 +15,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import printable
@@ -106,6 +107,7 @@ class Sheet:
         self.notes: list[str] = []
         self._bars: dict[Axes, Axes] = {}
         self._contours: dict[Axes, bool] = {}  # whether they are the ticks of its bar
+        self._lower: dict[Axes, float] = {}  # the extra depth of ticks that we label
         self._legend_room = 0.0
 
     def panel(self, title: str, xlabel: str, ylabel: str, size: Size = CHART) -> Axes:
@@ -144,6 +146,23 @@ class Sheet:
         self.figure.legend(handles, labels, title=title, loc="upper right", alignment="left")
         self._legend_room = room
 
+    def label_ticks(self, panel: Axes, places: Array, texts: Sequence[str]) -> None:
+        """Ticks of our own along x. Their labels are wrapped, or else turned, to fit."""
+        inches = self.sizes[panel][0] / len(texts)
+        letters = max(int(inches / _DIGIT), 4)
+        lines = [textwrap.wrap(printable(t), letters, break_long_words=False) for t in texts]
+        widest = _DIGIT * max(len(line) for each in lines for line in each or [""])
+        panel.set_xticks(places, ["\n".join(each[:3]) for each in lines])
+        panel.xaxis.set_minor_locator(NullLocator())
+        if widest > inches:
+            panel.set_xticks(places, [_wrapped(text, 1.6, 1) for text in texts], rotation=90)
+        longest = max(len(label.get_text()) for label in panel.get_xticklabels())
+        self._lower[panel] = (
+            _DIGIT * longest - _LINE
+            if widest > inches
+            else _LINE * (min(max(map(len, lines)), 3) - 1)
+        )
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
@@ -155,13 +174,14 @@ class Sheet:
         """Set the ticks, and give the inches that they and the labels need to each side."""
         width, height = self.sizes[panel]
         round_ticks(panel.yaxis, int(np.clip(height / 0.3, 2, 7)), panel.yaxis in self.counts)
-        for most in range(int(np.clip(width / 0.45, 2, 9)), 0, -1):
+        for most in () if panel in self._lower else range(int(np.clip(width / 0.45, 2, 9)), 0, -1):
             round_ticks(panel.xaxis, most, panel.xaxis in self.counts)
             if (_widest(panel.xaxis) + _DIGIT) * len(tick_texts(panel.xaxis)) < 0.95 * width:
                 break
-        left, overhang = _widest(panel.yaxis) + 0.12, _widest(panel.xaxis) / 2
+        left = _widest(panel.yaxis) + 0.12
+        overhang = 0.0 if panel in self._lower else _widest(panel.xaxis) / 2
         panel.yaxis.set_label_coords(-left / width, 0.5)
-        panel.xaxis.set_label_coords(0.5, -0.23 / height)
+        panel.xaxis.set_label_coords(0.5, -(0.23 + self._lower.get(panel, 0)) / height)
         if (bar := self._bars.get(panel)) is None:
             return left + 0.25, max(overhang, 0.15)
         if not self._contours[panel]:
@@ -178,7 +198,9 @@ class Sheet:
         columns = range(len(rows[0]))
         lefts = [max(room[panel][0] for panel in self.panels[c::step]) for c in columns]
         widths = [lefts[c] + max(reaches[c::step]) for c in columns]
-        heights = [max(map(self._height, row)) + _BELOW for row in rows]
+        heights = [
+            max(self._height(p) + self._lower.get(p, 0) for p in row) + _BELOW for row in rows
+        ]
         above = [_ABOVE + _LINE * max(p.get_title().count("\n") for p in row) for row in rows]
         width = sum(widths) + self._legend_room + 0.08
         notes = _wrapped(" ".join(self.notes), 1.15 * (width - 0.3), 8)

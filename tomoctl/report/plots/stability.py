@@ -10,12 +10,12 @@ from tomoctl.report.labels import control_name, parameter_name, parameter_unit
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.parameters import by_number, deviations, fan, station_span
-from tomoctl.report.plots.scales import Scale, signed_scale, size_scale
+from tomoctl.report.plots.scales import Scale, signed_scale, size_scale, tomogram_scale
 from tomoctl.report.plots.selection import control_axis
 from tomoctl.report.plots.sheet import BLUE, GREY, RED, Sheet
 from tomoctl.report.site import Site
 
-_MOST_POINTS = 2000
+_MOST_POINTS, _MOST_SOLUTIONS = 2000, 6
 _SHARE = Scale("Share", 0.0, 1.0, palette="magma")
 
 
@@ -71,6 +71,20 @@ def scatter(site: Site) -> Sheet | None:
     span(panel, "y", np.append(curve, 1), log=True)
     panel.legend(loc="lower left" if str(result["control"]) == "lambda" else "lower right")
     return sheet
+
+
+def solutions(site: Site) -> Sheet | None:
+    """The estimates from the first few draws of the noise, beside any truth."""
+    result, quantity = site.result, quantity_of(site.result)
+    if not site.gridded or "estimates" not in result:
+        return None
+    as_drawn = quantity.image_of if quantity.draws_image else np.asarray
+    truths = [as_drawn(result["true_parameters"])] if "true_parameters" in result else []
+    estimates = as_drawn(result["estimates"][: _MOST_SOLUTIONS - len(truths)])
+    scale = tomogram_scale(result, [estimates], truths)
+    maps = [Map(site, "True model", truth, scale) for truth in truths]
+    maps += [Map(site, f"Noise draw {n}", each, scale) for n, each in enumerate(estimates, 1)]
+    return draw_maps(maps, slices=False)
 
 
 def fitted_lines(site: Site) -> Sheet | None:

@@ -6,14 +6,14 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from tomoctl.core.arrays import Array, finite
+from tomoctl.core.arrays import Array, finite, spread
 from tomoctl.io.results import Result
 from tomoctl.report.facts import drawn, has_drawn
 from tomoctl.report.labels import CRITERIA, level_name
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.scales import tomogram_scale
-from tomoctl.report.plots.sheet import GREY, Sheet
+from tomoctl.report.plots.sheet import BLUE, GREY, ORANGE, Sheet
 from tomoctl.report.site import Site
 
 _LABELS = {
@@ -25,7 +25,7 @@ _LABELS = {
     "entropy": "Σ m log(1/m)",
 }
 _SPECTRAL = ("amplitude", "derivative")  # the same at every noise level
-_MOST_LEVELS = 11
+_MOST_LEVELS, _MOST_PICARD = 11, 3
 
 
 def _curves(result: Result, name: str) -> Array:
@@ -34,29 +34,13 @@ def _curves(result: Result, name: str) -> Array:
 
 
 def _readable(result: Result, name: str) -> Array:
-    """The values that the axis must span: those up to the picks, and some of the blow-up."""
+    """The values that the axis must span: all up to the rank, short of what is rounding."""
     curves = _curves(result, name)
     if name in _SPECTRAL:
         return np.maximum(curves, 1e-18 * result["singular_values"][0])
     curves = curves[:, : int(result["rank"])]
-    if name == "data_error":
-        return np.maximum(curves, 1e-6 * finite(curves).max(initial=0))
-    ends = np.maximum(result[f"{name}_pick"], result["consensus"])
-    useful = finite(np.concatenate([c[:end] for c, end in zip(curves, ends, strict=False)]))
-    if not len(useful):
-        return curves
-    if name == "model_error":
-        return np.minimum(curves, 5 * useful.max())
-    low, high = np.percentile(useful, [2, 100])
-    reach = high - low or 0.1 * abs(high)
-    return curves.clip(low - reach / 2, high + reach)
-
-
-def _zoomed(result: Result, name: str, window: slice) -> Array:
-    """The values in the window, short of the many powers of ten that follow the rank."""
-    curves = _curves(result, name)
-    sound = finite(curves[:, : int(result["rank"])][:, window])
-    return curves[:, window].clip(max=100 * np.abs(sound).max() if len(sound) else np.inf)
+    floor = 1e-6 * finite(curves).max(initial=0)
+    return np.maximum(curves, floor) if name == "data_error" else curves
 
 
 def _mark(panel: Axes, result: Result, name: str, level: int, colour: str) -> None:
@@ -80,14 +64,16 @@ def _criterion(sheet: Sheet, result: Result, name: str, zoom: bool) -> None:
         colour = "black" if name in _SPECTRAL else matplotlib.colors.to_hex(shades[level])
         label = level_name(result, levels[level])
         marker = "." if len(kept) < 30 else ""
-        panel.plot(kept, curve[window], color=colour, lw=1, marker=marker, label=label)
+        shown = curve[window][: None if zoom or name in _SPECTRAL else int(result["rank"])]
+        panel.plot(kept[: len(shown)], shown, color=colour, lw=1, marker=marker, label=label)
+        if len(ends := np.flatnonzero(np.diff(np.isnan(shown) * 1) > 0)):
+            panel.plot(kept[ends[0]], shown[ends[0]], "x", color=colour, ms=5)
         _mark(panel, result, name, level, colour)
     panel.axvline(int(result["rank"]), color=GREY, ls="--", lw=0.8)
     panel.set_xlim(first - 0.5, last + 0.5 + 0.02 * len(kept))
     sheet.counts.append(panel.xaxis)
-    log = name != "entropy" and (zoom or name != "energy")
-    spanned = _zoomed(result, name, window) if zoom else _readable(result, name)
-    span(panel, "y", spanned, log, foot=0.08 + 0.028 * len(curves))
+    spanned = curves[:, window] if zoom else _readable(result, name)
+    span(panel, "y", spanned, name != "entropy", foot=0.08 + 0.028 * len(curves))
     if not np.isfinite(curves[:, window]).any():
         panel.text(0.5, 0.5, "Undefined here", transform=panel.transAxes, ha="center")
 
@@ -101,15 +87,68 @@ def criteria(site: Site, zoom: bool = False) -> Sheet:
         if f"{name}_curve" in result:
             _criterion(sheet, result, name, zoom)
     sheet.note(f"Dots: picks. Bars: their ranges. Dashed: the rank, {result['rank']}.")
-    sheet.note("Curves leave a panel where they blow up.")
     if np.isnan(result["entropy_curve"]).any():
-        sheet.note("Entropy is undefined, and not drawn, where a parameter is not positive.")
+        sheet.note("Crosses: entropy is undefined once a parameter is not positive.")
     if len(result["noise_levels"]) > _MOST_LEVELS:
         sheet.note(f"Only the first {_MOST_LEVELS} noise levels are drawn.")
     return sheet
 
 
 zoomed = partial(criteria, zoom=True)
+
+
+def spectrum(site: Site) -> Sheet:
+    """On a linear scale, which shows the knee, and on a logarithmic one, which shows the rank."""
+    values, sheet = site.result["singular_values"], Sheet()
+    for log in (False, True):
+        panel = _by_index(sheet, site.result, f"{'Logarithmic' if log else 'Linear'} scale", "σᵢ")
+        panel.plot(
+            1 + np.arange(len(values)), values, color="black", marker="." * (len(values) < 60)
+        )
+        span(
+            panel, "y", np.maximum(values, 1e-18 * values[0]) if log else np.append(values, 0), log
+        )
+    return sheet
+
+
+def _by_index(sheet: Sheet, result: Result, title: str, label: str) -> Axes:
+    panel = sheet.panel(title, "Index i of the singular value", label, (2.8, 2.1))
+    count = len(result["singular_values"])
+    panel.axvline(int(result["rank"]), color=GREY, ls="--", lw=0.8)
+    panel.set_xlim(0.5 - 0.02 * count, 0.5 + 1.02 * count)
+    sheet.counts.append(panel.xaxis)
+    sheet.note(f"Dashed: the rank, {result['rank']}.")
+    return panel
+
+
+def picard(site: Site) -> Sheet | None:
+    """Where the coefficients of the data stop falling with the singular values, noise rules."""
+    result, sheet = site.result, Sheet()
+    if "picard" not in result:
+        return None
+    values, levels = result["singular_values"][: int(result["rank"])], result["noise_levels"]
+    index = 1 + np.arange(len(values))
+    size = float(np.clip(25 / np.sqrt(len(values)), 1.5, 5))
+    for level in spread(len(levels), _MOST_PICARD):
+        panel = _by_index(
+            sheet, result, f"Picard plot, noise {level_name(result, levels[level])}", ""
+        )
+        data = result["picard"][level, : len(values)]
+        panel.plot(index, values, color="black", label="σᵢ", zorder=3)
+        panel.plot(index, data, "o", color=BLUE, ms=size, mew=0, label="|uᵢᵀb|")
+        panel.plot(index, data / values, "x", color=ORANGE, ms=size, mew=0.6, label="|uᵢᵀb| / σᵢ")
+        drawn_values = np.concatenate([values, data, data / values])
+        span(panel, "y", np.maximum(drawn_values, min(1e-9 * data.max(), values[-1])), log=True)
+    sheet.legend_beside("", 1.1)
+    factors = result["filter_factors"][: len(values)]
+    panel, known = (
+        _by_index(sheet, result, "Filter factors of the estimate", "Share kept"),
+        np.isfinite(factors),
+    )
+    panel.plot(index[known], factors[known], "o", color=BLUE, ms=size, mew=0)
+    span(panel, "y", np.append(factors.clip(-1, 2), [0, 1]))
+    sheet.columns = 2 if len(sheet.panels) == 4 else 3
+    return sheet
 
 
 def tomograms(site: Site, at_rank: bool = False) -> Sheet | None:

@@ -1,17 +1,31 @@
 """A `[model]` or `[start]` section as parameters on the grid."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import NO_WAVE, wave_at
-from tomoctl.io.stored_model import MOST_ADDED_CELLS, StoredModel
+from tomoctl.io.stored_model import MOST_ADDED_CELLS, StoredModel, stored_model
 from tomoctl.model.grid import Grid
 from tomoctl.model.painting import fill_air, listed_velocity, paint, resample
+from tomoctl.model.phantoms import phantom_shades, stretched
 from tomoctl.model.quantity import VELOCITY, Quantity
-from tomoctl.spec.model import ModelSettings
+from tomoctl.spec.model import PHANTOM_RANGE, ModelSettings
 from tomoctl.survey.survey import Survey
+
+
+def model_file(
+    model: ModelSettings | None, files: Mapping[str, InputFile], key: str
+) -> StoredModel | None:
+    return (
+        stored_model(model.quantity, files[f"{key}.file"], model.range)
+        if model and model.file
+        else None
+    )
 
 
 def _file_velocity(stored: StoredModel, grid: Grid, key: str) -> Array:
@@ -52,7 +66,16 @@ def model_parameters(
     if cells.grid is None:
         raise InputError(f"[{key}] has no grid to lie on; give {key}.parameters = [...].")
     grid = cells.grid.refined(refine)
-    if stored and stored.grid:
+    if model.phantom:
+        base = np.interp(phantom_shades(model.phantom, grid), (0, 1), model.range or PHANTOM_RANGE)
+    elif stored and stored.picture:
+        base = stretched(stored.velocity, grid)
+        if stored.picture.coloured:
+            notes.warn(
+                f"{key}.file has colours, and only their lightness is read. A colour map that does "
+                "not grow steadily lighter gives wrong velocities; save the image in grey."
+            )
+    elif stored and stored.grid:
         base = _file_velocity(stored, grid, key)
     elif stored:
         base = resample(_file_velocity(stored, cells.grid, key), cells.grid, grid)

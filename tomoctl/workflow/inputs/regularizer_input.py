@@ -20,13 +20,15 @@ from tomoctl.inverse.regularization.evidence import Hyperparameters, Hyperprior
 from tomoctl.inverse.regularization.focusing import Focus
 from tomoctl.inverse.regularization.lattice import Lattice
 from tomoctl.inverse.regularization.matern import Matern
+from tomoctl.inverse.solvers.algebraic import Scheme
+from tomoctl.inverse.solvers.barrier import Bounds
 from tomoctl.inverse.solvers.tsvd import within_reach
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
-from tomoctl.model.parameterization import Parameterization
+from tomoctl.model.parameterization import Cells, Parameterization
 from tomoctl.model.quantity import Quantity
 from tomoctl.model.shapes import as_points, per_axis
-from tomoctl.spec.method import REWEIGHTED_KINDS, RegularizerSettings, Term
+from tomoctl.spec.method import ALGEBRAIC_KINDS, REWEIGHTED_KINDS, RegularizerSettings, Term
 from tomoctl.survey.survey import Survey
 
 _TV_STEP = 0.01  # of the model: the jump that costs the same under tv and smooth
@@ -35,7 +37,7 @@ _NEAREST = 1e-2  # squared distance in cells: a cell on the centre itself still 
 
 
 class Context(NamedTuple):
-    """`reference` is in unknowns, and `scale` is a change of about 100% in them.
+    """`reference` and `bounds` are in unknowns, and `scale` is a change of about 100% in them.
 
     A covariance follows the ground, unless the picks show `level_beds`.
     """
@@ -47,6 +49,7 @@ class Context(NamedTuple):
     scale: float
     static_groups: int = 0
     level_beds: bool = True
+    bounds: Bounds | None = None
 
 
 def _distances(term: Term, grid: Grid) -> Array:
@@ -143,11 +146,18 @@ def _truncated(settings: RegularizerSettings, context: Context) -> kinds.Regular
     return kinds.Truncated(None if full else settings.keep)
 
 
+def _algebraic(settings: RegularizerSettings, context: Context) -> kinds.Regularizer:
+    bounds = context.bounds and context.bounds.around(context.reference)
+    lengths = context.survey.has_rays and isinstance(context.mapping, Cells)
+    return kinds.Algebraic(Scheme(settings.kind == "art", settings.relaxation, bounds, lengths))
+
+
 _BUILDERS: dict[str, Callable[[RegularizerSettings, Context], kinds.Regularizer]] = {
     "none": lambda settings, context: kinds.Unregularized(),
     "cg": lambda settings, context: kinds.EarlyStopping(),
     "tsvd": _truncated,
     "covariance": _covariance,
+    **dict.fromkeys(ALGEBRAIC_KINDS, _algebraic),
 }
 
 

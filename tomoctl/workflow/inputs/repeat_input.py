@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.appraisal.accuracy import Truth
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
@@ -15,9 +14,8 @@ from tomoctl.spec.along_rays import RepeatSettings
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.inputs.data_input import measure, pick_options
 from tomoctl.workflow.inputs.ground_input import Site, carry, planted
-from tomoctl.workflow.inputs.model_input import model_parameters
 from tomoctl.workflow.setup import Setup
-from tomoctl.workflow.simulation import FIRST_REPEAT_DRAW, Data, simulate
+from tomoctl.workflow.simulation import FIRST_REPEAT_DRAW, Data, simulate, with_model
 
 _OWN_KEYS = ("columns", "time_unit", "sheet", "error")
 _OTHER_UNIT = 5.0  # ratio of two surveys' apparent velocities that no change of the ground gives
@@ -93,20 +91,17 @@ def _measured(setup: Setup, given: RepeatSettings, index: int, notes: Notes) -> 
 def _simulated(setup: Setup, data: Data, given: RepeatSettings, index: int) -> Repeat:
     survey, model = setup.survey, setup.settings.model
     assert model and data.noise
-    model = model.model_copy(update={"body": model.body + given.body})
-    slowness = model_parameters(model, setup.stored, survey, setup.quantity, "model", setup.notes)
-    later = replace(
-        setup,
-        settings=setup.settings.model_copy(update={"model": model}),
-        truth=Truth(slowness, survey.domain, setup.quantity),
+    later = with_model(
+        setup, model.model_copy(update={"body": model.body + given.body}), setup.notes
     )
+    assert later.truth
     times = simulate(later) + data.noise.draw(FIRST_REPEAT_DRAW + index) + given.drift
     generator = np.random.default_rng([data.noise.seed, index])
     kept = generator.permutation(survey.count) >= int(given.missing * survey.count)
     kept &= np.isfinite(times)
     sources, receivers = (ends[kept] for ends in survey.placed[1:])
     left = Survey(len(sources), survey.domain, None, sources, receivers)
-    return Repeat(left, times[kept], slowness=slowness)
+    return Repeat(left, times[kept], slowness=later.truth.parameters)
 
 
 def read_repeats(setup: Setup, notes: Notes) -> list[Repeat]:

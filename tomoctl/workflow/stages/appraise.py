@@ -7,6 +7,7 @@ from tomoctl.appraisal.checkerboard import checkerboard
 from tomoctl.appraisal.estimate import Estimate
 from tomoctl.appraisal.posterior import refit_of
 from tomoctl.appraisal.readings import along_rays
+from tomoctl.appraisal.resolution import point_spreads, resolution_matrix, spread_cells
 from tomoctl.appraisal.response import Refit
 from tomoctl.core.arrays import Array
 from tomoctl.core.notes import Notes
@@ -14,7 +15,7 @@ from tomoctl.spec.appraisal import AppraisalSettings
 from tomoctl.survey.noise import Noise
 from tomoctl.workflow.layered import Readings
 from tomoctl.workflow.stages.findings import Findings, deviation_of
-from tomoctl.workflow.stages.intervals import error_bars, surfaces_of
+from tomoctl.workflow.stages.intervals import against_truth, error_bars, surfaces_of
 
 _MOST_ENTRIES = 5e6  # of the Jacobian; above, the draws of a Krylov appraisal take minutes
 _MOST_DATA = 0.9  # share that must have a leave-one-out residual, for its RMS to mean much
@@ -28,6 +29,12 @@ def appraise(readings: Readings) -> Findings:
         reason = "it would take many times as long as the inversion"
         found.notes.choose("appraisal.enabled", False, reason)
     thorough = not large if settings.enabled is None else settings.enabled
+    if thorough or settings.points:
+        free = estimate if count == 1 else along_rays(readings.smooth.estimate, estimate)
+    if settings.points:
+        spreads = free.cells.gridded(point_spreads(free, spread_cells(settings, free.cells)))
+        found += _on_layers(Findings({"point_spread": spreads}), readings)
+        found.arrays["spread_points"] = np.array(settings.points)
     if not thorough and (settings.enabled is False or given.kind != "covariance"):
         return found + surfaces_of(readings)
     needed = 48.0 * settings.samples * (estimate.cells.size + setup.survey.count) * count**2
@@ -39,16 +46,25 @@ def appraise(readings: Readings) -> Findings:
     found += _sensitivity(
         estimate, data.observed, refit_of(estimate) if setup.survey.picks else None
     )
-    free = estimate if count == 1 else along_rays(readings.smooth.estimate, estimate)
+    if given.kind == "none":  # without a prior, the scatter is the whole error
+        found += against_truth(setup.truth, estimate.parameters, found.arrays["parameter_scatter"])
+    if count == 1:
+        found.arrays["resolution_matrix"] = resolution_matrix(estimate, bool(settings.points))
     maps = Findings({"resolution": free.cells.gridded(free.response.resolution(free.noise))})
     if estimate.cells.grid:
         fitted = posed.rule.fixed is None and not (given.lengths or given.deviation)
         maps += _checkerboard(free, settings, fitted)
-    for name, values in maps.arrays.items() if count > 1 else ():
-        values = values.repeat(setup.settings.layers.refine, axis=0)
+    return found + _on_layers(maps, readings)
+
+
+def _on_layers(maps: Findings, readings: Readings) -> Findings:
+    """Maps on the grid of the smooth model, moved to the thinner cells of any layers."""
+    cells, refine = readings.best.estimate.cells, readings.best.setup.settings.layers.refine
+    for name, values in maps.arrays.items() if readings.best.layers > 1 else ():
+        values = values.repeat(refine, axis=-len(cells.shape))
         blank = False if values.dtype == bool else np.nan
-        maps.arrays[name] = np.where(estimate.cells.active.reshape(values.shape), values, blank)
-    return found + maps
+        maps.arrays[name] = np.where(cells.active.reshape(cells.shape), values, blank)
+    return maps
 
 
 def _sensitivity(estimate: Estimate, observed: Array, refit: Refit | None) -> Findings:

@@ -1,16 +1,23 @@
 """`forward`: the exact data of the true model."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
+from tomoctl.appraisal.targets import Target
 from tomoctl.core.arrays import Array, percent_error, rms
 from tomoctl.core.notes import Notes
 from tomoctl.physics.base import in_medium
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import true_anisotropy
+from tomoctl.workflow.stages import targets
 from tomoctl.workflow.stages.findings import Findings, ray_arrays
 
+_LARGEST_MATRIX = 40_000  # entries, each of which a figure can still show
 
-def run(setup: Setup, data: Array) -> Findings:
+
+def run(setup: Setup, data: Array, find_targets: Callable[[], list[Target]]) -> Findings:
     survey, cells, truth, notes = setup.survey, setup.survey.domain, setup.truth, Notes()
     assert truth
     physics = in_medium(setup.physics, true_anisotropy(setup))
@@ -39,4 +46,8 @@ def run(setup: Setup, data: Array) -> Findings:
     if survey.measured:
         arrays["observed"] = survey.as_data(survey.measured.values)
         metrics["rms"] = rms(survey.measured.values - data)
-    return Findings(arrays, metrics | physics.validity(truth.parameters, notes), notes)
+    if math.prod(own.jacobian.shape) <= _LARGEST_MATRIX:
+        arrays["matrix"] = own.jacobian.to_dense()
+    found = Findings(arrays, metrics | physics.validity(truth.parameters, notes), notes)
+    planned = setup.settings.model and setup.settings.model.has_targets
+    return found + targets.run(setup, find_targets() if planned else [])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.appraisal import surfaces
-from tomoctl.appraisal.accuracy import DEVIATIONS_95
+from tomoctl.appraisal.accuracy import DEVIATIONS_95, FEWEST_HELD, Truth
 from tomoctl.appraisal.layer_posterior import layer_posterior
 from tomoctl.appraisal.mixture import Mixture
 from tomoctl.appraisal.posterior import Posterior, posterior
@@ -16,6 +16,8 @@ from tomoctl.workflow.layered import Fit, Readings
 from tomoctl.workflow.stages.findings import Findings, deviation_of
 
 _SPANNED = 0.1  # the chance of a rival from which the band of an interface reaches to it
+_BY_CHANCE = 3.0  # deviations: of a few parameters, a fifth may miss by less through noise alone
+_ROUNDING = 1e-7  # of a parameter: what exact data are fitted to
 
 
 class Doubt(NamedTuple):
@@ -104,6 +106,30 @@ def surfaces_of(
     return Findings(arrays)
 
 
+def against_truth(
+    truth: Truth | None, parameters: Array, deviation: Array, ends: Array | None = None
+) -> Findings:
+    """Where the 95% intervals hold a known truth. They lie between any `ends` of the image."""
+    if truth is None:
+        return Findings()
+    deviation = np.maximum(deviation, _ROUNDING * np.abs(truth.parameters))
+    held, active = truth.held(parameters, deviation), truth.cells.active
+    if ends is not None:
+        held = (ends[0] <= truth.image * (1 + 1e-12)) & (truth.image * (1 - 1e-12) <= ends[1])
+    share = 100 * held[active].mean()
+    found = Findings(
+        {"truth_held": held.reshape(truth.cells.shape)}, {"interval_coverage_percent": share}
+    )
+    if share < FEWEST_HELD and not truth.held(parameters, deviation, _BY_CHANCE)[active].all():
+        parts = "cells" if truth.cells.grid else "parameters"
+        found.notes.warn(
+            "The estimate misses the true model by more than its error bars: the 95% intervals "
+            f"hold the truth in only {share:.0f}% of the {parts}.",
+            "doubtful",
+        )
+    return found
+
+
 def error_bars(found: Readings) -> Findings:
     """`*_std`, `*_low`, `*_high` and `*_samples`, and the surfaces with their bands."""
     setup, estimate, bodies = found.best.setup, found.best.estimate, np.zeros(0)
@@ -125,7 +151,7 @@ def error_bars(found: Readings) -> Findings:
     if delay is not None:
         bars.arrays["delay_std"] = bars.metrics["delay_std"] = delay
     if cells.grid is None:
-        return bars
+        return bars + against_truth(setup.truth, parameters, deviation)
     ends = np.array([np.minimum(ends[0], parameters), np.maximum(ends[1], parameters)])
     ends = np.sort(quantity.image_of(np.maximum(ends, 0) if quantity.positive else ends), axis=0)
     for name, values in (
@@ -134,13 +160,6 @@ def error_bars(found: Readings) -> Findings:
         ("samples", quantity.image_of(samples)),
     ):
         bars.arrays[f"{quantity.array}_{name}"] = cells.gridded(values) if len(values) else None
-    if truth := setup.truth:
-        held = (ends[0] <= truth.image * (1 + 1e-12)) & (truth.image * (1 - 1e-12) <= ends[1])
-        several = doubt.mixture and (found.best.layers > 1 or len(mixture.weights) > 1)
-        share = (
-            100 * held[cells.active].mean()
-            if several
-            else truth.percent_held(parameters, deviation)
-        )
-        bars.metrics["interval_coverage_percent"] = share
+    several = doubt.mixture and (found.best.layers > 1 or len(mixture.weights) > 1)
+    bars += against_truth(setup.truth, parameters, deviation, ends if several else None)
     return bars + surfaces_of(found, doubt.depths, ends)

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from tomoctl.appraisal.diagnostics import diagnose
+from tomoctl.appraisal.diagnostics import diagnose, undetermined
 from tomoctl.appraisal.estimate import Estimate
+from tomoctl.appraisal.targets import Target
 from tomoctl.core.arrays import percent_error, rms
 from tomoctl.core.notes import Notes
 from tomoctl.defaults.zero_time import measured_delay
 from tomoctl.inverse.regularization.regularizers import Geostatistical
+from tomoctl.model.painting import resample
 from tomoctl.spec.method import InversionSettings, RegularizerSettings
 from tomoctl.survey.pick_errors import picking_error
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.layered import Readings
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import Data
-from tomoctl.workflow.stages import layers
+from tomoctl.workflow.stages import layers, targets
 from tomoctl.workflow.stages.appraise import appraise
 from tomoctl.workflow.stages.findings import Findings, lambda_choice, ray_arrays
 
@@ -22,7 +24,7 @@ _MOST_LISTED = 31  # parameters off a grid that go into the metrics: a polynomia
 _NEARLY_ALL = 0.75  # of the unknowns at a bound: the bounds and not the data made the model
 
 
-def run(readings: Readings) -> Findings:
+def run(readings: Readings, bodies: list[Target]) -> Findings:
     setup, _, posed, data, estimate, _, _ = readings.best
     settings, survey, cells = setup.settings, setup.survey, estimate.cells
     state = estimate.solution.state
@@ -51,6 +53,9 @@ def run(readings: Readings) -> Findings:
         + appraise(readings)
         + Findings(notes=diagnose(estimate, survey))
     )
+    if (grid := readings.smooth.setup.survey.domain.grid) and cells.grid:  # layers split its cells
+        bodies = [body._replace(cells=resample(body.cells, grid, cells.grid)) for body in bodies]
+    found += targets.run(setup, bodies, found.arrays.get("truth_held"))
     return found.judged(setup.notes + setup.method_notes)
 
 
@@ -61,6 +66,12 @@ def _prior(estimate: Estimate, given: RegularizerSettings) -> Findings:
     if not estimate.family.converged(value):
         notes.warn(
             "The iterative solver ran out of steps; a larger lambda would converge sooner.",
+            "doubtful",
+        )
+    if free := undetermined(estimate, given.kind == "none"):
+        notes.warn(
+            f"The estimate is not unique: {free:,} independent change{'s' * (free > 1)} of it "
+            "would fit as well. Add data, or a regularizer that chooses among them.",
             "doubtful",
         )
     if not isinstance(prior, Geostatistical):

@@ -71,7 +71,8 @@ def run(
     kind = setup.settings.regularizer.kind
     verdict = {"stable": worst <= 1, "lambda": estimate.value}
     found = Findings(verdict, verdict) + lambda_choice(kind, posed.rule, estimate)
-    curve = Findings() if kind == "none" else _scatter_curve(posed, estimate, changes)
+    tunable = setup.settings.regularizer.tunable
+    curve = _scatter_curve(posed, estimate, changes) if tunable else Findings()
     return found + Findings(arrays, metrics) + curve + _uniqueness(estimate)
 
 

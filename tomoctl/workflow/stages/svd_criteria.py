@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tomoctl.appraisal.estimate import Estimate
+from tomoctl.appraisal.resolution import filter_factors
 from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.inverse.problem import Problem
@@ -36,6 +37,7 @@ def _at_level(
 
     parts = ("curve", "pick", "range")
     arrays = {f"{name}_{part}": getattr(found[name], part) for name in found for part in parts}
+    arrays["picard"] = np.abs(svd.left.T @ rhs)
     size = np.linalg.norm(system.weights * noisy) or np.nan
     arrays["data_error_percent_curve"] = 100 * arrays["data_error_curve"] * len(rhs) / size
     if truth is not None:
@@ -53,7 +55,7 @@ def _at_level(
 
 
 def run(setup: Setup, problem: Problem, data: Data, invert: Callable[[], Estimate]) -> Findings:
-    """It inverts only to linearize about the estimate, or for the sizes of the statics."""
+    """The estimate gives the filter factors, and any linearization and sizes of statics."""
     settings, survey, cells = setup.settings.svd or SvdSettings(), setup.survey, setup.survey.domain
     shape, leading, notes = (survey.count, len(problem.start)), settings.leading, Notes()
     if leading is None and not within_reach(shape):
@@ -73,13 +75,15 @@ def run(setup: Setup, problem: Problem, data: Data, invert: Callable[[], Estimat
             "The data do not depend on the model at all: every singular value is zero."
         )
     simulated = None if survey.measured else setup.settings.noise
-    levels = settings.levels or (simulated.level if simulated else 0.0,)
+    levels = settings.levels or tuple(alpha / 2 for alpha in settings.alpha or ())
+    levels = levels or (simulated.level if simulated else 0.0,)
     rows = [_at_level(setup, data, problem, system, svd, level) for level in levels]
     stacked = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     width = max(5, len(svd.values) // 18)
     tangent = Tangent(problem.forward.parameterization, problem.start)
     arrays = stacked | {
         "singular_values": svd.values,
+        "filter_factors": filter_factors(invert(), svd),
         "rank": svd.rank,
         "coverage": cells.gridded(np.sqrt(tangent.in_cells(system.column_squares))),
         "noise_levels": levels,

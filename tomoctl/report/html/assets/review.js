@@ -127,6 +127,7 @@ async function open(step = 0) {
   selected = Math.min(selected, gather.rows.length - 1);
   byId("remark").textContent = gather.remark && `Look at this one: ${gather.remark}.`;
   render();
+  byId("traces").dataset.drawn = list.selectedIndex;
 }
 
 function select(step) {

@@ -6,11 +6,10 @@ import numpy as np
 
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, bullets, inert, sentences, table
-from tomoctl.report.facts import image_metric, is_measured
+from tomoctl.report.facts import is_measured
 from tomoctl.report.labels import (
     CRITERIA,
     control_name,
-    drawn_name,
     level_name,
     linearization,
     parameter_name,
@@ -18,7 +17,7 @@ from tomoctl.report.labels import (
     selector_name,
     shown_selectors,
 )
-from tomoctl.report.numbers import UNKNOWN, capital, counted, number, percent
+from tomoctl.report.numbers import UNKNOWN, counted, number, percent
 
 _MOST_LISTED = 31  # parameters
 
@@ -36,16 +35,12 @@ def parameter_table(result: Result, columns: Mapping[str, str]) -> Block:
 
 def selectors(result: Result) -> list[Block]:
     metrics, names = result.metrics, shown_selectors(result)
-    header = ["Selector", f"Pick ({control_name(result)})"]
-    header += [f"{capital(name(result))} error" for name in (parameter_name, drawn_name)] + [
-        "Doubt"
-    ]
+    header = ["Selector", f"Pick ({control_name(result)})", "Model error", "Doubt"]
     rows = (
         [
             selector_name(name),
             number(metrics[name]),
             percent(metrics.get(f"{name}_model_error_percent")),
-            percent(image_metric(result, f"{name}_{{}}_error_percent")),
             inert(metrics["doubts"].get(name, "")),
         ]
         for name in sorted(names, key=lambda name: metrics[name] or 0)

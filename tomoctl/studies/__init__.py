@@ -1,0 +1,1 @@
+"""Tables over the cases of a spec: groups, their statistics, and expectations on them."""

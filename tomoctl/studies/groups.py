@@ -1,0 +1,52 @@
+"""The cases of a spec in groups, within which they differ only in the seed."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tomoctl.spec.cases import SEED
+from tomoctl.spec.load import Case, Level
+
+CASE = "case"  # stands beside the swept keys, for the names of `[[case]]`
+_NO_EFFECT = {"title", "description", "figures", "expect", "study"}
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """`levels` are the values that its cases share: under `CASE` any name, and each swept key's."""
+
+    name: str
+    levels: dict[str, Level]
+    cases: tuple[Case, ...]
+
+    def beside(self, *keys: str) -> tuple[tuple[str, Level], ...]:
+        """Its levels without these keys. Groups that agree in the rest may be compared."""
+        return tuple((key, level) for key, level in self.levels.items() if key not in keys)
+
+
+def seed_of(case: Case) -> int:
+    return case.settings.noise.seed if case.settings.noise else 0
+
+
+def _without_seed(case: Case) -> str:
+    left_out = dict.fromkeys(_NO_EFFECT, True) | {"noise": {"seed"}}
+    return case.settings.model_dump_json(exclude=left_out, warnings=False)  # type: ignore[arg-type]
+
+
+def _group(cases: Sequence[Case]) -> Group:
+    variant = " + ".join(dict.fromkeys(case.variant for case in cases))
+    swept = {key: level for key, level in cases[0].point.items() if key != SEED}
+    name = ",".join(filter(None, [variant, *(level.label for level in swept.values())]))
+    named = {CASE: Level(variant, variant, variant)} if variant else {}
+    return Group(name or "all", named | swept, tuple(cases))
+
+
+def groups_of(cases: Sequence[Case]) -> list[Group]:
+    """In the order of their first cases. A case that is there twice is in two groups."""
+    members: dict[tuple[object, ...], list[Case]] = {}
+    copies: Counter[tuple[object, ...]] = Counter()
+    for case in cases:
+        alike = _without_seed(case), *(level for key, level in case.point.items() if key != SEED)
+        copies[*alike, seed_of(case)] += 1
+        members.setdefault((*alike, copies[*alike, seed_of(case)]), []).append(case)
+    return [_group(each) for each in members.values()]

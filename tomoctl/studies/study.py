@@ -1,0 +1,222 @@
+"""The metrics of all cases, and what follows from comparing their groups."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tomoctl.core.errors import InputError
+from tomoctl.spec.load import Level
+from tomoctl.spec.messages import nearest
+from tomoctl.spec.study import StudySettings
+from tomoctl.studies.expectations import check_metric
+from tomoctl.studies.groups import CASE, Group, seed_of
+from tomoctl.studies.metrics import Interval, Metrics, look_up, mean_interval, scalars, statistic
+
+Levels = tuple[tuple[str, Level], ...]
+
+_HEADLINES = (  # the first that the cases have is compared
+    "invert.model_error_percent", "invert.withheld_rms", "invert.rms", "stability.std_max_percent",
+    "select-lambda.chosen", "svd-criteria.rank", "noise.noise_percent", "forward.covered_percent",
+)  # fmt: skip
+_METHODS = (CASE, "regularizer", "selector", "inversion", "bounds", "start", "layers", "physics")
+_LAYOUT = ("geometry.", "grid.x", "grid.y")
+_MOST_PAIRED = 8  # methods; of more, each is compared with the first alone
+
+
+class Difference(NamedTuple):
+    """`first` minus `second`, which are levels of `key`, with the other levels `held`.
+
+    `by_seed` has the difference in `metric` for each seed that both ran with.
+    """
+
+    metric: str
+    key: str
+    first: Level
+    second: Level
+    held: Levels
+    by_seed: dict[int, float]
+
+    @property
+    def interval(self) -> Interval:
+        return mean_interval(list(self.by_seed.values()))
+
+
+class LeastLayout(NamedTuple):
+    """The `layouts` that show a `target` while no smaller one does, with other levels `held`."""
+
+    target: str
+    held: Levels
+    layouts: list[Levels]
+
+
+def check_settings(given: StudySettings, groups: Sequence[Group]) -> None:
+    """Refuse what names no metric or no swept key, before any work is done."""
+    for metric in given.metrics or ():
+        check_metric(metric, f'study.metrics = "{metric}"')
+    for key in given.against or ():
+        if key not in (known := list(groups[0].levels)):
+            near = nearest(key, known)
+            hint = (
+                f'Did you mean "{near}"?' if near else f"There are: {', '.join(known) or 'none'}."
+            )
+            raise InputError(f'study.against = "{key}": that is no swept key, seeds aside. {hint}')
+
+
+class Study:
+    """`everything` holds the metrics of each case that finished."""
+
+    def __init__(
+        self, groups: Sequence[Group], everything: Mapping[str, Metrics], given: StudySettings
+    ) -> None:
+        self.groups, self._everything, self._given = groups, everything, given
+        self.repeated = any(len(group.cases) > 1 for group in groups)
+        self.levels = {
+            key: list(dict.fromkeys(group.levels[key] for group in groups))
+            for key in groups[0].levels
+        }
+        self.rows = {name: dict(scalars(metrics)) for name, metrics in everything.items()}
+        self.columns = list(dict.fromkeys(name for row in self.rows.values() for name in row))
+        for metric in given.metrics or ():
+            self._add_column(metric)
+
+    def _add_column(self, metric: str) -> None:
+        """It may be an item of a list. Some cases may lack it, but not all that ran its stage."""
+        faults = []
+        for name, row in self.rows.items():
+            try:
+                row[metric] = look_up(self._everything[name], metric)
+            except InputError as error:
+                faults.append(error)
+            if isinstance(row.get(metric), list | dict | str):
+                raise InputError(
+                    f'study.metrics = "{metric}": that is no number. An item of a list is named '
+                    f'like "{metric}.0".'
+                )
+        if faults and all(row.get(metric) is None for row in self.rows.values()):
+            raise InputError(f'study.metrics = "{metric}": {faults[0]}')
+        self.columns += [metric] * (metric not in self.columns)
+
+    def values(self, group: Group, metric: str) -> dict[int, Any]:
+        """By seed, of the cases that finished."""
+        finished = (case for case in group.cases if case.name in self.rows)
+        return {seed_of(case): self.rows[case.name].get(metric) for case in finished}
+
+    def count(self, group: Group) -> int:
+        return sum(case.name in self.rows for case in group.cases)
+
+    def of(self, group: Group, metric: str, name: str = "mean") -> float | None:
+        return statistic(name, list(self.values(group, metric).values()))  # type: ignore[no-any-return]
+
+    @cached_property
+    def numeric(self) -> list[str]:
+        """The columns that have statistics."""
+        kinds = {(name, type(value)) for row in self.rows.values() for name, value in row.items()}
+        return [c for c in self.columns if any((c, kind) in kinds for kind in (int, float, bool))]
+
+    @cached_property
+    def targets(self) -> dict[str, str]:
+        """The column of each target's strength, by its name."""
+        parts = (column.partition(".target_strength.") for column in self.numeric)
+        return {name: stage + middle + name for stage, middle, name in parts if middle}
+
+    @cached_property
+    def metrics(self) -> list[str]:
+        """Those that are compared. Targets lead where the layout is what varies."""
+        if self._given.metrics:
+            return [metric for metric in self._given.metrics if metric in self.numeric]
+        headline = [metric for metric in _HEADLINES if metric in self.numeric][:1]
+        strengths = list(self.targets.values())
+        if strengths and headline[0].startswith(("noise", "forward")):
+            return strengths
+        return strengths + headline if self.layout_keys else headline + strengths
+
+    @cached_property
+    def varied(self) -> list[str]:
+        return [key for key, levels in self.levels.items() if len(levels) > 1]
+
+    def is_ordered(self, key: str) -> bool:
+        """Whether its levels are different numbers."""
+        sizes = {level.size for level in self.levels[key]}
+        return None not in sizes and len(sizes) == len(self.levels[key])
+
+    @cached_property
+    def methods(self) -> list[str]:
+        """The keys that change how the data are inverted, with named choices before numbers."""
+        keys = [key for key in self.varied if key.partition(".")[0] in _METHODS]
+        return sorted(keys, key=self.is_ordered)
+
+    @cached_property
+    def layout_keys(self) -> list[str]:
+        return [key for key in self.varied if key.startswith(_LAYOUT) and self.is_ordered(key)]
+
+    @cached_property
+    def against(self) -> list[str]:
+        """The keys that get a figure. Named cases get one only if they have bars to show."""
+        keys = [key for key in self.varied if key != CASE] or self.varied * self.repeated
+        ranked = sorted(keys, key=lambda key: (not self.is_ordered(key), -len(self.levels[key])))
+        return list(self._given.against or ranked[:1])
+
+    def families(self, *keys: str) -> dict[Levels, list[Group]]:
+        """The groups that differ only in these keys, by the levels that they share."""
+        fixed = [key for key in self.levels if key not in self.varied]
+        found: dict[Levels, list[Group]] = {}
+        for group in self.groups:
+            found.setdefault(group.beside(*keys, *fixed), []).append(group)
+        return found
+
+    def _pairs(self, key: str, groups: Sequence[Group]) -> list[tuple[Group, Group]]:
+        if len(self.levels[key]) > _MOST_PAIRED:
+            return [(groups[0], other) for other in groups[1:]]
+        return list(itertools.combinations(groups, 2))
+
+    @cached_property
+    def differences(self) -> list[Difference]:
+        """Between methods, paired by seed so that the noise which both saw cancels."""
+        found = []
+        for metric, key in itertools.product(self.metrics, self.methods):
+            for held, groups in self.families(key).items():
+                for second, first in self._pairs(key, groups):
+                    own, other = (self.values(group, metric) for group in (first, second))
+                    pairs = {seed: (own[seed], other[seed]) for seed in own if seed in other}
+                    if len(pairs) > 1 and not any(None in pair for pair in pairs.values()):
+                        by_seed = {seed: float(a - b) for seed, (a, b) in pairs.items()}
+                        levels = first.levels[key], second.levels[key]
+                        found.append(Difference(metric, key, *levels, held, by_seed))
+        return found
+
+    @cached_property
+    def overall(self) -> list[Difference]:
+        """The same over the whole sweep. Its points share their seeds, so a seed counts once."""
+        parts: dict[tuple[str, str, Level, Level], list[dict[int, float]]] = {}
+        for each in self.differences:
+            parts.setdefault(each[:4], []).append(each.by_seed)
+        found = []
+        for pair, points in parts.items():
+            seeds = [seed for seed in points[0] if all(seed in point for point in points)]
+            means = {seed: float(np.mean([point[seed] for point in points])) for seed in seeds}
+            found += [Difference(*pair, (), means)] * (len(means) > 1)
+        return found
+
+    def _shows(self, group: Group, target: str) -> bool:
+        stage = self.targets[target].partition(".")[0]
+        found = (self._everything.get(case.name, {}).get(stage, {}) for case in group.cases)
+        return all(target in metrics.get("targets_seen", ()) for metrics in found)
+
+    @cached_property
+    def least_layouts(self) -> list[LeastLayout]:
+        """A layout is smaller than another if no swept length or count of it is larger."""
+        keys, found = self.layout_keys, []
+        for target in self.targets if keys else ():
+            for held, groups in self.families(*keys).items():
+                showing = [group for group in groups if self._shows(group, target)]
+                sizes = np.array([[group.levels[key].size for key in keys] for group in showing])
+                least = [
+                    tuple((key, group.levels[key]) for key in keys)
+                    for group, own in zip(showing, sizes, strict=True)
+                    if (sizes <= own).all(axis=1).sum() == 1
+                ]
+                found.append(LeastLayout(target, held, least))
+        return found
