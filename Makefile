@@ -4,9 +4,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 JOBS ?= 2
 COMMIT ?= HEAD
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)
 EXPERIMENTS := $(wildcard experiments/*.toml)
 
-.PHONY: help demo test lint reproduce bench compare docs wheel floors clean
+.PHONY: help demo test slow field lint reproduce bench compare docs wheel floors clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -23,8 +24,14 @@ $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 demo: $(VENV)/.base ## Pick and invert the sample records, and a simulated crosswell survey
 	$(BIN)/tomoctl run examples/records.toml experiments/crosswell.toml
 
-test: $(VENV)/.dev ## Run the tests
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)
+test: $(VENV)/.dev ## Run the quick tests
+	$(PYTEST) -m 'not slow and not field'
+
+slow: $(VENV)/.dev ## Run the slow tests
+	$(PYTEST) -m 'slow and not field'
+
+field: $(VENV)/.dev ## Run the tests on the field data in TOMOCTL_FIELD_DATA
+	$(PYTEST) -m field
 
 lint: $(VENV)/.dev ## Check style and types
 	$(BIN)/ruff check .

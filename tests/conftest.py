@@ -21,6 +21,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "field" in getattr(item, "fixturenames", ()):
+            item.add_marker("field")
+
+
 @pytest.fixture(scope="session")
 def field():
     """The folder of public field data."""

@@ -37,7 +37,7 @@ def test_report_on_an_empty_folder_inverts_first(cli, spec):
 
 def test_current_results_are_reused_and_stale_ones_never_shown(cli, spec):
     cli("run", spec, "--no-figures")
-    assert set(summary()) == {"format", *STAGES, "export", "report"}
+    assert set(summary()) == {"format", *STAGES, "export", "report", "expect"}
     written = {stage: Path(f"results/spec/{stage}.npz").stat().st_ino for stage in STAGES}
     spec["regularizer"]["kind"] = "ridge"
     cli("forward", spec, "--no-figures")

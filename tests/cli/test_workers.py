@@ -119,6 +119,7 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_the_loss_of_a_dask_worker(
     cli, spec, stage, picks_file, cluster, monkeypatch
 ):
@@ -208,6 +209,7 @@ def test_a_worker_of_another_version_that_joins_later_is_refused(cluster):
 @pytest.mark.parametrize(
     ("lost", "message"), [([1, 2], "has had no worker"), ([0], "no longer answers")]
 )
+@pytest.mark.slow
 def test_the_loss_of_a_cluster_ends_the_run_in_one_message(cli, spec, cluster, lost, message):
     client, members = cluster
     cli("check", spec | {"sweep": {"noise.seed": list(range(150))}})

@@ -86,6 +86,7 @@ def test_a_line_keeps_its_map_coordinates(cli):
     )
 
 
+@pytest.mark.slow
 def test_a_volume_gives_its_level_and_its_surfaces(cli):
     def lattice(x, y):
         return np.reshape(np.meshgrid(x, y), (2, -1)).T

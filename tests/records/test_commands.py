@@ -21,6 +21,7 @@ def records(cli):
     shutil.copytree(RECORDS, "records")
 
 
+@pytest.mark.slow
 def test_the_sample_records_give_the_depth_of_their_rock(cli):
     cli("init", "--records", "records")
     cli("run", "records.toml")
@@ -46,6 +47,7 @@ def test_the_table_of_picks_serves_as_data_and_as_geometry(cli):
     assert again.warnings == picked.warnings
 
 
+@pytest.mark.slow
 def test_picks_are_kept_until_a_record_or_an_edit_changes(cli):
     def run():
         cli("invert", spec, "--no-figures")
@@ -89,6 +91,7 @@ def test_init_asks_for_what_the_headers_lack(cli):
     assert "boreholes" in cli("run", "radar.toml", status=2).stderr
 
 
+@pytest.mark.slow
 def test_cases_share_their_picks_and_a_stored_spec_gives_its_result_again(cli):
     spec = SPEC | {"layers": {"count": 1}, "sweep": {"grid.cell": [1.0, 2.0]}}
     cli("invert", spec, "--jobs", 2, "--no-figures")

@@ -21,6 +21,7 @@ def clean(**changes):
     [(line, range(6)), (simulated_records.solved, range(200, 206)), (radar, range(500, 503))],
     ids=["lines", "wave equation", "radar"],
 )
+@pytest.mark.slow
 def test_onsets_lie_within_twice_their_errors_and_noise_is_declined(pick, within, draw, seeds):
     shares = []
     for survey in map(draw, seeds):
@@ -87,6 +88,7 @@ def delayed(survey, shot, samples):
 
 @pytest.mark.parametrize("samples", [80, -30])
 @pytest.mark.parametrize("policy", ["correct", "drop", "keep"])
+@pytest.mark.slow
 def test_a_mistimed_trigger_is_found(pick, policy, samples):
     survey = clean(before=0.02)
     result, shift = pick(delayed(survey, 3, samples), mistimed=policy), samples * survey.interval

@@ -16,6 +16,8 @@ from tomoctl.report.blocks import inert, plain
 from tomoctl.report.comparison import CaseResults
 from tomoctl.report.figures import FIGURES
 from tomoctl.report.markdown import to_markdown
+from tomoctl.studies.groups import groups_of
+from tomoctl.studies.study import Study
 
 STAGES = [stage for stage in FIGURES if stage not in ("pick", "attenuation", "time-lapse")]
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
@@ -26,8 +28,11 @@ def case_report(*parts):
     return to_markdown(document.case_report(*parts))
 
 
-def comparison_report(*parts):
-    return to_markdown(comparison.comparison_report(*parts))
+def comparison_report(title, description, cases, figures, verdicts):
+    table = {"model": {"parameters": [1]}, "geometry": {"kind": "stations", "stations": [0]}}
+    spec = replace(tomoctl.load_spec(table), title=title, description=description)
+    study = Study(groups_of(spec.cases), {}, spec.study)
+    return to_markdown(comparison.comparison_report(spec, cases, study, figures, verdicts))
 
 
 def report(*results, figures=(), verdicts=()):
@@ -67,8 +72,9 @@ def test_the_numbers_are_those_of_the_results(result_of):
     assert f"The RMS residual is {rms:.3g} ms." in text
     assert f"simulated noise of {1e3 * metrics['noise_stated']:.3g} ms" in text
     assert f"The data put the noise at {1e3 * metrics['noise_estimate']:.3g} ms" in text
-    errors = ("noise", "data_error", "velocity_error", "model_error")
+    errors = ("noise", "data_error", "model_error")
     assert " | ".join(f"{metrics[f'{name}_percent']:.3g}%" for name in errors) in text
+    assert f"{metrics['velocity_error_percent']:.3g}%" not in text  # one headline error
     assert row(text, "GCV")[2] == f"{selection.metrics['gcv_model_error_percent']:.3g}%"
     for choice in result.choices:
         assert row(text, f"`{choice['key']}`")[2] == choice["reason"]
@@ -90,11 +96,15 @@ def test_the_verdict_follows_the_fit(result_of, chi_square, estimate, words):
     assert words in next(line for line in text.splitlines() if "**Fit.**" in line)
 
 
-@pytest.mark.parametrize(("held", "narrow"), [(30.0, True), (93.0, False)])
-def test_the_verdict_names_error_bars_that_miss_the_truth(result_of, held, narrow):
-    result = result_of("section")
-    text = report(replace(result, metrics=result.metrics | {"interval_coverage_percent": held}))
-    assert ("They are too narrow" in text) == narrow
+@pytest.mark.parametrize(("hidden", "verdict"), [(True, "Doubtful"), (False, "Sound")])
+def test_the_verdict_names_error_bars_that_miss_the_truth(stage, spec, hidden, verdict):
+    """Ground that changes only from well to well leaves no trace in the times."""
+    spec["model"]["body"][0] |= {"x": [30, 60], "z": [0, 80]} if hidden else {}
+    result = stage("invert", spec)
+    missed = np.abs(result["velocity"] - result["true_velocity"]) > 1.96 * result["velocity_std"]
+    assert (missed.mean() > 0.2) == (verdict == "Doubtful")
+    assert f"**{verdict}.**" in report(result)
+    assert ("by more than its error bars: the 95%" in report(result)) == (verdict == "Doubtful")
 
 
 def test_an_exact_fit_says_nothing_of_the_noise(result_of):

@@ -2,6 +2,7 @@ import io
 import os
 import subprocess
 import sys
+import tomllib
 import xml.etree.ElementTree as ET
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -25,6 +26,8 @@ from tomoctl.report.plots.scales import BLANK, positive_scale
 from tomoctl.report.plots.sheet import Sheet, drawing, saved
 from tomoctl.report.site import Sensors, Site
 from tomoctl.spec.figures import FigureSettings
+from tomoctl.studies.groups import groups_of
+from tomoctl.studies.study import Study
 from tomoctl.survey.picks import distinct_points
 
 
@@ -309,6 +312,7 @@ def test_criteria_stay_readable_and_say_where_entropy_is_undefined(result_of):
     energy = sheet.panels[4]
     assert len(sheet.panels) == 6
     assert energy.get_ylim()[1] < 1e-6 * result["energy_curve"].max()
+    assert energy.get_ylim()[1] > result["energy_curve"][:, : result["rank"]].max()
     assert [points[0, 0] for points in marked(energy, "pick")] == list(result["energy_pick"])
     assert any("Entropy is undefined" in note for note in sheet.notes)
 
@@ -328,7 +332,9 @@ def test_cases_without_a_grid(result_of):
         CaseResults("fit", "", {"invert": result_of("line")}, ""),
         CaseResults("matrix", "", {"invert": result_of("matrix")}, ""),
     ]
-    assert list(draw_comparison(cases, FigureSettings())) == [
+    spec = tomoctl.load_spec(tomllib.loads(result_of("line").spec))
+    study = Study(groups_of(spec.cases), {}, spec.study)
+    assert list(draw_comparison(cases, study, FigureSettings())) == [
         "cases-lines.png",
         "cases-parameters.png",
     ]

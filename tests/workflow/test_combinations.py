@@ -48,9 +48,17 @@ def reason_to_refuse(physics, regularizer, selector, stage, bounded):
         return "no grid"
     if bounded and regularizer in ("tsvd", "cg"):
         return "needs an objective"
-    if selector == "evidence" and regularizer in ("compact", "inertia", "tsvd", "cg"):
+    if selector == "evidence" and regularizer in (
+        "compact",
+        "inertia",
+        "tsvd",
+        "cg",
+        "art",
+        "sirt",
+    ):
         return "Gaussian prior"
-    return "no lambda" if (regularizer, stage) == ("none", "select-lambda") else None
+    fixed = regularizer in ("none", "backprojection")
+    return "no lambda" if fixed and stage == "select-lambda" else None
 
 
 def attempt(tmp_path, physics, regularizer, selector, stages, overrides):

@@ -137,6 +137,7 @@ def test_a_parameterization_gives_the_textbook_estimate_and_error_bars(
 
 
 @pytest.mark.parametrize("physics", ["straight", "bent"])
+@pytest.mark.slow
 def test_a_parameterization_runs_every_stage_with_the_automatic_prior(cli, spec, physics):
     spec |= {"model": {"velocity": LAYERED["model"]["velocity"].tolist()}, "regularizer": {}}
     spec |= {"inversion": LAYERED["inversion"], "physics": {"kind": physics}, "svd": {}}
@@ -160,6 +161,7 @@ def test_bounds_hold_in_every_cell_of_an_unknown(stage, spec):
 
 
 @pytest.mark.parametrize("route", ["quantity", "physics"])
+@pytest.mark.slow
 def test_a_quantity_names_the_arrays_and_labels_the_report(cli, spec, route):
     absorption = np.repeat(40 / PROFILE, 6)
     spec |= {"model": {"parameters": absorption.tolist()}, "inversion": LAYERED["inversion"]}
@@ -198,6 +200,7 @@ def test_a_velocity_is_not_taken_for_another_quantity(stage, spec):
         ({"quantity": "slowness"}, ["Velocity (m/s)", "Time (s)"], ["datum ("]),
     ],
 )
+@pytest.mark.slow
 def test_a_gridded_matrix_is_called_what_the_spec_says(cli, spec, names, labels, absent):
     np.save("g.npy", crosswell())
     values = np.linspace(-1, 2, 48) if "datum" in names else np.linspace(1, 2, 48)

@@ -159,6 +159,7 @@ def test_a_layered_result_is_reported_studied_and_used_as_a_model(cli, spec):
     )
 
 
+@pytest.mark.slow
 def test_rock_is_found_under_a_patch(cli, spec):
     def panel(low, high, count):
         x, y = np.meshgrid(np.linspace(low, 92 - low, count), np.linspace(low, high, count - 2))

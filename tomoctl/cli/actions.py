@@ -85,7 +85,6 @@ def _show_verdicts(spec: "Spec", verdicts: list[dict[str, Any]], terminal: Termi
 
 
 def _show_cases(outcome: "Outcome", in_full: bool, terminal: Terminal) -> None:
-    from tomoctl.report.study_tables import plan_lines
     from tomoctl.workflow import brief
 
     runs, study = outcome.runs, outcome.study
@@ -96,7 +95,7 @@ def _show_cases(outcome: "Outcome", in_full: bool, terminal: Terminal) -> None:
         terminal.table("", *brief.cases_table(runs))
     for table in brief.study_tables(study) if study and grouped else ():
         terminal.table(*table)
-    for line in plan_lines(study) if study else ():
+    for line in brief.plan_lines(study) if study else ():
         terminal.say(line)
 
 

@@ -10,7 +10,7 @@ _CAPTIONS = {
     "forward-rays": "Rays through the true model.",
     "forward-coverage": "How much the data see of each part of the true model.",
     "forward-data": "The exact data of the true model.",
-    "forward-matrix": "The matrix that turns the model into data.",
+    "forward-jacobian": "The matrix that turns the model into data.",
     "noise-data": "The noise in the first noisy copy of the data.",
     "invert-picks": "Checks of the picks. A wrong unit, position or pick stands out here.",
     "invert-tomogram": "The estimated model.",

@@ -38,7 +38,7 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
         "rays": model.rays,
         "coverage": model.coverage,
         "data": data.exact_data,
-        "matrix": resolution.matrix,
+        "jacobian": resolution.matrix,
     },
     "noise": {"data": data.noise},
     "invert": {

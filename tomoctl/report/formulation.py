@@ -151,7 +151,7 @@ def formulation(result: Result, results: Mapping[str, Result], gallery: Gallery)
     parts = _count(result, results), _picks(result), _profile(result), _noise(result, results)
     data, noise = sentences(_origin(result), *parts), () if is_measured(result) else ("noise",)
     physics = sentences(physics_of(result).assumptions, _options(result))
-    rays = gallery.of("forward-rays", "forward-coverage", "forward-matrix")
+    rays = gallery.of("forward-rays", "forward-coverage", "forward-jacobian")
     return section(
         "Formulation: what was assumed",
         section("Data", data, gallery.of("invert-picks", "forward-data", *noise)),

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, model_validator
 
 from tomoctl.spec.model import Shape, one_of
 from tomoctl.spec.survey import NoiseLevel
@@ -108,9 +108,17 @@ class Expectation(Section):
         return self
 
 
-def _as_written(bounds: tuple[Expectation, ...]) -> Any:
-    tables = [bound.model_dump(mode="json", exclude_none=True, warnings=False) for bound in bounds]
-    return tables[0] if len(tables) == 1 else tables
+def _alone(bounds: tuple[Expectation, ...]) -> Expectation | tuple[Expectation, ...]:
+    return bounds[0] if len(bounds) == 1 else bounds
 
 
-Expectations = Annotated[OneOrSeveral[Expectation], PlainSerializer(_as_written)]
+def _as_written(bounds: Expectation | tuple[Expectation, ...]) -> Any:
+    if isinstance(bounds, tuple):
+        return list(map(_as_written, bounds))
+    return bounds.model_dump(mode="json", exclude_none=True, warnings=False)
+
+
+Expectations = Annotated[
+    OneOrSeveral[Expectation], AfterValidator(_alone), PlainSerializer(_as_written)
+]
+"""One `Expectation`, or a tuple of several."""

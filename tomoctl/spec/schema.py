@@ -129,7 +129,11 @@ class Settings(Section):
 
     def expectations(self) -> list[tuple[str, Expectation]]:
         """Each bound with its metric."""
-        return [(metric, bound) for metric, bounds in self.expect.items() for bound in bounds]
+        return [
+            (metric, bound)
+            for metric, bounds in self.expect.items()
+            for bound in (bounds if isinstance(bounds, tuple) else (bounds,))
+        ]
 
     def files(self) -> dict[str, str]:
         """The path of each input file, by its dotted key."""

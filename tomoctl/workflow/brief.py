@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tomoctl.report.study_tables import differences_table, groups_table
+from tomoctl.report.study_tables import plan_lines as plan_lines
 from tomoctl.studies.study import Study
 from tomoctl.workflow.runner import CaseRun
 

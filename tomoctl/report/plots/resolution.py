@@ -41,7 +41,7 @@ def _entries(site: Site, title: str, rows: str, values: Array, scale: Scale) -> 
 
 def matrix(site: Site) -> Sheet | None:
     """The change of each datum with each parameter. For rays, that is their length in each cell."""
-    if (values := site.result.get("matrix")) is None or not values.any():
+    if (values := site.result.get("jacobian")) is None or not values.any():
         return None
     name, unit = ("Ray length", site.length) if "ray_points" in site.result else ("Entry", Unit())
     scale = signed_scale(name, values, unit, extremes=True)

@@ -88,7 +88,7 @@ def criteria(site: Site, zoom: bool = False) -> Sheet:
             _criterion(sheet, result, name, zoom)
     sheet.note(f"Dots: picks. Bars: their ranges. Dashed: the rank, {result['rank']}.")
     if np.isnan(result["entropy_curve"]).any():
-        sheet.note("Crosses: entropy is undefined once a parameter is not positive.")
+        sheet.note("Entropy is undefined, after a cross, where a parameter is not positive.")
     if len(result["noise_levels"]) > _MOST_LEVELS:
         sheet.note(f"Only the first {_MOST_LEVELS} noise levels are drawn.")
     return sheet

@@ -47,7 +47,7 @@ def run(setup: Setup, data: Array, find_targets: Callable[[], list[Target]]) -> 
         arrays["observed"] = survey.as_data(survey.measured.values)
         metrics["rms"] = rms(survey.measured.values - data)
     if math.prod(own.jacobian.shape) <= _LARGEST_MATRIX:
-        arrays["matrix"] = own.jacobian.to_dense()
+        arrays["jacobian"] = own.jacobian.to_dense()
     found = Findings(arrays, metrics | physics.validity(truth.parameters, notes), notes)
     planned = setup.settings.model and setup.settings.model.has_targets
     return found + targets.run(setup, find_targets() if planned else [])
