@@ -1,14 +1,15 @@
 """The table of stages, and the work of one case, which needs no disk and so can run anywhere."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
@@ -136,6 +137,12 @@ def applicable(setup: Setup) -> list[str]:
     return [stage for stage in STAGES if applies[stage] or stage in expected]
 
 
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import can add one."""
+    return ThreadpoolController()
+
+
 def _algebra_threads(setup: Setup) -> AbstractContextManager[object]:
     """On small matrices, waking the threads of the linear algebra costs more than they save."""
     sides = sorted((setup.survey.count, setup.survey.domain.size))
@@ -143,7 +150,7 @@ def _algebra_threads(setup: Setup) -> AbstractContextManager[object]:
         return nullcontext()
     if setup.settings.bounds or setup.settings.regularizer.reweighted:
         import_module("scipy.linalg")  # it has threads of its own, which must exist to be limited
-    return threadpool_limits(1, "blas")
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
 
 
 def _survey_arrays(setup: Setup) -> dict[str, Any]:

@@ -89,13 +89,26 @@ class Outputs:
         self.report_fingerprint = digest([self.fingerprints, presentation(case.settings)])
         self._look = case.settings.figures.model_dump(mode="json", exclude_defaults=True)
         self.left_out: dict[str, str] = {}
+        self._described: dict[str, tuple[object, Result]] = {}  # with the state of its file
+
+    def _state(self, stage: str) -> tuple[int, ...] | None:
+        """It changes whenever the stage's file does."""
+        try:
+            found = (self.folder.path / f"{stage}.npz").stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
     def _stored(self, stage: str, arrays: bool) -> Result | None:
-        path = self.folder.path / f"{stage}.npz"
-        if not path.exists():
+        if (state := self._state(stage)) is None:
             return None
+        if not arrays and (known := self._described.get(stage)) and known[0] == state:
+            return known[1]
+        path = self.folder.path / f"{stage}.npz"
         try:
-            return open_result(path) if arrays else describe_result(path)
+            result = open_result(path) if arrays else describe_result(path)
+            self._described[stage] = state, replace(result, arrays={})
+            return result
         except NewerFormatError:
             raise
         except InputError:
@@ -174,3 +187,6 @@ class Outputs:
                 metrics |= files_metric(self.folder, name, derived[name], groups)
             metrics |= outcomes(self.folder, verdicts, "report" in metrics)
             self.folder.replace(groups | {"summary": summary_group(metrics)})
+            if result is not None:
+                state = self._state(result.stage)
+                self._described[result.stage] = state, replace(result, arrays={})

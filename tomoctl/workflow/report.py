@@ -24,10 +24,14 @@ def _files(
 ) -> dict[str, Content]:
     """`read` gives a figure by the name of its file. The page lets the `cases` be explored."""
     from tomoctl.report.html.page import to_html
-    from tomoctl.report.html.scenes import scenes
     from tomoctl.report.markdown import to_markdown
 
-    contents = to_markdown(document).encode(), to_html(document, read, scenes(cases))
+    models = []
+    if cases:
+        from tomoctl.report.html.scenes import scenes  # imports Matplotlib
+
+        models = scenes(cases)
+    contents = to_markdown(document).encode(), to_html(document, read, models)
     return dict(zip(REPORTS, contents, strict=True))
 
 
@@ -65,7 +69,7 @@ def comparison_files(
     cases = []
     for run in runs:
         name, outputs = run.case.name, run.outputs
-        results = outputs.shown(arrays=name in drawn) if outputs else {}
+        results = (outputs.shown() if name in drawn else outputs.current(False)) if outputs else {}
         folder = run.case.folder if options.keep == "all" else ""
         cases.append(CaseResults(name, folder, results, str(run.error or "")))
     shown, figures = [case for case in cases if case.name in drawn], {}
