@@ -36,9 +36,10 @@ WORK = [
     ("192 cells, as typed", {}, {}, [], 1),
     ("192 cells, `--no-figures`", {}, {}, PLAIN, 5),
     ("The same, keeping only tables", {}, TABLES, PLAIN, 3),
-    ("The same, with error bars and appraisal", {"appraisal": {}}, {}, PLAIN, 3),
+    ("192 cells, `--no-figures`, with appraisal", {"appraisal": {}}, {}, PLAIN, 3),
     ("768 cells, `--no-figures`", FINE, {}, PLAIN, 3),
     ("The same, with `--jobs 2`", FINE, {}, [*PLAIN, "--jobs", "2"], 3),
+    ("768 cells, `--no-figures`, with appraisal", FINE | {"appraisal": {}}, {}, PLAIN, 1),
 ]
 
 

@@ -12,7 +12,12 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/studies.md", *(f"docs/{page.name}" for page in PAGES if "tutorial" in page.name)]
+    "page",
+    [
+        "README.md",
+        "docs/studies.md",
+        *(f"docs/{page.name}" for page in PAGES if "tutorial" in page.name),
+    ],
 )
 @pytest.mark.slow
 def test_the_commands_and_specs_of_a_page_run(cli, page):

@@ -56,6 +56,7 @@ def test_workers_factor_once_for_each_batch(cli, spec, factored, monkeypatch):
         {"geometry.sources": [5, 6], "grid.cell": [10, 20]},
         {"model.velocity": [1800, 2000], "noise.kind": ["gaussian", "gaussian-relative"]},
         {"regularizer.kind": ["ridge", "smooth", "tv", "tsvd", "cg", "covariance", "sirt"]},
+        {"regularizer.lambda": [30, 300], "appraisal.samples": [2, 5], "noise.level": [1e-4, 3e-4]},
         {"regularizer.order": [1, 2], "regularizer.reference": [1900, 2100]},
         {"inversion.misfit": ["least-squares", "robust"], "inversion.source_shifts": [False, True]},
         {"physics.kind": ["straight", "bent"], "simulation.refine": [1, 2]},
@@ -68,13 +69,14 @@ def test_workers_factor_once_for_each_batch(cli, spec, factored, monkeypatch):
 )
 def test_no_case_depends_on_those_before_it(cli, spec, sweep):
     spec["noise"]["level"] = 1e-4
-    spec |= QUICK | {"sweep": sweep | {"noise.seed": [1, 2]}}
+    spec |= QUICK | {"appraisal": {}, "sweep": sweep | {"noise.seed": [1, 2]}}
     cli("run", spec, "--no-figures")
     for case in tomoctl.load_spec(spec).cases:
         stored = tomoctl.open_result(Path("results/spec", case.folder, "invert.npz"))
         Path("alone.toml").write_text(stored.spec, encoding="utf-8")
         alone = tomoctl.run_stage("invert", "alone.toml")
-        np.testing.assert_allclose(stored["velocity"], alone["velocity"], rtol=1e-9)
+        for name in (name for name in stored if stored[name].dtype.kind == "f"):
+            np.testing.assert_allclose(stored[name], alone[name], rtol=1e-9, err_msg=name)
 
 
 def test_what_is_kept_stays_within_its_budget():

@@ -149,7 +149,9 @@ def test_what_cannot_be_judged_is_refused_before_any_work(cli, study, change, wo
 
 
 def test_a_warning_is_said_once(cli, study):
-    said = cli("run", study | {"selector": {"kind": "gcv", "range": [1e-3, 1e-2]}}, "--no-figures").stderr
+    said = cli(
+        "run", study | {"selector": {"kind": "gcv", "range": [1e-3, 1e-2]}}, "--no-figures"
+    ).stderr
     assert said.count("selector.range") == 1 and "Every case" in said
     assert (OUT / "report.md").read_text("utf-8").count("selector.range") == 1
 

@@ -116,10 +116,11 @@ def conditional_deviation(
     family, value, tangent = response.family, response.value, response.tangent
     if not isinstance(family, TikhonovFamily) or value <= 0:
         return None
-    variance = family.posterior_variance(value) if tangent.selects else None
+    variance = None
+    if tangent.selects:
+        variance = response.once("variance", lambda: family.posterior_variance(value))
     count = max(samples, response.draws if variance is None else 1)
-    truths = family.penalty.sample(np.random.default_rng(2), count) / np.sqrt(value)
-    draws = noise * family.errors(value, truths, response.white_noise(3, count))
+    draws = noise * family.sampled_errors(value, count, lambda: response.white_noise(3, count))
     if variance is None:
         return response.deviation(draws), draws[:, :samples]
     return noise * tangent.slope * np.sqrt(tangent.in_cells(variance)), draws[:, :samples]

@@ -1,13 +1,14 @@
 """How one member of a family answers to changes of the data, as far as it is linear in them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from tomoctl.core.arrays import Array, Sparse, by_rows
-from tomoctl.inverse.solvers.family import Family
+from tomoctl.inverse.solvers.family import Family, T
 from tomoctl.inverse.statics import with_column
 from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
@@ -44,9 +45,13 @@ class LinearResponse:
     def family(self) -> Family:
         return self._member.linearized(self.value)
 
+    def once(self, name: Hashable, build: Callable[[], T], columns: int = 1) -> T:
+        """Selectors choose among the same few lambdas, so the cases of a study meet them again."""
+        return self.family.once((name, self.value), build, 8.0 * max(self.system.shape) * columns)
+
     @cached_property
     def _estimator(self) -> Array | None:
-        return self.family.estimator(self.value)
+        return self.once("E", lambda: self.family.estimator(self.value), min(self.system.shape))
 
     @property
     def exact(self) -> bool:
@@ -92,6 +97,16 @@ class LinearResponse:
         draws = self.respond(changes) + (refit.of(changes) if refit else 0.0)
         return self.deviation(draws), self.tangent.dot(draws) / np.sqrt(self.draws)
 
+    def white_scatter(self, noise: float, weights: Array, refit: Refit | None) -> Array:
+        """Each cell's deviation under errors of `noise` over the `weights` of the data."""
+        estimator, tangent = self._estimator, self.tangent
+        plain = self.system.recurs and not self.system.weighting.statics  # they are its own weights
+        if estimator is None or refit or not (plain and tangent.selects):
+            errors = np.divide(noise, weights, np.zeros(len(weights)), where=weights > 0)
+            return self.scatter(sparse.diags_array(errors).tocsr(), refit)[0]
+        squares = self.once("scatter", lambda: estimator**2 @ (weights > 0))
+        return noise * tangent.slope * np.sqrt(tangent.in_cells(squares))
+
     def unrecovered(self, patterns: Array) -> Array:
         """(I - E A) times these changes of the unknowns: the part that the estimate would miss."""
         return patterns - self.respond(self.system.dot(patterns))
@@ -108,8 +123,9 @@ class LinearResponse:
 
     def resolution(self, noise: float) -> Array:
         """The diagonal of the resolution matrix E A: how much of an estimate is its own."""
-        if self._estimator is not None:
-            return self.tangent.in_cells(np.einsum("ij,ji->i", self._estimator, self.system.dense))
+        if (estimator := self._estimator) is not None:
+            own = self.once("R", lambda: np.einsum("ij,ji->i", estimator, self.system.dense))
+            return self.tangent.in_cells(own)
         probes, scale = self.white_noise(4, self.draws), noise or 1.0
         products = self.respond(scale * probes) * self.system.tdot(probes) / scale
         return np.clip(self._smooth(self.tangent.in_cells(products.mean(axis=1))), 0, 1)
@@ -120,11 +136,15 @@ class LinearResponse:
 
     def leave_one_out(self, residual: Array) -> Array | None:
         """r / (1 - diag(A E)): the residual that each datum would have if it were withheld."""
-        if self._estimator is None:
+        if (estimator := self._estimator) is None:
             return None
         weighting = self.system.weighting
-        seen, spread = (weighting.decorrelate(m) for m in (self.system.dense, self._estimator.T))
-        left = 1 - np.sum(seen * spread, axis=1) - np.sum(weighting.explained() ** 2, axis=1)
+
+        def unexplained() -> Array:
+            seen, spread = (weighting.decorrelate(m) for m in (self.system.dense, estimator.T))
+            return 1 - np.sum(seen * spread, axis=1) - np.sum(weighting.explained() ** 2, axis=1)
+
+        left = self.once("leverage", unexplained)
         return residual / np.where(left > 1e-6, left, np.nan)
 
 

@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from tomoctl.inverse.solvers.normal import Quadratic
 from tomoctl.inverse.system import System
 
 Limits = tuple[float, float]
+T = TypeVar("T")
 
 
 class Family(ABC):
@@ -29,6 +32,10 @@ class Family(ABC):
 
     def __init__(self, system: System) -> None:
         self.system = system
+
+    def once(self, name: Hashable, build: Callable[[], T], size: float) -> T:
+        """Work that does not depend on the data, and which other cases may therefore share."""
+        return build()
 
     @abstractmethod
     def limits(self) -> Limits:

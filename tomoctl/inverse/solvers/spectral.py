@@ -2,13 +2,14 @@
 
 import copy
 from abc import abstractmethod
+from collections.abc import Callable, Hashable
 from typing import Self
 
 import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.inverse.regularization.penalties import Penalty
-from tomoctl.inverse.solvers.family import Limits
+from tomoctl.inverse.solvers.family import Limits, T
 from tomoctl.inverse.solvers.tikhonov import Spectrum, TikhonovFamily
 from tomoctl.inverse.system import System
 
@@ -37,6 +38,9 @@ class SpectralFamily(TikhonovFamily):
         family._coefficients = family._analyse(family.free.project(family._rhs))
         family.fit = family._fit()
         return family
+
+    def once(self, name: Hashable, build: Callable[[], T], size: float) -> T:
+        return self.system.once(self.penalty.name and (self.penalty.name, name), build, size)
 
     @abstractmethod
     def _fit(self) -> Spectrum:
@@ -82,10 +86,27 @@ class SpectralFamily(TikhonovFamily):
         amplitudes = self._inverse(np.array([value])) * self._analyse(self.free.project(rhs))
         return self.free.complete(self._synthesize(amplitudes), self.free.basis.T @ rhs)
 
+    def sampled_errors(self, value: float, count: int, noise: Callable[[], Array]) -> Array:
+        """The samples and the noise are analysed apart, which holds for every lambda."""
+
+        def analysed() -> tuple[Array, Array, Array]:
+            truths = self.penalty.sample(np.random.default_rng(2), count)
+            data = np.hstack([self.system.dot(truths), noise()])
+            return truths, self._analyse(self.free.project(data)), self.free.basis.T @ data
+
+        def summed(pair: Array) -> Array:
+            return pair[:, :count] / np.sqrt(value) + pair[:, count:]
+
+        size = 32.0 * max(self.system.shape) * count
+        truths, amplitudes, free = self.once(("samples", count), analysed, size)
+        models = self._synthesize(self._inverse(np.array([value])) * summed(amplitudes))
+        return truths / np.sqrt(value) - self.free.complete(models, summed(free))
+
     def estimator(self, value: float) -> Array | None:
         if self.system.shape[0] * self.system.shape[1] > MOST_ENTRIES:
             return None
-        analyser = self.free.project(self._analyser().T).T
+        size = 8.0 * min(self.system.shape) * self.system.shape[0]
+        analyser = self.once("C", lambda: self.free.project(self._analyser().T).T, size)
         models = self._synthesize(self._inverse(np.array([value])) * analyser)
         return self.free.complete(models, self.free.basis.T)
 

@@ -1,5 +1,6 @@
 """The Tikhonov family: the minimiser of |A x - b|^2 + lambda x' H x for every lambda."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -121,6 +122,11 @@ class TikhonovFamily(Family):
     def errors(self, value: float, truths: Array, noise: Array) -> Array:
         """What the estimate misses of each true model, given its data with this white noise."""
         return truths - self.solve(value, self.system.dot(truths) + noise)
+
+    def sampled_errors(self, value: float, count: int, noise: Callable[[], Array]) -> Array:
+        """`errors` of so many seeded samples of the prior. The `noise` must be seeded too."""
+        truths = self.penalty.sample(np.random.default_rng(2), count)
+        return self.errors(value, truths / np.sqrt(value), noise())
 
     def posterior_variance(self, value: float) -> Array | None:
         """The diagonal of (A'A + lambda H)^-1, if it can be had exactly."""

@@ -12,7 +12,6 @@ from tomoctl.appraisal.response import Refit
 from tomoctl.core.arrays import Array
 from tomoctl.core.notes import Notes
 from tomoctl.spec.appraisal import AppraisalSettings
-from tomoctl.survey.noise import Noise
 from tomoctl.workflow.layered import Readings
 from tomoctl.workflow.stages.findings import Findings, deviation_of
 from tomoctl.workflow.stages.intervals import against_truth, error_bars, surfaces_of
@@ -68,9 +67,10 @@ def _on_layers(maps: Findings, readings: Readings) -> Findings:
 
 
 def _sensitivity(estimate: Estimate, observed: Array, refit: Refit | None) -> Findings:
-    response, weights = estimate.response, estimate.problem.weights
-    errors = np.divide(estimate.noise, weights, np.zeros(len(weights)), where=weights > 0)
-    found = deviation_of(estimate, "scatter", response.scatter(Noise(errors).root, refit)[0])
+    response = estimate.response
+    found = deviation_of(
+        estimate, "scatter", response.white_scatter(estimate.noise, estimate.problem.weights, refit)
+    )
     found.metrics["appraisal"] = "exact" if response.exact else "sampled"
     misses = response.leave_one_out(observed - estimate.predicted)
     if misses is not None and np.isfinite(misses).mean() > _MOST_DATA:
