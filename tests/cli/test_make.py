@@ -29,7 +29,8 @@ def test_the_makefile_of_the_manual_runs_when_it_should_and_only_then(spec, tmp_
         """Whether it ran tomoctl, and whether it ended well."""
         program = f"TOMOCTL={sys.executable} -m tomoctl"
         done = subprocess.run(
-            ["make", program, "FLAGS=--no-figures"], cwd=tmp_path, env=os.environ | {"MAKEFLAGS": ""},
+            ["make", program, "FLAGS=--no-figures"], cwd=tmp_path,
+            env=os.environ | {"MAKEFLAGS": ""},
             capture_output=True, text=True, check=False,
         )  # fmt: skip
         return "-m tomoctl run" in done.stdout, done.returncode == 0

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import tomoctl
+
 ROCK = {"shape": "layer", "z": [20, 30], "velocity": 3000}
 LINE = {
     "grid": {"x": [0, 48], "z": [0, 30], "cell": [2, 1]},
@@ -60,3 +62,12 @@ def test_a_sweep_gives_the_least_layout(cli):
     assert found["layouts"] == [{"grid.x": "[0, 80]", "geometry.sources": 2}]
     said = cli("run", spec, "--no-figures", "--set", "noise.level=1").stdout
     assert 'None of these layouts shows "rock".' in said
+
+
+def test_a_spread_of_a_given_length_lies_about_the_middle(stage):
+    whole = stage("forward", LINE)
+    part = stage("forward", LINE, {"grid.x": [-36, 84], "geometry.length": 48})
+    for name in ("sources", "receivers"):
+        np.testing.assert_allclose(part[name], whole[name], atol=1e-9)
+    with pytest.raises(tomoctl.InputError, match="longer than the grid"):
+        stage("forward", LINE, {"geometry.length": 49})
