@@ -140,3 +140,16 @@ def test_one_station_is_not_sound(stage):
     metrics = stage("invert", spec).metrics
     assert metrics["verdict"] == "doubtful" and "not unique" in metrics["verdict_reasons"][0]
     assert stage("invert", spec, {"geometry.stations": [0, 9, 2000]}).metrics["verdict"] == "sound"
+
+
+def test_a_delay_that_is_fitted_beside_sirt_is_doubted(stage, spec):
+    result = stage("invert", spec, {"regularizer.kind": "sirt", "inversion.delay": "fit"})
+    assert any("fitted delay" in reason for reason in result.metrics["verdict_reasons"])
+
+
+def test_the_slices_of_a_point_spread_pass_through_its_point(stage, spec):
+    volume = {"grid.y": [0, 40], "geometry": {"sources": [3, 4], "receivers": [3, 4]}}
+    result = stage("invert", spec, volume | {"appraisal.points": [15, 35, 65]})
+    peak = np.abs(result["point_spread"][0])
+    for panel in result.figure("point-spread").axes[:3]:
+        assert (peak[6, 3, 1] / peak.max()) in panel.images[-1].get_array()

@@ -141,6 +141,7 @@ def test_cases_are_compared_at_the_same_point_of_the_sweep(cli, study, errors, s
         ({"expect": {ERROR: {"statistic": "std", "max": 1}}, "sweep": {}}, "several seeds"),
         ({"study": {"against": "noise.levle"}}, 'Did you mean "noise.level"'),
         ({"study": {"metrics": ["rms"]}}, "stage.metric"),
+        ({"study": {"metrics": ["svd-criteria.rank"]}}, "no case runs svd-criteria"),
     ],
 )
 def test_what_cannot_be_judged_is_refused_before_any_work(cli, study, change, words):
@@ -185,3 +186,34 @@ def test_many_cases_keep_their_results_without_pages(study):
     study["sweep"]["noise.seed"] = list(range(26))
     assert tomoctl.load_spec(study).keep == "results"
     assert tomoctl.load_spec(study, {"study.keep": "all"}).keep == "all"
+
+
+def test_a_bound_for_all_cases_passes_over_its_own_rival(cli, study):
+    study["expect"] = {ERROR: {"statistic": "mean", "above": "smooth"}}
+    verdicts = json.loads(cli("run", study, "--no-figures", "--json").stdout)["expect"]
+    assert [each["case"].split(",")[0] for each in verdicts] == ["ridge"] * 2
+    study["case"][1]["expect"] = study.pop("expect")
+    assert "with itself" in cli("run", study, status=2).stderr
+
+
+def test_seeds_over_measured_picks_give_no_interval(cli, study, stage, picks_file, spec):
+    exact = stage("forward", spec)
+    study |= {"data": {"file": picks_file(exact, stage("invert", spec)["observed"])}}
+    study |= {"physics": {"kind": "straight"}, "sweep": {"noise.seed": [1, 2]}}
+    del study["model"], study["geometry"]
+    assert "every noise.seed gives the same" in cli("run", study, "--no-figures").stderr
+    assert not (OUT / "differences.csv").exists()
+
+
+def test_a_sweep_that_makes_two_cases_alike_is_warned_of(cli, study):
+    study["sweep"] = {"regularizer.kind": ["ridge"]}
+    assert '"ridge" and "smooth" have the same' in cli("run", study, "--no-figures").stderr
+
+
+def test_printed_tables_have_units(cli, study):
+    study |= {"sweep": {"grid.cell": [10, 20]}, "study": {"metrics": ["invert.rms"]}}
+    cli("run", study, "--no-figures")
+    header, _, first, *_ = (OUT / "study.md").read_text("utf-8").splitlines()[2:]
+    assert header == "| Case | Grid cell (m) | RMS (µs) |"
+    printed = float(first.split("|")[3])
+    assert printed == pytest.approx(1e6 * column("cases.csv", "invert.rms")[0], rel=0.01)

@@ -101,9 +101,12 @@ def _other_noise(estimate: Estimate, survey: Survey, notes: Notes) -> None:
     noise = estimate.problem.noise
     estimated, stated = map(estimate.unweighted, (estimate.residual_noise, noise.stated or 0.0))
     if stated and not survey.measured and estimated > 3 * stated:
+        remedy = {"steps": "more steps", "keep": "more singular values"}.get(
+            estimate.family.control, "a smaller regularizer.lambda"
+        )
         notes.warn(
-            f"The residual implies {estimated / stated:.3g} times the noise that was added. Try a "
-            "smaller regularizer.lambda, or other physics.",
+            f"The residual implies {estimated / stated:.3g} times the noise that was added. Try "
+            f"{remedy}, or other physics.",
             "doubtful",
         )
     imposed = noise.limits[0] == noise.limits[1]

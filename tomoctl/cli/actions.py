@@ -170,7 +170,7 @@ def _perform_one(
             and spec.keep != "tables"
         ):
             terminal.say(f"Review the picks: {root / outcome.runs[0].case.folder / 'review.html'}")
-        if outcome.study and outcome.study.repeated:
+        if outcome.study:
             terminal.say(f"Tables: {root / 'study.tex'}, study.csv and cases.csv")
         if spec.keep != "all" and not spec.study.keep:
             terminal.say(

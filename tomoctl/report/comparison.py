@@ -197,6 +197,6 @@ def comparison_report(
         _comparison(study, gallery),
         section("Failed cases", bullets(f"{inert(w)}: {inert(t)}" for w, t in said_once(failed))),
         section("Cases", listed, [Explorer()] * (spec.keep == "all"), gallery.of("cases")),
-        section("Warnings", _warnings(cases)),
+        section("Warnings", bullets(map(inert, study.warnings)), _warnings(cases)),
         expectations(verdicts, with_cases=True),
     )

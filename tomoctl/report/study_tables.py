@@ -9,15 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tomoctl.catalog import PHYSICS
+from tomoctl.core.units import readable_time
 from tomoctl.report.blocks import Block, Table, document, inert
 from tomoctl.report.latex import latex_table
 from tomoctl.report.markdown import to_markdown
-from tomoctl.report.numbers import UNKNOWN, capital
+from tomoctl.report.numbers import UNKNOWN, Unit, capital
 from tomoctl.spec.load import Case, Level
+from tomoctl.spec.reference import dimension_of
 from tomoctl.studies.groups import CASE
 from tomoctl.studies.study import Difference, Levels, Study
 
 _STATISTICS = {"mean": "mean", "std": "s.d.", "median": "median"}
+_SI = {"length": "m", "time": "s", "velocity": "m/s", "slowness": "s/m", "frequency": "Hz"}
+_BARE = re.compile(r"[-+.\de]+")
+_TIME = re.compile(
+    r"(invert|forward)\.((withheld_|shift_)?rms|noise_(estimate|stated)|delay|target_change\..+)"
+)
 _WIDEST_FIXED = 1e4  # ratio within a column, beyond which fixed decimals would hide the small
 
 
@@ -64,6 +72,26 @@ def metric_label(metric: str) -> str:
     return capital(words if stage == "invert" else f"{stage}: {words}")
 
 
+def key_heading(study: Study, key: str) -> str:
+    """With the unit, if its values were written without one."""
+    bare = all(_BARE.fullmatch(level.text) for level in study.levels[key])
+    dimension = dimension_of(study.groups[0].cases[0].settings, key) if bare else ""
+    return Unit(_SI.get(dimension, "")).label(key_label(key))
+
+
+def metric_unit(study: Study, metric: str) -> Unit:
+    """Times are shown in the unit in which they read best. Other metrics are as they are stored."""
+    of_rays = all(PHYSICS[g.cases[0].settings.physics_kind[0]].rays for g in study.groups)
+    if not (of_rays and _TIME.fullmatch(metric)):
+        return Unit()
+    means = [abs(study.of(group, metric) or 0) for group in study.groups]
+    return Unit(*readable_time(10 * max(means) or 1e-3))
+
+
+def metric_heading(study: Study, metric: str) -> str:
+    return metric_unit(study, metric).label(metric_label(metric))
+
+
 def levels_label(levels: Levels) -> str:
     return ", ".join(
         level.text if key == CASE else f"{key_label(key).lower()} {level.text}"
@@ -104,8 +132,12 @@ def plan_lines(study: Study) -> list[str]:
     return lines
 
 
-def _formatted(rows: Sequence[Sequence[float | None]], spreads: Iterable[Any]) -> list[list[str]]:
+def _formatted(
+    rows: Sequence[Sequence[float | None]], spreads: Iterable[Any], unit: Unit
+) -> list[list[str]]:
     """With one count of decimals, which shows two digits of the usual spread, or else three."""
+    rows = [[value and value / unit.size for value in row] for row in rows]
+    spreads = [each and each / unit.size for each in spreads]
     sizes = [abs(value) for row in rows for value in row if value]
     usual = float(np.median(sizes or [1.0]))
     spread = float(np.median([each for each in spreads if each and each > 1e-9 * usual] or [0]))
@@ -122,13 +154,17 @@ def groups_table(study: Study) -> Printed:
         [*(group.levels[key].text for key in keys), *[str(study.count(group))] * study.repeated]
         for group in study.groups
     ]
-    header, spans = [*map(key_label, keys), *["n"] * study.repeated], []
+    header, spans = [*(key_heading(study, key) for key in keys), *["n"] * study.repeated], []
     for metric in study.metrics:
         values = [[study.of(group, metric, name) for name in names] for group in study.groups]
-        cells = _formatted(values, (row[1] for row in values if study.repeated))
+        spreads = (row[1] for row in values if study.repeated)
+        cells, heading = (
+            _formatted(values, spreads, metric_unit(study, metric)),
+            metric_heading(study, metric),
+        )
         rows = [row + more for row, more in zip(rows, cells, strict=True)]
-        header += _STATISTICS.values() if study.repeated else [metric_label(metric)]
-        spans += [(metric_label(metric), len(names))] * study.repeated
+        header += _STATISTICS.values() if study.repeated else [heading]
+        spans += [(heading, len(names))] * study.repeated
     return Printed(header, rows, len(keys), spans)
 
 
@@ -140,20 +176,25 @@ def differences_table(study: Study, differences: Sequence[Difference]) -> Printe
     for metric in metrics:
         own = [each for each in differences if each.metric == metric]
         found = [each.interval for each in own]
-        cells = _formatted([each[1:] for each in found], (each.high - each.mean for each in found))
+        spreads, heading = (each.high - each.mean for each in found), metric_heading(study, metric)
+        cells = _formatted([each[1:] for each in found], spreads, metric_unit(study, metric))
         for each, interval, (mean, low, high) in zip(own, found, cells, strict=True):
             others = dict(each.held)
             rows.append(
                 [
-                    *[metric_label(metric)] * (len(metrics) > 1),
+                    *[heading] * (len(metrics) > 1),
                     f"{_named(each.key, each.first)} − {_named(each.key, each.second)}",
                     *(others[key].text if key in others else "" for key in held),
                     *(str(interval.n), mean, f"[{low}, {high}]"),
                     "*" * (interval.low > 0 or interval.high < 0),
                 ]
             )
-    labels = [*["Metric"] * (len(metrics) > 1), "Difference", *map(key_label, held)]
-    spans = [(metric_label(metrics[0]), 3)] if len(metrics) == 1 else []
+    labels = [
+        *["Metric"] * (len(metrics) > 1),
+        "Difference",
+        *(key_heading(study, key) for key in held),
+    ]
+    spans = [(metric_heading(study, metrics[0]), 3)] if len(metrics) == 1 else []
     return Printed([*labels, "n", "mean", "95% interval", "≠ 0"], rows, len(labels), spans)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from tomoctl.spec.model import Shape, one_of
 from tomoctl.spec.survey import NoiseLevel
@@ -26,6 +26,12 @@ from tomoctl.spec.values import (
 _Exact = Annotated[float, Field(strict=True, allow_inf_nan=False)]  # text stays text
 
 
+def _nested(points: Any) -> Any:
+    """One point may stand alone."""
+    alone = isinstance(points, list) and points and not isinstance(points[0], list | tuple)
+    return [points] if alone else points
+
+
 class AppraisalSettings(Section):
     """What `invert` adds to the model."""
 
@@ -38,7 +44,7 @@ class AppraisalSettings(Section):
     checker_change: Annotated[PositiveFraction, Field(lt=1)] | None = key(
         "Its change of velocity. Default: that of the model's anomalies, within 10 to 30%."
     )
-    points: Annotated[Several[Point], Field(max_length=100)] | None = key(
+    points: Annotated[Several[Point], Field(max_length=100), BeforeValidator(_nested)] | None = key(
         "Places whose point-spread function is computed, as [x, z] or [x, y, z]."
     )
 
@@ -90,7 +96,7 @@ class Expectation(Section):
     min: Measure | None = key("Smallest value allowed.")
     max: Measure | None = key("Largest value allowed.")
     equals: Switch | Whole | _Exact | str | tuple[str, ...] | None = key(
-        "The one value allowed, or a whole list of names."
+        "The one value allowed, or a whole list of names, in any order."
     )
     below: str | None = key("A case whose metric must be larger, at the same point of any sweep.")
     above: str | None = key("A case whose metric must be smaller, likewise.")

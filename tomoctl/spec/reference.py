@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from pydantic import BaseModel
+
 from tomoctl.spec.schema import Settings
 
 Schema = dict[str, Any]
@@ -39,6 +41,16 @@ def _forms(schema: Schema) -> list[Schema]:
     nested = schema.get("anyOf") or schema.get("allOf")
     forms = [part for form in nested for part in _forms(form)] if nested else [schema]
     return [form for form in forms if form.get("type") != "null"]
+
+
+def dimension_of(section: BaseModel, key: str) -> str:
+    """Such as "length", for a dotted key of these settings that takes one quantity."""
+    *path, name = key.split(".")
+    table: Any = section
+    for part in path:
+        table = table[int(part)] if part.isdecimal() else getattr(table, part, None)
+    known = table.model_json_schema()["properties"] if isinstance(table, BaseModel) else {}
+    return next((str(form.get("$comment", "")) for form in _forms(known.get(name, {}))), "")
 
 
 def _value(schema: Schema) -> str:

@@ -46,7 +46,7 @@ def checks_of(cases: Sequence[Case], groups: Sequence[Group]) -> list[Check]:
     group_of = {case.name: group for group in groups for case in group.cases}
     by_name = {case.name: case for case in cases}
     at_point = {(case.variant, *case.point.values()): case for case in cases}
-    checks = {}
+    checks, alone = {}, {}
 
     def subject(case: Case, bound: Expectation) -> Subject:
         group = group_of[case.name]
@@ -72,7 +72,15 @@ def checks_of(cases: Sequence[Case], groups: Sequence[Group]) -> list[Check]:
                 for sign, name in (("<", bound.below), (">", bound.above))
                 if name is not None
             }
-            checks[own.name, metric, bound] = Check(own, metric, bound, rivals)
+            # A bound that all cases have does not set its rival against itself.
+            rivals = {sign: other for sign, other in rivals.items() if other.name != own.name}
+            if rivals or any(limit is not None for limit in (bound.min, bound.max, bound.equals)):
+                checks[own.name, metric, bound] = Check(own, metric, bound, rivals)
+            else:
+                alone[metric, bound] = key
+    for (metric, bound), key in alone.items():
+        if not any((check.metric, check.bound) == (metric, bound) for check in checks.values()):
+            raise InputError(f"{key}: it compares the case with itself. Name another.")
     return list(checks.values())
 
 
@@ -99,7 +107,7 @@ def _limits(check: Check, everything: Mapping[str, Metrics]) -> Iterator[tuple[s
 def _holds(value: Any, sign: str, limit: Any) -> bool:
     """A list must hold in every item, and a value that is missing holds nothing."""
     if isinstance(limit, tuple):
-        return bool(value == list(limit))
+        return isinstance(value, list) and sorted(map(str, value)) == sorted(limit)
     if isinstance(value, list):
         limits = limit if isinstance(limit, list) else [limit] * len(value)
         each = (_holds(item, sign, bound) for item, bound in zip(value, limits, strict=True))

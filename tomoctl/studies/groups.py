@@ -41,6 +41,16 @@ def _group(cases: Sequence[Case]) -> Group:
     return Group(name or "all", named | swept, tuple(cases))
 
 
+def twins(groups: Sequence[Group]) -> list[tuple[str, str]]:
+    """The names of two `[[case]]` that have the same settings at some point of the sweep."""
+    first: dict[object, str] = {}
+    pairs = []
+    for case in (group.cases[0] for group in groups if group.cases[0].point):
+        other = first.setdefault((_without_seed(case), *case.point.values()), case.variant)
+        pairs += [(other, case.variant)] * (other != case.variant)
+    return list(dict.fromkeys(pairs))
+
+
 def groups_of(cases: Sequence[Case]) -> list[Group]:
     """In the order of their first cases. A case that is there twice is in two groups."""
     members: dict[tuple[object, ...], list[Case]] = {}

@@ -12,17 +12,18 @@ from tomoctl.spec.load import Level
 from tomoctl.spec.messages import nearest
 from tomoctl.spec.study import StudySettings
 from tomoctl.studies.expectations import check_metric
-from tomoctl.studies.groups import CASE, Group, seed_of
+from tomoctl.studies.groups import CASE, Group, seed_of, twins
 from tomoctl.studies.metrics import Interval, Metrics, look_up, mean_interval, scalars, statistic
 
 Levels = tuple[tuple[str, Level], ...]
 
-_HEADLINES = (  # the first that the cases have is compared
+_HEADLINES = (  # the first that most cases have is compared
     "invert.model_error_percent", "invert.withheld_rms", "invert.rms", "stability.std_max_percent",
     "select-lambda.chosen", "svd-criteria.rank", "noise.noise_percent", "forward.covered_percent",
 )  # fmt: skip
 _METHODS = (CASE, "regularizer", "selector", "inversion", "bounds", "start", "layers", "physics")
 _LAYOUT = ("geometry.", "grid.x", "grid.y")
+_MOST_CHOICES = 3  # numbers, such as orders, that are methods; more are points of a curve
 _MOST_PAIRED = 8  # methods; of more, each is compared with the first alone
 
 
@@ -55,7 +56,11 @@ class LeastLayout(NamedTuple):
 def check_settings(given: StudySettings, groups: Sequence[Group]) -> None:
     """Refuse what names no metric or no swept key, before any work is done."""
     for metric in given.metrics or ():
-        check_metric(metric, f'study.metrics = "{metric}"')
+        check_metric(metric, key := f'study.metrics = "{metric}"')
+        stage, settings = metric.partition(".")[0], [group.cases[0].settings for group in groups]
+        expected = {name.partition(".")[0] for each in settings for name in each.expect}
+        if all(each.stages and stage not in (*each.stages, *expected) for each in settings):
+            raise InputError(f"{key}: no case runs {stage}. Add it to stages.")
     for key in given.against or ():
         if key not in (known := list(groups[0].levels)):
             near = nearest(key, known)
@@ -91,13 +96,26 @@ class Study:
             except InputError as error:
                 faults.append(error)
             if isinstance(row.get(metric), list | dict | str):
-                raise InputError(
-                    f'study.metrics = "{metric}": that is no number. An item of a list is named '
-                    f'like "{metric}.0".'
-                )
+                item = f' Name one item, as in "{metric}.0".' * isinstance(row[metric], list)
+                raise InputError(f'study.metrics = "{metric}": that is no number.{item}')
         if faults and all(row.get(metric) is None for row in self.rows.values()):
             raise InputError(f'study.metrics = "{metric}": {faults[0]}')
         self.columns += [metric] * (metric not in self.columns)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [
+            f'The cases "{first}" and "{second}" have the same settings. A swept key overrides '
+            "that of a case."
+            for first, second in twins(self.groups)
+        ]
+        measured = any(group.cases[0].settings.measured for group in self.groups)
+        if self.repeated and measured and any(each.startswith("invert.") for each in self.metrics):
+            found.append(
+                "Measured data are inverted as they were read, so every noise.seed gives the same "
+                "estimate. For the scatter under noise, run stability."
+            )
+        return found
 
     def values(self, group: Group, metric: str) -> dict[int, Any]:
         """By seed, of the cases that finished."""
@@ -127,7 +145,10 @@ class Study:
         """Those that are compared. Targets lead where the layout is what varies."""
         if self._given.metrics:
             return [metric for metric in self._given.metrics if metric in self.numeric]
-        headline = [metric for metric in _HEADLINES if metric in self.numeric][:1]
+        known = [metric for metric in _HEADLINES if metric in self.numeric]
+        stage = [m for m in known if m.partition(".")[0] == known[0].partition(".")[0]]
+        rows = self.rows.values()
+        headline = sorted(stage, key=lambda m: sum(row.get(m) is None for row in rows))[:1]
         strengths = list(self.targets.values())
         if strengths and headline[0].startswith(("noise", "forward")):
             return strengths
@@ -146,6 +167,7 @@ class Study:
     def methods(self) -> list[str]:
         """The keys that change how the data are inverted, with named choices before numbers."""
         keys = [key for key in self.varied if key.partition(".")[0] in _METHODS]
+        keys = [k for k in keys if not self.is_ordered(k) or len(self.levels[k]) <= _MOST_CHOICES]
         return sorted(keys, key=self.is_ordered)
 
     @cached_property
@@ -181,7 +203,8 @@ class Study:
                 for second, first in self._pairs(key, groups):
                     own, other = (self.values(group, metric) for group in (first, second))
                     pairs = {seed: (own[seed], other[seed]) for seed in own if seed in other}
-                    if len(pairs) > 1 and not any(None in pair for pair in pairs.values()):
+                    noisy = len(set(pairs.values())) > 1  # or the seeds made no difference
+                    if noisy and not any(None in pair for pair in pairs.values()):
                         by_seed = {seed: float(a - b) for seed, (a, b) in pairs.items()}
                         levels = first.levels[key], second.levels[key]
                         found.append(Difference(metric, key, *levels, held, by_seed))

@@ -168,6 +168,15 @@ def execute(command: str, spec: Spec, root: Path, options: Options) -> Outcome:
         cases = [(run.case.name, run.outputs and run.outputs.report_fingerprint) for run in runs]
         outcome.fingerprint = digest([spec.title, cases])
         outcome.study = Study(groups, outcome.current, spec.study)
+        for warning in outcome.study.warnings:
+            options.warn(warning)
+        if options.keep == "tables" and any(
+            outputs.folder.path.exists() for _, outputs in finished
+        ):
+            options.warn(
+                f"The folders of cases in {root} are from an earlier run. With study.keep = "
+                '"tables" they are not kept up to date.'
+            )
         _summarize_cases(spec, outcome, Folder(root, options.warn), command, options)
     if command == "run":
         outcome.metrics = {**_by_case(spec, outcome.current), "expect": outcome.verdicts}

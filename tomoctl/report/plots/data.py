@@ -95,7 +95,7 @@ def _along_receivers(site: Site, gathers: list[Indices]) -> tuple[Array, str]:
 
 def _gathers(site: Site, rows: Indices, most: int) -> list[Indices]:
     """The rows of a few sources; none if the sources have too few data to make curves."""
-    if "sources" not in site.result:
+    if "sources" not in site.result or "angles" in settings(site.result, "geometry"):
         return []
     sources = site.sources.number[rows]
     present = np.flatnonzero(np.bincount(sources))

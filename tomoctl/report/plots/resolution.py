@@ -10,9 +10,10 @@ from tomoctl.report.plots import overlays
 from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.scales import Scale, signed_scale
 from tomoctl.report.plots.sheet import Sheet
-from tomoctl.report.site import Site
+from tomoctl.report.site import Cut, Site
 
 _MOST_WRITTEN = 24  # rows or columns, whose entries still have room for their numbers
+_MOST_DRAWN = 400  # rows or columns that still have a pixel each
 _MOST_SPREADS = 12
 
 
@@ -25,8 +26,9 @@ def _entries(site: Site, title: str, rows: str, values: Array, scale: Scale) -> 
     cells = overlays.Cells(np.array([0.5, counts[0] + 0.5]), np.array([0.5, counts[1] + 0.5]))
     shown = values / scale.unit.size
     panel.imshow(
-        shown, scale.colormap, scale.norm(), origin="lower", aspect="auto", interpolation="nearest",
+        shown, scale.colormap, scale.norm(), origin="lower", aspect="auto",
         extent=(*cells.across, *cells.up),
+        interpolation="nearest" if counts.max() <= _MOST_DRAWN else "antialiased",
     )  # fmt: skip
     panel.invert_yaxis()
     if written:
@@ -54,6 +56,9 @@ def resolution_matrix(site: Site) -> Sheet | None:
     if (values := site.result.get("resolution_matrix")) is None:
         return None
     scale = signed_scale("Entry of R", values, Unit(), extremes=True)
+    if len(values) > _MOST_WRITTEN:  # or nothing but the diagonal would show
+        reach = float(np.quantile(np.abs(values), 1 - 3 / len(values))) or scale.high
+        scale = replace(scale, low=-reach, high=reach)
     sheet = _entries(site, "Resolution matrix", "", values, scale)
     sheet.note("A column is what the estimate makes of a unit change in that one alone.")
     return sheet
@@ -70,9 +75,13 @@ def point_spreads(site: Site) -> Sheet | None:
     for point, values in zip(points, spreads, strict=True):
         peak = float(np.nanmax(np.abs(values)))
         place = ", ".join(coordinate(float(site.shown(*each))) for each in enumerate(point))
-        cell = np.arange(site.grid.size) == site.grid.cell_at(point[None])[0]
+        number, own = site.grid.cell_at(point[None])[0], Site(site.result)
+        if len(site.cuts) > 1:
+            z, y, x = map(int, np.unravel_index(number, site.grid.shape))
+            own.cuts = [Cut(0, 2, 1, y), Cut(1, 2, 0, x), Cut(0, 1, 2, z)]
+        cell = np.arange(site.grid.size) == number
         title = f"At {place} {site.length.symbol}: peak {peak:.2g}"
-        maps.append(Map(site, title, values / (peak or 1.0), scale, bodies=cell[None]))
+        maps.append(Map(own, title, values / (peak or 1.0), scale, bodies=cell[None]))
     sheet = draw_maps(maps)
     sheet.note("Outlined: the cell that was changed by 1.")
     return sheet

@@ -10,7 +10,7 @@ from tomoctl.report.labels import selector_name
 from tomoctl.report.numbers import number
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.sheet import GREY, Sheet
-from tomoctl.report.study_tables import key_label, metric_label
+from tomoctl.report.study_tables import key_heading, key_label, metric_heading, metric_unit
 from tomoctl.spec.load import Level
 from tomoctl.studies.groups import CASE, Group
 from tomoctl.studies.study import Study
@@ -34,7 +34,7 @@ def _titled(key: str, level: Level) -> str:
     """A name speaks for itself, and a number needs its key."""
     return (
         _named(key, level)
-        if key == CASE or key.endswith(".kind")
+        if level.size is None and isinstance(level.value, str)
         else f"{key_label(key)} {level.text}"
     )
 
@@ -44,10 +44,14 @@ def _is_wide(values: Array) -> bool:
 
 
 def _places(study: Study, key: str) -> Array:
-    levels = study.levels[key]
-    return np.array(
-        [level.size for level in levels] if study.is_ordered(key) else range(len(levels))
-    )
+    """A zero among numbers that span decades stands one step before them."""
+    if not study.is_ordered(key):
+        return np.arange(len(study.levels[key]))
+    places = np.array([level.size for level in study.levels[key]], float)
+    rest = np.sort(places[places != 0])
+    if len(rest) > 2 and _is_wide(rest) and np.median(rest) < rest[-1] / _LOG_RATIO:
+        places[places == 0] = rest[0] ** 2 / rest[1]
+    return places
 
 
 def _is_log(study: Study, key: str) -> bool:
@@ -68,6 +72,7 @@ def _curve(
         (places[g.levels[key]], study.of(g, metric), study.of(g, metric, "std")) for g in groups
     ]
     x, mean, deviation = np.array(sorted(points, key=lambda point: point[0]), float).T
+    mean, deviation = (each / metric_unit(study, metric).size for each in (mean, deviation))
     ordered, colour = study.is_ordered(key), _COLOURS[style % len(_COLOURS)]
     x = x if ordered else x + shift
     if study.repeated:
@@ -84,7 +89,8 @@ def _abscissa(sheet: Sheet, panel: Axes, study: Study, key: str) -> None:
         span(panel, "x", places, _is_log(study, key))
     else:
         panel.set_xlim(-0.5, len(levels) - 0.5)
-    if len(levels) <= _MOST_TICKS or not study.is_ordered(key):
+    moved = study.is_ordered(key) and places.tolist() != [level.size for level in levels]
+    if len(levels) <= _MOST_TICKS or moved or not study.is_ordered(key):
         widths = study.is_ordered(key) and _is_range(levels[0])
         texts = [number(level.size, 4) if widths else _named(key, level) for level in levels]
         sheet.label_ticks(panel, places, texts)
@@ -108,7 +114,7 @@ def against(study: Study, key: str) -> Sheet | None:
         for held, groups in shown:
             letter = f"({chr(ord('a') + len(sheet.panels) % 26)}) " * (count > 1)
             title = letter + ", ".join(_titled(*each) for each in held)
-            labels = printable(key_label(key)), printable(metric_label(metric))
+            labels = printable(key_heading(study, key)), printable(metric_heading(study, metric))
             panels.append(panel := sheet.panel(title, *labels, size))
             panel.grid(axis="y", color="#e6e6e6", lw=0.5)
             for style, level in enumerate(curves):

@@ -66,7 +66,8 @@ def _criterion(sheet: Sheet, result: Result, name: str, zoom: bool) -> None:
         marker = "." if len(kept) < 30 else ""
         shown = curve[window][: None if zoom or name in _SPECTRAL else int(result["rank"])]
         panel.plot(kept[: len(shown)], shown, color=colour, lw=1, marker=marker, label=label)
-        if len(ends := np.flatnonzero(np.diff(np.isnan(shown) * 1) > 0)):
+        ends = np.flatnonzero(np.diff(np.isnan(shown) * 1) > 0)
+        if name == "entropy" and len(ends):
             panel.plot(kept[ends[0]], shown[ends[0]], "x", color=colour, ms=5)
         _mark(panel, result, name, level, colour)
     panel.axvline(int(result["rank"]), color=GREY, ls="--", lw=0.8)

@@ -54,8 +54,9 @@ def lambda_choice(
         notes.choose(f"{table}regularizer.{family.control}", choice.value, reason)
     if choice.doubt and not plain:
         remedy = "Widen" if table else "Compare with select-lambda, or widen"
+        value = format(choice.value, ".3g" if family.control == "lambda" else ".0f")
         notes.warn(
-            f"{selector} chose {family.control} = {choice.value:.3g}, but {choice.doubt}. "
+            f"{selector} chose {family.control} = {value}, but {choice.doubt}. "
             f"{remedy} {table}selector.range.",
             "doubtful",
         )

@@ -68,6 +68,12 @@ def _prior(estimate: Estimate, given: RegularizerSettings) -> Findings:
             "The iterative solver ran out of steps; a larger lambda would converge sooner.",
             "doubtful",
         )
+    if given.kind in ("sirt", "backprojection") and estimate.fits_delay:
+        notes.warn(
+            f'With "{given.kind}", a fitted delay takes up what the steps have yet to explain, and '
+            'is not the true one. Give inversion.delay as a number, or use "cg".',
+            "doubtful",
+        )
     if free := undetermined(estimate, given.kind == "none"):
         notes.warn(
             f"The estimate is not unique: {free:,} independent change{'s' * (free > 1)} of it "
