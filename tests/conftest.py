@@ -34,6 +34,7 @@ def field():
     folder = os.environ.get("TOMOCTL_FIELD_DATA")
     if not folder:
         pytest.skip("TOMOCTL_FIELD_DATA does not name the folder of field data")
+    os.environ["TOMOCTL_FIELD_DATA"] = str(Path(folder).resolve())  # tests change their folder
     return Path(folder).resolve()
 
 
