@@ -1,6 +1,6 @@
 """Compare every array and metric of this checkout with those of a commit, and time both.
 
-It runs each experiment, and with no settings the sample line and any field files.
+It runs each experiment of that commit, and with no settings the sample line and any field files.
 """
 
 import json
@@ -24,7 +24,7 @@ NOT_COMPUTED = ("spec", "version", "choices", "warnings")
 def specs(folder):
     field = os.environ.get("TOMOCTL_FIELD_DATA")
     picks = [ROOT / "examples/line.csv", *(sorted(Path(field).iterdir()) if field else ())]
-    yield from sorted(ROOT.glob("experiments/*.toml"))
+    yield from sorted(folder.glob("experiments/*.toml"))
     for path in picks:
         if path.suffix in (".csv", *FIELD_SUFFIXES):
             spec = folder / f"{path.stem}.toml"

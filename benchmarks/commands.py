@@ -47,8 +47,8 @@ def tomoctl(command, spec, out, *overrides, source=None, kernels=None, first=Non
 
 
 def checkout(commit, folder):
-    """The package as it was at a commit, in this folder."""
-    archive = subprocess.check_output(["git", "archive", commit, "tomoctl"], cwd=ROOT)
+    """The package and the experiments as they were at a commit, in this folder."""
+    archive = subprocess.check_output(["git", "archive", commit, "tomoctl", "experiments"], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
     return folder
