@@ -48,7 +48,9 @@ def tomoctl(command, spec, out, *overrides, source=None, kernels=None, first=Non
 
 def checkout(commit, folder):
     """The package and the experiments as they were at a commit, in this folder."""
-    archive = subprocess.check_output(["git", "archive", commit, "tomoctl", "experiments"], cwd=ROOT)
+    archive = subprocess.check_output(
+        ["git", "archive", commit, "tomoctl", "experiments"], cwd=ROOT
+    )
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
     return folder
