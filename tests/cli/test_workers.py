@@ -154,6 +154,7 @@ def test_a_sweep_survives_the_loss_of_a_dask_worker(
     assert_same("serial", Path("dask"), "invert.npz", "velocity")
 
 
+@pytest.mark.slow
 def test_a_bent_inversion_in_3d_spreads_its_sources_and_equals_a_local_run(
     cli, cluster, monkeypatch
 ):

@@ -54,6 +54,7 @@ def assert_grid(path, x, y, values):
     np.testing.assert_allclose(found, values.ravel())
 
 
+@pytest.mark.slow
 def test_a_line_keeps_its_map_coordinates(cli):
     along = np.array([np.sin(BEARING), np.cos(BEARING)])
     spec = head_waves(np.outer(np.arange(-1, 48, 8), along), np.outer(np.arange(0, 48, 2), along))

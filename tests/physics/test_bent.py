@@ -42,6 +42,7 @@ def test_a_gradient_converges_in_2d():
     assert fine <= 3e-4
 
 
+@pytest.mark.slow
 def test_a_gradient_converges_in_3d():
     sources = np.linspace((0, 100, 0), (0, 300, 700), 4)
     pairs = crossed(sources, np.linspace((1000, 900, 0), (1000, 50, 700), 20))

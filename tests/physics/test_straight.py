@@ -76,6 +76,7 @@ def test_a_reversed_ray_has_the_same_row(survey):
 
 
 @given(awkward_surveys(), st.sampled_from([(), (2,), (19,)]))
+@pytest.mark.slow
 def test_matrix_free_products_equal_the_stored_matrix_and_are_adjoint(survey, columns):
     grid, sources, receivers, _ = survey
     matrix = StraightRays(grid, sources, receivers).jacobian.to_dense()

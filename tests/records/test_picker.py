@@ -128,6 +128,7 @@ def test_repeats_are_compared_or_stacked(pick, within):
     assert within({name: stacked[name][first] for name in ("time", "error")}, survey) > 0.9
 
 
+@pytest.mark.slow
 def test_air_shots_give_the_zero_time_of_radar(pick, tmp_path, within):
     survey, distances = radar(502), np.array([1.0, 2, 3, 4, 5])
     since = survey.start + survey.interval * np.arange(500) - distances[:, None] / 2.997e8

@@ -129,6 +129,7 @@ def test_the_spec_of_a_result_of_release_2_gives_it_again(path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", RELEASES)
+@pytest.mark.slow
 def test_stored_results_still_make_a_report(cli, name):
     shutil.copytree(HERE / name, "old")
     before = {path: path.read_bytes() for path in Path("old").rglob("*.npz")}

@@ -8,6 +8,8 @@ import pytest
 
 import tomoctl
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 
 
@@ -70,7 +72,6 @@ RIGHT = [
 @pytest.mark.parametrize(
     ("name", "overrides", "truth"), RIGHT, ids=[f"{c[0]} {c[1]}" for c in RIGHT]
 )
-@pytest.mark.slow
 def test_the_ground_is_found_with_honest_bars_and_small_shifts(name, overrides, truth):
     result = invert(name, overrides)
     error, held = scores(result, truth)
@@ -177,7 +178,6 @@ def test_no_ray_crosses_the_air_between_the_flutes_of_a_trunk():
         ("pretrigger", "title=Delay"),
     ],
 )
-@pytest.mark.slow
 def test_a_result_is_drawn_and_predicts_its_picks_and_its_spec_gives_it_again(cli, name, key):
     shutil.copytree(CASES / name, ".", dirs_exist_ok=True)
     cli("run", "spec.toml", "--set", key, "--out", "a")

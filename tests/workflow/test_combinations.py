@@ -92,7 +92,10 @@ def attempt(tmp_path, physics, regularizer, selector, stages, overrides):
 
 
 @pytest.mark.parametrize("regularizer", REGULARIZERS)
-@pytest.mark.parametrize("physics", PHYSICS)
+@pytest.mark.parametrize(
+    "physics",
+    [pytest.param(p, marks=[pytest.mark.slow] * (p in ("bent", "shooting"))) for p in PHYSICS],
+)
 def test_every_selector_and_stage(tmp_path, physics, regularizer):
     for selector in typing.get_args(SelectorKind):
         attempt(
@@ -116,6 +119,7 @@ def test_every_selector_and_stage(tmp_path, physics, regularizer):
     ],
     ids=["krylov", "bounds", "both"],
 )
+@pytest.mark.slow
 def test_every_stage_with_bounds_and_on_the_krylov_backend(
     tmp_path, physics, regularizer, overrides
 ):
@@ -124,6 +128,7 @@ def test_every_stage_with_bounds_and_on_the_krylov_backend(
 
 @pytest.mark.parametrize("regularizer", REGULARIZERS)
 @pytest.mark.parametrize("physics", ["straight", "bent", "shooting"])
+@pytest.mark.slow
 def test_every_measurement_along_the_rays(tmp_path, physics, regularizer):
     body = {"x": [10, 20], "z": [10, 20], "change": "-2%"}
     overrides = {

@@ -140,6 +140,7 @@ def test_a_delay_is_fitted_with_layers(stage, spec):
     assert metrics["layers"] == 2 and abs(metrics["delay"] - 5e-3) < 3 * metrics["delay_std"] < 2e-3
 
 
+@pytest.mark.slow
 def test_a_layered_result_is_reported_studied_and_used_as_a_model(cli, spec):
     given = spec() | {"horizon": [{"name": "<rock>", "velocity": 1500}]}
     given |= {"layers": {"tie": [{"x": 41, "depth": 6.6}]}, "stability": {"realizations": 3}}

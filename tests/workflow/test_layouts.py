@@ -11,9 +11,10 @@ from random_surveys import LAYOUTS, Survey, all_pairs, shot_holes
 
 from tomoctl import InputError
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("first", [500, 510])
-@pytest.mark.slow
 def test_random_layouts_are_right_and_called_sound(first):
     """The benchmark asks for 95% right and 90% sound, so ten may have one of each miss."""
     scores = [score(seed) for seed in range(first, first + len(LAYOUTS))]
@@ -23,7 +24,6 @@ def test_random_layouts_are_right_and_called_sound(first):
 
 
 @pytest.mark.parametrize("relief", [0, 8])
-@pytest.mark.slow
 def test_a_deeper_shot_hole_changes_the_tomogram_little(relief):
     errors, changes = hole_sweep([0, 2, 4, 6, 12, 20], relief).T
     assert errors.max() < 0.01 and changes.max() < 0.06
@@ -34,7 +34,6 @@ def invert(stage, tmp_path):
     return lambda survey, keys=None: stage("invert", survey.save(tmp_path / "picks.csv"), keys)
 
 
-@pytest.mark.slow
 def test_the_grid_grows_where_rays_press_and_a_given_one_is_doubted(invert):
     """Between two wells in a gradient that points sideways, rays bow out of their plane."""
     wells = [np.linspace((x, 0, 1), (x, 0, 30), 10) for x in (0, 30)]
@@ -53,7 +52,6 @@ def test_rays_along_the_floor_of_a_given_grid_make_a_result_doubtful(invert):
     assert any("along the bottom" in reason and "grid.z" in reason for reason in reasons)
 
 
-@pytest.mark.slow
 def test_large_shifts_count_against_the_result(stage, picks_file):
     survey = shot_holes(0)
     ends = {"sources": survey.sources, "receivers": survey.receivers}
