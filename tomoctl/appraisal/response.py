@@ -100,8 +100,7 @@ class LinearResponse:
     def white_scatter(self, noise: float, weights: Array, refit: Refit | None) -> Array:
         """Each cell's deviation under errors of `noise` over the `weights` of the data."""
         estimator, tangent = self._estimator, self.tangent
-        plain = self.system.recurs and not self.system.weighting.statics  # they are its own weights
-        if estimator is None or refit or not (plain and tangent.selects):
+        if estimator is None or refit or not (self.system.shares and tangent.selects):
             errors = np.divide(noise, weights, np.zeros(len(weights)), where=weights > 0)
             return self.scatter(sparse.diags_array(errors).tocsr(), refit)[0]
         squares = self.once("scatter", lambda: estimator**2 @ (weights > 0))

@@ -7,7 +7,8 @@ import numpy as np
 from tomoctl.core.arrays import Array, Mask, typical
 
 SEEN = 5.0  # noise deviations, from which a feature of unknown place is reliably found (Rose 1948)
-_MISPICKED, _MOST_ALIGNED = 0.05, 10  # share of field picks; more do not line up by chance
+_MISPICKED = 0.05  # of the data: an upper limit, since field surveys have up to about 3% mispicks
+_MOST_ALIGNED = 10  # mispicks; more do not line up with a body by chance
 _BEST_DATA = 1e-3  # of the usual datum: the error that is assumed where none is given
 
 

@@ -27,9 +27,14 @@ class System:
     weighting: Weighting
     recurs: bool = False
 
+    @property
+    def shares(self) -> bool:
+        """Whether the Jacobian and the stated weights alone make A."""
+        return self.recurs and not self.weighting.statics
+
     def once(self, name: Hashable | None, build: Callable[[], T], size: float) -> T:
         """Work on A alone, of about `size` bytes, which is shared if it has a `name`."""
-        if name is None or not self.recurs or self.weighting.statics:
+        if name is None or not self.shares:
             return build()
         return shared(lambda: (self.jacobian, self.weights.tobytes(), name), build, size)
 

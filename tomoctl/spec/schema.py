@@ -28,6 +28,8 @@ StageName = Literal[
     "attenuation", "time-lapse",
 ]  # fmt: skip
 STAGES: tuple[str, ...] = get_args(StageName)
+# The keys that change a report but no result.
+PRESENTATION = {"format", "title", "description", "stages", "figures", "study", "expect"}
 
 
 def _section(section: type[Section]) -> Any:
@@ -126,6 +128,11 @@ class Settings(Section):
     def has_noise(self) -> bool:
         """Whether noisy copies of the data can be drawn."""
         return self.measured is not None or bool(self.noise and self.noise.level)
+
+    @property
+    def expected_stages(self) -> set[str]:
+        """Those that `[expect]` names, which always run."""
+        return {metric.partition(".")[0] for metric in self.expect}
 
     def expectations(self) -> list[tuple[str, Expectation]]:
         """Each bound with its metric."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from tomoctl.spec.cases import SEED
 from tomoctl.spec.load import Case, Level
+from tomoctl.spec.schema import PRESENTATION
 
 CASE = "case"  # stands beside the swept keys, for the names of `[[case]]`
-_NO_EFFECT = {"title", "description", "figures", "expect", "study"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ def seed_of(case: Case) -> int:
 
 
 def _without_seed(case: Case) -> str:
-    left_out = dict.fromkeys(_NO_EFFECT, True) | {"noise": {"seed"}}
+    left_out = dict.fromkeys(PRESENTATION - {"stages"}, True) | {"noise": {"seed"}}
     return case.settings.model_dump_json(exclude=left_out, warnings=False)  # type: ignore[arg-type]
 
 

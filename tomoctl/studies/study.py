@@ -58,8 +58,7 @@ def check_settings(given: StudySettings, groups: Sequence[Group]) -> None:
     for metric in given.metrics or ():
         check_metric(metric, key := f'study.metrics = "{metric}"')
         stage, settings = metric.partition(".")[0], [group.cases[0].settings for group in groups]
-        expected = {name.partition(".")[0] for each in settings for name in each.expect}
-        if all(each.stages and stage not in (*each.stages, *expected) for each in settings):
+        if all(s.stages and stage not in (*s.stages, *s.expected_stages) for s in settings):
             raise InputError(f"{key}: no case runs {stage}. Add it to stages.")
     for key in given.against or ():
         if key not in (known := list(groups[0].levels)):
@@ -102,7 +101,7 @@ class Study:
             raise InputError(f'study.metrics = "{metric}": {faults[0]}')
         self.columns += [metric] * (metric not in self.columns)
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         found = [
             f'The cases "{first}" and "{second}" have the same settings. A swept key overrides '

@@ -34,8 +34,11 @@ class Wanted(NamedTuple):
     figures: bool
 
 
-def sharing_within(settings: Settings) -> AbstractContextManager[None]:
-    limit = MemoryLimit(settings.solver.memory).bytes()
+def sharing_among(cases: Sequence[Settings]) -> AbstractContextManager[None]:
+    """A case that is alone keeps nothing."""
+    if len(cases) == 1:
+        return sharing(0)
+    limit = MemoryLimit(cases[0].solver.memory).bytes()
     return sharing(min(_KEPT_BYTES, _KEPT_SHARE * limit))
 
 
@@ -74,7 +77,7 @@ def work_on(tasks: Sequence[Task], wanted: Wanted) -> list[tuple[list[Product], 
     """In another process: what the first tasks made, each with the error that stopped it."""
     outcomes: list[tuple[list[Product], Exception | None]] = []
     start = time.monotonic()
-    with sharing_within(tasks[0].settings) if len(tasks) > 1 else sharing(0):
+    with sharing_among([task.settings for task in tasks]):
         for task in tasks:
             made: list[Product] = []
             try:

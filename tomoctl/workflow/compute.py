@@ -50,9 +50,10 @@ class _Steps:
 
     def __init__(self, setup: Setup, services: Services) -> None:
         self.setup = setup
-        self.exact = cache(lambda: simulation.simulate(setup))
+        predicted = cache(lambda: simulation.predicted(setup))
+        self.exact = cache(lambda: simulation.simulate(setup, predicted()))
         self.data = cache(lambda: simulation.observe(setup, self.exact))
-        self.targets = cache(lambda: targets.find_targets(setup))
+        self.targets = cache(lambda: targets.find_targets(setup, predicted))
         self.method = cache(lambda: inversion.choose_method(setup))
         self.posed = cache(lambda: inversion.pose(setup, self.method(), self.data()))
         self.estimate = cache(lambda: inversion.invert(setup, self.posed(), services))
@@ -115,7 +116,7 @@ def stages_of(setup: Setup, services: Services) -> Stages:
 def applicable(setup: Setup) -> list[str]:
     """The stages of `run`. The two slow studies join only if they are quick or asked for."""
     settings, method = setup.settings, inversion.choose_method(setup)
-    expected = {metric.partition(".")[0] for metric in settings.expect}
+    expected = settings.expected_stages
     if settings.stages:
         return [stage for stage in STAGES if stage in settings.stages or stage in expected]
     stored = setup.stored and setup.stored.result

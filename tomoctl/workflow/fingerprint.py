@@ -7,9 +7,8 @@ from typing import Any
 
 from tomoctl.core.files import InputFile
 from tomoctl.spec.cases import assign
-from tomoctl.spec.schema import STAGES, Settings
+from tomoctl.spec.schema import PRESENTATION, STAGES, Settings
 
-_PRESENTATION = {"format", "title", "description", "stages", "figures", "study", "expect"}
 _PICKING = {"records", "topography", "water"}
 _SURVEY = _PICKING | {"grid", "model", "geometry", "data", "physics", "simulation"}
 
@@ -20,7 +19,7 @@ def digest(value: object) -> str:
 
 def presentation(settings: Settings) -> dict[str, Any]:
     """The keys that change a report but no result."""
-    return {name: value for name, value in settings.table().items() if name in _PRESENTATION}
+    return {name: value for name, value in settings.table().items() if name in PRESENTATION}
 
 
 def sections_behind(stage: str, settings: Settings) -> set[str]:
@@ -42,7 +41,7 @@ def sections_behind(stage: str, settings: Settings) -> set[str]:
         "time_lapse": stage == "time-lapse",
     }
     unused = {name for name, used in studies.items() if not used}
-    return set(Settings.model_fields) - _PRESENTATION - unused
+    return set(Settings.model_fields) - PRESENTATION - unused
 
 
 def fingerprints(settings: Settings, files: Mapping[str, InputFile]) -> dict[str, str]:

@@ -10,7 +10,6 @@ from pathlib import Path
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile, read_file
 from tomoctl.core.services import Services, cluster
-from tomoctl.core.sharing import sharing
 from tomoctl.io.folder import Folder, check_writable
 from tomoctl.io.results import Result
 from tomoctl.spec.figures import FigureSettings
@@ -23,7 +22,7 @@ from tomoctl.workflow.batches import (
     batched,
     by_matrix,
     products,
-    sharing_within,
+    sharing_among,
     work_on,
 )
 from tomoctl.workflow.compatibility import check_stage
@@ -132,7 +131,7 @@ def _sets(runs: list[CaseRun]) -> list[list[CaseRun]]:
 def _run_here(runs: list[CaseRun], prepare: Prepare, services: Services, options: Options) -> None:
     done = 0
     for alike in _sets(runs):
-        with sharing_within(alike[0].case.settings) if len(alike) > 1 else sharing(0):
+        with sharing_among([run.case.settings for run in alike]):
             for run in alike:
                 if len(runs) > 1:
                     options.progress("Cases", done, len(runs))

@@ -77,7 +77,7 @@ def set_up(
     settings = resolve.with_survey(settings, kind, survey, stored, notes)
     settings = resolve.with_method(settings, kind, survey, method_notes)
     settings = resolve.with_layers(given, settings, kind, survey, method_notes)
-    spread_cells(settings.appraisal, survey.domain)
+    spread_cells(settings.appraisal, survey.domain)  # to refuse a bad point before inverting
     compatibility.check(settings, kind, survey, method_notes)
     quantity, plan = kind.quantity(settings.physics), plan_physics(kind, settings, survey)
     truth = None

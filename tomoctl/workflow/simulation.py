@@ -84,9 +84,9 @@ def predicted(setup: Setup) -> Array:
     )
 
 
-def simulate(setup: Setup) -> Array:
-    """The noise-free data of `[model]`, with NaN where no ray arrives."""
-    model, data = setup.settings.model, predicted(setup)
+def simulate(setup: Setup, data: Array) -> Array:
+    """The noise-free data of `[model]`, from those `predicted`, with NaN where no ray arrives."""
+    model = setup.settings.model
     assert model
     if missed := int(np.isnan(data).sum()):
         if missed == len(data):

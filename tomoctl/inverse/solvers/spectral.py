@@ -90,7 +90,7 @@ class SpectralFamily(TikhonovFamily):
         """The samples and the noise are analysed apart, which holds for every lambda."""
 
         def analysed() -> tuple[Array, Array, Array]:
-            truths = self.penalty.sample(np.random.default_rng(2), count)
+            truths = self._prior_samples(count)
             data = np.hstack([self.system.dot(truths), noise()])
             return truths, self._analyse(self.free.project(data)), self.free.basis.T @ data
 

@@ -123,10 +123,13 @@ class TikhonovFamily(Family):
         """What the estimate misses of each true model, given its data with this white noise."""
         return truths - self.solve(value, self.system.dot(truths) + noise)
 
+    def _prior_samples(self, count: int) -> Array:
+        """Seeded, and for lambda = 1."""
+        return self.penalty.sample(np.random.default_rng(2), count)
+
     def sampled_errors(self, value: float, count: int, noise: Callable[[], Array]) -> Array:
         """`errors` of so many seeded samples of the prior. The `noise` must be seeded too."""
-        truths = self.penalty.sample(np.random.default_rng(2), count)
-        return self.errors(value, truths / np.sqrt(value), noise())
+        return self.errors(value, self._prior_samples(count) / np.sqrt(value), noise())
 
     def posterior_variance(self, value: float) -> Array | None:
         """The diagonal of (A'A + lambda H)^-1, if it can be had exactly."""

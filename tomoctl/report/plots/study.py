@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tomoctl.appraisal.targets import SEEN
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, finite
 from tomoctl.core.text import printable
 from tomoctl.report.labels import selector_name
 from tomoctl.report.numbers import number
@@ -110,11 +110,11 @@ def against(study: Study, key: str) -> Sheet | None:
     sheet = Sheet(2 if count in (2, 4) else len(shown) if len(shown) in (2, 4) else 3)
     size = (4.2, 2.8) if count == 1 else (2.7, 2.0) if sheet.columns < 3 else (2.1, 1.7)
     for metric in study.metrics:
+        labels = printable(key_heading(study, key)), printable(metric_heading(study, metric))
         panels, drawn = [], []
         for held, groups in shown:
             letter = f"({chr(ord('a') + len(sheet.panels) % 26)}) " * (count > 1)
             title = letter + ", ".join(_titled(*each) for each in held)
-            labels = printable(key_heading(study, key)), printable(metric_heading(study, metric))
             panels.append(panel := sheet.panel(title, *labels, size))
             panel.grid(axis="y", color="#e6e6e6", lw=0.5)
             for style, level in enumerate(curves):
@@ -140,7 +140,7 @@ def against(study: Study, key: str) -> Sheet | None:
 
 def _ordinates(sheet: Sheet, panels: list[Axes], drawn: Array, of_target: bool) -> None:
     """One scale for all the panels of a metric."""
-    means = drawn[0][np.isfinite(drawn[0])]
+    means = finite(drawn[0])
     for panel in panels:
         if of_target:  # from nothing to hundreds, with the threshold in view
             panel.axhline(SEEN, color=GREY, ls="--", lw=0.8)

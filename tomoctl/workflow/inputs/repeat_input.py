@@ -15,7 +15,7 @@ from tomoctl.survey.survey import Survey
 from tomoctl.workflow.inputs.data_input import measure, pick_options
 from tomoctl.workflow.inputs.ground_input import Site, carry, planted
 from tomoctl.workflow.setup import Setup
-from tomoctl.workflow.simulation import FIRST_REPEAT_DRAW, Data, simulate, with_model
+from tomoctl.workflow.simulation import FIRST_REPEAT_DRAW, Data, predicted, simulate, with_model
 
 _OWN_KEYS = ("columns", "time_unit", "sheet", "error")
 _OTHER_UNIT = 5.0  # ratio of two surveys' apparent velocities that no change of the ground gives
@@ -95,7 +95,8 @@ def _simulated(setup: Setup, data: Data, given: RepeatSettings, index: int) -> R
         setup, model.model_copy(update={"body": model.body + given.body}), setup.notes
     )
     assert later.truth
-    times = simulate(later) + data.noise.draw(FIRST_REPEAT_DRAW + index) + given.drift
+    exact = simulate(later, predicted(later))
+    times = exact + data.noise.draw(FIRST_REPEAT_DRAW + index) + given.drift
     generator = np.random.default_rng([data.noise.seed, index])
     kept = generator.permutation(survey.count) >= int(given.missing * survey.count)
     kept &= np.isfinite(times)

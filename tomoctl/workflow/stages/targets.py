@@ -1,5 +1,7 @@
 """The part of `forward` and `invert` that says which bodies of the true model the survey shows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tomoctl.appraisal.accuracy import FEWEST_HELD
@@ -25,12 +27,12 @@ def _bodies(setup: Setup) -> dict[str, list[int]]:
     return {f"model.body.{index}": [index] for index in range(len(bodies))}
 
 
-def find_targets(setup: Setup) -> list[Target]:
-    """Simulate the survey with each body and without it."""
+def find_targets(setup: Setup, with_all: Callable[[], Array]) -> list[Target]:
+    """Simulate the survey without each body. `with_all` gives the data of the whole model."""
     model, survey, noise = setup.settings.model, setup.survey, setup.settings.noise
     if not (model and setup.truth and (bodies := _bodies(setup))):
         return []
-    data, targets = predicted(setup), []
+    data, targets = with_all(), []
     deviation = survey.measured.errors if survey.measured else None
     if noise:
         deviation = noise_at(setup, data, float(np.hypot(noise.level, noise.shared))).deviation
