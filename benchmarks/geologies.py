@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.ndimage import distance_transform_edt, gaussian_filter, map_coordinates
 
 GEOLOGIES = (
     "soil on rock",
@@ -14,6 +14,10 @@ GEOLOGIES = (
     "graded",
     "soft rock",
     "skin",
+    "hidden lens",
+    "hidden bed",
+    "slow block",
+    "water table, deep rock",
 )
 
 
@@ -55,13 +59,15 @@ class Ground:
             (np.searchsorted(e, a) - 1).clip(0, len(e) - 2)
             for e, a in zip(edges, self.axes, strict=True)
         ]
-        if name.startswith("interface"):
+        if name.startswith(("interface", "rock")):
+            values = values[-1] if values.ndim == len(edges) else values
+            drawn = distance_transform_edt(np.isnan(values), None, False, True)
             places = [
                 (a - e[0]) / (e[1] - e[0]) - 0.5
                 for e, a in zip(edges[:-1], self.axes, strict=False)
             ]
             return map_coordinates(
-                values[-1], np.meshgrid(*places[::-1], indexing="ij"), order=1, mode="nearest"
+                values[tuple(drawn)], np.meshgrid(*places[::-1], indexing="ij"), order=1, mode="nearest"
             )
         for row in range(len(values) - 2, -1, -1):
             values[row] = np.where(np.isnan(values[row]), values[row + 1], values[row])
@@ -81,18 +87,21 @@ class Ground:
             "held": 100 * np.mean(outside == 0),
             "score": np.mean(high - low + 40 * outside),
         }
-        if self.rock is None or "interface_z" not in result:
+        kind = "rock" if np.isfinite(result.get("rock_z", np.nan)).any() else "interface"
+        if self.rock is None or f"{kind}_z" not in result:
             return scores
         inside = self.scored.any(axis=0)
         z, low, high = (
-            self._at_points(result, f"interface_{end}")[inside] for end in ("z", "low", "high")
+            self._at_points(result, f"{kind}_{end}")[inside] for end in ("z", "low", "high")
         )
         rock, depth = self.rock[inside], (self.rock - self.surface)[inside].mean()
+        outside = np.maximum(low - rock, 0) + np.maximum(rock - high, 0)
         return scores | {
             "depth error": 100 * np.sqrt(np.mean((z - rock) ** 2)) / depth,
-            "depth held": 100
-            * np.mean((low <= rock + 1e-3 * depth) & (rock - 1e-3 * depth <= high)),
+            "depth bias": 100 * np.mean(z - rock) / depth,
+            "depth held": 100 * np.mean(outside <= 1e-3 * depth),
             "band": 100 * np.mean(high - low) / depth,
+            "depth score": np.mean(high - low + 40 * outside) / depth,
         }
 
 
@@ -144,9 +153,24 @@ def _geology(name, random, x, below, z, step):
     elif name == "soft rock":
         top = random.uniform(900, 1500)
         fast = top * random.uniform(2, 2.8) * (1 + 0.5 * below)
+    elif name == "slow block":
+        rock *= 0.55
+        fast = fast * (1 - random.uniform(0.15, 0.35) * (np.abs(x - middle) < 0.14))
     velocity = _soil(random, top, below, depth * (3 if name == "soft rock" else 1))
-    if name == "water table":
-        rock *= 1.5
+    if name == "hidden lens":
+        velocity = top / 1.3 * (1 + random.uniform(0.8, 2.2) * below / depth)
+        inside = ((x - middle) / random.uniform(0.07, 0.16)) ** 2 + (below / depth - 0.6) ** 2 / 0.06
+        velocity *= 1 - random.uniform(0.25, 0.45) * np.exp(-(inside**2))
+        fast = np.maximum(fast, 6 * top)
+    elif name == "hidden bed":
+        if random.random() < 0.5:  # soft, and so never first
+            bed = np.abs(below / depth - random.uniform(0.5, 0.7)) < random.uniform(0.1, 0.2)
+            velocity = velocity * (1 - random.uniform(0.25, 0.4) * bed)
+        else:  # weathered rock, too thin to be first
+            bed = below > rock - random.uniform(0.15, 0.3) * depth
+            velocity = np.where(bed, np.sqrt(velocity * fast), velocity)
+    elif name.startswith("water table"):
+        rock *= 1.5 if name == "water table" else 0.11 / depth
         table = np.quantile((z - below)[-1], 0.8) + random.uniform(0.3, 0.45) * depth
         velocity = np.where(
             z > table, random.uniform(1450, 1850), _soil(random, top / 1.5 + 100, below, depth)

@@ -9,6 +9,7 @@ from tomoctl.core.arrays import Array, rms
 from tomoctl.defaults.starting_model import Start
 from tomoctl.inverse import robust
 from tomoctl.inverse.problem import Problem, Solution
+from tomoctl.inverse.solvers.tikhonov import TikhonovFamily
 from tomoctl.inverse.statics import shifted
 from tomoctl.model.parameterization import Tangent
 from tomoctl.model.quantity import Quantity
@@ -25,6 +26,8 @@ class Estimate:
     `noise`: the same within the limits of the problem, or the stated level if too few data are
     left. `response` answers for changes of the data.
     """
+
+    runs: Array | None = None  # errors along the gathers, which only an ensemble fits
 
     def __init__(
         self, problem: Problem, solution: Solution, start: Start, quantity: Quantity
@@ -76,3 +79,31 @@ class Estimate:
     def full_change(self) -> Array:
         """For each cell, what changes its image by 100%, in units of the tangent's slope."""
         return self.quantity.full_change(self.parameters) / self.tangent.slope
+
+    def leave_one_out(self, observed: Array) -> Array | None:
+        """By how much each datum would be missed if it were withheld, where that can be had."""
+        return self.response.leave_one_out(observed - self.predicted)
+
+    @property
+    def mispick_cost(self) -> float:
+        """What the robust misfit charges for the data that it has let go, in -2 log likelihood."""
+        return float(3 * robust.FULL_WEIGHT**2 * np.sum(1 - np.cbrt(self.solution.robust_weights)))
+
+    @property
+    def deviance(self) -> float:
+        """-2 log of the probability of the data, with the model and the statics integrated out.
+
+        By Laplace's approximation it is n log s^2 + objective / s^2 + log det(I + A K A' / lambda)
+        (MacKay 1992), s being the RMS of the weighted noise. The misfit is that of the final rays.
+        """
+        family, value, limits = (
+            self.family,
+            self.value,
+            np.maximum(self.problem.noise.limits, 1e-150),
+        )
+        assert isinstance(family, TikhonovFamily)
+        objective = self.solution.misfit + value * family.model_norm(np.array([value]))[0] ** 2
+        count, volume = family.system.count, family.system.weighting.log_determinant
+        variance = np.clip(objective / count, *limits**2)
+        volume += np.log1p(family.trace.eigenvalues / value) @ family.trace.weights
+        return float(count * np.log(variance) + objective / variance + volume + self.mispick_cost)

@@ -8,6 +8,8 @@ from tomoctl.core.notes import Notes
 from tomoctl.survey.survey import Survey
 
 _PRESSED = 0.03  # of the rays' length: enough to raise the velocities along that side
+_PRESSING = 0.01  # the same, from which an automatic grid is widened: more than rays that graze
+_GROWTH = 0.4  # of the grid's extent, or of its depth if that is less, added to a side at a time
 _SIDES = {"x": ("left", "right"), "y": ("front", "back"), "z": ("top", "bottom")}
 
 
@@ -24,6 +26,13 @@ def pressed_sides(estimate: Estimate, survey: Survey) -> Array:
     clear[:, :2] &= cells.outline is None
     shares = [[lengths.take(end, -1 - n).sum() for n in range(grid.ndim)] for end in (0, -1)]
     return clear * np.array(shares) / (lengths.sum() or 1.0)
+
+
+def room_wanted(estimate: Estimate, survey: Survey) -> Array:
+    """The metres to add to each side of the grid, as (lower and upper, ndim)."""
+    grid = survey.placed[0]
+    steps = _GROWTH * np.minimum(grid.extent, grid.extent[-1] if grid.counts[-1] > 1 else np.inf)
+    return steps * (pressed_sides(estimate, survey) > _PRESSING)
 
 
 def rays_on_a_side(estimate: Estimate, survey: Survey, notes: Notes) -> None:

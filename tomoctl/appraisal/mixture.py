@@ -7,7 +7,6 @@ import numpy as np
 
 from tomoctl.appraisal.accuracy import DEVIATIONS_95
 from tomoctl.core.arrays import Array
-from tomoctl.model.grid import Grid
 
 _TAIL = 0.025  # of the probability, on either side of a 95% interval
 _HALVINGS = 16  # of the bracket around a quantile, which leave a ten-thousandth of it
@@ -32,21 +31,10 @@ class Mixture(NamedTuple):
         scaled = [part._replace(weights=share * part.weights) for share, part in parts]
         return cls(*map(np.vstack, zip(*scaled, strict=True)))
 
-    def on(self, source: Grid, target: Grid) -> "Mixture":
-        """The same on a grid whose cells are a whole number of times as thin, or as thick."""
-        columns, rows, others = (
-            source.size // source.counts[-1],
-            source.counts[-1],
-            target.counts[-1],
-        )
-        if others >= rows:
-            split = (
-                part.reshape(-1, rows, columns).repeat(others // rows, axis=1) for part in self
-            )
-            return Mixture(*(part.reshape(-1, target.size) for part in split))
-        merged = (part.reshape(-1, others, rows // others, columns).swapaxes(1, 2) for part in self)
-        weights, means, deviations = (part.reshape(-1, target.size) for part in merged)
-        return Mixture(weights * others / rows, means, deviations)
+    @classmethod
+    def of_one(cls, slowness: Array, deviation: Array | float) -> "Mixture":
+        """One Gaussian in log slowness, with this deviation of the slowness."""
+        return cls(*np.array([1 + 0 * slowness, np.log(slowness), deviation / slowness])[:, None])
 
     def deviation(self, estimate: Array) -> Array:
         """The RMS error of this log slowness."""

@@ -160,8 +160,6 @@ def trend_patterns(estimate: Estimate) -> Array:
     sees it, so it must not be left as free as the others.
     """
     grid, depths = estimate.cells.grid_for("A trend"), estimate.cells.depths()
-    if estimate.parameterization.curved:  # its prior has them already
-        return np.zeros((len(estimate.model), 0))
     sideways = np.zeros(grid.ndim)
     if profile := estimate.start.profile:
         dipping = _DIP * profile.possible_contrast / profile.span * grid.extent

@@ -66,11 +66,7 @@ def with_slow_bodies(estimate: Estimate, mixture: Mixture) -> tuple[Mixture, Arr
             core = _patch(cells, excess > share * anomaly[seed], seed)
             if _objective(estimate, around * _SLOWER**core, removed) < (1 + _AS_GOOD) * present:
                 chance = _CHANCE * _patch(cells, excess > _CORES[-1] * anomaly[seed], seed)
-                body = Mixture(
-                    *np.array(
-                        [[1 + 0 * around], [np.log(_SLOWER * around)], [_DEVIATION + 0 * around]]
-                    )
-                )
+                body = Mixture.of_one(_SLOWER * around, _DEVIATION * _SLOWER * around)
                 mixture = Mixture.of([(1 - chance, mixture), (chance, body)])
                 middles.append(seed)
                 break

@@ -1,6 +1,4 @@
-"""Surfaces in a model, each with its band: horizons, and depths under the stations."""
-
-from typing import NamedTuple
+"""The stations of a survey, and the depth of a surface under them."""
 
 import numpy as np
 
@@ -9,38 +7,7 @@ from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.survey.picks import distinct_points
 
-
-class Surfaces(NamedTuple):
-    """The `z` of each, and the smaller and larger end of its 95% band, as (surfaces, columns)."""
-
-    z: Array
-    low: Array
-    high: Array
-
-
-def first_reach(cells: Domain, velocity: Array, level: Array | float) -> Array:
-    """The z in each column at which the ground first has this velocity, or NaN if it never does.
-
-    Log velocity is interpolated between the centres of the cells.
-    """
-    grid = cells.grid_for("A horizon")
-    centres, height = grid.centres(), grid.spacing[-1]
-    solid = cells.active & (cells.wet < 1) & (velocity > 0)
-    logs = np.log(np.where(solid, velocity, np.nan)).reshape(grid.counts[-1], -1) - np.log(level)
-    rows, columns = (logs >= 0).argmax(axis=0), np.arange(logs.shape[1])
-    here, over = logs[rows, columns], np.where(rows > 0, logs[rows - 1, columns], np.nan)
-    with np.errstate(invalid="ignore"):
-        rise = np.where(np.isnan(over), 1.0, np.nan_to_num(here / (here - over), nan=1.0))
-    top = cells.bed.depth_at(centres[columns, :-1]) if cells.bed else grid.lower[-1]
-    z = np.maximum(grid.lower[-1] + (rows + 0.5 - rise) * height, top)
-    return np.where(here >= 0, np.where(np.isnan(over), top, z), np.nan)
-
-
-def horizons(cells: Domain, velocities: Array, levels: list[float]) -> Surfaces:
-    """From the estimate and the fast and the slow end of each cell's interval, as (3, cells)."""
-    return Surfaces(
-        *(np.array([first_reach(cells, each, at) for at in levels]) for each in velocities)
-    )
+SATURATED = (1300, 2000)  # m/s: soil under the water table, whose P waves are about those of water
 
 
 def under_places(grid: Grid, values: Array, places: Array) -> Array:

@@ -15,6 +15,7 @@ from tomoctl.survey.picks import distinct_points
 
 _SAG = 0.08  # of its offset: how far a ray may stray up or down from that of the profile
 _SWAY = 0.03  # of its length: the same sideways, where the ground changes less
+_SPREAD = 2.0  # longest offsets: the length of line that is recorded at once, at most
 _MARGIN = 0.05  # of the width: room for rays that bend around the outermost sensors
 _GRADED = 0.04  # change of log velocity down one sensor spacing, from which cells are made flat
 _ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])  # times a power of ten
@@ -43,11 +44,13 @@ def _rounded(size: float) -> float:
     return float(f"{sizes[np.argmin(np.abs(np.log(sizes / size)))]:.3g}")
 
 
-def _cell_size(extent: Array, spacing: float, data: int, graded: bool) -> Array:
+def _cell_size(extent: Array, spacing: float, data: float, graded: bool, spreads: float) -> Array:
     """The sensor spacing, as far as that gives neither too few cells nor many more than data.
 
-    In `graded` ground it is half of that, since even the shortest rays bend.
+    In `graded` ground it is half of that, since even the shortest rays bend. A survey that is so
+    many `spreads` long gets the cells of one of them.
     """
+    extent, data = np.where(extent == extent.max(), extent / spreads, extent), data / spreads
     ndim, shape = len(extent), np.ones(len(extent))
     shape[-1] = 0.5 if graded else 1.0  # velocity changes fastest with depth
     most = np.clip(_CELLS_PER_PICK[ndim] * data, _USUAL_CELLS[ndim], _MOST_CELLS)
@@ -113,11 +116,14 @@ def _box(points: Array, site: Domain, profile: VelocityProfile | None) -> Array:
 def survey_grid(
     settings: GridSettings, sources: Array, receivers: Array, site: Domain,
     profile: VelocityProfile | None = None, room: Array | float = 0.0, flat: bool = False,
+    centred: bool = False,
 ) -> Grid:  # fmt: skip
     """A grid around the sensors, as (picks, ndim) in metres, keeping whatever `settings` gives.
 
     It holds the rays of the `profile`, and `room` more metres on each side, as (2, ndim). A `flat`
-    grid is one cell thick.
+    grid is one cell thick. A `centred` one lies evenly about the sensors in plan, wherever the
+    origin is, and is as fine on a long line as on a short one; the edges of another are whole
+    multiples of its cells.
     """
     ndim, ground = sources.shape[1], site.ground
     if settings.y and ndim == 2:
@@ -135,7 +141,9 @@ def survey_grid(
         cell = per_axis(settings.cell, free if len(settings.cell) < ndim else ndim, "grid.cell")
     else:
         spacing *= site.outline is None  # a ray can cut a notch by a cell, so they must be small
-        cell = _cell_size(extent[:free], spacing, len(sources), graded)
+        reach = np.linalg.norm(receivers - sources, axis=1).max()
+        spreads = max(extent.max() / (_SPREAD * reach), 1.0) if centred and ndim == 2 else 1.0
+        cell = _cell_size(extent[:free], spacing, len(sources), graded, spreads)
     if len(cell) < ndim:
         thickness = max(np.ptp(sensors[:, -1]), cell.min())
         middle = (sensors[:, -1].min() + sensors[:, -1].max()) / 2
@@ -153,9 +161,14 @@ def survey_grid(
             sides.append((*side, _count("xyz"[axis if axis < ndim - 1 else 2], side, cell[axis])))
         elif side:
             sides.append((*side, max(1, round(np.ptp(side) / cell[axis]))))
+        elif centred and axis < ndim - 1:
+            middle = (sensors[:, axis].min() + sensors[:, axis].max()) / 2
+            half = math.ceil(max(middle - low[axis], high[axis] - middle) / cell[axis] - 1e-3)
+            sides.append((middle - half * cell[axis], middle + half * cell[axis], 2 * half))
         else:
             start = low[axis] if ground and axis == ndim - 1 else first[axis] * cell[axis]
-            count = math.ceil((last[axis] * cell[axis] - start) / cell[axis] - 1e-6)
+            end = high[axis] if centred else last[axis] * cell[axis]
+            count = math.ceil((end - start) / cell[axis] - 1e-6)
             sides.append((float(start), float(start + count * cell[axis]), count))
     lower, upper, counts = zip(*sides, strict=True)
     return Grid(lower, upper, counts)

@@ -50,7 +50,7 @@ class Arrivals(NamedTuple):
 
 
 class Family(NamedTuple):
-    """For each member its `misfit`, a `factor` on that, and how many `numbers` were fitted.
+    """For each member its `misfit`, and a `factor` on that.
 
     Its log velocity, as (members, levels), comes `sharp`, as it was fitted, and `blurred` to start
     from: by a relief that would explain the misfit, and with a slight gradient in the half-space.
@@ -58,7 +58,6 @@ class Family(NamedTuple):
 
     misfit: Array
     factor: Array
-    numbers: Array
     sharp: Array
     blurred: Array
 
@@ -127,7 +126,7 @@ def gradients(picks: Arrivals, levels: Array) -> Family:
         for z in (depths, depths + _DEEP_SHARE * below * (rates[:, None] > 0))
     )
     factors = np.append(SIMPLER, np.where(rates[1:] < 0, HANDICAP, 1.0))
-    return Family(misfit, factors, 1 + (rates != 0) + (reaches < reaches[0] / 2), sharp, inviting)
+    return Family(misfit, factors, sharp, inviting)
 
 
 def fit_stacks(picks: Arrivals, stack: Slabs, first: Array, limits: Array) -> tuple[Array, Array]:
@@ -201,7 +200,6 @@ def _with_jumps(
     return Family(
         misfit,
         HANDICAP ** (tops.shape[1] / 2) + _NEEDLESS * among_sensors,
-        np.full(len(misfit), 2 * tops.shape[1] - 1),
         sharp,
         blurred,
     )

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, spread
 from tomoctl.core.errors import InputError
 from tomoctl.defaults.profile_families import (
-    HANDICAP,
     SIMPLER,
     Arrivals,
     Family,
@@ -25,6 +24,7 @@ _MOST_PICKS, _LONGEST = 400, 20  # to fit to, since more would not change it; an
 _SHARPNESS = 30  # a candidate whose misfit is 1 / this above the least counts 1 / e as much
 _UNEXPLAINED = 0.005  # of the usual time: no simple profile is trusted to fit more closely
 _EXACT = 1e-6  # of the usual time: unless it fits to rounding, as it can for simulated picks
+_REFRACTS = 0.4  # range of log velocity under which cells image the ground as well as layers do
 _RIVALS = 300  # the best candidates; the rest have next to no share
 _CHANGES = 8  # modes of the rival profiles that are kept; they hold nearly all their variance
 _LEVELS, _SLABS = 480, 80  # closer near the top, where they show a skin of a thousandth of a line
@@ -53,8 +53,6 @@ class VelocityProfile:
 
     With the `changes` as the rows of D, D' D is their mean square. It was fitted to `picks`, whose
     rays have these `middles`, and its best candidate has a mean absolute `misfit` in seconds.
-    Over them all, `numbers` is the mean count that was fitted, and `layered` the share with jumps.
-    `gain` is the log of the ratio by which jumps under all sensors lower the misfit.
     """
 
     frame: Frame
@@ -64,9 +62,6 @@ class VelocityProfile:
     picks: Arrivals
     middles: Array
     misfit: float
-    numbers: float
-    layered: float
-    gain: float
 
     def at(self, depths: Array) -> Array:
         return np.exp(np.interp(depths, self.levels, self.logs))
@@ -105,6 +100,12 @@ class VelocityProfile:
         return float(np.ptp(logs))
 
     @property
+    def has_contrast(self) -> bool:
+        """Whether there is room for a refractor: with depth, or sideways as at an outcrop."""
+        apparent = np.log(self.picks.times / self.picks.ends.distances)
+        return bool(max(self.contrast, np.ptp(np.quantile(apparent, [0.02, 0.98])) / 3) > _REFRACTS)
+
+    @property
     def possible_contrast(self) -> float:
         """The same with two deviations of what the rival profiles would make of it."""
         top, bottom = self.changes_at(np.array([self.ray_depths.min(), self.ray_depths.max()]))
@@ -117,15 +118,24 @@ class VelocityProfile:
 
 
 def arrivals(
-    sources: Array, receivers: Array, times: Array, frame: Frame, water: float | None = None
-) -> tuple[Arrivals, Array]:
-    """Enough of the picks to fit a profile to, and the middle of each one's straight line."""
+    sources: Array, receivers: Array, times: Array, frame: Frame, water: float | None = None,
+    ranked: bool = False,
+) -> tuple[Arrivals, Array]:  # fmt: skip
+    """Enough of the picks to fit a profile to, and the middle of each one's straight line.
+
+    If they are `ranked` by distance first, the choice does not depend on their order in the file.
+    """
     spans = (receivers - sources) * np.append(np.ones(sources.shape[1] - 1), frame.stretch)
     distances = np.linalg.norm(spans, axis=1)
     rows = np.flatnonzero((distances > 0) & (times > 0))
     if not len(rows):
         raise InputError("No time is above zero; lower noise.level or inversion.delay.")
-    if len(rows) > _MOST_PICKS:  # a stride could fall in step with the spread
+    if len(rows) > _MOST_PICKS and ranked:
+        rows = rows[np.lexsort((times[rows], np.round(distances[rows] / distances.max(), 4)))]
+        rows = np.append(
+            rows[:-_LONGEST][spread(len(rows) - _LONGEST, _MOST_PICKS)], rows[-_LONGEST:]
+        )
+    elif len(rows) > _MOST_PICKS:  # a stride could fall in step with the spread
         longest = rows[np.argsort(distances[rows], kind="stable")[-_LONGEST:]]
         rows = np.union1d(np.random.default_rng(0).choice(rows, _MOST_PICKS, False), longest)
     depths = np.column_stack([frame.depths(ends[rows]) for ends in (sources, receivers)])
@@ -156,33 +166,15 @@ def _blend(picks: Arrivals, middles: Array, frame: Frame, uniform: bool) -> Velo
     else:
         families += [layers(picks, levels, 1), layers(picks, levels, 2)]
         families.append(covered_gradients(picks, levels))
-    misfit, factors, numbers, sharp, blurred = map(np.concatenate, zip(*families, strict=True))
+    misfit, factors, sharp, blurred = map(np.concatenate, zip(*families, strict=True))
     usual = np.median(picks.times)
     floor = np.clip(3 * misfit.min(), _EXACT * usual, _UNEXPLAINED * usual)
-    shares = _shares(factors * (misfit + floor))
-    blend, layered = shares @ blurred, shares[0 if picks.water else len(families[0].misfit) :].sum()
-    graded = families[0].misfit.min()
-    gain = (
-        1.0
-        if picks.water
-        else np.log((graded + floor) / (misfit[factors < HANDICAP**2].min(initial=graded) + floor))
-    )
+    blend = _shares(factors * (misfit + floor)) @ blurred
     changes = np.sqrt(_shares(misfit + floor))[:, None] * (sharp - blend)
     spacing = np.sqrt(np.gradient(levels) / np.abs(levels).clip(levels[-1] / 100))
     changes = changes[np.argsort(misfit, kind="stable")[:_RIVALS]]
     mixtures = np.linalg.eigh((changes * spacing) @ (changes * spacing).T)[1][:, -_CHANGES:]
-    return VelocityProfile(
-        frame,
-        levels,
-        blend,
-        mixtures.T @ changes,
-        picks,
-        middles,
-        misfit.min(),
-        shares @ numbers,
-        layered,
-        gain,
-    )
+    return VelocityProfile(frame, levels, blend, mixtures.T @ changes, picks, middles, misfit.min())
 
 
 def frame_of(domain: Domain, sources: Array, receivers: Array, anisotropy: float) -> Frame:
@@ -191,7 +183,7 @@ def frame_of(domain: Domain, sources: Array, receivers: Array, anisotropy: float
 
 def fit_profile(
     sources: Array, receivers: Array, times: Array, domain: Domain, anisotropy: float = 1.0,
-    uniform: bool = False,
+    uniform: bool = False, ranked: bool = False,
 ) -> VelocityProfile:  # fmt: skip
     """The velocity with depth that explains picks between any sensors, as (picks, ndim) in metres.
 
@@ -200,12 +192,14 @@ def fit_profile(
     Depth counts from the ground, unless level beds fit clearly better. It needs no grid.
     """
     frame, water = frame_of(domain, sources, receivers, anisotropy), domain.water
-    picks, middles = arrivals(sources, receivers, times, frame, water.velocity if water else None)
+    picks, middles = arrivals(
+        sources, receivers, times, frame, water.velocity if water else None, ranked
+    )
     profile = _blend(picks, middles, frame, uniform and not water)
     if water or not frame.ground or not np.ptp(frame.zero(middles)):
         return profile
     frame = Frame(None, min(frame.top, frame.ground.points[:, -1].min()), anisotropy)
-    level = arrivals(sources, receivers, times, frame)[0]
+    level = arrivals(sources, receivers, times, frame, None, ranked)[0]
     if gradients(level, _levels(level, frame)).misfit.min() < SIMPLER * profile.misfit:
         return _blend(level, middles, frame, uniform)
     return profile

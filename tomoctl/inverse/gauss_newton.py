@@ -10,7 +10,7 @@ from tomoctl.core.errors import ComputationError
 from tomoctl.core.operators import Operator
 from tomoctl.inverse import robust
 from tomoctl.inverse.forward_model import State
-from tomoctl.inverse.line_search import corrected_search, line_search
+from tomoctl.inverse.line_search import line_search
 from tomoctl.inverse.linear_step import linear_minimum, restrained
 from tomoctl.inverse.problem import Problem, Solution, Step
 from tomoctl.inverse.regularization.regularizers import Regularizer
@@ -46,34 +46,31 @@ def solve(
     next_weights, restraining, stop = _first_weights(problem, state), not forward.linear, ""
     history = [Step(rms(problem.weights * problem.residual(state)), np.nan, 0.0)]
     while not stop and len(history) <= problem.iterations:
-        weights = next_weights
+        weights, sparing = next_weights, False
         jacobian = state.jacobian if restraining else forward.blend(state, previous)
-        regularizer, system, weighting = _fit_prior(problem, state, jacobian, weights, regularizer)
-        problem, family, choice = _choose_lambda(problem, system, regularizer, rule, side)
+        regularizer, system, weighting = fit_prior(problem, state, jacobian, weights, regularizer)
+        problem, family, choice = choose_lambda(problem, system, regularizer, rule, side)
         value = choice.value
         if restraining:
             value = restrained(family, value, problem.misfit(state, weighting))
         target = linear_minimum(problem, state, family, value, regularizer.regularizes_step)
         previous = state
-        state, share, decrease, promised = (
-            corrected_search(problem, state, target, family, value, weighting)
-            if forward.parameterization.curved
-            else line_search(problem, state, target, system, weighting)
-        )
+        state, share, decrease, promised = line_search(problem, state, target, system, weighting)
         amplitudes, residual = _fit_statics(problem, state, weighting)
         history.append(Step(rms(problem.weights * residual), value, share))
         report(len(history) - 1)
         if problem.robust:
             leverage = (family.freedom_at(value) + weighting.freedom) / system.count
             next_weights = _reweight(problem, state, residual, leverage)
+            if len(history) <= robust.RUN_STEPS:
+                spared = robust.spared(next_weights, residual, problem.neighbours)
+                sparing, next_weights = (spared > next_weights + _WEIGHTS_SETTLED).any(), spared
 
         held_back = value != choice.value
         restraining = held_back and decrease > _STILL_FALLING * problem.tolerance
         if not forward.linear:
             settled = robust.settled(problem.weights * residual, weights, next_weights)
-            settled &= not (
-                held_back or regularizer.unfinished or (share > 0 and promised > _FAR_OFF)
-            )
+            settled &= not (held_back or sparing or (share > 0 and promised > _FAR_OFF))
             stop = _nonlinear_stop(problem, history[-1], decrease, settled)
         elif np.abs(next_weights - weights).max() <= _WEIGHTS_SETTLED:
             stop = _linear_stop(problem, state, previous, regularizer, len(history) - 1)
@@ -113,7 +110,9 @@ def _first_weights(problem: Problem, state: State) -> Array:
     if not problem.robust:
         return np.ones(len(problem.observed))
     least = robust.MISPICK * max(_rounding(problem), problem.noise.least_spread)
-    return robust.first_weights(problem.residual(state), problem.weights * state.reached, least)
+    residual = problem.residual(state)
+    weights = robust.first_weights(residual, problem.weights * state.reached, least)
+    return robust.spared(weights, residual, problem.neighbours)
 
 
 def _reweight(problem: Problem, state: State, residual: Array, leverage: float) -> Array:
@@ -122,7 +121,7 @@ def _reweight(problem: Problem, state: State, residual: Array, leverage: float) 
     return robust.weights_of(deviations)
 
 
-def _fit_prior(
+def fit_prior(
     problem: Problem, state: State, jacobian: Operator, weights: Array, regularizer: Regularizer
 ) -> tuple[Regularizer, System, Weighting]:
     """The regularizer for this step, and the linear problem under its variances of the statics."""
@@ -137,7 +136,7 @@ def _fit_prior(
     return fitted, *(linearized(fitted.variances) if problem.statics else before)
 
 
-def _choose_lambda(
+def choose_lambda(
     problem: Problem, system: System, regularizer: Regularizer, rule: LambdaRule,
     side: SideInformation | None,
 ) -> tuple[Problem, Family, Choice]:  # fmt: skip
@@ -148,7 +147,7 @@ def _choose_lambda(
     if family.converged(choice.value) or not (successor := backend.successor(system.shape)):
         return problem, family, choice
     del family  # its memory is needed
-    return _choose_lambda(replace(problem, backend=successor), system, regularizer, rule, side)
+    return choose_lambda(replace(problem, backend=successor), system, regularizer, rule, side)
 
 
 def _fit_statics(problem: Problem, state: State, weighting: Weighting) -> tuple[Array, Array]:

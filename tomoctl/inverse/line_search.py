@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
 from tomoctl.inverse.forward_model import State
 from tomoctl.inverse.linear_step import Target
 from tomoctl.inverse.problem import Problem
-from tomoctl.inverse.solvers.family import Family
 from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
 
 _SHARES = np.array([1.0, 0.4, 0.12, 0.03])  # of the step; few, since each costs a ray tracing
-_NEARLY_ALL = 0.7  # of the promised decrease: a step that gives this much needs no correction
 _SUFFICIENT = 0.25  # of the promised decrease: a step that gives this much is taken at once
 
 
@@ -69,44 +66,3 @@ def line_search(
         if decrease > _SUFFICIENT * promised:
             break
     return Search(best, taken, most, hope)
-
-
-def corrected_search(
-    problem: Problem,
-    state: State,
-    target: Target,
-    family: Family,
-    value: float,
-    weighting: Weighting,
-) -> Search:
-    """The same along a curved valley, where a straight step soon climbs its side.
-
-    Each trial is followed by a second-order correction (Nocedal and Wright 2006): the estimator,
-    applied to what the linear problem did not foresee there.
-    """
-    system, step, term = family.system, target.model - state.model, target.term
-    assert term
-
-    def objective(misfit: float, model: Array) -> float:
-        return misfit + term.weight * term.penalty.rough_cost(model - problem.reference)
-
-    residual, change = system.whiten(problem.residual(state)), system.dot(step)
-    before = objective(problem.misfit(state, weighting), state.model) or np.inf
-    best, longest = Search(state, 0.0, 0.0, 0.0), problem.forward.longest_share(state.model, step)
-    for share in longest * _SHARES[:-1]:
-        model, foreseen = state.model + share * step, residual - share * change
-        promised = 1 - objective(foreseen @ foreseen, model) / before
-        turn = state.log_anisotropy + share * (target.log_anisotropy - state.log_anisotropy)
-        for _ in range(2 if promised > problem.tolerance else int(share == longest)):
-            trial = problem.forward(model, turn)
-            decrease = 1 - objective(problem.misfit(trial, weighting), model) / before
-            if decrease > best.decrease:
-                best = Search(trial, float(share), decrease, max(promised, best.promised))
-            if decrease > _NEARLY_ALL * promised:
-                break
-            unforeseen = system.whiten(problem.residual(trial)) - foreseen
-            correction = family.solve(value, unforeseen[:, None])[:, 0]
-            model = model + problem.forward.longest_share(model, correction) * correction
-        if best.share:
-            break
-    return best

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.operators import Operator
 from tomoctl.inverse.forward_model import ForwardModel, State
 from tomoctl.inverse.noise_level import NoiseLevel
@@ -28,6 +28,7 @@ class Problem:
     f is `forward`, and W is in `noise`. d is `observed`, as (data,), from which `delay` seconds
     have been taken; a missing datum is zero and has no weight. `reference` and `start` are
     (unknowns,), and `scale` is a change of an unknown that changes the model by about 100%.
+    A `robust` misfit at first spares runs of picks among any `neighbours`, as (data, 2).
     """
 
     forward: ForwardModel
@@ -42,6 +43,7 @@ class Problem:
     statics: Statics | None = None
     bounds: Bounds | None = None
     robust: bool = False
+    neighbours: Indices | None = None
     iterations: int = 30
     tolerance: float = 0.01
 

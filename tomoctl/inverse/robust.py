@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, Indices
 
 FULL_WEIGHT = 2.5  # deviations: 99% of Gaussian residuals are smaller, and count in full
 MISPICK = 4.0  # deviations: beyond, a residual is listed; Gaussian noise gives one in 16,000
 MEDIAN_TO_DEVIATION = 1.4826  # a Gaussian's deviation over its median absolute value
 _WILD = 3.5  # times the ninth decile, which is nearly six deviations
 _LEAST_LEFT = 0.1  # share of the data's freedom, so that a near-exact fit gives a finite spread
+RUN_STEPS = 4  # Gauss-Newton steps in which a run of picks counts in full
 _SETTLED = 0.2  # relative change of the misfit that is not worth another Gauss-Newton step
 
 
@@ -40,6 +41,18 @@ def first_weights(residual: Array, weights: Array, least: float) -> Array:
     weighted = np.abs(residual * weights)
     limit = max(_WILD * np.quantile(weighted[weights > 0], 0.9, method="higher"), least, 1e-300)
     return (limit / np.maximum(weighted, limit)) ** 2
+
+
+def spared(weights: Array, residual: Array, neighbours: Indices | None) -> Array:
+    """The factors, but 1 for a pick whose residual one of its `neighbours` shares to within a third.
+
+    Ground delays neighbouring picks alike, and a slip of the hand does not. So in the first steps a
+    run of picks counts in full, and the model gets the chance to explain it.
+    """
+    if neighbours is None:
+        return weights
+    apart = np.abs(residual[:, None] - residual[neighbours]).min(axis=1)
+    return np.where(3 * apart < np.abs(residual), np.maximum(weights, 1), weights)
 
 
 def settled(weighted: Array, weights: Array, next_weights: Array) -> bool:

@@ -111,6 +111,40 @@ def shift_matrix(kind: str, nodes: Array, sources: Array, receivers: Array) -> S
     return (indicator(numbers[len(nodes) :]) @ indicator(numbers[: len(nodes)]).T).tocsr()
 
 
+def gathers_of(sources: Array, receivers: Array, count: int | None = None) -> tuple[Indices, Array]:
+    """The gather of each pick, and its distance along that, with the sign of its side.
+
+    A gather belongs to a source, or to a receiver if the first `count` picks have fewer of those.
+    """
+    ends = (points.round(_SAME_PLACE) for points in (sources, receivers))
+    few, many = sorted(ends, key=lambda points: len(distinct_points(points[:count])[0]))
+    spans = many - few
+    sides = spans[:, many[:count].std(axis=0).argmax()]
+    return distinct_points(few)[1], np.copysign(np.linalg.norm(spans, axis=1), sides)
+
+
+def neighbouring_picks(sources: Array, receivers: Array) -> Indices | None:
+    """For each pick, the one before it and the one after it along the gathers."""
+    order = np.lexsort(gathers_of(sources, receivers)[::-1])
+    padded = np.pad(order, 1, "reflect")
+    return np.column_stack([padded[:-2], padded[2:]])[order.argsort()] if len(order) > 2 else None
+
+
+def along_gathers(
+    sources: Array, receivers: Array, shifts: Array, other_sources: Array, other_receivers: Array
+) -> Array:
+    """The `shifts` of some picks, interpolated for others in the same gathers. The rest get none."""
+    count, found = len(shifts), np.zeros(len(other_sources))
+    gathers, offsets = gathers_of(
+        np.vstack([sources, other_sources]), np.vstack([receivers, other_receivers]), count
+    )
+    order = np.argsort(offsets[:count])
+    for gather in np.unique(gathers[:count]):
+        own, others = order[gathers[order] == gather], gathers[count:] == gather
+        found[others] = np.interp(offsets[count:][others], offsets[own], shifts[own])
+    return found
+
+
 def shifted(times: Array, shifts: Array | float) -> Array:
     """Times with their shifts. No pick is negative, so a shift takes at most nine tenths away."""
     return np.maximum(times + shifts, times / 10)

@@ -25,12 +25,17 @@ class Variable(NamedTuple):
 
 
 class Surface(NamedTuple):
-    """Its `z` in each column, and the two ends of its band, of which `low` is the smaller z."""
+    """Its `z` in each column, and the two ends of its band, of which `low` is the smaller z.
+
+    `depths` are the same three under the stations. Its `kind` is interface, horizon or rock.
+    """
 
     name: str
     z: Array
     low: Array
     high: Array
+    depths: Array = np.zeros((3, 0))
+    kind: str = "interface"
 
 
 def middles(grid: Grid) -> list[Array]:

@@ -1,74 +1,39 @@
-"""Layers, each with a gradient and smooth changes, between interfaces with relief."""
+"""Layers between interfaces with relief, painted on the cells of a grid."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array, Indices, Mask, Sparse
-from tomoctl.core.operators import DenseOperator, Operator
+from tomoctl.core.arrays import Array, Indices, Sparse
 from tomoctl.model.domain import Domain
-from tomoctl.model.parameterization import Parameterization
 
 _GRAZING = 0.95  # ray parameter over the least slowness in a cut cell; at 1 its derivative vanishes
-_LOW_IN_TOP, _LOW = 0.95, 0.75  # descents at which a velocity turns relief under it into a delay
-_LARGEST_LOG_STEP = 0.7  # a factor of two in a velocity, and of four in a gradient
-_LARGEST_SHIFT = 0.6  # of the usual depth of an interface, in one step
+_BLUR = 1.5  # cells over which an interface is spread, so that times change smoothly as it moves
+_PINCH = 0.05  # of a layer's usual thickness: the range over which it thins out to nothing
 
 
-class Layer(NamedTuple):
-    """log slowness = `basis` a - log(1 + exp(u) t) in each cell, t being its `descent`.
+class Grounds(NamedTuple):
+    """Ground models: the `logs` of each layer's slowness, as (layers, members, rows, columns).
 
-    The unknowns are u and then the amplitudes a. t runs from 0 at the layer's usual top to 1 at its
-    usual bottom, so exp(u) is the share by which the velocity grows through it. The basis begins
-    with a constant, a change towards that bottom, and a skin. A skin is never fast, so the unknown
-    is the logarithm of its amplitude.
+    A layer has a value in every cell, also where it is not present. `tops` are the z of the
+    interfaces, as (layers - 1, members, columns).
     """
 
-    basis: Array
-    descent: Array
+    logs: Array
+    tops: Array
 
-    def logs(self, unknowns: Array) -> Array:
-        """For unknowns in columns. Over its usual top the velocity falls, but stays positive."""
-        growth = np.exp(np.minimum(unknowns[0], 10)) * self.descent[:, None]
-        amplitudes = unknowns[1:].copy()
-        amplitudes[2] = np.exp(np.minimum(amplitudes[2], 3))
-        return self.basis @ amplitudes - np.sign(growth) * np.log1p(np.abs(growth))
-
-    def slopes(self, unknowns: Array, rows: Sparse = None) -> Array:
-        """The derivative of `logs` as (cells, unknowns), or `rows` times that."""
-        growth = np.exp(min(unknowns[0], 10)) * self.descent
-        parts = -growth / (1 + np.abs(growth)), self.basis
-        slopes = np.column_stack(parts if rows is None else [rows @ part for part in parts])
-        slopes[:, 3] *= np.exp(min(unknowns[3], 3))
-        return slopes
-
-
-class Interface(NamedTuple):
-    """z = `offset` + `basis` a under each column of cells, in metres. `depth` is its usual one.
-
-    Picks measure relief as a delay. So the columns of the basis that are `relief` grow with the
-    velocity over the interface, from a log slowness of `usual`. Else a prior that prefers little
-    relief would pull that velocity down. `freedom` is 1 in each column, and falls to 0 at a tie.
-    """
-
-    offset: Array
-    basis: Array
-    relief: Mask
-    usual: float
-    depth: float
-    freedom: Array | float = 1.0
-
-
-def _low(number: int) -> float:
-    return _LOW_IN_TOP if number == 0 else _LOW
-
-
-def base_of(unknowns: Array, number: int) -> Array:
-    """The log slowness near the usual bottom of a layer, from its first three unknowns."""
-    low = _low(number)
-    return unknowns[1] + low**2 * unknowns[2] - np.logaddexp(0, unknowns[0] + np.log(low))
+    @classmethod
+    def smooth(cls, columns: "Columns", velocity: Array) -> "Grounds":
+        """Of one layer, from (members, cells). Water, air and negative velocities are never fast."""
+        solid = columns.cells.active & (columns.cells.wet < 1) & (velocity > 0)
+        logs = -np.log(np.where(solid, velocity, 1e-30).clip(max=1e30)).reshape(
+            1, -1, *columns.heights.shape
+        )
+        return cls(logs, np.zeros((0, len(velocity), len(columns.plan))))
 
 
 def _mixed(upper: Array, lower: Array, share: Array) -> tuple[Array, Array, Array, Array]:
@@ -88,161 +53,169 @@ def _mixed(upper: Array, lower: Array, share: Array) -> tuple[Array, Array, Arra
     return slowness, by_upper, by_lower, vertical * (below - above) / slowness
 
 
-class Layers(Parameterization):
-    """The slowness of each cell, from `layers` and the `interfaces` between them, top first.
+def _grown(unknowns: Array) -> Array:
+    return np.exp(np.minimum(unknowns, 10))
 
-    Each layer is laid over all that is under its interface. So where a deeper interface rises
-    through a shallower one, or through the ground, the layers between pinch out. The unknowns are
-    those of each layer and then of each interface, at `parts`. `limits` on the slowness of each
-    cell, as (2, cells), cut it off.
+
+def _scaled(factors: Array, matrix: Sparse) -> Sparse:
+    return sparse.diags_array(np.ravel(factors)) @ matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The `cells` as (rows, columns). Any `limits` on their slowness are (2, cells)."""
+
+    cells: Domain
+    limits: Array | None = None
+    flooded: bool = True
+
+    @cached_property
+    def plan(self) -> Array:
+        """The horizontal place of each column."""
+        grid = self.cells.grid_for("A layer")
+        return grid.centres()[: grid.size // grid.counts[-1], :-1]
+
+    @cached_property
+    def edges(self) -> Array:
+        """The z of the edges of the solid ground in each cell, as (rows + 1, columns)."""
+        edges, bed = self.cells.grid_for("A layer").edges[-1], self.cells.bed
+        return np.maximum(
+            edges[:, None], bed.depth_at(self.plan) if bed else 0 * self.plan[:, 0] + edges[0]
+        )
+
+    @cached_property
+    def heights(self) -> Array:
+        return np.diff(self.edges, axis=0)
+
+    @cached_property
+    def middles(self) -> Array:
+        return self.edges[1:] - self.heights / 2
+
+    def spread(self, plan: Sparse) -> Sparse:
+        """Rows for the columns, as rows for the cells."""
+        return plan[np.tile(np.arange(len(self.plan)), len(self.heights))]
+
+    def between(self, top: Array, bottom: Array) -> Array:
+        """The metres of each cell between two surfaces. The last row goes on downwards."""
+        edges = np.vstack([self.edges[:-1], np.full(len(self.plan), np.inf)])
+        return np.diff(np.clip(edges, top[..., None, :], bottom[..., None, :]), axis=-2)
+
+    def descend(self, slowness: Array, top: Array, time: Array) -> Array:
+        """The z that a vertical ray reaches from `top` in this `time`, as (members, columns)."""
+        lengths = self.between(top, top + time / slowness.min(axis=-2))
+        before = np.cumsum(lengths * slowness, axis=-2) - lengths * slowness
+        return top + np.clip((time[..., None, :] - before) / slowness, 0, lengths).sum(axis=-2)
+
+    def at(self, values: Array, z: Array) -> Array:
+        """The value of the cell at this z in each column."""
+        return values[np.sum(self.edges[1:-1] <= z, axis=0), np.arange(len(z))]
+
+    def shares(self, z: Array) -> tuple[Array, Array]:
+        """The share of each cell's area that is under a sloping interface, and its derivative."""
+        shape = self.cells.shape[1:]
+        plan, axes = z.reshape(-1, *shape), [n + 1 for n, count in enumerate(shape) if count > 1]
+        rises = sum((np.gradient(plan, axis=axis) ** 2 for axis in axes), 0 * plan).reshape(z.shape)
+        height = self.heights.max()
+        spans = np.minimum(np.sqrt(rises + (_BLUR * height) ** 2), 2 * (z - self.edges[0]))
+        spans = spans[..., None, :] + 1e-6 * height
+        below = self.edges - z[..., None, :]
+        under = np.clip(0.5 + below / spans, 0, 1)
+        areas = spans * under**2 / 2 + np.maximum(below - spans / 2, 0)
+        heights = np.maximum(self.heights, 1e-6 * height)
+        shares = np.where(under[..., :-1, :] < 1, np.diff(areas, axis=-2) / heights, 1.0)
+        return shares.clip(0, 1), -np.diff(under, axis=-2) / heights
+
+    def finished(self, slowness: Array) -> Array:
+        """Models as (members, cells), within the limits and under any water."""
+        slowness = slowness.reshape(-1, self.cells.size)
+        kept = slowness if self.limits is None else np.clip(slowness, *self.limits)
+        return self.cells.flooded(kept.T).T if self.flooded else kept
+
+    def paint(self, grounds: Grounds) -> Array:
+        """The slowness of each member's cells."""
+        slowness, *deeper = np.exp(grounds.logs)
+        for lower, z in zip(deeper, grounds.tops, strict=True):
+            share = self.shares(z)[0]
+            cut = (share > 0) & (share < 1)
+            slowness[cut] = _mixed(slowness[cut], lower[cut], share[cut])[0]
+            slowness = np.where(share == 1, lower, slowness)
+        return self.finished(slowness)
+
+
+class Linearized(NamedTuple):
+    """One model, the `slowness` of its cells, and derivatives by the unknowns.
+
+    They are `of_cells`, of each layer's log slowness, and of the z of each interface.
     """
 
-    linear = False
-    logarithmic = True
-    curved = True
-    meaning = "depths of the interfaces and the logarithm of the {} within each layer"
+    ground: Grounds
+    slowness: Array
+    of_cells: Sparse
+    of_logs: list[Sparse]
+    of_tops: list[Sparse]
 
-    def __init__(
-        self, cells: Domain, layers: Sequence[Layer], interfaces: Sequence[Interface],
-        limits: Array | None = None,
-    ) -> None:  # fmt: skip
-        self.cells, self.layers, self.interfaces, self.limits_of_cells = (
-            cells,
-            layers,
-            interfaces,
-            limits,
-        )
-        sizes = [1 + each.basis.shape[1] for each in layers] + [
-            i.basis.shape[1] for i in interfaces
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """For the unknowns a, layer k has in each cell
+
+        log slowness = `fields`[k] a - log(1 + `growths`[k] exp(a)).
+
+    Its thickness, `thicknesses`[k] a, is the time that a vertical ray takes through it, in `usual`
+    seconds, and is softly kept above zero. Picks measure that time, so a change of velocity within
+    a layer moves its base and leaves the picks fitted.
+    """
+
+    columns: Columns
+    fields: Sequence[Sparse]
+    growths: Sequence[Sparse]
+    thicknesses: Sequence[Sparse]
+    usual: Array
+
+    @cached_property
+    def gradients(self) -> Indices:
+        """The unknowns that are logarithms of gradients."""
+        return np.unique(np.concatenate([basis.indices for basis in self.growths]))
+
+    def grounds(self, unknowns: Array) -> Grounds:
+        """For unknowns as (members, unknowns)."""
+        columns, values, grown = self.columns, unknowns.T, _grown(unknowns.T)
+        pairs = zip(self.fields, self.growths, strict=True)
+        logs = np.array([(field @ values - np.log1p(growth @ grown)).T for field, growth in pairs])
+        logs = logs.reshape(-1, len(unknowns), *columns.heights.shape).clip(-30, 9)
+        tops = [np.tile(columns.edges[0], (len(unknowns), 1))]
+        for own, basis, usual in zip(logs, self.thicknesses, self.usual, strict=False):
+            time = usual * _PINCH * np.logaddexp(0, (basis @ values).T / _PINCH)
+            tops.append(columns.descend(np.exp(own), tops[-1], time))
+        return Grounds(logs, np.array(tops)[1:])
+
+    def linearized(self, unknowns: Array) -> Linearized:
+        columns, grown = self.columns, _grown(unknowns)
+        ground, count = self.grounds(unknowns[None]), len(columns.plan)
+        of_logs = [
+            field - _scaled(1 / (1 + growth @ grown), growth @ sparse.diags_array(grown))
+            for field, growth in zip(self.fields, self.growths, strict=True)
         ]
-        ends = np.cumsum([0, *sizes]).tolist()
-        self.parts, self.unknowns = list(map(slice, ends, ends[1:])), Domain(ends[-1])
-        self.grid = grid = cells.grid_for("A layer")
-        centres, height = grid.centres(), grid.spacing[-1]
-        bottoms = centres[:, -1] + height / 2
-        tops = cells.bed.depth_at(centres[:, :-1]) if cells.bed else -np.inf
-        self.heights = np.clip(bottoms - tops, height / 10, height)  # of the solid in each cell
-        self.middles = bottoms - self.heights / 2
-
-    def logs(self, unknowns: Array) -> list[Array]:
-        """The log slowness that each layer would have in every cell, for unknowns in columns."""
-        return [
-            each.logs(unknowns[part]) for each, part in zip(self.layers, self.parts, strict=False)
-        ]
-
-    def depths(self, unknowns: Array) -> list[Array]:
-        """The z of each interface before any pinches out, for unknowns in columns."""
-        return [
-            each.offset[:, None] + each.basis @ (self._scales(unknowns, n) * unknowns[part])
-            for n, (each, part) in enumerate(
-                zip(self.interfaces, self.parts[len(self.layers) :], strict=True)
+        spreading = columns.spread(sparse.eye_array(count, format="csr"))
+        own, tops = np.exp(ground.logs[:, 0]), [columns.edges[0], *ground.tops[:, 0]]
+        slowness, of_cells = own[0], _scaled(own[0], of_logs[0])
+        of_tops = [sparse.csr_array((count, len(unknowns)))]
+        for n, (basis, usual) in enumerate(zip(self.thicknesses, self.usual, strict=True)):
+            top, bottom = tops[n : n + 2]
+            time = _scaled(usual * (1 + np.tanh(basis @ unknowns / (2 * _PINCH))) / 2, basis)
+            time += _scaled(columns.at(own[n], top), of_tops[n])
+            time -= spreading.T @ _scaled(columns.between(top, bottom) * own[n], of_logs[n])
+            of_tops.append(_scaled(1 / columns.at(own[n], bottom), time))
+            share, slopes = columns.shares(bottom)
+            slowness, by_upper, by_lower, by_share = _mixed(slowness, own[n + 1], share)
+            by_depth = by_share * slopes
+            of_cells = (
+                _scaled(by_upper * (share < 1), of_cells)
+                + _scaled(by_depth, spreading) @ of_tops[-1]
             )
-        ]
-
-    def _scales(self, unknowns: Array, number: int) -> Array:
-        interface = self.interfaces[number]
-        stretch = np.exp(
-            np.clip(interface.usual - base_of(unknowns[self.parts[number]], number), -9, 9)
+            of_cells += _scaled(by_lower * own[n + 1] * (share > 0), of_logs[n + 1])
+        finished = columns.finished(slowness)[0]
+        free = (1 - columns.cells.wet) * (finished == columns.cells.flooded(slowness.ravel()))
+        return Linearized(
+            ground, finished, sparse.csr_array(_scaled(free, of_cells)), of_logs, of_tops[1:]
         )
-        return np.where(interface.relief[:, None], stretch, 1.0)
-
-    def depth_slopes(self, unknowns: Array, number: int) -> tuple[Indices, Array]:
-        """The unknowns that one interface depends on, and the derivative of its z by each."""
-        interface, over, own = (
-            self.interfaces[number],
-            self.parts[number],
-            self.parts[len(self.layers) + number],
-        )
-        slopes = interface.basis * self._scales(unknowns[:, None], number).T
-        relief = slopes @ (unknowns[own] * interface.relief)
-        low = _low(number)
-        by_base = np.outer(relief, [low / (low + np.exp(-unknowns[over.start])), -1, -(low**2)])
-        return np.r_[over.start : over.start + 3, own], np.hstack([by_base, slopes])
-
-    def in_cells(self, values: Array) -> Array:
-        """Rows for the columns of cells, as rows for the cells."""
-        return np.tile(values, (self.grid.counts[-1], *[1] * (values.ndim - 1)))
-
-    def widths(self, z: Array) -> Array:
-        """The range of z over which an interface passes through each cell: more if it is steep."""
-        plan = z.reshape(*self.grid.shape[1:], z.shape[1])
-        rises = sum(
-            np.gradient(plan, axis=axis) ** 2
-            for axis in range(plan.ndim - 1)
-            if plan.shape[axis] > 1
-        )
-        return np.sqrt(
-            self.heights[:, None] ** 2 + self.in_cells((rises + 0 * plan).reshape(z.shape))
-        )
-
-    def kept(self, slowness: Array) -> Array:
-        """Models in columns, cut off at the limits."""
-        limits = self.limits_of_cells
-        return slowness if limits is None else np.clip(slowness, *limits[..., None])
-
-    def _paint(self, unknowns: Array) -> tuple[Array, list[Array], list[Array]]:
-        """The slowness, and its derivatives by each layer's log slowness and interface's z."""
-        first, *others = (np.exp(np.minimum(logs, 100)) for logs in self.logs(unknowns))
-        slowness, by_logs = first, [first]
-        by_depths: list[Array] = []
-        for lower, z in zip(others, self.depths(unknowns), strict=True):
-            widths = self.widths(z)
-            share = np.clip(0.5 + (self.middles[:, None] - self.in_cells(z)) / widths, 0, 1)
-            slowness, by_upper, by_lower, by_share = _mixed(slowness, lower, share)
-            by_logs = [*(by_upper * each for each in by_logs), by_lower * lower]
-            by_depths = [by_upper * each for each in by_depths]
-            by_depths.append(-by_share / widths * ((share > 0) & (share < 1)))
-        if self.limits_of_cells is None:
-            return slowness, by_logs, by_depths
-        kept = self.kept(slowness)
-        free = kept == slowness
-        return kept, [each * free for each in by_logs], [each * free for each in by_depths]
-
-    def forward(self, unknowns: Array) -> Array:
-        return self._paint(unknowns[:, None] if unknowns.ndim == 1 else unknowns)[0].reshape(
-            self.cells.size, *unknowns.shape[1:]
-        )
-
-    def backward(self, parameters: Array) -> Array:
-        raise NotImplementedError("Cells do not say where the interfaces are.")
-
-    def _times(self, rows: Sparse, unknowns: Array) -> Array:
-        """`rows` dp / dm, as an array."""
-        _, by_logs, by_depths = self._paint(unknowns[:, None])
-        columns = []
-        for layer, part, slope in zip(self.layers, self.parts, by_logs, strict=False):
-            scaled = sparse.csr_array(rows.multiply(slope.T))
-            scaled.eliminate_zeros()
-            columns.append(layer.slopes(unknowns[part], scaled))
-        found = np.zeros((rows.shape[0], len(unknowns)))
-        found[:, : self.parts[len(self.layers)].start] = np.column_stack(columns)
-        for number, slope in enumerate(by_depths):
-            (which, slopes), cut = self.depth_slopes(unknowns, number), np.flatnonzero(slope)
-            summing = sparse.csr_array(
-                (slope[cut, 0], (cut, cut % len(slopes))), (len(slope), len(slopes))
-            )
-            found[:, which] += (rows @ summing) @ slopes
-        return found
-
-    def derivative(self, unknowns: Array) -> Array:
-        return self._times(sparse.eye_array(self.cells.size, format="csr"), unknowns)
-
-    def chain(self, jacobian: Operator, unknowns: Array) -> Operator:
-        return DenseOperator(self._times(jacobian.to_sparse(), unknowns))
-
-    def longest_share(self, unknowns: Array, step: Array) -> float:
-        both = np.column_stack([unknowns, unknowns + step])
-        moves = [
-            np.abs(step[part][0]) / (2 * _LARGEST_LOG_STEP)
-            for part in self.parts[: len(self.layers)]
-        ]
-        moves += [np.abs(np.diff(logs)).max() / (2 * _LARGEST_LOG_STEP) for logs in self.logs(both)]
-        for interface, z in zip(self.interfaces, self.depths(both), strict=True):
-            moves.append(np.quantile(np.abs(np.diff(z)), 0.9) / (_LARGEST_SHIFT * interface.depth))
-        return float(1 / max(*moves, 1.0))
-
-    def anomaly(self, unknowns: Array, reference: Array) -> Array:
-        plain = unknowns.copy()
-        for part in self.parts[: len(self.layers)]:
-            plain[part][4:] = 0.0  # the cosines
-        return np.log(self.forward(unknowns) / self.forward(plain))

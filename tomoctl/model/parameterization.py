@@ -19,13 +19,11 @@ class Parameterization(ABC):
     """p = forward(m): the parameters p of the `cells`, from the unknowns m.
 
     A subclass gives the three maps, and sets `unknowns` if they do not lie in the cells: the
-    regularizer acts on that domain. `meaning` says what m holds, with {} for the name of p. It
-    is `curved` if unknowns trade against each other along curves, as depth and velocity do.
+    regularizer acts on that domain. `meaning` says what m holds, with {} for the name of p.
     """
 
     linear = True
     logarithmic = False
-    curved = False
     meaning = "{} of each cell"
 
     def __init__(self, cells: Domain) -> None:
@@ -121,7 +119,6 @@ class Flooded(Parameterization):
     def __init__(self, ground: Parameterization) -> None:
         self.ground, self.cells, self.unknowns = ground, ground.cells, ground.unknowns
         self.linear, self.logarithmic = ground.linear, ground.logarithmic
-        self.curved = ground.curved
 
     def forward(self, unknowns: Array) -> Array:
         return self.cells.flooded(self.ground.forward(unknowns))

@@ -127,4 +127,4 @@ class RayPhysics(Physics):
 
 def in_medium(physics: Physics, anisotropy: float) -> Physics:
     """The physics at this anisotropy, if it has rays."""
-    return physics.with_anisotropy(anisotropy) if isinstance(physics, RayPhysics) else physics
+    return physics.with_anisotropy(anisotropy) if hasattr(physics, "with_anisotropy") else physics

@@ -1,11 +1,11 @@
 """Forward problems that are made from a Jacobian or from another physics, and have no name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.operators import Operator
-from tomoctl.core.sparse_operator import scaled_columns
-from tomoctl.physics.base import Linearization, Physics
+from tomoctl.core.sparse_operator import SparseOperator, scaled_columns
+from tomoctl.physics.base import Linearization, Physics, in_medium
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +42,19 @@ class RatioPhysics(Physics):
 
     def coverage(self, jacobian: Operator) -> Array:
         return self.rays.coverage(jacobian) / self.slowness
+
+
+@dataclass(frozen=True, eq=False)
+class Reordered(Physics):
+    """The same `rays` for cells in an `order` that is its own inverse, as a mirror's is."""
+
+    rays: Physics
+    order: Indices
+    linear = False
+
+    def with_anisotropy(self, anisotropy: float) -> "Reordered":
+        return replace(self, rays=in_medium(self.rays, anisotropy))
+
+    def linearize(self, model: Array) -> Linearization:
+        found = self.rays.linearize(model[self.order])
+        return replace(found, jacobian=SparseOperator(found.jacobian.to_sparse()[:, self.order]))

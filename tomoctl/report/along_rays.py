@@ -1,9 +1,12 @@
 """The report on attenuation, and on the change since a baseline."""
 
+import numpy as np
+
 from tomoctl.core.units import shown_time
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
+from tomoctl.report.facts import length_unit
 from tomoctl.report.numbers import UNKNOWN, counted, number, percent
 
 _BY_CHANCE = 5  # percent of the cells that a test at 95% marks where nothing has changed
@@ -84,6 +87,17 @@ def change_summary(result: Result) -> str:
             if share
             else f"{inert(name)}: none that is significant, to ± {bar:.2g}%."
         )
+        if "interface_shift" in result and (chance := metrics["interface_chance"][index]) > 0.5:
+            length, ends = length_unit(result), ("", "_low", "_high")
+            shifts = [result[f"interface_shift{end}"][index] for end in ends]
+            shifts = np.median(np.reshape(shifts, (3, len(shifts[0]), -1)), axis=2).T
+            parts += [
+                f"Interface {n} has moved {'down' if shift > 0 else 'up'} by about "
+                f"{length.of(abs(shift))} (chance {chance:.0%}); where the changed cells lie is as "
+                "uncertain as its depth."
+                for n, (shift, low, high) in enumerate(shifts, 1)
+                if low * high > 0
+            ]
     return sentences(_lead(result, "Change of velocity"), *parts)
 
 

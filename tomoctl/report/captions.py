@@ -14,7 +14,7 @@ _CAPTIONS = {
     "noise-data": "The noise in the first noisy copy of the data.",
     "invert-picks": "Checks of the picks. A wrong unit, position or pick stands out here.",
     "invert-tomogram": "The estimated model.",
-    "invert-readings": "Two readings that the picks cannot tell apart, each with its chance.",
+    "invert-readings": "The estimate, and the second likeliest count of layers with its chance.",
     "invert-depths": "The depth of each surface under the ground, and the width of its band.",
     "invert-rays": "Rays through the estimate.",
     "invert-convergence": "The course of the iteration, from its start at 0.",

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from tomoctl.catalog import PARAMETERIZATIONS
 from tomoctl.io.results import Result
-from tomoctl.model.layers import Layers
 from tomoctl.model.parameterization import Cells
 from tomoctl.report.blocks import Block, bullets, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
@@ -57,7 +56,14 @@ def _objective(result: Result) -> str:
     inversion, name = settings(result, "inversion"), parameter_name(result)
     penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in CONTROLS)
     mapping = PARAMETERIZATIONS[inversion["parameters"]] if "parameters" in inversion else Cells
-    mapping = Layers if result.metrics.get("layers", 1) > 1 else mapping
+    if members := result.metrics.get("members"):
+        return (
+            f"**Ensemble.** Each count of layers is fitted under a prior of its own, and weighed by "
+            f"its marginal likelihood. The estimate and all intervals come from {members} ground "
+            f"models, which are {'fitted anew' if settings(result, 'appraisal').get('method') == 'refit' else 'drawn from the linearized posteriors'}. "
+            "The regularizer and the selector below are those of a smooth model along the final "
+            "rays, which gives the resolution and the scatter."
+        )
     unknown = mapping.meaning.format(name) if "x_edges" in result else f"{name}s"
     if result.metrics["regularizer"] in ALGEBRAIC_KINDS:
         return (
@@ -93,8 +99,6 @@ def _regularizer(result: Result) -> str:
     return sentences(
         f"**Regularizer.** {_named(kind, meanings).format(order=given['order'])}",
         f"They are {terms}." if terms else "",
-        "Each layer and each interface has one of its own; these are the last layer's figures."
-        * (result.metrics.get("layers", 1) > 1),
         _prior(result),
         f"The reference is {reference or number(given['reference']) + ' m/s'}." * (kind != "none"),
     )
@@ -120,7 +124,11 @@ def _bounds(result: Result) -> str:
     if not (bounds := settings(result, "bounds")):
         return ""
     metrics, limits = result.metrics, bounds.get("velocity")
-    cuts = metrics.get("layers", 1) > 1 or metrics["regularizer"] in ALGEBRAIC_KINDS
+    cuts = (
+        "members" in metrics
+        or metrics.get("layers", 1) > 1
+        or metrics["regularizer"] in ALGEBRAIC_KINDS
+    )
     return sentences(
         f"**Bounds.** {'Cutting off' if cuts else 'A logarithmic barrier'} keeps the model within "
         "its bounds" + (f", {number(limits[0])} to {number(limits[1])} m/s." if limits else "."),

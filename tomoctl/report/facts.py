@@ -5,12 +5,15 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from tomoctl.appraisal.coverage import well_covered
+from tomoctl.appraisal.surfaces import under_places
 from tomoctl.catalog import PHYSICS
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.units import UNITS
+from tomoctl.io.grid_exports import Surface
 from tomoctl.io.results import Result, grid_of
 from tomoctl.model.quantity import ATTENUATION, CHANGE, Label, Quantity
 from tomoctl.physics.base import PhysicsKind
@@ -128,3 +131,22 @@ def confines_bodies(result: Result) -> bool:
     given = settings(result, "regularizer")
     kinds = {term["kind"] for term in (given, *given.get("term", []))}
     return bool(kinds & {"compact", "inertia", "taper"})
+
+
+def surfaces(result: Result) -> list[Surface]:
+    """The interfaces, the horizons and the rock of a result, blank where no ray went."""
+    found, grid = [], grid_of(result)
+    names = {
+        "interface": [f"interface {n + 1}" for n in range(len(result.get("interface_z", ())))],
+        "horizon": list(map(str, result.get("horizon_names", ()))),
+        "rock": ["rock"] * bool(np.isfinite(result.get("rock_z", np.nan)).any()),
+    }
+    for kind, index, name in ((k, *each) for k in names for each in enumerate(names[k])):
+        assert grid
+        own = ... if kind == "rock" else index
+        seen = result[f"{kind}_seen"][own] if f"{kind}_seen" in result else np.ones(grid.shape[1:])
+        near = under_places(grid, seen.reshape(1, -1), result["ground_stations"][:, :-1]) > 0
+        z = (np.where(seen, result[f"{kind}_{end}"][own], np.nan) for end in ("z", "low", "high"))
+        depths = [result[f"{kind}_depth{end}"][own] for end in ("", "_low", "_high")]
+        found.append(Surface(name, next(z), next(z), next(z), np.where(near, depths, np.nan), kind))
+    return found

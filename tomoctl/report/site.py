@@ -21,6 +21,7 @@ from tomoctl.report.facts import (
     length_unit,
     look_of,
     quantity_of,
+    surfaces,
 )
 from tomoctl.survey.picks import distinct_points
 
@@ -153,8 +154,8 @@ class Site:
         points += [result[name] for name in ("sources", "receivers") if name in result]
         points += [result["ties"][:, : grid.ndim]] if "ties" in result else []
         low, high = np.vstack(points).min(axis=0), np.vstack(points).max(axis=0)
-        if "interface_high" in result:
-            bands = finite(result["interface_high"][:, self.seen.any(axis=0)])
+        for surface in (each for each in surfaces(result) if each.kind != "horizon"):
+            bands = finite(surface.high[self.seen.any(axis=0)])
             high[-1] = max(high[-1], np.quantile(bands, 0.9)) if len(bands) else high[-1]
         margin = _MARGIN * (high - low)
         return np.clip([low - margin, high + margin], *whole)

@@ -228,7 +228,16 @@ def _truncation(result: Result) -> str:
 
 _SIMULATION = ("forward", "noise")  # which an inversion says more about
 _PARTS = {
-    "invert": [_targets, layers.summary, _fit, _prediction, _model, _slow_bodies, _resolution],
+    "invert": [
+        _targets,
+        layers.rock,
+        layers.summary,
+        _fit,
+        _prediction,
+        _model,
+        _slow_bodies,
+        _resolution,
+    ],
     "attenuation": [along_rays.attenuation_summary],
     "time-lapse": [along_rays.change_summary],
     "pick": [picking.summary],

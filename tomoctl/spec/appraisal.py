@@ -39,6 +39,11 @@ class AppraisalSettings(Section):
         "Compute deviations, resolution, samples and the checkerboard. Default: yes, but on the "
         "Krylov backend with over 5 million ray-cell crossings only the posterior of `covariance`."
     )
+    method: Literal["linearized", "refit"] = key(
+        "How the members of the ensemble are made. `refit` fits each anew with its rays traced, "
+        "on `--jobs` or Dask, and serves to check the default.",
+        "linearized",
+    )
     samples: Annotated[Whole, Field(ge=0, le=1000)] = key("Posterior samples to keep.", 4)
     checker_size: OneOrSeveral[Size] | None = key("Side of a square. Default: from the resolution.")
     checker_change: Annotated[PositiveFraction, Field(lt=1)] | None = key(

@@ -1,4 +1,4 @@
-"""The sections about layers and horizons."""
+"""The sections about layers, rock and horizons."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,12 +8,12 @@ from tomoctl.spec.values import Count, Length, Section, Size, Velocity, key
 
 
 class TieSettings(Section):
-    """The depth of an interface at one place, as a borehole shows it."""
+    """The depth of rock or of an interface at one place, as a borehole shows it."""
 
     x: Length = key("Its position.", ...)
     y: Length | None = key("Its y, in 3-D or beside a line in map coordinates.")
     interface: Annotated[Count, Field(le=5)] | None = key(
-        "From 1 at the top. Default: the deepest."
+        "From 1 at the top. Without one, the tie is a depth to rock."
     )
     depth: Annotated[Length, Field(ge=0)] = key("Below the ground.", ...)
     error: Size | None = key("Its standard deviation. Default: 2% of the depth.")
@@ -34,10 +34,18 @@ class LayersSettings(Section):
 
     @model_validator(mode="after")
     def _has_the_tied_interfaces(self) -> Self:
-        deepest = max((tie.interface or 1 for tie in self.tie), default=0)
+        deepest = max((tie.interface or 0 for tie in self.tie), default=0)
         if isinstance(self.count, int) and deepest >= self.count:
             raise ValueError(f"a tie needs interface {deepest}, so count must be above {deepest}")
         return self
+
+
+class RockSettings(Section):
+    """What counts as rock, for its depth."""
+
+    velocity: Velocity | None = key(
+        "Rock begins where the ground first reaches it. Default: from the picks and any ties."
+    )
 
 
 class HorizonSettings(Section):

@@ -17,7 +17,7 @@ from tomoctl.spec.appraisal import (
     SvdSettings,
 )
 from tomoctl.spec.figures import FigureSettings
-from tomoctl.spec.layers import HorizonSettings, LayersSettings
+from tomoctl.spec.layers import HorizonSettings, LayersSettings, RockSettings
 from tomoctl.spec.model import GridSettings, ModelSettings, TopographySettings, WaterSettings
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.spec.study import StudySettings
@@ -56,6 +56,7 @@ class Settings(Section):
     simulation: survey.SimulationSettings = _section(survey.SimulationSettings)
     noise: survey.NoiseSettings | None = None
     layers: LayersSettings = _section(LayersSettings)
+    rock: RockSettings = _section(RockSettings)
     horizon: tuple[HorizonSettings, ...] = key("Named surfaces of one velocity.", ())
     regularizer: method.RegularizerSettings = _section(method.RegularizerSettings)
     selector: method.SelectorSettings = _section(method.SelectorSettings)
@@ -123,6 +124,14 @@ class Settings(Section):
         stations = self.geometry and self.geometry.kind == "stations"
         origin = "stations" if stations else "measured" if self.measured else "simulated"
         return (self.physics.kind, "") if self.physics.kind else DEFAULT_PHYSICS[origin]
+
+    @property
+    def has_ensemble(self) -> bool:
+        """Whether it asks for one, or leaves room for one by naming no smooth method."""
+        own, layers = self.regularizer, self.layers
+        named = own.kind or own.model_fields_set & {"lambda_", "reference"}
+        refits = self.appraisal.method == "refit" and PHYSICS[self.physics_kind[0]].layered
+        return bool(layers.tie or refits or (layers.count != 1 if layers.count else not named))
 
     @property
     def has_noise(self) -> bool:

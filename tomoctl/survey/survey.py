@@ -9,6 +9,7 @@ import numpy as np
 from tomoctl.core.arrays import Array, Sparse
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
+from tomoctl.model.ground import Ground
 from tomoctl.survey.picks import Picks
 
 _SHALLOW = 0.02  # of the longest offset: a straight ray then dips by about a degree
@@ -67,6 +68,36 @@ class Survey:
         """The depths of both ends of each datum, as (data, 2), under the bed if there is one."""
         bed, ends = self.domain.bed, self.placed[1:]
         return np.column_stack([e[:, -1] - (bed.depth_at(e[:, :-1]) if bed else 0.0) for e in ends])
+
+    @cached_property
+    def is_reversed(self) -> bool:
+        """Whether the later picks lie to the left. Any rule will do that a mirror turns round."""
+        grid, sources, receivers = self.placed
+        middles = sources[:, 0] + receivers[:, 0] - grid.lower[0] - grid.upper[0]
+        return bool(self.picks and middles @ self.picks.times < 0)
+
+    def in_own_frame(self, points: Array) -> Array:
+        """Points in a frame that depends neither on the origin nor on which way x runs."""
+        grid = self.placed[0]
+        moved = points - np.add(grid.lower, grid.upper) / 2
+        moved[..., 0] *= -1 if self.is_reversed else 1
+        return moved.round(6 - int(np.log10(grid.extent.max()))) + 0.0
+
+    def reframed(self) -> "Survey":
+        """Its grid, its ground and its sensors `in_own_frame`."""
+        (grid, *ends), ground = self.placed, self.domain.ground
+        lower, upper = np.sort(
+            self.in_own_frame(np.array([grid.lower, grid.upper])), axis=0
+        ).tolist()
+        ground = ground and Ground(np.unique(self.in_own_frame(ground.points), axis=0))
+        domain = Domain(grid.size, Grid(tuple(lower), tuple(upper), grid.counts), ground)
+        return Survey(self.count, domain, None, *map(self.in_own_frame, ends))
+
+    @property
+    def is_upright(self) -> bool:
+        """Whether its grid has depth, and no outline."""
+        grid = self.domain.grid
+        return bool(grid and grid.counts[-1] > 1 and not self.domain.outline)
 
     @property
     def is_shallow(self) -> bool:

@@ -153,23 +153,26 @@ def method_faults(settings: Settings, survey: Survey) -> Iterator[str]:
 
 
 def _layer_faults(settings: Settings, physics: PhysicsKind, survey: Survey) -> Iterator[str]:
-    grid, regularizer = survey.domain.grid, settings.regularizer
-    upright = physics.rays and grid and grid.counts[-1] > 1 and not survey.domain.outline
-    if settings.horizon and not upright:
-        yield "[[horizon]] needs velocities on a grid that has depth, and no outline."
+    regularizer, upright = settings.regularizer, physics.rays and survey.is_upright
+    for name, given in (("[[horizon]]", settings.horizon), ("[rock]", settings.rock.velocity)):
+        if given and not upright:
+            yield f"{name} needs velocities on a grid that has depth, and no outline."
     if len({horizon.name for horizon in settings.horizon}) < len(settings.horizon):
         yield "[[horizon]]: two have the same name."
-    if settings.layers.count == 1:
+    if not settings.has_ensemble:
         return
+    what, remedy = "[layers]", "set layers.count = 1 and give no ties"
+    if settings.layers.count == 1 and not settings.layers.tie:
+        what, remedy = 'appraisal.method = "refit"', "leave that out"
     if not physics.layered:
-        yield '[layers] needs head waves; use physics.kind = "bent", or layers.count = 1.'
+        yield f'{what} needs head waves; use physics.kind = "bent", or {remedy}.'
     if not upright:
-        yield "[layers] needs a grid that has depth, and no outline; set layers.count = 1."
+        yield f"{what} needs a grid that has depth, and no outline; {remedy}."
     plain = regularizer.kind == "covariance" and regularizer.reference == "start"
     if not plain or regularizer.fixed is not None or settings.inversion.parameters != "log":
         yield (
-            "[layers] has a covariance of its own in each layer. Remove regularizer.kind, lambda "
-            "and reference and inversion.parameters, or set layers.count = 1."
+            f"{what} has a covariance of its own in each layer. Remove regularizer.kind, lambda "
+            f"and reference and inversion.parameters, or {remedy}."
         )
 
 

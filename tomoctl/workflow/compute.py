@@ -22,9 +22,9 @@ from tomoctl.workflow.compatibility import check_stage
 from tomoctl.workflow.fingerprint import sections_behind
 from tomoctl.workflow.inputs.amplitude_input import has_amplitudes
 from tomoctl.workflow.inputs.repeat_input import read_repeats
-from tomoctl.workflow.layered import Fit, Readings, readings
+from tomoctl.workflow.interpreting import Answer, answer
 from tomoctl.workflow.revision import revised
-from tomoctl.workflow.setup import Setup, set_up
+from tomoctl.workflow.setup import Revision, Setup, set_up
 from tomoctl.workflow.stages import (
     attenuation,
     check,
@@ -56,58 +56,65 @@ class _Steps:
         self.targets = cache(lambda: targets.find_targets(setup, predicted))
         self.method = cache(lambda: inversion.choose_method(setup))
         self.posed = cache(lambda: inversion.pose(setup, self.method(), self.data()))
-        self.estimate = cache(lambda: inversion.invert(setup, self.posed(), services))
+        self.plain = cache(lambda: inversion.invert(setup, self.posed(), services))
+        self.answer = cache(
+            lambda: answer(setup, self.method(), self.posed(), self.data(), self.plain, services)
+        )
+        self.estimate = lambda: self.answer().estimate
+
+    def revision(self) -> Revision | None:
+        """A start that the spec gives is judged by the smooth estimate that it leads to."""
+        if self.method().start and (called_for := revised(self.setup, self.plain())):
+            return called_for
+        return revised(self.answer().setup, self.estimate())
 
 
 def stages_of(setup: Setup, services: Services) -> Stages:
     """Each stage, which gives its findings and the set-up that they belong to.
 
-    Those that invert use the best reading, once the smooth estimate calls for no more revisions.
+    Those that invert use the answer whose estimate calls for no more revisions.
     """
     first = _Steps(setup, services)
 
     @cache
-    def found() -> Readings:
+    def found() -> Answer:
         steps = first
-        while setup.profile and (revision := revised(steps.setup, steps.estimate())):
+        while setup.profile and (revision := steps.revision()):
             steps = _Steps(set_up(setup.given, setup.files, revision), services)
-        smooth = Fit(steps.setup, steps.method(), steps.posed(), steps.data(), steps.estimate())
-        return readings(smooth, services)
+        return steps.answer()
 
     def before(run: Callable[[], Findings]) -> Callable[[], tuple[Setup, Findings]]:
         return lambda: (setup, run())
 
-    def after(run: Callable[[Fit], Findings]) -> Callable[[], tuple[Setup, Findings]]:
-        return lambda: (found().best.setup, run(found().best))
+    def after(run: Callable[[Answer], Findings]) -> Callable[[], tuple[Setup, Findings]]:
+        return lambda: (found().setup, run(found()))
 
-    def truncation(fit: Fit) -> Findings:
-        return svd_criteria.run(fit.setup, fit.posed.problem, fit.data, lambda: fit.estimate)
-
-    def unlayered() -> tuple[Setup, Findings]:
+    def truncation() -> tuple[Setup, Findings]:
         if setup.profile:
-            return found().smooth.setup, truncation(found().smooth)
+            f = found()
+            return f.setup, svd_criteria.run(f.setup, f.posed.problem, f.data, lambda: f.estimate)
         return setup, svd_criteria.run(setup, first.posed().problem, first.data(), first.estimate)
 
     def losses() -> tuple[Setup, Findings]:
         attenuation.usable_amplitudes(setup, Notes())  # to refuse bad ones before inverting
-        return found().best.setup, attenuation.run(found().best, found().smooth.setup)
+        return found().setup, attenuation.run(found())
 
     def changes() -> tuple[Setup, Findings]:
         read_repeats(setup, Notes())  # likewise
-        return found().best.setup, time_lapse.run(found(), services)
+        return found().setup, time_lapse.run(found(), services)
 
     return {
         "check": before(lambda: check.run(setup, first.method(), first.posed)),
         "forward": before(lambda: forward.run(setup, first.exact(), first.targets)),
         "noise": before(lambda: noise.run(setup, first.data(), first.estimate)),
-        "invert": after(lambda _: invert.run(found(), first.targets())),
+        "invert": after(lambda f: invert.run(f, first.targets(), services)),
         "select-lambda": after(
             lambda f: select_lambda.run(f.setup, f.method, f.posed, f.estimate, services)
         ),
         "stability": after(
             lambda f: stability.run(f.setup, f.method, f.posed, f.data, f.estimate, services)
         ),
-        "svd-criteria": unlayered,
+        "svd-criteria": truncation,
         "attenuation": losses,
         "time-lapse": changes,
     }

@@ -6,9 +6,10 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.io import exports, grid_exports
-from tomoctl.io.grid_exports import Surface, Variable
+from tomoctl.io.grid_exports import Variable
 from tomoctl.io.results import Result, grid_of
 from tomoctl.physics.base import in_medium
+from tomoctl.report import facts
 from tomoctl.report.facts import ALONG_RAYS, is_elevation, physics_of, quantity_of, repeats_of
 from tomoctl.report.site import Site
 from tomoctl.survey.picks import Profile
@@ -43,7 +44,9 @@ def _export_velocity(outputs: Outputs, with_matrix: bool) -> list[Path]:
     files = _result_files(result)
     if with_matrix or _MATRIX in outputs.folder.files("export", result.fingerprint):
         settings, grid = outputs.case.settings, grid_of(result)
-        if grid and ("lines" in result or "interface_z" in result):  # it was widened or split
+        if grid and (
+            "lines" in result or "rock_z" in result or "interface_z" in result
+        ):  # it was widened or split
             settings = settings.model_copy(update={"grid": grid_settings(grid)})
         picked = outputs.load("pick") if settings.records else None
         inputs = with_picks(outputs.files, picked) if picked else outputs.files
@@ -87,18 +90,6 @@ def _result_files(result: Result) -> dict[str, bytes]:
     return files
 
 
-def _surfaces(result: Result) -> list[Surface]:
-    names = {
-        "interface": [f"interface {n}" for n in range(1, 1 + len(result.get("interface_z", ())))]
-    }
-    names["horizon"] = list(map(str, result.get("horizon_names", ())))
-    return [
-        Surface(name, *(result[f"{kind}_{end}"][index] for end in ("z", "low", "high")))
-        for kind in names
-        for index, name in enumerate(names[kind])
-    ]
-
-
 def _for_maps(site: Site, fields: dict[str, Array], stem: str) -> dict[str, bytes]:
     """A Surfer grid is a plane: the section, or of a volume the level that its tomogram shows."""
     result, grid, quantity = site.result, site.grid, quantity_of(site.result)
@@ -121,15 +112,17 @@ def _for_maps(site: Site, fields: dict[str, Array], stem: str) -> dict[str, byte
     if min(plane.shape) > 1:
         rows = (y, plane) if grid.ndim == 3 else (0.0 - y[::-1], plane[::-1])
         files[f"{stem}.grd"] = grid_exports.surfer_grid(x, *rows)
-    if surfaces := _surfaces(result):
+    if surfaces := facts.surfaces(result):
         ground = site.top if site.ground or site.bed else None
         files["interfaces.csv"] = grid_exports.surfaces_csv(
             grid, surfaces, site.top, site.elevation, profile
         )
         files["interfaces.dxf"] = grid_exports.surfaces_dxf(grid, surfaces, ground, profile)
     if grid.ndim == 3 and min(plane.shape) > 1:
-        for number, z in enumerate(result.get("interface_z", ()), 1):
-            files[f"interface-{number}.grd"] = grid_exports.surfer_grid(x, y, 0.0 - z)
+        for each in (surface for surface in surfaces if surface.kind != "horizon"):
+            files[f"{each.name.replace(' ', '-')}.grd"] = grid_exports.surfer_grid(
+                x, y, 0.0 - each.z
+            )
     return files
 
 

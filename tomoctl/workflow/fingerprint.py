@@ -32,7 +32,7 @@ def sections_behind(stage: str, settings: Settings) -> set[str]:
         return _SURVEY | {"noise"}
     draws = stage in ("stability", "select-lambda") or settings.selector.kind == "stability"
     studies = {
-        "appraisal": stage == "invert",
+        "appraisal": stage == "invert" or settings.appraisal.method == "refit",
         "horizon": stage == "invert",
         "svd": stage == "svd-criteria",
         "stability": draws or stage in ("attenuation", "time-lapse"),

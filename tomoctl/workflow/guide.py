@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Indices, Mask
+from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.errors import ComputationError, InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.inverse.statics import shift_matrix
 from tomoctl.records.geometry import Geometry, table_text
+from tomoctl.records.picking.sampling import FEWEST, sample
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.picks import distinct_points
 from tomoctl.workflow import inversion, simulation
@@ -19,9 +20,7 @@ from tomoctl.workflow.inputs.data_input import PickedFile
 from tomoctl.workflow.planning import plan_physics
 from tomoctl.workflow.setup import set_up
 
-_MOST_PICKS, _FEWEST = 500, 12  # more would not change so smooth a model; fewer make none
 _QUICK = {"source_shifts": True, "angle_shifts": False, "iterations": 5, "tolerance": 0.05}
-_IGNORED = 3.0  # times the longest time: the error of a row that only keeps its sensors on the grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +33,6 @@ class Guide:
     notes: Notes
     services: Services
 
-    def _rows(self, trusted: Mask, usable: Mask, sensors: list[Indices]) -> Indices:
-        """A sample of the trusted picks, and one more for each sensor that it would leave out."""
-        rows = np.random.default_rng(0).permutation(np.flatnonzero(trusted & usable))[:_MOST_PICKS]
-        spare = np.flatnonzero(usable)[
-            np.lexsort((self.geometry.distances[usable], ~trusted[usable]))
-        ]
-        for numbers in sensors:
-            others = spare[~np.isin(numbers[spare], numbers[rows])]
-            rows = np.append(rows, others[np.unique(numbers[others], return_index=True)[1]])
-        return np.sort(rows)
-
     def _modelled(self, times: Array, errors: Array, trusted: Mask, usable: Mask) -> Array:
         geometry, records = self.geometry, self.settings.records
         assert records
@@ -52,19 +40,8 @@ class Guide:
             distinct_points(np.nan_to_num(ends))[1]
             for ends in (geometry.sources, geometry.receivers)
         ]
-        rows, longest = self._rows(trusted, usable, sensors), times[trusted & usable].max()
-        order = np.flatnonzero(trusted & usable)[np.argsort(geometry.distances[trusted & usable])]
-        bins = np.array_split(order, int(np.sqrt(len(order))))
-        distances, medians = (
-            [np.median(each[b]) for b in bins] for each in (geometry.distances, times)
-        )
-        usual = geometry.distances * np.interp(
-            geometry.distances, distances, np.divide(medians, distances)
-        )
-        columns = geometry.columns | {
-            "t (s)": np.where(trusted, times, usual),
-            "error (s)": np.where(trusted, errors, _IGNORED * longest),
-        }
+        rows, given, doubts = sample(geometry.distances, times, errors, trusted, usable, sensors)
+        columns = geometry.columns | {"t (s)": given, "error (s)": doubts}
         file = PickedFile(
             "the picks",
             table_text({name: each[rows] for name, each in columns.items()}),
@@ -108,7 +85,7 @@ class Guide:
         """Each trace's time in a smooth model of the `trusted` ones, or None if there is none."""
         usable = ~np.isnan(times) & (self.geometry.distances > 1e-6)
         trusted = trusted & (times > 0)
-        if np.sum(trusted & usable) < _FEWEST:
+        if np.sum(trusted & usable) < FEWEST:
             return None
         try:
             return self._modelled(times, errors, trusted, usable)

@@ -12,6 +12,7 @@ from tomoctl.catalog import PARAMETERIZATIONS
 from tomoctl.core.arrays import Array
 from tomoctl.core.services import Services
 from tomoctl.core.units import shown_time, shown_velocity
+from tomoctl.defaults.regularizer import Context, build_regularizer
 from tomoctl.defaults.starting_model import Start, homogeneous_level, profile_start
 from tomoctl.defaults.zero_time import measured_delay, skin_delay
 from tomoctl.inverse import gauss_newton
@@ -22,13 +23,12 @@ from tomoctl.inverse.selection.selectors import LambdaRule
 from tomoctl.inverse.selection.side_information import SideInformation
 from tomoctl.inverse.solvers.backends import Backend
 from tomoctl.inverse.solvers.barrier import Bounds
-from tomoctl.inverse.statics import KINDS, Statics, statics_for
+from tomoctl.inverse.statics import KINDS, Statics, neighbouring_picks, statics_for
 from tomoctl.model.parameterization import Cells, Flooded, Parameterization, Tangent
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.physics.base import in_medium
 from tomoctl.workflow.inputs.bounds_input import build_bounds, cell_limits
 from tomoctl.workflow.inputs.model_input import model_file, model_parameters
-from tomoctl.workflow.inputs.regularizer_input import Context, build_regularizer
 from tomoctl.workflow.planning import plan_inversion
 from tomoctl.workflow.profiling import first_anisotropy, first_delay, profile_of
 from tomoctl.workflow.setup import Setup
@@ -137,8 +137,8 @@ def _linear_start(setup: Setup, method: Method, observed: Array, weights: Array)
     return Start(np.full(cells.size, level))
 
 
-def pose(setup: Setup, method: Method, data: Data) -> Posed:
-    """Fit the delay and the start to the data, and build the problem around them."""
+def pose(setup: Setup, method: Method, data: Data, start: Start | None = None) -> Posed:
+    """Fit the delay and, unless it is given, the start to the data, and build the problem around them."""
     settings, survey, quantity = setup.settings, setup.survey, setup.quantity
     given = setup.settings.inversion
     forward, mapping, delay = method.forward, method.forward.parameterization, 0.0
@@ -146,9 +146,9 @@ def pose(setup: Setup, method: Method, data: Data) -> Posed:
         delay = first_delay(settings, survey.placed[1:], data.observed, survey.domain, survey.picks)
     observed = np.nan_to_num(data.observed - delay)
     if setup.kind.linear:
-        start = method.start or _linear_start(setup, method, observed, data.level.weights)
+        start = start or method.start or _linear_start(setup, method, observed, data.level.weights)
     else:
-        start = _nonlinear_start(setup, method, data.observed)
+        start = start or _nonlinear_start(setup, method, data.observed)
     if survey.picks:
         data = data._replace(level=data.level.above(start.cell_error))
     first = reference = mapping.backward(start.parameters)
@@ -176,6 +176,7 @@ def pose(setup: Setup, method: Method, data: Data) -> Posed:
         statics=method.statics,
         bounds=method.bounds,
         robust=given.misfit == "robust",
+        neighbours=neighbouring_picks(*survey.placed[1:]) if settings.has_ensemble else None,
         iterations=given.iterations,
         tolerance=given.tolerance,
     )
@@ -187,7 +188,7 @@ def pose(setup: Setup, method: Method, data: Data) -> Posed:
     regularizer, selector = settings.regularizer, settings.selector
     fixed = min(survey.count, len(first)) if regularizer.kind == "none" else regularizer.fixed
     rule = LambdaRule(selector.kind or "gcv", fixed, selector.range, selector.count)
-    side = side_information(setup, method, data, problem)
+    side = _side_information(setup, method, data, problem)
     return Posed(problem, build_regularizer(regularizer, context), rule, side, start)
 
 
@@ -202,8 +203,8 @@ def disturbances(setup: Setup, method: Method, data: Data, level: Callable[[], f
     return np.column_stack([offset + noise.draw(index) for index in range(count)])
 
 
-def side_information(
-    setup: Setup, method: Method, data: Data, problem: Problem, prior_variance: float | None = None
+def _side_information(
+    setup: Setup, method: Method, data: Data, problem: Problem
 ) -> SideInformation:
     settings, truth, mapping = setup.settings, setup.truth, method.forward.parameterization
     tolerance = cache(partial(Tolerance, settings.stability, mapping.cells, setup.quantity))
@@ -218,7 +219,7 @@ def side_information(
         disturbances=partial(disturbances, setup, method, data) if settings.has_noise else None,
         instability=lambda models: tolerance().worst(mapping.forward(models)),
         model_error=(lambda m: truth.rms_errors(mapping.forward(m), of_image)) if truth else None,
-        prior_variance=prior_variance or (deviation and (deviation * problem.scale) ** 2),
+        prior_variance=deviation and (deviation * problem.scale) ** 2,
         scaled=settings.selector.scaled,
         folds=settings.selector.folds,
     )

@@ -27,11 +27,13 @@ def first_delay(
     delay, count = measured_delay(picks) if picks else (0.0, 0)
     if count:
         return delay
-    return fit_delay(arrivals(*ends, times, frame_of(domain, *ends, first_anisotropy(settings)))[0])
+    frame = frame_of(domain, *ends, first_anisotropy(settings))
+    return fit_delay(arrivals(*ends, times, frame, None, settings.has_ensemble)[0])
 
 
 def profile_of(
     settings: Settings, ends: tuple[Array, Array], times: Array, domain: Domain, picks: Picks | None
 ) -> VelocityProfile:
     delay = first_delay(settings, ends, times, domain, picks)
-    return fit_profile(*ends, times - delay, domain, first_anisotropy(settings), is_map(settings))
+    anisotropy, ranked = first_anisotropy(settings), settings.has_ensemble
+    return fit_profile(*ends, times - delay, domain, anisotropy, is_map(settings), ranked)

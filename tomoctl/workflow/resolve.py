@@ -87,12 +87,10 @@ def with_layers(
     given: Settings, settings: Settings, physics: PhysicsKind, survey: Survey, notes: Notes
 ) -> Settings:
     """Layers are tried unless the spec, as it was `given`, asks for a certain smooth model."""
-    own, grid = given.regularizer, survey.domain.grid
     if settings.layers.count is None:
-        named = own.kind or own.model_fields_set & {"lambda_", "reference"}
         suits = (settings.regularizer.kind, settings.inversion.parameters) == ("covariance", "log")
-        free = survey.picks and physics.layered and suits and not (named or survey.domain.outline)
-        auto = bool(settings.layers.tie or (free and grid and grid.counts[-1] > 1))
+        free = survey.picks and physics.layered and suits and survey.is_upright
+        auto = bool(settings.layers.tie or (free and given.has_ensemble))
         if (
             auto
             and not settings.layers.tie
@@ -101,7 +99,7 @@ def with_layers(
             auto = False
             notes.choose("layers.count", 1, "trying layers would take long on so large a survey")
         settings = settings.with_values("layers", {"count": "auto" if auto else 1})
-    if settings.layers.count == 1:
+    if not settings.has_ensemble:
         return settings
     return settings.with_values(
         "layers", {"refine": settings.layers.refine or (1 if given.grid.cell else 2)}

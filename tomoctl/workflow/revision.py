@@ -3,12 +3,10 @@
 import numpy as np
 
 from tomoctl.appraisal.estimate import Estimate
-from tomoctl.appraisal.extent import pressed_sides
+from tomoctl.appraisal.extent import room_wanted
 from tomoctl.appraisal.start import misled_by_start
 from tomoctl.workflow.setup import Revision, Setup
 
-_PRESSED = 0.01  # of the rays' length, in the outermost cells: more than a few that graze them
-_GROWTH = 0.4  # of the grid's extent, or of its depth if that is less, added to a side at a time
 _MOST_REVISIONS = 3  # each costs an inversion; three more than double a side
 
 
@@ -20,8 +18,6 @@ def revised(setup: Setup, estimate: Estimate) -> Revision | None:
     insists = "reference" in given.regularizer.model_fields_set
     if not insists and misled_by_start(estimate):
         return last._replace(rounds=last.rounds + 1, without_start=True)
-    grid = survey.placed[0]
-    free = [not (getattr(given.grid, axis) or setup.stored) for axis in grid.axes]
-    steps = _GROWTH * np.minimum(grid.extent, grid.extent[-1] if grid.counts[-1] > 1 else np.inf)
-    room = steps * free * (pressed_sides(estimate, survey) > _PRESSED)
+    free = [not (getattr(given.grid, axis) or setup.stored) for axis in survey.placed[0].axes]
+    room = room_wanted(estimate, survey) * free
     return last._replace(rounds=last.rounds + 1, room=last.room + room) if np.any(room) else None

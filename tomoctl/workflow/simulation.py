@@ -14,7 +14,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.sharing import shared
 from tomoctl.core.text import name_numbers
 from tomoctl.inverse.noise_level import NoiseLevel, data_weights, noise_level
-from tomoctl.inverse.statics import KINDS, shift_matrix, shifted
+from tomoctl.inverse.statics import KINDS, along_gathers, shift_matrix, shifted
 from tomoctl.physics.base import Physics, in_medium
 from tomoctl.spec.model import ModelSettings
 from tomoctl.survey.noise import Noise, noise_for
@@ -110,6 +110,9 @@ def _with_stored_statics(setup: Setup, data: Array) -> Array:
     for kind in kinds:
         matrix = shift_matrix(kind, result[f"shifted_{kind}s"], *setup.survey.placed[1:])
         total += matrix @ result[f"{kind}_shifts"]
+    if "gather_shifts" in result:
+        stored = result["sources"], result["receivers"], result["gather_shifts"]
+        total += along_gathers(*stored, *setup.survey.placed[1:])
     return shifted(data, total)
 
 

@@ -40,16 +40,6 @@ class Regularizer(ABC):
         """The prior variance of each group of statics, if this regularizer fits them."""
         return ()
 
-    @property
-    def unfinished(self) -> bool:
-        """Whether it still holds back a part of its own fit, so that the iteration must go on."""
-        return False
-
-    @property
-    def surprise(self) -> float:
-        """What the prior that was fitted costs in -2 log likelihood, where that is counted."""
-        return 0.0
-
     @abstractmethod
     def family(self, system: System, backend: Backend) -> Family: ...
 

@@ -9,7 +9,7 @@ from tomoctl.appraisal.coverage import TINY
 from tomoctl.core.arrays import Array, spread
 from tomoctl.core.text import printable
 from tomoctl.io.results import Result, strict
-from tomoctl.report.facts import drawn, has_drawn, quantity_of, repeats_of
+from tomoctl.report.facts import drawn, has_drawn, quantity_of, repeats_of, surfaces
 from tomoctl.report.html.packing import packed
 from tomoctl.report.plots.scales import PERCENT, Scale, coverage_scale, size_scale, tomogram_scale
 from tomoctl.report.site import Site
@@ -56,7 +56,7 @@ def _fields(site: Site) -> tuple[dict[str, Scale], dict[str, tuple[str, Array]]]
     if truths:
         fields["True model"] = ("model", truths[0])
     if "rival_velocity" in result:
-        fields["Other reading"] = ("model", result["rival_velocity"])
+        fields["Second likeliest"] = ("model", result["rival_velocity"])
     samples = drawn(result, "{}_samples")[:_MOST_SAMPLES] if has_drawn(result, "{}_samples") else ()
     return scales, fields | {f"Sample {n}": ("model", each) for n, each in enumerate(samples, 1)}
 
@@ -71,17 +71,16 @@ def _points(site: Site, points: Array) -> list[list[float]]:
 
 def _surfaces(site: Site, columns: tuple[slice, ...]) -> list[dict[str, Any]]:
     """Each with its z in each column, and the two ends of any band."""
-    result, vertical = site.result, site.grid.ndim - 1
+    vertical = site.grid.ndim - 1
 
     def heights(z: Array) -> dict[str, Any]:
         return packed(site.shown(vertical, z[columns]), 4)
 
-    found = []
-    for kind in ("interface", "horizon"):
-        for index in range(len(result.get(f"{kind}_z", ()))):
-            name = result["horizon_names"][index] if kind == "horizon" else f"Interface {index + 1}"
-            ends = {end: heights(result[f"{kind}_{end}"][index]) for end in ("z", "low", "high")}
-            found.append({"kind": kind, "name": printable(name), **ends})
+    found = [
+        {"kind": each.kind, "name": printable(each.name)}
+        | {end: heights(getattr(each, end)) for end in ("z", "low", "high")}
+        for each in surfaces(site.result)
+    ]
     for kind, surface in (("ground", site.ground), ("bed", site.bed)):
         found += (
             [{"kind": kind, "name": kind, "z": heights(site.heights(surface))}] if surface else []

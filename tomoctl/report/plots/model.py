@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array, typical
-from tomoctl.report.facts import drawn, has_drawn, image_unit, quantity_of
+from tomoctl.report.facts import drawn, has_drawn, image_unit, quantity_of, surfaces
 from tomoctl.report.labels import control_name, data_unit, drawn_name, noise_origin
 from tomoctl.report.numbers import Unit, capital, number
 from tomoctl.report.plots.axes import span
@@ -84,7 +84,8 @@ def readings(site: Site) -> Sheet | None:
         chance = result.metrics["layer_chances"][str(count)]
         return f"{'Smooth' if count == 1 else f'{count} layers'}: {chance:.0%}"
 
-    best = replace(_tomogram(site), title=title(result.metrics["layers"]))
+    whole = "rock_z" in result  # else it is of release 2, whose estimate was one count's alone
+    best = replace(_tomogram(site), title="Estimate" if whole else title(result.metrics["layers"]))
     lines = result.get("rival_interface_z", np.zeros((0, *site.top.shape)))
     count = int(result["rival_layers"])
     return draw_maps(
@@ -102,7 +103,7 @@ def readings(site: Site) -> Sheet | None:
 
 
 def depths(site: Site) -> Sheet | None:
-    """Of a volume: maps of the depth of each interface and horizon, and of its band's width."""
+    """Of a volume: maps of the depth of rock and of each other surface, and of its band's width."""
     result = site.result
     if "ground_stations" not in result or site.grid.ndim == 2:
         return None
@@ -113,21 +114,15 @@ def depths(site: Site) -> Sheet | None:
         np.broadcast_to(site.seen.any(axis=0), top.shape),
     )
     maps = []
-    for kind in ("interface", "horizon"):
-        for index, z in enumerate(result.get(f"{kind}_z", ())):
-            name = (
-                str(result["horizon_names"][index])
-                if kind == "horizon"
-                else f"Interface {index + 1}"
-            )
-            band = (result[f"{kind}_high"] - result[f"{kind}_low"])[index] + 0 * top
-            for title, label, values in (
-                (name, "Depth", z - top),
-                (f"{name}: 95% band", "Width", band),
-            ):
-                if np.isfinite(values).any():
-                    scale = plain_scale(label, values[plan.seen], site.length)
-                    maps.append(Map(plan, title, values, replace(scale, palette="cividis_r"), True))
+    for surface in surfaces(result):
+        name = surface.name if surface.kind == "horizon" else surface.name.capitalize()
+        for title, label, values in (
+            (name, "Depth", surface.z - top),
+            (f"{name}: 95% band", "Width", surface.high - surface.low + 0 * top),
+        ):
+            if np.isfinite(values[plan.seen]).any():
+                scale = plain_scale(label, values[plan.seen], site.length)
+                maps.append(Map(plan, title, values, replace(scale, palette="cividis_r"), True))
     return draw_maps(maps, columns=2) if maps else None
 
 

@@ -1,13 +1,19 @@
-"""Interfaces and horizons with their bands, and ties, over a section."""
+"""Rock, interfaces and horizons with their bands, and ties, over a section."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import Normal, Stroke
 
 from tomoctl.core.arrays import Array, Mask
+from tomoctl.report.facts import surfaces
 from tomoctl.report.plots.sheet import ORANGE, RED, Sheet
 from tomoctl.report.site import Cut, Site
 
+_COLOURS = {
+    "interface": ("dimgrey", "Grey"),
+    "horizon": (ORANGE, "Orange"),
+    "rock": ("black", "Black"),
+}
 _CROWDED = 1.6  # cells to each side of an interface, in which contours would only repeat it
 
 
@@ -43,14 +49,16 @@ def draw_surfaces(sheet: Sheet, panel: Axes, site: Site, cut: Cut) -> None:
     result = site.result
     if not site.is_vertical(cut.up):
         return
-    for kind, colour, words in (("interface", "black", "Black"), ("horizon", ORANGE, "Orange")):
-        if f"{kind}_z" not in result:
+    found = surfaces(result)
+    for kind, (colour, word) in _COLOURS.items():
+        if not (own := [surface for surface in found if surface.kind == kind]):
             continue
-        bands = np.concatenate([result[f"{kind}_low"], result[f"{kind}_high"]])
-        draw_lines(panel, site, cut, bands, colour, dashed=True)
-        draw_lines(panel, site, cut, result[f"{kind}_z"], colour)
-        names = ", ".join(result["horizon_names"]) if kind == "horizon" else "interfaces"
-        sheet.note(f"{words}: {names}{'; dashed: 95% bands' * bool(np.isfinite(bands).any())}.")
+        bands = np.array([end for surface in own for end in (surface.low, surface.high)])
+        banded = np.isfinite(bands).any() and not (kind == "interface" and found[-1].kind == "rock")
+        draw_lines(panel, site, cut, bands[: len(bands) * banded], colour, dashed=True)
+        draw_lines(panel, site, cut, np.array([surface.z for surface in own]), colour)
+        names = "interfaces" if kind == "interface" else ", ".join(each.name for each in own)
+        sheet.note(f"{word}: {names}{'; dashed: 95% bands' * bool(banded)}.")
     if "ties" in result:
         ties = site.projected(cut, result["ties"])
         panel.plot(*ties, "D", c=RED, ms=4.5, mec="white", mew=0.6, zorder=4)

@@ -37,7 +37,8 @@ def find_grid(
             grid = _reaching(grid, _listed_sensors(settings, measured, grid.ndim), notes)
     elif measured and measured.sources is not None and measured.receivers is not None:
         ends, flat = (measured.sources, measured.receivers), is_map(settings)
-        grid = survey_grid(given, *ends, site, profile, room, flat)
+        centred = bool(profile and settings.has_ensemble and profile.has_contrast)
+        grid = survey_grid(given, *ends, site, profile, room, flat, centred)
         reason = "from the sensors and where rays can travel" if profile else "from the sensors"
         reason += ", widened where they pressed" * bool(np.any(room))
     elif stored and not (complete or settings.geometry):

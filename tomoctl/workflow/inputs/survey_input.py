@@ -19,7 +19,7 @@ from tomoctl.model.domain import Domain
 from tomoctl.physics.base import PhysicsKind
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.layouts import lay_out, most_pairs
-from tomoctl.survey.picks import Picks
+from tomoctl.survey.picks import Picks, distinct_points
 from tomoctl.survey.survey import Measurements, Survey
 from tomoctl.workflow.inputs.data_input import measure, pick_options
 from tomoctl.workflow.inputs.grid_input import check_inside, find_grid
@@ -113,6 +113,11 @@ def _site(
     ndim = 3 if settings.grid.y else stored.velocity.ndim if stored else 2
     if measured and measured.sources is not None:
         ndim = measured.sources.shape[1]
+    if picks and settings.has_ensemble:  # the closer sensors mark the ground, whatever their role
+        few, many = sorted(
+            (picks.sources, picks.receivers), key=lambda p: len(distinct_points(p)[0])
+        )
+        picks = replace(picks, sources=few, receivers=many)
     return find_site(topography, settings.water, files, stored, picks, ndim, notes)
 
 

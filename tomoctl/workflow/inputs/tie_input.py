@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tomoctl.core.errors import InputError
-from tomoctl.defaults.layering import Tie
+from tomoctl.interpretation.ties import Tie
 from tomoctl.io.picks.projection import project
 from tomoctl.spec.layers import TieSettings
 from tomoctl.survey.survey import Survey
@@ -32,5 +32,5 @@ def ties_of(given: Sequence[TieSettings], survey: Survey) -> list[Tie]:
                 "ground, or from z = 0 where there is none."
             )
         error = tie.error or max(_ERROR * tie.depth, grid.spacing[-1] / 20)
-        ties.append(Tie(tie.interface - 1 if tie.interface else -1, place, z, error))
+        ties.append(Tie(tie.interface - 1 if tie.interface else None, place, z, error))
     return ties

@@ -4,30 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomoctl.appraisal.accuracy import DEVIATIONS_95, Truth, rms_without
+from tomoctl.appraisal.accuracy import DEVIATIONS_95, Truth
 from tomoctl.appraisal.coverage import well_covered
 from tomoctl.appraisal.estimate import Estimate
-from tomoctl.appraisal.response import uniform_leave_one_out
 from tomoctl.core.arrays import Array, rms
 from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.defaults.estimator import spans_dips
-from tomoctl.inverse.statics import with_column
+from tomoctl.measurements import along_rays, attenuation
+from tomoctl.measurements.along_rays import Measurement, Method, Pilots
 from tomoctl.model.painting import paint_attenuation
 from tomoctl.model.quantity import ATTENUATION
 from tomoctl.physics.derived import MatrixPhysics
 from tomoctl.spec.along_rays import AttenuationSettings
-from tomoctl.workflow import along_rays
-from tomoctl.workflow.along_rays import FREE, Measurement, Method, Pilots
 from tomoctl.workflow.inputs.amplitude_input import FEWEST, Amplitudes, amplitudes_of
 from tomoctl.workflow.inputs.data_input import PickedFile
-from tomoctl.workflow.layered import Fit
+from tomoctl.workflow.inputs.method_input import method_of
+from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.stages.findings import Findings, lambda_choice, ray_arrays
-
-_LEAST_ERROR = 1e-3  # nepers: rays through cells cannot be expected to fit amplitudes better
-_GAINING, _WORSE = 0.05, 1.2  # share of cells under zero, and what holding them does to the misfit
-_ALONE = 10.0  # a withheld miss over its residual, for a ray that no other vouches for
 
 
 def usable_amplitudes(setup: Setup, notes: Notes) -> Amplitudes:
@@ -50,28 +45,6 @@ def usable_amplitudes(setup: Setup, notes: Notes) -> Amplitudes:
     return found
 
 
-def _estimate(data: Measurement, method: Method, lengths: Array) -> tuple[Estimate, Pilots, float]:
-    """The estimate, its pilots, and the loss that was taken from all data to centre them.
-
-    A first pass leaves the level of the attenuation free. That is the reference of the second,
-    which keeps each cell from going negative.
-    """
-    used = np.isfinite(data.observed)
-    line = np.column_stack([np.ones(used.sum()), lengths[used] - lengths[used].mean()])
-    level = max(float(np.linalg.lstsq(line, data.observed[used], 1e-6)[0][1]), 0.0)
-    least = max(float(np.nanstd(data.observed)), _LEAST_ERROR) / lengths[used].mean()
-    centre = float(np.nanmedian(data.observed - level * lengths))
-    data = replace(data, observed=data.observed - centre)
-    first = along_rays.pose(data, method, level, max(level, least))
-    statics = with_column(first.statics, lengths, FREE / rms(lengths) ** 2)
-    pilots = along_rays.pilots(data, method, replace(first, statics=statics), about_median=True)
-    level = max(level + float(pilots.best.solution.amplitudes[-1]), 0.0)
-    reference = 0.0 if method.settings.regularizer.reference == "zero" else level
-    problem = along_rays.pose(data, method, reference, max(level, least))
-    problem = along_rays.not_negative(problem) if method.bounded else problem
-    return along_rays.solve(data, method, problem, pilots.best), pilots, centre
-
-
 def _image(
     estimate: Estimate, pilots: Pilots, data: Measurement, method: Method, seen: Array
 ) -> Findings:
@@ -89,9 +62,7 @@ def _image(
         "attenuation_std_median": np.median(deviation[seen]),
         "error_bar": kind,
     }
-    unbounded = pilots.best.model + pilots.best.solution.amplitudes[-1]
-    share = np.mean(unbounded[seen] < 0)
-    if share > _GAINING and estimate.noise > _WORSE * pilots.best.noise:
+    if share := attenuation.gaining_share(estimate, pilots, seen):
         notes.warn(
             f"In {share:.0%} of the ground the amplitudes ask for less than no attenuation, so "
             "something else shapes them: focusing, a gain or normalizing, or another "
@@ -133,33 +104,28 @@ def _fit(estimate: Estimate, found: Amplitudes, centre: float, lengths: Array) -
         assert estimate.problem.statics
         arrays[f"coupled_{kind}s"] = estimate.problem.statics.nodes[kind]
         arrays[f"{kind}_coupling"], metrics[f"{kind}_coupling_rms"] = np.exp(-shifts), rms(shifts)
-    if (misses := estimate.response.leave_one_out(residual)) is not None:
-        uniform = uniform_leave_one_out(estimate.family.system, lengths, found.losses - centre)
-        aside = np.union1d(mispicks, np.flatnonzero(np.abs(misses) > _ALONE * np.abs(residual)))
-        metrics["withheld_rms"] = rms_without(misses, aside)
-        metrics["uniform_withheld_rms"] = min(rms_without(each, aside) for each in uniform)
+    if misses := attenuation.withheld_misses(estimate, lengths, found.losses - centre):
+        metrics["withheld_rms"], metrics["uniform_withheld_rms"] = misses
     return Findings(arrays, metrics)
 
 
-def _quality(fit: Fit, given: AttenuationSettings, attenuation: Array, seen: Array) -> Findings:
-    """Q = pi f / (attenuation x velocity), which is infinite where there is no loss."""
+def _quality(fit: Answer, given: AttenuationSettings, values: Array, seen: Array) -> Findings:
     file, frequency, notes = fit.setup.files.get("data.file"), given.frequency, Notes()
     if not frequency and isinstance(file, PickedFile) and file.period:
         frequency = 1 / file.period
         notes.choose("attenuation.frequency", frequency, "that of the first arrivals", 3)
     if not frequency:
         return Findings()
-    with np.errstate(divide="ignore"):
-        quality = np.pi * frequency * fit.estimate.parameters / attenuation.ravel()
+    quality = attenuation.quality_factor(values.ravel(), fit.estimate.parameters, frequency)
     metrics = {"frequency": frequency, "quality_factor_median": np.median(quality[seen])}
     return Findings({"quality_factor": fit.estimate.cells.gridded(quality)}, metrics, notes)
 
 
-def run(fit: Fit, original: Setup) -> Findings:
-    """`original` has the grid that amplitudes are simulated on, which layers may have split."""
+def run(fit: Answer) -> Findings:
+    """`fit.original` has the grid that amplitudes are simulated on, which layers may have split."""
     setup, cells, notes = fit.setup, fit.estimate.cells, Notes()
     given, model = setup.settings.attenuation or AttenuationSettings(), setup.settings.model
-    found, grid = usable_amplitudes(original, notes), cells.grid_for("attenuation")
+    found, grid = usable_amplitudes(fit.original, notes), cells.grid_for("attenuation")
     physics = fit.posed.problem.forward.physics_at(fit.estimate.solution.state.log_anisotropy)
     rays = physics.linearize(fit.estimate.parameters)
     lengths, lossy = rays.jacobian.dot(np.ones(cells.size)), model and model.is_lossy
@@ -171,14 +137,14 @@ def run(fit: Fit, original: Setup) -> Findings:
         quantity=ATTENUATION,
         observed=np.where(lengths > 0, found.losses, np.nan),
         errors=picks.errors if picks else None,  # both grow as a signal fades
-        least_error=_LEAST_ERROR,
+        least_error=attenuation.LEAST_ERROR,
         kinds=("source", "receiver") * given.coupling + ("angle",) * (angles and given.coupling),
         truth=Truth(paint_attenuation(model, grid), cells, ATTENUATION)
         if model and lossy
         else None,
     )
-    method = along_rays.method_of(setup, given, "attenuation")
-    estimate, pilots, centre = _estimate(data, method, lengths)
+    method = method_of(setup, given, "attenuation")
+    estimate, pilots, centre = attenuation.estimate_attenuation(data, method, lengths)
     coverage = rays.jacobian.tdot(1.0 * np.isfinite(data.observed))
     seen = well_covered(cells.gridded(coverage), grid, True).ravel()
     seen = seen if seen.any() else cells.active
@@ -190,7 +156,7 @@ def run(fit: Fit, original: Setup) -> Findings:
     }
     findings = (
         Findings(arrays, {"lambda": estimate.value, "spreading": given.spreading}, notes)
-        + lambda_choice(method.settings.regularizer.kind, method.rule, estimate, "attenuation.")
+        + lambda_choice(method.regularizer.kind, method.rule, estimate, "attenuation.")
         + image
         + _fit(estimate, found, centre, lengths)
         + _quality(fit, given, image.arrays["attenuation"], seen)

@@ -7,9 +7,9 @@ import numpy as np
 
 from tomoctl.appraisal.scatter import Tolerance
 from tomoctl.core.notes import Notes
+from tomoctl.defaults.regularizer import Context, build_regularizer
 from tomoctl.survey.pick_errors import picking_error
 from tomoctl.survey.picks import Picks, distinct_points
-from tomoctl.workflow.inputs.regularizer_input import Context, build_regularizer
 from tomoctl.workflow.inputs.repeat_input import read_repeats
 from tomoctl.workflow.inputs.tie_input import ties_of
 from tomoctl.workflow.inversion import Method, Posed

@@ -1,109 +1,83 @@
-"""The part of `invert` that stores error bars, intervals and the bands of surfaces."""
+"""The part of `invert` that stores error bars, intervals and samples."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.appraisal import surfaces
 from tomoctl.appraisal.accuracy import DEVIATIONS_95, FEWEST_HELD, Truth
-from tomoctl.appraisal.layer_posterior import layer_posterior
+from tomoctl.appraisal.estimate import Estimate
 from tomoctl.appraisal.mixture import Mixture
-from tomoctl.appraisal.posterior import Posterior, posterior
-from tomoctl.appraisal.readings import interface_depths, layers_of, pinched, velocities_beside
+from tomoctl.appraisal.posterior import posterior
 from tomoctl.appraisal.slow_bodies import with_slow_bodies
 from tomoctl.core.arrays import Array
-from tomoctl.workflow.layered import Fit, Readings
+from tomoctl.interpretation.central import CentralEstimate
+from tomoctl.interpretation.derived import quantiles
+from tomoctl.interpretation.ensemble import BAND, Ensemble
+from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.stages.findings import Findings, deviation_of
 
-_SPANNED = 0.1  # the chance of a rival from which the band of an interface reaches to it
 _BY_CHANCE = 3.0  # deviations: of a few parameters, a fifth may miss by less through noise alone
 _ROUNDING = 1e-7  # of a parameter: what exact data are fitted to
 
 
-class Doubt(NamedTuple):
-    """A fit's `bars`, the `mixture` of each cell if it has one, and the deviations of `depths`."""
+class Spread(NamedTuple):
+    """Each parameter's `deviation`, the `ends` of its interval, and `samples` of them all.
 
-    bars: Posterior
-    mixture: Mixture | None = None
-    depths: Array | None = None
+    It is `gaussian` if the deviation says it all. `delay` is the deviation of a fitted one, and
+    `bodies` are the places of any slow bodies that rays avoid.
+    """
+
+    deviation: Array
+    ends: Array
+    samples: Array
+    gaussian: bool
+    delay: float | None
+    bodies: Array | None = None
 
 
-def _doubt(fit: Fit, samples: int) -> Doubt | None:
-    settings, rule, estimate = fit.setup.settings, fit.posed.rule, fit.estimate
-    if fit.layers > 1:
-        found = layer_posterior(estimate, samples)
-        deviation = estimate.parameters * found.mixture.deviation(np.log(estimate.parameters))
-        return Doubt(Posterior(deviation, found.samples, found.delay), found.mixture, found.depths)
-    chosen = "prior" if fit.posed.side.prior_variance else "other"
+def _with_slow_bodies(estimate: Estimate, spread: Spread) -> Spread:
+    parameters, grid = estimate.parameters, estimate.cells.grid_for("A body")
+    mixture, middles = with_slow_bodies(estimate, Mixture.of_one(parameters, spread.deviation))
+    ends = np.exp(mixture.interval().clip(-100, 100))
+    if not spread.gaussian:
+        ends = np.where(mixture.weights[0] < 1, ends, spread.ends)
+    if not len(middles):
+        return spread._replace(ends=ends)
+    deviation = parameters * mixture.deviation(np.log(parameters))
+    return spread._replace(
+        deviation=deviation, ends=ends, gaussian=False, bodies=grid.centres()[middles]
+    )
+
+
+def spread_of_members(answer: Answer, members: Ensemble) -> Spread:
+    """Between boreholes it also allows for slow bodies, which no hypothesis has."""
+    estimate, slowness = answer.estimate, members.slowness
+    assert isinstance(estimate, CentralEstimate)
+    spread = Spread(
+        estimate.parameters
+        * np.sqrt(members.weights @ np.log(slowness / estimate.parameters) ** 2),
+        quantiles(slowness, members.weights, BAND[1:]),
+        members.samples(answer.setup.settings.appraisal.samples),
+        False,
+        estimate.delay_deviation if estimate.fits_delay else None,
+    )
+    return spread if answer.setup.survey.is_shallow else _with_slow_bodies(estimate, spread)
+
+
+def spread_of_estimate(answer: Answer) -> Spread | None:
+    """The Gaussian posterior of one smooth estimate, if its regularizer has one."""
+    settings, rule, estimate = answer.setup.settings, answer.posed.rule, answer.estimate
+    chosen = "prior" if answer.posed.side.prior_variance else "other"
     if chosen == "other" and rule.fixed is None and rule.selector == "evidence":
         chosen = "evidence"
-    of_start = settings.regularizer.reference == "start"
-    bars = posterior(estimate, fit.setup.survey, samples, chosen, of_start)
-    if bars is None or not (estimate.parameterization.logarithmic and fit.setup.kind.rays):
-        return bars and Doubt(bars)
-    parts = (
-        np.ones(len(bars.deviation)),
-        np.log(estimate.parameters),
-        bars.deviation / estimate.parameters,
-    )
-    return Doubt(bars, Mixture(*np.array(parts)[:, None]))
-
-
-def _mixed(found: Readings, own: Mixture) -> tuple[Mixture, Array]:
-    """What all readings say of each cell, and the places of any hidden slow bodies."""
-    best, grid = found.best, found.best.setup.survey.placed[0]
-    own, middles = with_slow_bodies(best.estimate, own)
-    parts = [(best.chance, own)]
-    for rival in found.rivals:
-        if (doubt := _doubt(rival, 0)) and doubt.mixture:
-            parts.append((rival.chance, doubt.mixture.on(rival.setup.survey.placed[0], grid)))
-    total = sum(chance for chance, _ in parts)
-    return Mixture.of([(chance / total, part) for chance, part in parts]), grid.centres()[middles]
-
-
-def _interfaces(found: Readings, deviations: Array | None, ends: Array | None) -> surfaces.Surfaces:
-    """With a likely rival, a band reaches to where any reading passes the velocity of its jump."""
-    estimate, layers = found.best.estimate, layers_of(found.best.estimate)
-    assert layers
-    z, free = interface_depths(estimate), np.hstack(layers.depths(estimate.model[:, None])).T
-    up, down = (np.nan * z,) * 2 if deviations is None else DEVIATIONS_95 * deviations
-    low, high = pinched(free - up, layers), pinched(free + down, layers)
-    if ends is not None and any(rival.chance > _SPANNED for rival in found.rivals):
-        for number, level in enumerate(np.sqrt(velocities_beside(estimate).prod(axis=0))):
-            earliest, latest = (
-                surfaces.first_reach(estimate.cells, end, level) for end in ends[::-1]
-            )
-            low[number], high[number] = (
-                np.fmin(low[number], earliest),
-                np.fmax(high[number], latest),
-            )
-    return surfaces.Surfaces(z, low, high)
-
-
-def surfaces_of(
-    found: Readings, deviations: Array | None = None, ends: Array | None = None
-) -> Findings:
-    """Interfaces and horizons on the grid, and their depths under each station."""
-    setup, estimate = found.best.setup, found.best.estimate
-    kinds, given, arrays = {}, setup.settings.horizon, {}
-    if found.best.layers > 1:
-        kinds["interface"] = _interfaces(found, deviations, ends)
-    if given:
-        image = setup.quantity.image_of(estimate.parameters)
-        velocities = np.vstack([image, [np.nan * image] * 2 if ends is None else ends[::-1]])
-        kinds["horizon"] = surfaces.horizons(
-            estimate.cells, velocities, [h.velocity for h in given]
-        )
-        arrays["horizon_names"] = np.array([horizon.name for horizon in given])
-    for kind, surface in kinds.items():
-        grid, *sensors = setup.survey.placed
-        arrays["ground_stations"] = places = surfaces.stations(estimate.cells, *sensors)
-        for end, z in surface._asdict().items():
-            arrays[f"{kind}_{end}"] = z.reshape(-1, *grid.shape[1:])
-            depths = surfaces.under_places(grid, z, places[:, :-1]) - places[:, -1]
-            name = f"{kind}_depth" + f"_{end}" * (end != "z")
-            arrays[name] = np.maximum(depths, 0 if estimate.cells.bed else -np.inf)
-    return Findings(arrays)
+    of_start, parameters = settings.regularizer.reference == "start", estimate.parameters
+    bars = posterior(estimate, answer.setup.survey, settings.appraisal.samples, chosen, of_start)
+    if bars is None:
+        return None
+    ends = parameters + DEVIATIONS_95 * bars.deviation * np.array([[-1], [1]])
+    spread = Spread(bars.deviation, ends, bars.samples, True, bars.delay)
+    logarithmic = estimate.parameterization.logarithmic and answer.setup.kind.rays
+    return _with_slow_bodies(estimate, spread) if logarithmic else spread
 
 
 def against_truth(
@@ -130,36 +104,22 @@ def against_truth(
     return found
 
 
-def error_bars(found: Readings) -> Findings:
-    """`*_std`, `*_low`, `*_high` and `*_samples`, and the surfaces with their bands."""
-    setup, estimate, bodies = found.best.setup, found.best.estimate, np.zeros(0)
+def error_bars(answer: Answer, spread: Spread) -> Findings:
+    """`*_std`, `*_low`, `*_high` and `*_samples`."""
+    setup, estimate, deviation, ends = answer.setup, answer.estimate, spread.deviation, spread.ends
     cells, quantity, parameters = estimate.cells, estimate.quantity, estimate.parameters
-    if (doubt := _doubt(found.best, setup.settings.appraisal.samples)) is None:
-        return surfaces_of(found)
-    deviation, samples, delay = doubt.bars
-    ends = parameters + DEVIATIONS_95 * deviation * np.array([[-1], [1]])
-    if doubt.mixture:
-        mixture, bodies = _mixed(found, doubt.mixture)
-        ends = np.exp(mixture.interval().clip(-100, 100))
-        if len(mixture.weights) > 1:
-            deviation = parameters * mixture.deviation(np.log(parameters))
-    if (limits := found.best.method.limits) is not None:
+    if (limits := answer.method.limits) is not None:
         ends = np.clip(ends, *limits.T)
-    bars = deviation_of(estimate, "std", deviation) + Findings(
-        {"slow_bodies": bodies if len(bodies) else None}
-    )
-    if delay is not None:
-        bars.arrays["delay_std"] = bars.metrics["delay_std"] = delay
+    bars = deviation_of(estimate, "std", deviation) + Findings({"slow_bodies": spread.bodies})
+    if spread.delay is not None:
+        bars.arrays["delay_std"] = bars.metrics["delay_std"] = spread.delay
     if cells.grid is None:
         return bars + against_truth(setup.truth, parameters, deviation)
     ends = np.array([np.minimum(ends[0], parameters), np.maximum(ends[1], parameters)])
     ends = np.sort(quantity.image_of(np.maximum(ends, 0) if quantity.positive else ends), axis=0)
-    for name, values in (
-        ("low", ends[0]),
-        ("high", ends[1]),
-        ("samples", quantity.image_of(samples)),
-    ):
+    images = {"low": ends[0], "high": ends[1], "samples": quantity.image_of(spread.samples)}
+    for name, values in images.items():
         bars.arrays[f"{quantity.array}_{name}"] = cells.gridded(values) if len(values) else None
-    several = doubt.mixture and (found.best.layers > 1 or len(mixture.weights) > 1)
-    bars += against_truth(setup.truth, parameters, deviation, ends if several else None)
-    return bars + surfaces_of(found, doubt.depths, ends)
+    return bars + against_truth(
+        setup.truth, parameters, deviation, None if spread.gaussian else ends
+    )

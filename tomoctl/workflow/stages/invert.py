@@ -7,13 +7,14 @@ from tomoctl.appraisal.estimate import Estimate
 from tomoctl.appraisal.targets import Target
 from tomoctl.core.arrays import percent_error, rms
 from tomoctl.core.notes import Notes
+from tomoctl.core.services import Services
 from tomoctl.defaults.zero_time import measured_delay
 from tomoctl.inverse.regularization.regularizers import Geostatistical
 from tomoctl.model.painting import resample
 from tomoctl.spec.method import InversionSettings, RegularizerSettings
 from tomoctl.survey.pick_errors import picking_error
 from tomoctl.survey.survey import Survey
-from tomoctl.workflow.layered import Readings
+from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import Data
 from tomoctl.workflow.stages import layers, targets
@@ -24,8 +25,8 @@ _MOST_LISTED = 31  # parameters off a grid that go into the metrics: a polynomia
 _NEARLY_ALL = 0.75  # of the unknowns at a bound: the bounds and not the data made the model
 
 
-def run(readings: Readings, bodies: list[Target]) -> Findings:
-    setup, _, posed, data, estimate, _, _ = readings.best
+def run(answer: Answer, bodies: list[Target], services: Services) -> Findings:
+    setup, _, posed, data, estimate, *_ = answer
     settings, survey, cells = setup.settings, setup.survey, estimate.cells
     state = estimate.solution.state
     physics = posed.problem.forward.physics_at(state.log_anisotropy)
@@ -43,23 +44,23 @@ def run(readings: Readings, bodies: list[Target]) -> Findings:
     found = (
         Findings(arrays, metrics)
         + lambda_choice(settings.regularizer.kind, posed.rule, estimate)
-        + _prior(estimate, settings.regularizer)
+        + _prior(estimate, settings.regularizer, not answer.ensemble)
         + _iteration(estimate)
         + _fit(estimate, survey, data)
         + _statics(estimate, settings.inversion)
         + _picks(estimate, survey)
         + _model(estimate, setup)
-        + layers.run(readings)
-        + appraise(readings)
+        + layers.run(answer)
+        + appraise(answer, services)
         + Findings(notes=diagnose(estimate, survey))
     )
-    if (grid := readings.smooth.setup.survey.domain.grid) and cells.grid:  # layers split its cells
+    if (grid := answer.original.survey.domain.grid) and cells.grid:  # layers split its cells
         bodies = [body._replace(cells=resample(body.cells, grid, cells.grid)) for body in bodies]
     found += targets.run(setup, bodies, found.arrays.get("truth_held"))
     return found.judged(setup.notes + setup.method_notes)
 
 
-def _prior(estimate: Estimate, given: RegularizerSettings) -> Findings:
+def _prior(estimate: Estimate, given: RegularizerSettings, fits_shape: bool) -> Findings:
     value, prior, notes = estimate.value, estimate.solution.regularizer, Notes()
     arrays = {"lambda": 0.0 if given.kind == "none" else value}
     found = Findings(arrays, arrays | {"degrees_of_freedom": estimate.freedom}, notes)
@@ -86,7 +87,7 @@ def _prior(estimate: Estimate, given: RegularizerSettings) -> Findings:
     shape = {"lengths": matern.lengths[::-1], "smoothness": matern.smoothness, "dip": matern.dip}
     fitted = {"lengths": not given.lengths, "dip": given.dip == "fit"}
     fitted["smoothness"] = not given.smoothness and given.correlation != "exponential"
-    for name in filter(fitted.get, fitted):
+    for name in filter(fitted.get, fitted) if fits_shape else ():
         shown = np.vectorize(lambda number: float(f"{number:.3g}"))(shape[name]).tolist()
         notes.choose(f"regularizer.{name}", shown, "fitted by marginal likelihood")
     deviation = estimate.noise / np.sqrt(value or np.nan) / estimate.problem.scale
@@ -158,6 +159,7 @@ def _statics(estimate: Estimate, given: InversionSettings) -> Findings:
     if statics or given.delay:
         arrays["shifts"] = estimate.predicted - state.predicted
         metrics["shift_rms"] = rms(arrays["shifts"])
+    arrays["gather_shifts"] = estimate.runs
     for kind, shifts in estimate.statics().items():
         arrays |= {f"shifted_{kind}s": statics and statics.nodes[kind], f"{kind}_shifts": shifts}
         metrics[f"{kind}_shift_rms"] = rms(shifts)

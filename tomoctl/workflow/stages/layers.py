@@ -1,70 +1,83 @@
-"""The part of `invert` that stores the layers, and the reading that rivals the best one."""
+"""The part of `invert` that stores the layers, their rival, and what became of the ties."""
 
 import numpy as np
 
-from tomoctl.appraisal.readings import interface_depths, layers_of, pinched, seen_columns
-from tomoctl.core.arrays import typical
-from tomoctl.inverse.regularization.spectra import SMOOTHNESS, Spectral
-from tomoctl.model.painting import resample
+from tomoctl.core.notes import Notes
+from tomoctl.interpretation.derived import layer_velocities
+from tomoctl.interpretation.fitting import Fit
+from tomoctl.interpretation.interpret import Interpretation
 from tomoctl.workflow.inputs.tie_input import ties_of
-from tomoctl.workflow.layered import Fit, Readings
+from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.stages.findings import Findings
 
-_SHOWN = 0.1  # the chance from which a rival reading is stored, and so drawn
+_SHOWN = 0.1  # the probability from which the second likeliest count is stored, and so drawn
 
 
-def _own(fit: Fit) -> Findings:
-    """What each layer and interface is like, where rays go. The covariance is the last layer's."""
-    estimate, layers = fit.estimate, layers_of(fit.estimate)
-    prior, z, seen = (
-        estimate.solution.regularizer,
-        interface_depths(estimate),
-        seen_columns(estimate),
-    )
-    assert layers and isinstance(prior, Spectral)
-    numbers = np.sum(layers.middles[:, None] > layers.in_cells(z.T), axis=1)
-    crossed, logs = estimate.solution.state.coverage > 0, layers.logs(estimate.model[:, None])
-    deviation, *lengths = np.exp(prior.spectra[fit.layers - 1].logs)
-    top = pinched(np.full(z[:1].shape, -np.inf), layers) if layers.cells.bed else 0.0
-    metrics = {
-        "layer_velocities": [
-            typical(np.exp(-each[crossed & (numbers == n)])) for n, each in enumerate(logs)
-        ],
-        "interface_depths": (z - top)[:, seen].mean(axis=1),
-        "lengths": lengths,
-        "smoothness": SMOOTHNESS,
-        "dip": 0.0,
-        "prior_deviation_percent": 100 * deviation,
+def _ties(answer: Answer, found: Interpretation) -> Findings:
+    given, notes = answer.setup.settings.layers.tie, Notes()
+    for wrong, by in (
+        (found.by_picks, "the picks contradict"),
+        (found.by_ties, "other ties contradict"),
+    ):
+        named = [
+            f"layers.tie.{n} ({given[n].depth:g} m down at x = {given[n].x:g} m)"
+            for n in np.flatnonzero(wrong)
+        ]
+        if named:
+            notes.warn(
+                f"Left out, because {by} {'them' if named[1:] else 'it'}: {' and '.join(named)}. "
+                "Check the position and the depth, and what the borehole took for rock.",
+                "doubtful",
+            )
+    deepest = found.likeliest.hypothesis.count - 1
+    rows = [
+        [*tie.place, tie.z, tie.error, deepest if tie.interface is None else tie.interface + 1]
+        for tie in ties_of(given, answer.setup.survey)
+    ]
+    used = ~(found.by_picks | found.by_ties)
+    return Findings({"ties": rows, "ties_used": used} if rows else {}, notes=notes)
+
+
+def _rival(fit: Fit) -> Findings:
+    model, cells = fit.state.model, fit.hypothesis.layers.columns.cells
+    tops = model.ground.tops.reshape(-1, *cells.shape[1:])
+    arrays = {
+        "rival_layers": fit.hypothesis.count,
+        "rival_velocity": cells.gridded(1 / model.slowness),
     }
-    if layers.limits_of_cells is not None:
-        touched = np.isclose(estimate.parameters, layers.limits_of_cells, rtol=1e-9, atol=0).any(
-            axis=0
+    return Findings(arrays | {"rival_interface_z": tops if len(tops) else None})
+
+
+def run(answer: Answer) -> Findings:
+    found, given = answer.interpretation, answer.setup.settings.layers.count
+    count = found.likeliest.hypothesis.count if found else 1
+    findings = Findings(metrics={"layers": count} if answer.setup.kind.rays else {})
+    if found and count > 1:
+        columns, state = found.likeliest.hypothesis.scales.columns, found.likeliest.state
+        velocities, shown = layer_velocities(columns, state.model.ground, state.rays)
+        findings.metrics["layer_velocities"] = velocities
+        if given != "auto" and not shown:
+            findings.notes.warn(
+                f"The picks do not show {count} layers: one is missing, unseen, or hardly faster "
+                'than that over it. Compare with layers.count = "auto".',
+                "doubtful",
+            )
+    if given == "auto":
+        chances = {1: 1.0}
+        if found:
+            chances = {
+                f.hypothesis.count: float(w) for f, w in zip(found.fits, found.weights, strict=True)
+            }
+        findings.metrics["layer_chances"] = {str(n): chance for n, chance in chances.items()}
+        listed = ", ".join(f"{chance:.0%} for {n}" for n, chance in chances.items())
+        reason = (
+            f"the picks give {listed}"
+            if len(chances) > 1
+            else "no other count fits the picks as well"
         )
-        metrics["cells_at_bounds"] = int(np.sum(touched & estimate.cells.active))
-    ties = ties_of(fit.setup.settings.layers.tie, fit.setup.survey)
-    rows = [[*tie.place, tie.z, tie.error, tie.interface % (fit.layers - 1) + 1] for tie in ties]
-    return Findings({"ties": rows or None}, metrics)
-
-
-def run(found: Readings) -> Findings:
-    best, cells = found.best, found.best.estimate.cells
-    findings = Findings(metrics={"layers": best.layers} if best.setup.kind.rays else {})
-    if best.layers > 1:
-        findings += _own(best)
-    if best.setup.settings.layers.count != "auto":
-        return findings
-    fits = sorted([best, *found.rivals], key=lambda fit: fit.layers)
-    findings.metrics["layer_chances"] = {str(fit.layers): fit.chance for fit in fits}
-    chances = ", ".join(f"{fit.chance:.0%} for {fit.layers}" for fit in fits)
-    reason = (
-        f"the picks give {chances}" if found.rivals else "no other count fits the picks as well"
-    )
-    findings.notes.choose("layers.count", best.layers, reason)
-    if found.rivals and (rival := found.rivals[0]).chance >= _SHOWN:
-        grid, other = best.setup.survey.placed[0], rival.setup.survey.placed[0]
-        velocity = best.setup.quantity.image_of(resample(rival.estimate.parameters, other, grid))
-        findings.arrays.update(rival_layers=rival.layers, rival_velocity=cells.gridded(velocity))
-        if rival.layers > 1:
-            z = interface_depths(rival.estimate)
-            findings.arrays["rival_interface_z"] = z.reshape(-1, *grid.shape[1:])
-    return findings
+        findings.notes.choose("layers.count", count, reason)
+    if found and answer.ensemble:
+        second = np.argsort(-found.weights, kind="stable")[1:2]
+        if len(second) and found.weights[second[0]] >= _SHOWN:
+            findings += _rival(found.fits[second[0]])
+    return findings + _ties(answer, found) if found else findings

@@ -98,8 +98,9 @@ function drawSurfaces(parent, { scene, across, up, cell, x, y }, everywhere) {
       line(parent, path, INK, 1);
       continue;
     }
-    const colour = kind === "horizon" ? ORANGE : "black";
-    for (const [surface, width, dashes] of [[low, 0.9, "4 3"], [high, 0.9, "4 3"], [z, 1.6, "none"]]) {
+    const colour = { horizon: ORANGE, interface: GREY }[kind] ?? "black";
+    const band = kind === "interface" ? [] : [[low, 0.9, "4 3"], [high, 0.9, "4 3"]];
+    for (const [surface, width, dashes] of [...band, [z, 1.6, "none"]]) {
       const path = trail(along(surface, everywhere));
       line(parent, path, "white", width + 1);
       line(parent, path, colour, width, { "stroke-dasharray": dashes });

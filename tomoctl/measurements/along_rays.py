@@ -11,11 +11,10 @@ from scipy import sparse
 from tomoctl.appraisal.accuracy import Truth
 from tomoctl.appraisal.estimate import Estimate
 from tomoctl.appraisal.posterior import posterior
-from tomoctl.appraisal.readings import deviance
 from tomoctl.appraisal.scatter import Tolerance
 from tomoctl.core.arrays import Array, finite
-from tomoctl.core.errors import InputError
-from tomoctl.defaults.estimator import selector_kind, spans_dips, supports_statics
+from tomoctl.defaults.estimator import spans_dips, supports_statics
+from tomoctl.defaults.regularizer import Context, build_regularizer
 from tomoctl.defaults.starting_model import Start
 from tomoctl.inverse import gauss_newton
 from tomoctl.inverse.forward_model import ForwardModel
@@ -25,21 +24,16 @@ from tomoctl.inverse.regularization.envelope import envelope_of
 from tomoctl.inverse.regularization.regularizers import Geostatistical, Regularizer
 from tomoctl.inverse.selection.selectors import LambdaRule
 from tomoctl.inverse.selection.side_information import SideInformation
-from tomoctl.inverse.solvers.backends import backend_for
+from tomoctl.inverse.solvers.backends import Backend
 from tomoctl.inverse.solvers.barrier import Bounds
 from tomoctl.inverse.statics import Statics, statics_for, with_column
 from tomoctl.model.parameterization import Cells
 from tomoctl.model.quantity import Quantity
 from tomoctl.physics.base import Physics
-from tomoctl.spec.along_rays import OwnMethod
-from tomoctl.spec.method import ALGEBRAIC_KINDS, RegularizerSettings, SelectorSettings
-from tomoctl.spec.schema import Settings
+from tomoctl.spec.appraisal import StabilitySettings
+from tomoctl.spec.method import InversionSettings, RegularizerSettings, SelectorSettings
 from tomoctl.survey.noise import Noise
 from tomoctl.survey.survey import Survey
-from tomoctl.workflow.compatibility import method_faults
-from tomoctl.workflow.inputs.regularizer_input import Context, build_regularizer
-from tomoctl.workflow.planning import plan_inversion
-from tomoctl.workflow.setup import Setup
 
 FREE = 1e6  # noise variances: a prior that holds an offset back no more than rounding requires
 # The Matérn order, and the deviation of its logarithm. With no rays to bend, it can be left freer.
@@ -51,8 +45,6 @@ _SURE = 0.99  # chance from which a rival would not move an interval
 _DRAWS = 20  # noisy copies, for the selector that judges by scatter
 _SIGNAL = 0.03  # of the largest data: a smaller residual is no outlier, even among exact data
 
-# Keys of the top level that are in the units of slowness or time, and so are not followed.
-_NOT_FOLLOWED = dict.fromkeys(("lambda_", "contrast", "body_velocity", "deviation"))
 _EVIDENCE = SelectorSettings(kind="evidence")
 
 
@@ -76,33 +68,34 @@ class Measurement:
 
 
 class Method(NamedTuple):
-    """The case's `settings` with the regularizer and selector of the `table` in their place."""
+    """How to invert a measurement. `backend` gives the one for a regularizer and a shape."""
 
-    settings: Settings
-    table: str
+    regularizer: RegularizerSettings
+    selector: SelectorSettings
+    inversion: InversionSettings
+    stability: StabilitySettings | None
     robust: bool
-    plan_bytes: float
+    backend: Callable[[RegularizerSettings, tuple[int, int]], Backend]
 
     @property
     def rule(self) -> LambdaRule:
-        selector = self.settings.selector
+        selector = self.selector
         return LambdaRule(
-            selector.kind or "gcv", self.settings.regularizer.fixed, selector.range, selector.count
+            selector.kind or "gcv", self.regularizer.fixed, selector.range, selector.count
         )
 
     @property
     def bounded(self) -> bool:
         """Whether it has an objective that can be minimised within bounds."""
-        return self.settings.regularizer.control == "lambda"
+        return self.regularizer.control == "lambda"
 
     def pilot(self, survey: Survey) -> "Method":
         """The automatic method, which also finds how large the noise and the statics are."""
         automatic = RegularizerSettings(kind="covariance", dip="fit" if spans_dips(survey) else 0.0)
-        parts = {"regularizer": automatic, "selector": _EVIDENCE}
-        return self._replace(settings=self.settings.model_copy(update=parts))
+        return self._replace(regularizer=automatic, selector=_EVIDENCE)
 
     def is_automatic(self) -> bool:
-        regularizer, selector = self.settings.regularizer, self.settings.selector
+        regularizer, selector = self.regularizer, self.selector
         fitted = not (regularizer.lengths or regularizer.smoothness or regularizer.correlation)
         free = (
             regularizer.fixed is None
@@ -125,32 +118,6 @@ class Pilots(NamedTuple):
     chance: float
 
 
-def method_of(setup: Setup, own: OwnMethod, table: str) -> Method:
-    """Its own regularizer and selector, or else the top level's less what has a unit."""
-    settings, survey = setup.settings, setup.survey
-    regularizer = own.regularizer or settings.regularizer.model_copy(
-        update=_NOT_FOLLOWED | {"reference": "start"}
-    )
-    if regularizer.dip is None:
-        regularizer = regularizer.model_copy(update={"dip": settings.regularizer.dip})
-    followed = settings.selector.model_copy(update={"range": None, "noise": None})
-    selector = own.selector or (SelectorSettings() if own.regularizer else followed)
-    selector = selector.model_copy(update={"kind": selector.kind or selector_kind(regularizer)})
-    parts = {"regularizer": regularizer, "selector": selector, "bounds": None}
-    settings = settings.model_copy(update=parts)
-    if selector.noise == "stated":
-        raise InputError(f'{table}.selector.noise: give a number, or "estimated".')
-    for fault in method_faults(settings, survey):
-        raise InputError(f"[{table}]: {fault}")
-    stated = setup.given.inversion.misfit
-    robust = stated == "robust" if stated else survey.picks is not None
-    robust &= regularizer.kind not in ALGEBRAIC_KINDS
-    backend = setup.given.solver.backend
-    return Method(
-        settings.with_values("solver", {"backend": backend}), table, robust, setup.plan.bytes
-    )
-
-
 def _statics(data: Measurement) -> Statics | None:
     used = np.isfinite(data.observed)
     ends = data.survey.placed[1:]
@@ -169,11 +136,7 @@ def _statics(data: Measurement) -> Statics | None:
 
 def pose(data: Measurement, method: Method, reference: float, scale: float) -> Problem:
     """Around a uniform `reference`. The offset, if any, is the last of the statics."""
-    cells, settings = data.survey.domain, method.settings
-    shape = data.survey.count, cells.size
-    settings = settings.with_values(
-        "solver", {"backend": settings.solver.backend or backend_for(shape)}
-    )
+    cells = data.survey.domain
     noise = NoiseLevel(data_weights(data.observed, data.errors)).above(data.least_error)
     sizes = np.abs(finite(data.observed) - np.nanmedian(data.observed))
     least = _SIGNAL * float(np.quantile(sizes, 0.99, method="lower"))
@@ -183,19 +146,19 @@ def pose(data: Measurement, method: Method, reference: float, scale: float) -> P
         noise=replace(noise, least_spread=max(noise.least_spread, least)),
         reference=np.full(cells.size, reference),
         start=np.full(cells.size, reference),
-        backend=plan_inversion(settings, *shape, method.plan_bytes)[0],
+        backend=method.backend(method.regularizer, (data.survey.count, cells.size)),
         scale=scale,
         statics=_statics(data),
         robust=method.robust,
-        iterations=settings.inversion.iterations,
-        tolerance=settings.inversion.tolerance,
+        iterations=method.inversion.iterations,
+        tolerance=method.inversion.tolerance,
     )
 
 
 def _side(data: Measurement, method: Method, problem: Problem) -> SideInformation:
-    settings, cells, truth = method.settings, data.survey.domain, data.truth
-    tolerance = cache(partial(Tolerance, settings.stability, cells, data.quantity))
-    deviation = settings.regularizer.kind == "covariance" and settings.regularizer.deviation
+    cells, truth = data.survey.domain, data.truth
+    tolerance = cache(partial(Tolerance, method.stability, cells, data.quantity))
+    deviation = method.regularizer.kind == "covariance" and method.regularizer.deviation
 
     def disturbances(level: Callable[[], float]) -> Array:
         noise = Noise(level() / np.where(problem.weights > 0, problem.weights, np.inf))
@@ -209,14 +172,14 @@ def _side(data: Measurement, method: Method, problem: Problem) -> SideInformatio
         instability=lambda models: tolerance().worst(models),
         model_error=partial(truth.rms_errors, of_image=False) if truth else None,
         prior_variance=(deviation * problem.scale) ** 2 if deviation else None,
-        scaled=settings.selector.scaled,
-        folds=settings.selector.folds,
+        scaled=method.selector.scaled,
+        folds=method.selector.folds,
     )
 
 
 def _solved(data: Measurement, method: Method, problem: Problem, prior: Regularizer) -> Estimate:
     rule = method.rule
-    if method.settings.regularizer.kind == "none":
+    if method.regularizer.kind == "none":
         rule = replace(rule, fixed=min(data.survey.count, len(problem.reference)))
     solution = gauss_newton.solve(problem, prior, rule, _side(data, method, problem))
     return Estimate(problem, solution, Start(problem.reference), data.quantity)
@@ -227,7 +190,7 @@ def _prior(data: Measurement, method: Method, problem: Problem) -> Regularizer:
     context = Context(
         mapping, data.quantity, data.survey, problem.reference, problem.scale, len(groups or ())
     )
-    return build_regularizer(method.settings.regularizer, context)
+    return build_regularizer(method.regularizer, context)
 
 
 def everywhere(data: Measurement, method: Method, problem: Problem) -> Estimate:
@@ -239,6 +202,17 @@ def everywhere(data: Measurement, method: Method, problem: Problem) -> Estimate:
     hyperprior = replace(prior.prior, centre=centre, smoothness_deviation=_SMOOTHNESS_DEVIATION)
     prior = replace(prior, prior=hyperprior, current=replace(prior.current, correlation=centre))
     return _solved(data, automatic, problem, prior)
+
+
+def deviance(estimate: Estimate) -> float:
+    """Its own, and the price of narrowing its prior around what the data showed."""
+    narrowed = getattr(estimate.solution.regularizer, "envelope", None) is not None
+    return estimate.deviance + _FITTED * narrowed
+
+
+def chance_of(gain: float) -> float:
+    """The probability of the second of two estimates, whose deviance is less by this."""
+    return float(0.5 + 0.5 * np.tanh(gain / (4 * _TEMPER)))
 
 
 def pilots(data: Measurement, method: Method, problem: Problem, about_median: bool) -> Pilots:
@@ -261,7 +235,7 @@ def pilots(data: Measurement, method: Method, problem: Problem, about_median: bo
         anomaly = local.model - problem.reference
     if local is first:
         return Pilots(first, first, 1.0)
-    chance = 0.5 + 0.5 * np.tanh((deviance(first) - deviance(local) - _FITTED) / (4 * _TEMPER))
+    chance = chance_of(deviance(first) - deviance(local))
     return Pilots(local, first, chance) if chance > 0.5 else Pilots(first, local, 1 - chance)
 
 
@@ -271,7 +245,7 @@ def solve(data: Measurement, method: Method, problem: Problem, pilot: Estimate) 
     problem = replace(
         problem, statics=problem.statics and problem.statics.with_variances(found.variances)
     )
-    if isinstance(level := method.settings.selector.noise, float):
+    if isinstance(level := method.selector.noise, float):
         problem = replace(
             problem, noise=replace(problem.noise, assumed=level, limits=(level, level))
         )
@@ -297,7 +271,7 @@ def residual_of(estimate: Estimate) -> tuple[Array, Array]:
 def _deviation(
     estimate: Estimate, data: Measurement, method: Method, of_level: bool
 ) -> Array | None:
-    given, rule = method.settings.regularizer, method.rule
+    given, rule = method.regularizer, method.rule
     chosen = "evidence" if rule.fixed is None and rule.selector == "evidence" else "other"
     chosen = "prior" if given.kind == "covariance" and given.deviation else chosen
     bars = None if given.reweighted else posterior(estimate, data.survey, 0, chosen, of_level)
@@ -312,7 +286,7 @@ def error_bar(
     That of the automatic method spans the rival too. `level` is what the rival's statics add to
     its cells, if the reference was fitted.
     """
-    of_level = level is not None and method.settings.regularizer.reference == "start"
+    of_level = level is not None and method.regularizer.reference == "start"
     if (deviation := _deviation(estimate, data, method, of_level)) is None:
         weights = estimate.problem.weights
         noise = Noise(estimate.noise / np.where(weights > 0, weights, np.inf))

@@ -1,0 +1,1 @@
+"""From picks to an ensemble of ground models, and what follows from it."""

@@ -1,0 +1,111 @@
+"""What follows from one ground model: where it reaches a velocity, and so where rock begins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Mask, Sparse
+from tomoctl.model.layers import Columns, Grounds
+
+_MAIN = np.linspace(
+    0.4, 0.85, 9
+)  # quantiles of velocity along the long rays that are a refractor's
+_ROCK, _ROCK_DEVIATION = 0.68, 0.13  # of the main refractor's velocity; deviation of its logarithm
+_SHARP, _GRADED = 0.15, 1.5  # change of log depth with log velocity: at a contact, and far from one
+_LEAST_SHARE, _LEAST_RISE = (
+    0.01,
+    0.2,
+)  # of the rays' length and of log velocity, for a layer to show
+
+
+def first_reach(columns: Columns, grounds: Grounds, velocity: float) -> Array:
+    """The z at which each member first has this velocity, as (members, columns), or infinity.
+
+    That is at an interface, or within a layer, whose log velocity is linear between cell centres.
+    """
+    top = np.broadcast_to(columns.edges[0], grounds.logs.shape[1::2])
+    edges, middles = [top, *grounds.tops, top + np.inf], columns.middles
+    found = edges[-1]
+    for logs, upper, lower in zip(grounds.logs, edges, edges[1:], strict=False):
+        excess, within = -np.log(velocity) - logs, columns.edges[1:] > upper[:, None]
+        reached = within & (excess >= 0)
+        rows = reached.argmax(axis=1)[:, None]
+        pair = np.maximum(rows + np.array([[-1], [0]]), 0)
+        (over, here), (above, z) = (
+            np.take_along_axis(np.broadcast_to(each, logs.shape), pair, 1).swapaxes(0, 1)
+            for each in (excess, middles)
+        )
+        z = np.where(over < 0, z - (z - above) * here / np.maximum(here - over, 1e-12), -np.inf)
+        z = np.where(reached.any(axis=1), np.maximum(z, upper), np.inf)
+        found = np.minimum(found, np.where(z < lower, z, np.inf))
+    return found
+
+
+def quantiles(values: Array, weights: Array, shares: Array | list[float]) -> Array:
+    """Along the first axis of `values`, each standing at the middle of its own weight."""
+    flat = np.ascontiguousarray(values.reshape(len(values), -1).T)
+    order = np.argsort(flat, axis=1)
+    ranks = (np.cumsum(weights[order], axis=1) - weights[order] / 2) / weights.sum()
+    found, rows = [], np.arange(len(flat))
+    for share in shares:
+        after = np.sum(ranks < share, axis=1)
+        pair = np.clip([after - 1, after], 0, len(weights) - 1)
+        (low, high), (first, last) = flat[rows, order[rows, pair]], ranks[rows, pair]
+        part = np.clip((share - first) / np.maximum(last - first, 1e-300), 1e-9, 1 - 1e-9)
+        found.append((1 - part) * low + part * high)
+    return np.reshape(found, (len(found), *values.shape[1:]))
+
+
+class Rays(NamedTuple):
+    """The metres of each ray in each cell, through ground of this `slowness`."""
+
+    lengths: Sparse
+    slowness: Array
+
+
+def refractor(columns: Columns, rays: Rays) -> float:
+    """The velocity at which the long rays cover most of their way: the main refractor's."""
+    metres = rays.lengths.T @ rays.lengths.sum(axis=1) ** 2 * (columns.cells.wet < 1)
+    return float(np.exp(-quantiles(np.log(rays.slowness), metres, 1 - _MAIN).mean()))
+
+
+def rock_velocities(
+    columns: Columns, grounds: list[Grounds], rays: Rays, weights: Array
+) -> tuple[Array, Array]:
+    """Velocities that could define rock, and the log of the probability of each.
+
+    They lie under the main refractor's, and are likelier where the depth of their contour hardly
+    changes with them, as it does not across a contact. None is likely that the surface has.
+    """
+    steps, height = np.linspace(-4, 2.4, 25), columns.heights.max()
+    velocities, logs = refractor(columns, rays) * _ROCK * np.exp(_ROCK_DEVIATION * steps), 0 * steps
+    crossed = rays.lengths.sum(axis=0).reshape(columns.heights.shape).sum(axis=0)
+    for ground, weight in zip(grounds, weights, strict=True):
+        z = np.vstack([first_reach(columns, ground, velocity) for velocity in velocities])
+        depths = np.minimum(z, columns.edges[-1]) - columns.edges[0]
+        logs += weight * np.log(depths @ crossed / crossed.sum() + 1e-3 * height)
+    slopes = np.minimum(np.abs(np.gradient(logs, np.log(velocities))), _GRADED)
+    return velocities, -(steps**2) / 2 - np.log(_SHARP + slopes) - 30 * (logs < np.log(height / 4))
+
+
+def seen(columns: Columns, lengths: Sparse, z: Array) -> Mask:
+    """The columns that are crossed by a ray which somewhere gets down to this surface."""
+    reaching = lengths @ (columns.edges[1:] >= z).ravel() > 0
+    return (lengths.T @ reaching).reshape(columns.heights.shape).sum(axis=0) > 0
+
+
+def likeliest_velocity(velocities: Array, logs: Array) -> float:
+    """The geometric mean under these log probabilities."""
+    return float(np.exp(np.average(np.log(velocities), weights=np.exp(logs - logs.max()))))
+
+
+def layer_velocities(columns: Columns, ground: Grounds, rays: Rays) -> tuple[Array, bool]:
+    """The geometric mean of each layer's velocity along the rays of one model, and if all show.
+
+    They do if rays run in every layer, and each is clearly faster than the one over it.
+    """
+    inside = np.sum(columns.middles > ground.tops, axis=0) == np.c_[: len(ground.logs)][..., None]
+    metres = rays.lengths.sum(axis=0).reshape(columns.heights.shape) * (inside + 1e-12)
+    logs, shares = -np.average(ground.logs[:, 0], (1, 2), metres), metres.sum(axis=(1, 2))
+    shown = shares.min() > _LEAST_SHARE * shares.sum() and np.diff(logs).min() > _LEAST_RISE
+    return np.exp(logs), bool(shown)

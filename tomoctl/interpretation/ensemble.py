@@ -1,0 +1,137 @@
+"""Weighted ground models: the one source of intervals, surfaces and samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from tomoctl.core.arrays import Array
+from tomoctl.core.services import Services
+from tomoctl.interpretation.derived import first_reach, quantiles
+from tomoctl.interpretation.fitting import Fit, settle
+from tomoctl.inverse.solvers.frontal import Frontal
+from tomoctl.model.layers import Columns, Grounds
+
+MEMBERS, REFITTED = 240, 64  # the ends of a 95% interval are then good to 9% and 17% of its half
+_DETAIL, _PATTERNS = 0.02, 24  # of log velocity, finer than any nodes; mixed for each member
+BYTES_PER_VALUE = 80  # at the peak, for each cell of each member
+BAND = [0.5, 0.025, 0.975]  # the median, and the ends of the central 95%
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Members in `parts`, one for each hypothesis. The `weights` of all members add up to 1."""
+
+    columns: Columns
+    parts: Sequence[Grounds]
+    weights: Array
+
+    @cached_property
+    def slowness(self) -> Array:
+        """As (members, cells)."""
+        return np.vstack([self.columns.paint(part) for part in self.parts])
+
+    @cached_property
+    def median(self) -> Array:
+        """The slowness of the solid ground in each cell."""
+        dry = replace(self.columns, flooded=False)
+        solid = np.vstack([dry.paint(part) for part in self.parts])
+        return quantiles(solid, self.weights, BAND[:1])[0].astype(float)
+
+    def band(self, values: Array) -> Array:
+        """The mean of the middle half, and the 95% interval, of anything that each member has.
+
+        Unlike the median, that mean does not jump when a weight passes one half.
+        """
+        *middle, low, high = quantiles(
+            values, self.weights, [*np.linspace(0.25, 0.75, 11), *BAND[1:]]
+        )
+        return np.array([np.mean(middle, axis=0), low, high])
+
+    def reach(self, velocity: float) -> Array:
+        """The z at which each member first has this velocity, as (members, columns)."""
+        return np.vstack([first_reach(self.columns, part, velocity) for part in self.parts])
+
+    def interfaces(self, part: int) -> Array:
+        """The median and interval of each interface of one part, as (3, interfaces, columns)."""
+        tops = self.parts[part].tops.swapaxes(0, 1)
+        return quantiles(tops, np.ones(len(tops)), BAND)
+
+    def with_detail(self, step: Array) -> "Ensemble":
+        """With a `step` of each cell's log slowness, and changes that are finer than any nodes."""
+        cells, parts = self.columns.cells, []
+        white = np.random.default_rng(1).normal(size=(_PATTERNS, cells.size))
+        patterns = np.array([cells.smooth(each) for each in white])
+        patterns *= _DETAIL / (np.linalg.norm(patterns, axis=0) + 1e-300)
+        for logs, tops in self.parts:
+            added = step + paired(_PATTERNS, logs.shape[1], len(logs)).T @ patterns
+            parts.append(Grounds(logs + added.reshape(logs.shape[1:]).astype(logs.dtype), tops))
+        return replace(self, parts=parts)
+
+    def samples(self, count: int) -> Array:
+        """The slowness of members that are drawn by their weights, each as seldom as may be."""
+        ranks = np.random.default_rng(0).permutation(np.arange(count) + 0.5) / count
+        return self.slowness[np.searchsorted(self.weights.cumsum(), ranks)]
+
+
+def paired(size: int, count: int, seed: int) -> Array:
+    """White noise as (size, count), in which the second half of the columns is minus the first."""
+    half = np.random.default_rng(seed).normal(size=(-(-count // 2), size)).T
+    return np.hstack([half, -half])[:, :count]
+
+
+def linearized(fit: Fit, count: int) -> Array:
+    """Draws from the Gaussian posterior, as (members, unknowns).
+
+    Gradients enter by their logarithms, so a draw overshoots the sum of them that the picks fix.
+    That is taken out again by steps with the fit's own rays.
+    """
+    layers, best, size = fit.hypothesis.layers, fit.state.unknowns, len(fit.hypothesis.start)
+    draws = first = fit.factor.root(paired(len(best), count, fit.hypothesis.count))
+    grows = layers.gradients
+    picks = fit.rows[:, grows]
+    pulls = fit.factor.solve((fit.rows.T @ picks).toarray())
+    for _ in range(4):
+        overshoot = np.expm1(np.minimum(draws[grows], 2)) - draws[grows]
+        draws = (draws + first - pulls @ overshoot) / 2
+    return best[:size] + draws[:size].T
+
+
+def _refitted(fit: Fit, white: Array) -> Array:
+    """For each row of `white` noise: the best fit to noisy data, about a draw from the prior."""
+    prior, size = fit.prior, len(fit.state.unknowns)
+    draws = Frontal(sparse.csr_array((0, size)), prior.precision, prior.places).root(white.T[:size])
+    noisy = (
+        replace(fit, prior=replace(prior, mean=prior.mean + draw), jitter=noise)
+        for draw, noise in zip(draws.T, white[:, size:], strict=True)
+    )
+    return np.array([settle(each, 1, adapts=False).state.unknowns for each in noisy])
+
+
+def refitted(fit: Fit, count: int, services: Services) -> Array:
+    """The same draws by randomized maximum likelihood (Oliver, He and Reynolds 1996)."""
+    white, found = paired(sum(fit.rows.shape), count, fit.hypothesis.count).T, []
+    tasks = np.array_split(white, min(count, 4 * services.workers))
+    for part in services.map(partial(_refitted, fit), tasks):
+        found.append(part[:, : len(fit.hypothesis.start)])
+        services.progress("Members", len(found), len(tasks))
+    return np.vstack(found)
+
+
+def ensemble_of(
+    fits: Sequence[Fit], weights: Array, least: int = 0, services: Services | None = None
+) -> Ensemble:
+    """At `least` so many members. With `services` they are refitted, and else linearized.
+
+    A member has the velocity at some height in its cells, and not always that at their middles.
+    """
+    total, parts = max(REFITTED if services else MEMBERS, least), []
+    counts = 2 * np.ceil(weights * total / 2).astype(int)
+    for fit, count in zip(fits, counts, strict=True):
+        draws = refitted(fit, count, services) if services else linearized(fit, count)
+        logs, tops = fit.hypothesis.layers.grounds(draws)
+        logs += np.gradient(logs, axis=2) * paired(1, count, 0).T[..., None] / np.sqrt(12)
+        parts.append(Grounds(logs.astype(np.float32), tops))
+    return Ensemble(fits[0].hypothesis.scales.columns, parts, np.repeat(weights / counts, counts))

@@ -1,0 +1,54 @@
+"""The errors that picks share: statics, and errors that run along a gather."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from tomoctl.core.arrays import Indices, Sparse
+from tomoctl.interpretation.prior import FIXED, LOOSE, Field
+from tomoctl.interpretation.scales import Scales, hats
+from tomoctl.inverse.problem import Problem
+from tomoctl.inverse.statics import gathers_of
+from tomoctl.survey.survey import Survey
+
+_SHARED = 0.005  # of the usual time: a first size for each kind of shared error
+_RUN = 5  # sensor spacings over which an error along a gather changes, as a cycle or an onset does
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The times of a `problem`, to which `columns` add the shared errors of the `fields`.
+
+    Those are the runs along the `gathers`, then each group of statics, then any anisotropy.
+    """
+
+    problem: Problem
+    columns: Sparse
+    fields: list[Field]
+    gathers: Indices
+
+
+def observations(problem: Problem, survey: Survey, scales: Scales) -> Observations:
+    gathers, offsets = gathers_of(*survey.placed[1:])
+    offsets /= max(_RUN * scales.spacing, scales.reach / (2 * _RUN))
+    count = int(np.abs(offsets).max()) + 2
+    runs = hats(offsets.round(6), np.arange(-count, count + 1))
+    runs = sparse.csr_array(
+        (runs.data, runs.indices + gathers.repeat(2) * runs.shape[1], runs.indptr)
+    )
+    parts = [(runs[:, runs.sum(axis=0) > 0], 1.0, LOOSE)]
+    if statics := problem.statics:
+        for group, variance in enumerate(statics.variances):
+            size, firmness = (1.0, LOOSE) if group < len(statics.nodes) else (variance**0.5, FIXED)
+            parts.append((statics.columns[:, statics.groups == group], size, firmness))
+    fields, usual = [], _SHARED * np.median(np.abs(problem.observed))
+    left = np.minimum(*map(scales.along, survey.placed[1:]))
+    for columns, size, firmness in parts:
+        (rows, own), places = columns.nonzero(), np.full(columns.shape[1], left.min())
+        np.maximum.at(places, own, left[rows])
+        fields.append(Field(places.shape, usual * size, (), firmness, places=places))
+    blocks = [part[0] for part in parts]
+    if problem.forward.fits_anisotropy:
+        fields, blocks = [*fields, Field((1,), 1.0)], [*blocks, sparse.csr_array((len(left), 1))]
+    return Observations(problem, sparse.hstack(blocks, "csr"), fields, gathers)

@@ -1,0 +1,184 @@
+"""The likeliest ground under one hypothesis, with its prior and its noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tomoctl.core.arrays import Array, Sparse, rms
+from tomoctl.interpretation.derived import Rays
+from tomoctl.interpretation.errors import Observations
+from tomoctl.interpretation.hypothesis import Hypothesis
+from tomoctl.interpretation.prior import Prior
+from tomoctl.inverse.robust import MEDIAN_TO_DEVIATION, RUN_STEPS, spared
+from tomoctl.inverse.solvers.frontal import Frontal
+from tomoctl.model.layers import Linearized
+
+_TAILS = 6  # degrees of freedom of the Student's t that the errors of single picks follow
+_WHOLE, _SHRINKING = 6, 8  # steps: the first find the valley, and the others its floor
+_WORSE = 1.1  # times the cost: more than the rays' jumps can explain
+
+Constraints = Callable[[Linearized], tuple[Array, Sparse]]
+
+
+class Traced(NamedTuple):
+    """The `unknowns`, their `model`, its `rays`, and their `times`.
+
+    `residual` and `rows` are those of the weighted picks. `misses` and `constraints` are the same
+    for the jumps and any ties, in deviations.
+    """
+
+    unknowns: Array
+    model: Linearized
+    rays: Rays
+    times: Array
+    residual: Array
+    rows: Sparse
+    misses: Array
+    constraints: Sparse
+
+
+def trace(
+    hypothesis: Hypothesis, picks: Observations, unknowns: Array, ties: Constraints | None = None
+) -> Traced:
+    problem, (ground, shared) = picks.problem, np.split(unknowns, [len(hypothesis.start)])
+    model, columns = hypothesis.layers.linearized(ground), picks.columns
+    physics = problem.forward.physics_at(problem.log_anisotropy + shared[-1])
+    # Rounded, or a change in the last digit could send a ray another way, and the fit after it.
+    found = physics.linearize(np.exp(np.log(model.slowness).round(4)))
+    rays = Rays(found.jacobian.to_sparse(), model.slowness)
+    residual = problem.weights * (problem.observed - found.predicted - columns @ shared)
+    if problem.forward.fits_anisotropy:
+        columns = sparse.hstack([columns[:, :-1], np.c_[found.vertical_time]], "csr")
+    visible = sparse.diags_array(1.0 * hypothesis.each([not p.hidden for p in hypothesis.parts]))
+    rows = sparse.hstack([rays.lengths @ (model.of_cells @ visible), columns], "csr")
+    rows = sparse.diags_array(problem.weights) @ rows
+    others = [hypothesis.jump_misses(model, ground), *([ties(model)] if ties else [])]
+    misses, stacked = (
+        np.hstack([m for m, _ in others]),
+        sparse.vstack([r for _, r in others], "csr"),
+    )
+    stacked.resize(len(misses), len(unknowns))
+    return Traced(unknowns, model, rays, found.predicted, residual, rows, misses, stacked)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A hypothesis at one `state`. The unknowns are those of the ground, then the shared errors.
+
+    `noise` is the scale of the weighted errors, `trust` a factor on each squared residual, and
+    `freedom` the degrees that are used. `history` has the RMS residual and the share of each step.
+    `jitter` is white noise on all data, for a member of an ensemble.
+    """
+
+    hypothesis: Hypothesis
+    picks: Observations
+    prior: Prior
+    state: Traced
+    noise: float
+    trust: Array
+    ties: Constraints | None = None
+    freedom: float = 0.0
+    history: tuple[tuple[float, float], ...] = ()
+    converged: bool = False
+    jitter: Array | float = 0.0
+
+    @property
+    def shared(self) -> Array:
+        """The unknowns that are not the ground's."""
+        return self.state.unknowns[len(self.hypothesis.start) :]
+
+    @cached_property
+    def rows(self) -> Sparse:
+        scaled = sparse.diags_array(np.sqrt(self.trust) / self.noise) @ self.state.rows
+        return sparse.vstack([scaled, self.state.constraints], "csr")
+
+    @cached_property
+    def factor(self) -> Frontal:
+        """Of the precision of the posterior."""
+        return Frontal(self.rows, self.prior.precision, self.prior.places)
+
+    def misses(self, state: Traced) -> Array:
+        picks = np.sqrt(self.trust) / self.noise * state.residual
+        return np.append(picks, state.misses) + self.jitter
+
+    def cost(self, state: Traced) -> float:
+        away, misses = state.unknowns - self.prior.mean, self.misses(state)
+        return float(misses @ misses + away @ (self.prior.precision @ away))
+
+    def traced(self, unknowns: Array) -> Traced:
+        return trace(self.hypothesis, self.picks, unknowns, self.ties)
+
+
+def reweighted(fit: Fit, trust: Array | None = None, spares: bool = False) -> Fit:
+    """With the noise that its residual implies, and each pick's `trust` unless that is given."""
+    problem, residual = fit.picks.problem, fit.state.residual
+    noise, left = fit.noise, max(np.count_nonzero(problem.weights) - fit.freedom, 1)
+    own = fit.trust if trust is None else trust
+    for _ in range(3):
+        if problem.robust and trust is None:
+            own = (_TAILS + 1) / (_TAILS + (residual / noise) ** 2)
+            own = spared(own, residual, problem.neighbours if spares else None)
+        noise = float(np.clip(np.sqrt(own @ residual**2 / left), *problem.noise.limits))
+    return replace(fit, noise=noise, trust=own)
+
+
+def begin(hypothesis: Hypothesis, picks: Observations, like: Fit | None = None) -> Fit:
+    """At the hypothesis' start, with the shared errors that another fit has found."""
+    prior = Prior.of([*(part.field for part in hypothesis.parts), *picks.fields])
+    if like:
+        prior.strengths[:, -len(picks.fields) :] = like.prior.strengths[:, -len(picks.fields) :]
+    shared = like.shared if like else np.zeros(picks.columns.shape[1])
+    state = trace(hypothesis, picks, np.append(hypothesis.start, shared))
+    noise = MEDIAN_TO_DEVIATION * np.median(np.abs(state.residual)) + picks.problem.noise.limits[0]
+    fit = Fit(hypothesis, picks, prior, state, noise, np.ones(len(state.residual)))
+    return reweighted(replace(fit, history=((rms(state.residual), 0.0),)), spares=True)
+
+
+def _stepped(fit: Fit, step: Array, share: float) -> tuple[Traced, float]:
+    """This share of a step, or less of it while that would make the cost much worse.
+
+    A gradient changes by the step itself, as the linearization has it, and not by its exponential.
+    """
+    grows = fit.hypothesis.layers.gradients
+    for part in share / 3 ** np.arange(4):
+        moved = part * step
+        moved[grows] = np.log1p(np.maximum(moved[grows], -0.5)) + np.minimum(moved[grows] + 0.5, 0)
+        state = fit.traced(fit.state.unknowns + moved)
+        if fit.cost(state) < _WORSE * fit.cost(fit.state):
+            return state, float(part)
+    return fit.state, 0.0
+
+
+def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
+    """Gauss-Newton steps, after each of which it `adapts` the prior and the noise.
+
+    A first arrival is the least of many times, so rays jump as the model changes, and the cost is
+    rough. A search for its least value would stop at whichever dent it met first. So after some
+    `whole` steps, the steps shrink and use a running mean of the Jacobian, as in stochastic
+    approximation (Robbins and Monro 1951), and lead to the minimum of the smoothed cost.
+    """
+    problem, steps = fit.picks.problem, whole + _SHRINKING
+    for number in range(1, 1 + min(steps, problem.iterations)):
+        before, precision = fit.state, fit.prior.precision
+        pull = fit.rows.T @ fit.misses(before) - precision @ (before.unknowns - fit.prior.mean)
+        step, factor = fit.factor.solve(pull), fit.factor
+        state, share = _stepped(fit, step, 1 / (1 + max(number - whole, 0) / 3))
+        if number >= whole:
+            state = state._replace(rows=(before.rows + state.rows) / 2)
+        done = number == steps or step @ pull < problem.tolerance * len(fit.trust) / 10
+        history = (*fit.history, (rms(state.residual), share))
+        fit = replace(fit, state=state, history=history, converged=bool(done))
+        if adapts:
+            covariance = factor.covariance()
+            prior = fit.prior.fitted(before.unknowns + step, covariance)
+            fit = replace(
+                fit, prior=prior, freedom=len(step) - covariance.multiply(precision).sum()
+            )
+            fit = reweighted(fit, spares=number < min(RUN_STEPS, whole))
+        if done:
+            break
+    return fit

@@ -1,0 +1,184 @@
+"""A hypothesis: so many layers, as unknowns with a prior. One layer is smooth ground."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tomoctl.core.arrays import Array, Mask, Sparse
+from tomoctl.interpretation.prior import FIXED, LOOSE, Field
+from tomoctl.interpretation.scales import Scales, hats, products
+from tomoctl.model.layers import Layers, Linearized
+
+# The prior, which docs/layers.md tabulates. Deviations are of logarithms, or shares of a thickness.
+_FREE = 10.0  # of a layer's velocity, which the picks or its jump settle
+_JUMP, _JUMP_DEVIATION, _LEAST_JUMP = 1.1, 0.4, 0.25  # of log velocity: 1.6 to 11 times as fast
+_GROWTHS = {"smooth": 2.0, "top": 0.24, "deeper": 0.17}  # of the velocity through a layer
+_GROWTH_DEVIATION, _FADING = 1.5, 0.2  # the gradient falls as this power of the depth
+DEEP = 0.15  # of the longest offset: the thickness over which the last layer's growth is counted
+_SKIN = 0.04  # by which the very top is slower
+_WITHIN, _RELIEF, _THICKNESS, _DRAPE = 0.04, 0.2, 0.5, 0.7  # deviations of the other parts
+_LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
+_HIDDEN, _BLIND = (0.16, 0.11), (0.4, 0.75)  # of a bed and of lenses; descents where they set in
+
+
+class Part(NamedTuple):
+    """The unknowns of a `field`, and the `basis` by which they enter one of a `layer`'s sums.
+
+    That `sum` is the name of a list of `Layers`. `change` is their usual one from one survey to
+    the next, and picks do not see those that are `hidden`.
+    """
+
+    layer: int
+    sum: str
+    field: Field
+    basis: Array | Sparse
+    start: Array | None = None
+    change: float = 0.0
+    hidden: bool = False
+
+
+class Guess(NamedTuple):
+    """The log slowness of each layer, and the vertical `times` as (layers - 1, columns).
+
+    Ground of one layer may have the `velocities` at the knots.
+    """
+
+    logs: Array
+    times: Array
+    velocities: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """Layers that are `usual` seconds thick. `contacts` average over the cells at each interface."""
+
+    scales: Scales
+    parts: list[Part]
+    usual: Array
+    contacts: Array
+
+    @property
+    def count(self) -> int:
+        return len(self.usual) + 1
+
+    @cached_property
+    def start(self) -> Array:
+        starts = (p.field.means if p.start is None else p.start for p in self.parts)
+        return np.concatenate(list(starts))
+
+    def each(self, values: list[bool]) -> Mask:
+        """For each unknown, the value of its part."""
+        return np.repeat(values, [part.field.size for part in self.parts])
+
+    @cached_property
+    def layers(self) -> Layers:
+        def joined(layer: int, name: str) -> Sparse:
+            height = len(self.scales.zero if name == "thicknesses" else self.scales.depths)
+            blocks = (
+                p.basis if p[:2] == (layer, name) else (height, p.field.size) for p in self.parts
+            )
+            return sparse.hstack(list(map(sparse.csr_array, blocks)), "csr")
+
+        counts = {"fields": self.count, "growths": self.count, "thicknesses": self.count - 1}
+        sums = {name: [joined(n, name) for n in range(count)] for name, count in counts.items()}
+        return Layers(self.scales.columns, usual=self.usual, **sums)
+
+    def changing(self, unknowns: Array) -> "Hypothesis":
+        """The same ground at a later time: about these unknowns, give or take their `change`."""
+        means, parts = np.split(unknowns, np.cumsum([p.field.size for p in self.parts])), []
+        for part, mean in zip(self.parts, means, strict=False):
+            deviation, firmness = (part.change, LOOSE) if part.change else (1e-6, FIXED)
+            field = part.field._replace(mean=mean, deviation=deviation, firmness=firmness)
+            parts.append(part._replace(field=field, start=None))
+        return replace(self, parts=parts, contacts=self.contacts[:0])
+
+    def jumps(self, model: Linearized, unknowns: Array) -> tuple[Array, Array]:
+        """The rise of log velocity at each interface, lateral changes aside, and its derivative."""
+        logs, of_logs = model.ground.logs.reshape(self.count, -1), model.of_logs
+        lateral = self.each([bool(np.ndim(part.field.places)) for part in self.parts])
+        rises, slopes = np.zeros(len(self.contacts)), np.zeros((len(self.contacts), len(lateral)))
+        for n, row in enumerate(self.contacts):
+            rises[n], slopes[n] = row @ (logs[n] - logs[n + 1]), row @ (of_logs[n] - of_logs[n + 1])
+        return rises - slopes @ (lateral * unknowns[: len(lateral)]), slopes * ~lateral
+
+    def jump_misses(self, model: Linearized, unknowns: Array) -> tuple[Array, Sparse]:
+        """The log-normal prior of the jumps as data: residuals and derivatives, in deviations."""
+        jumps, slopes = self.jumps(model, unknowns)
+        kept = np.maximum(jumps, _LEAST_JUMP)
+        misses = np.log(_JUMP / kept) + (kept - jumps) / kept
+        return misses / _JUMP_DEVIATION, sparse.csr_array(slopes / kept[:, None] / _JUMP_DEVIATION)
+
+    def deviance(self, model: Linearized, unknowns: Array) -> float:
+        """Puts the density of each jump in place of that of the velocity under it."""
+        widths = np.maximum(self.jumps(model, unknowns)[0], _LEAST_JUMP) * _JUMP_DEVIATION
+        return 2 * float(np.log(widths / _FREE).sum())
+
+
+def _lateral(
+    scales: Scales, coarser: float, deviation: float, firmness: float
+) -> tuple[Field, Sparse]:
+    """A field in plan, and its basis for the columns."""
+    spacing, places, basis = scales.lattice(coarser)
+    lengths = list(_LENGTH * scales.reach / spacing)
+    return Field(places.shape, deviation, lengths, firmness, places=places), basis
+
+
+def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> Iterator[Part]:
+    """A layer's level, its growth with depth, and its changes sideways."""
+    depths, last = scales.depths[:, None], n == len(guess.times)
+    yield Part(n, "fields", Field((1,), _FREE, mean=guess.logs[n]), 1 + 0 * depths, change=0.01)
+    upper, thickness = max(top, 0), DEEP * scales.reach if last else bottom - top
+    first = min(np.searchsorted(scales.knots, upper, "right"), len(scales.knots) - 1) - 1
+    knots, kind = scales.knots[first:], "deeper" if n else "smooth" if last else "top"
+    mean = np.log(_GROWTHS[kind] * ((knots[1:] + knots[:-1]) / (2 * upper + thickness)) ** -_FADING)
+    start = mean + _GROWTH_DEVIATION / 2  # steep, since rays that do not dive give it no pull
+    if guess.velocities is not None:
+        growths = (
+            thickness * np.diff(guess.velocities[first:]) / guess.velocities[0] / np.diff(knots)
+        )
+        start = np.log(np.maximum(growths, _GROWTHS["top"]))
+    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "smooth" else 5], mean=mean)
+    ramps = np.diff(np.clip(knots, upper, np.maximum(depths, upper)), axis=1)
+    yield Part(n, "growths", field, ramps / thickness, start)
+    if n == 0:
+        skin = -np.expm1(-2 * np.maximum(depths, 0) / scales.knots[1])
+        yield Part(n, "growths", Field((1,), _GROWTH_DEVIATION, mean=np.log(_SKIN)), skin)
+    first, end = np.searchsorted(scales.rows, [top, bottom])
+    rows, (field, plan) = (
+        scales.rows[max(first - 1, 0) : end + 1],
+        _lateral(scales, 2, _WITHIN, 2 * LOOSE),
+    )
+    field = field._replace(shape=(len(rows), *field.shape), lengths=[1.0, *field.lengths])
+    yield Part(n, "fields", field, products(hats(scales.depths, rows), scales.columns.spread(plan)))
+
+
+def _base(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> Iterator[Part]:
+    """What may hide low in a layer that no sensor reaches, and its thickness."""
+    blind = top + (bottom - top) * np.array(_BLIND)
+    if scales.burials.max() < blind[0]:
+        low = np.interp(scales.depths, blind, [0, 1])[:, None]
+        field, plan = _lateral(scales, 4, _HIDDEN[1], FIXED)
+        yield Part(n, "fields", Field((1,), _HIDDEN[0]), low, hidden=True)
+        yield Part(n, "fields", field, scales.columns.spread(plan).multiply(low), hidden=True)
+    ground = scales.columns.edges[0, :, None]
+    yield Part(n, "thicknesses", Field((1,), _THICKNESS, mean=1.0), 1 + 0 * ground, change=0.1)
+    yield Part(n, "thicknesses", Field((1,), _DRAPE), (ground.mean() - ground) / (bottom - top))
+    field, plan = _lateral(scales, 1, _RELIEF, LOOSE)
+    relief = plan.T @ (guess.times[n] / guess.times[n].mean() - 1) / (plan.sum(axis=0) + 1e-9)
+    yield Part(n, "thicknesses", field, plan, relief, change=0.03)
+
+
+def hypothesis(scales: Scales, guess: Guess) -> Hypothesis:
+    """The layers of a `guess`, which also says at what depths each one's fields are needed."""
+    usual, parts = guess.times.mean(axis=1), []
+    top = np.median(scales.columns.edges[0] - scales.zero)
+    edges = np.append(top, usual / np.exp(guess.logs[:-1])).cumsum()
+    for n, sides in enumerate(zip(edges, [*edges[1:], np.inf], strict=True)):
+        parts += _velocity(scales, guess, n, *sides)
+        parts += _base(scales, guess, n, *sides) if n < len(usual) else []
+    near = np.exp(-np.abs(scales.depths - edges[1:, None]) / scales.columns.heights.max()) + 1e-300
+    return Hypothesis(scales, parts, usual, near / near.sum(axis=1, keepdims=True))

@@ -1,0 +1,95 @@
+"""From picks and ties to weighted hypotheses, and the velocity that defines rock."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Mask
+from tomoctl.defaults.velocity_profile import VelocityProfile
+from tomoctl.interpretation.derived import likeliest_velocity, rock_velocities
+from tomoctl.interpretation.ensemble import ensemble_of
+from tomoctl.interpretation.errors import observations
+from tomoctl.interpretation.fitting import Fit, begin, settle
+from tomoctl.interpretation.hypothesis import hypothesis
+from tomoctl.interpretation.scales import Scales
+from tomoctl.interpretation.starts import smooth_guess, split
+from tomoctl.interpretation.ties import Conditions, Tie, contradicted, rock_evidence
+from tomoctl.interpretation.weights import on_equal_terms, probabilities
+from tomoctl.inverse.problem import Problem
+
+_LEAST_NOISE = 3e-3  # of the usual time: what so few unknowns cannot be expected to fit
+_NEGLIGIBLE, _SURE = (
+    0.004,
+    0.8,
+)  # probabilities: that moves no interval; of three layers, to try four
+
+
+class Interpretation(NamedTuple):
+    """The `fits` that have any weight, and the velocity of `rock`.
+
+    Ties that are contradicted `by_picks` or `by_ties` were left out.
+    """
+
+    fits: list[Fit]
+    weights: Array
+    rock: float
+    by_picks: Mask = np.zeros(0, bool)
+    by_ties: Mask = np.zeros(0, bool)
+
+    @property
+    def likeliest(self) -> Fit:
+        return self.fits[int(self.weights.argmax())]
+
+    def mean(self, of: Callable[[Fit], Array | float]) -> Array:
+        return self.weights @ np.array([of(fit) for fit in self.fits])
+
+
+def _weighed(fits: list[Fit]) -> tuple[list[Fit], Array]:
+    fits = on_equal_terms(fits)
+    weights = np.maximum(probabilities(fits) - _NEGLIGIBLE, 0)
+    return [fits[n] for n in np.flatnonzero(weights)], weights[weights > 0] / weights.sum()
+
+
+def interpret(
+    problem: Problem, scales: Scales, profile: VelocityProfile, count: int | None = None,
+    ties: Sequence[Tie] = (), rock: float | None = None, report: Callable[[int], None] = bool,
+) -> Interpretation:  # fmt: skip
+    """Fit ground of this `count` of layers, or of one to four, and weigh the fits.
+
+    The smooth fit starts from the `profile`, and each other from that with one layer less. The
+    velocity of `rock`, if it is not given, and the ties' standing are judged before the ties are
+    fitted. Then the fits go on with them as data, and are weighed again. `report` is told how many
+    counts are done.
+    """
+    noise = problem.noise.above(_LEAST_NOISE * float(np.median(np.abs(problem.observed))))
+    picks, columns = (
+        observations(replace(problem, noise=noise), scales.survey, scales),
+        scales.columns,
+    )
+    chain = [settle(begin(hypothesis(scales, smooth_guess(scales, profile)), picks))]
+
+    def up_to(layers: int) -> list[Fit]:
+        while len(chain) < layers:
+            report(len(chain))
+            guess = split(columns, chain[-1].state.rays, len(chain) + 1)
+            chain.append(settle(begin(hypothesis(scales, guess), picks, chain[-1])))
+        return chain[fewest - 1 :]
+
+    fewest = count or max([1, *(tie.interface + 2 for tie in ties if tie.interface is not None)])
+    fits, weights = _weighed(every := up_to(count or max(fewest, 3)))
+    if not count and fits[-1].hypothesis.count == 3 and weights[-1] > _SURE:
+        fits, weights = _weighed(every := up_to(4))
+    grounds = [fit.state.model.ground for fit in fits]
+    velocities, logs = rock_velocities(columns, grounds, chain[0].state.rays, weights)
+    if not ties:
+        return Interpretation(fits, weights, rock or likeliest_velocity(velocities, logs))
+    untied = ensemble_of(fits, weights)
+    rock = rock or likeliest_velocity(velocities, logs + rock_evidence(ties, untied, velocities))
+    by_picks, by_ties = contradicted(ties, untied, rock)
+    if kept := [ties[n] for n in np.flatnonzero(~(by_picks | by_ties))]:
+        tied = [replace(f, ties=Conditions.on(columns, kept, rock, f.state.model)) for f in every]
+        tied = [settle(replace(fit, state=fit.traced(fit.state.unknowns)), 2) for fit in tied]
+        fits, weights = _weighed(tied)
+    return Interpretation(fits, weights, rock, by_picks, by_ties)

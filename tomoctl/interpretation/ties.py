@@ -1,0 +1,124 @@
+"""Depths that boreholes show: which can be believed, and how they bear on a hypothesis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tomoctl.core.arrays import Array, Mask, Sparse
+from tomoctl.interpretation.derived import first_reach
+from tomoctl.interpretation.ensemble import Ensemble
+from tomoctl.model.layers import Columns, Linearized
+
+_CONTRADICTED = 5.0  # deviations; a hidden bed, which is what a tie is for, can make three or four
+
+
+class Tie(NamedTuple):
+    """An `interface`, from 0 at the top, or else rock, is at `z` under a `place`, within `error`."""
+
+    interface: int | None
+    place: Array
+    z: float
+    error: float
+
+    def shares(self, columns: Columns) -> Array:
+        """The weights on the columns that interpolate linearly at its place."""
+        plan, spacing = columns.plan, columns.cells.grid_for("A tie").spacing[:-1]
+        place = np.clip(self.place, plan.min(axis=0), plan.max(axis=0))
+        return np.prod(np.maximum(1 - np.abs(plan - place) / spacing, 0), axis=1)
+
+
+def _misses(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[Array, Array]:
+    """By how much the members miss each tie, in log depth: the mean, and its covariance."""
+    columns, rock = ensemble.columns, ensemble.reach(velocity)
+    least, misses, errors = columns.heights.max(), [], []
+    for tie in ties:
+        z = (
+            rock
+            if tie.interface is None
+            else np.vstack([p.tops[tie.interface] for p in ensemble.parts])
+        )
+        top = columns.edges[0] @ (shares := tie.shares(columns)) - least
+        misses.append(np.log((np.minimum(z, columns.edges[-1]) @ shares - top) / (tie.z - top)))
+        errors.append(tie.error / (tie.z - top))
+    spread = np.cov(misses, aweights=ensemble.weights, bias=True)
+    return np.array(misses) @ ensemble.weights, spread + np.diag(np.square(errors))
+
+
+def rock_evidence(ties: Sequence[Tie], ensemble: Ensemble, velocities: Array) -> Array:
+    """The log of the probability of the ties if rock began at each of these velocities."""
+    found = [_misses(ties, ensemble, velocity) for velocity in velocities]
+    squares = np.array([mean**2 / np.diag(covariance) for mean, covariance in found])
+    return -np.minimum(squares, _CONTRADICTED**2).sum(axis=1) / 2
+
+
+def contradicted(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[Mask, Mask]:
+    """Those that the picks contradict, and of the rest those that the other ties do."""
+    mean, covariance = _misses(ties, ensemble, velocity)
+    by_picks, by_ties = mean**2 > _CONTRADICTED**2 * np.diag(covariance), np.zeros(len(ties), bool)
+    precision = np.linalg.inv(covariance[np.ix_(~by_picks, ~by_picks)])
+    by_ties[~by_picks] = (precision @ mean[~by_picks]) ** 2 > _CONTRADICTED**2 * np.diag(precision)
+    return by_picks, by_ties
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """Ties as data for one hypothesis.
+
+    Each is on one of the `interfaces`, or else says that one of the `layers` has the `velocity` of
+    rock at its depth. The log velocity there grows by `gradients` a metre.
+    """
+
+    columns: Columns
+    ties: Sequence[Tie]
+    velocity: float
+    interfaces: list[int | None]
+    layers: list[int]
+    gradients: list[float]
+
+    @classmethod
+    def on(
+        cls, columns: Columns, ties: Sequence[Tie], velocity: float, model: Linearized
+    ) -> "Conditions":
+        """Rock is tied in the way that this model reaches it."""
+        rock, ground = first_reach(columns, model.ground, velocity)[0], model.ground
+        interfaces, layers, gradients = [], [], []
+        for tie in ties:
+            column = int(tie.shares(columns).argmax())
+            tops = ground.tops[:, 0, column]
+            at = np.flatnonzero(tops > rock[column] - columns.heights.max())[:1]
+            on_contact = len(at) and tops[at[0]] <= rock[column]
+            interfaces.append(int(at[0]) if tie.interface is None and on_contact else tie.interface)
+            layers.append(int(np.sum(tops <= rock[column])))
+            depth = max(tie.z - columns.edges[0, column], columns.heights.max())
+            around = tie.z + depth * np.array([-0.5, 0.5])
+            logs = np.interp(
+                around, columns.middles[:, column], ground.logs[layers[-1], 0, :, column]
+            )
+            gradients.append(max(logs[0] - logs[1], 0.1) / depth)
+        return cls(columns, ties, velocity, interfaces, layers, gradients)
+
+    def __call__(self, model: Linearized) -> tuple[Array, Sparse]:
+        """Residuals and their derivatives, in deviations."""
+        misses, rows = [], []
+        for tie, interface, layer, gradient in zip(
+            self.ties, self.interfaces, self.layers, self.gradients, strict=True
+        ):
+            shares = tie.shares(self.columns)
+            if interface is None:
+                down = np.maximum(
+                    1 - np.abs(self.columns.middles - tie.z) / self.columns.heights.max(), 1e-9
+                )
+                shares = (shares * down / down.sum(axis=0)).ravel() / gradient
+                miss = -shares @ (model.ground.logs[layer].ravel() + np.log(self.velocity))
+                row = shares @ model.of_logs[layer]
+            else:
+                miss, row = (
+                    tie.z - shares @ model.ground.tops[interface, 0],
+                    shares @ model.of_tops[interface],
+                )
+            misses.append(miss / tie.error)
+            rows.append(row / tie.error)
+        return np.array(misses), sparse.csr_array(np.array(rows))

@@ -1,0 +1,58 @@
+"""One score for all hypotheses, and the probabilities that follow from it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.interpretation.fitting import Fit, reweighted
+
+_BLUR = 8.0  # deviation of a deviance, for the Gaussian approximation and for rays that jump
+_RESAMPLED = 2.0  # variance of a bagged deviance, over that from drawing each gather once
+_ODDS = 0.2  # before the picks, on each layer beyond the second: it can always hide, unseen
+
+
+def on_equal_terms(fits: Sequence[Fit]) -> list[Fit]:
+    """With the same trust in each pick: the most that any hypothesis gives it.
+
+    So a pick that some ground explains counts in full against all ground that does not.
+    """
+    trust = np.max([fit.trust for fit in fits], axis=0)
+    return [reweighted(fit, np.minimum(trust, 1)) for fit in fits]
+
+
+def deviance(fit: Fit) -> float:
+    """-2 log of the probability of the picks, with all unknowns integrated out (MacKay 1992)."""
+    state, count = fit.state, np.count_nonzero(fit.picks.problem.weights)
+    volume = 2 * count * np.log(fit.noise) + fit.factor.log_determinant + fit.prior.deviance
+    return float(fit.cost(state) + volume + fit.hypothesis.deviance(state.model, state.unknowns))
+
+
+def bagged(deviances: Array, by_gather: Array) -> Array:
+    """The mean of exp(-D / 2), normalized, over surveys made by drawing the gathers again.
+
+    `by_gather` is what each gather adds to each deviance D, as (hypotheses, gathers). The sums of
+    such draws are taken as Gaussian (Huggins and Miller 2023, Bayesian Analysis 18, 79). A
+    hypothesis that wins on a few gathers alone then gets little more than its rivals.
+
+    >>> bagged(np.array([0.0, 40.0]), np.array([[0.0] * 4, [10.0] * 4])).round(2)
+    array([1., 0.])
+    >>> bagged(np.array([0.0, 40.0]), np.array([[0.0] * 4, [-20.0, 0, 0, 60]])).round(1)
+    array([0.7, 0.3])
+    """
+    away = by_gather - by_gather.mean(axis=0)
+    away -= away.mean(axis=1, keepdims=True)
+    root = np.linalg.cholesky(_RESAMPLED * away @ away.T + _BLUR**2 * np.eye(len(away)))
+    draws = root @ np.random.default_rng(0).normal(size=(len(root), 2000))
+    costs = deviances[:, None] + np.hstack([draws, -draws])
+    shares = np.exp((costs.min(axis=0) - costs) / 2)
+    return np.mean(shares / shares.sum(axis=0), axis=1)
+
+
+def probabilities(fits: Sequence[Fit]) -> Array:
+    """Of fits that are `on_equal_terms`."""
+    costs = (f.trust * (f.state.residual / f.noise) ** 2 + 2 * np.log(f.noise) for f in fits)
+    by_gather = np.array([np.bincount(fits[0].picks.gathers, each) for each in costs])
+    odds = _ODDS ** np.maximum([fit.hypothesis.count - 2 for fit in fits], 0)
+    shares = odds * bagged(np.array(list(map(deviance, fits))), by_gather)
+    return shares / shares.sum()

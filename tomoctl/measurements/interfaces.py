@@ -1,0 +1,67 @@
+"""A change that moves the interfaces of a layered baseline, as a falling water table does."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tomoctl.appraisal.estimate import Estimate
+from tomoctl.core.arrays import Array
+from tomoctl.interpretation import weights
+from tomoctl.interpretation.derived import quantiles
+from tomoctl.interpretation.ensemble import BAND, MEMBERS, linearized
+from tomoctl.interpretation.errors import observations
+from tomoctl.interpretation.fitting import Fit, begin, reweighted, settle
+from tomoctl.measurements.along_rays import Measurement, chance_of, deviance
+from tomoctl.physics.derived import RatioPhysics
+
+_NEGLIGIBLE = 0.025  # a chance that a 95% interval need not span
+
+
+class Change(NamedTuple):
+    """The `ratio` of later to earlier slowness in each cell, and its `deviation`.
+
+    `residual` is what is left of each difference, after this `drift`. With this `chance` it is the
+    interfaces that moved: down by the `shifts`, with their 95% band, as (3, interfaces, columns).
+    """
+
+    ratio: Array
+    deviation: Array
+    residual: Array
+    drift: float
+    chance: float = 0.0
+    shifts: Array | None = None
+
+
+def with_interfaces(smooth: Change, in_cells: Estimate, data: Measurement, baseline: Fit) -> Change:
+    """The likelier of a `smooth` change, estimated `in_cells`, and one of the `baseline`'s layers.
+
+    The second fits the differences of the times with the baseline's own unknowns, about their
+    values. Each is judged by its marginal likelihood, and the deviation spans both.
+    """
+    assert isinstance(data.physics, RatioPhysics)
+    before, rays, problem = baseline.state.model, data.physics.rays, in_cells.problem
+    hypothesis = baseline.hypothesis.changing(baseline.state.unknowns)
+    problem = replace(
+        problem,
+        forward=replace(problem.forward, physics=rays),
+        observed=rays.predict(before.slowness) + problem.observed,
+        robust=False,
+    )
+    fit = begin(hypothesis, observations(problem, data.survey, hypothesis.scales))
+    fit = settle(reweighted(fit, in_cells.solution.robust_weights))
+    later, members = fit.state.model, hypothesis.layers.grounds(linearized(fit, MEMBERS))
+    ratios = hypothesis.layers.columns.paint(members) / before.slowness
+    ratio = later.slowness / before.slowness
+    layered = Change(
+        ratio,
+        np.sqrt(np.mean((ratios - ratio) ** 2, axis=0)),
+        fit.state.residual / np.where(problem.weights > 0, problem.weights, np.nan),
+        float(fit.shared[-1]) * data.offset,
+    )
+    chance = chance_of(deviance(in_cells) - in_cells.mispick_cost - weights.deviance(fit))
+    best, rival = (layered, smooth) if chance > 0.5 else (smooth, layered)
+    doubt, apart = min(chance, 1 - chance), (rival.ratio - best.ratio) ** 2 + rival.deviation**2
+    shifts = quantiles((members.tops - before.ground.tops).swapaxes(0, 1), np.ones(MEMBERS), BAND)
+    deviation = np.sqrt((1 - doubt) * best.deviation**2 + doubt * apart * (doubt > _NEGLIGIBLE))
+    return best._replace(deviation=deviation, chance=chance, shifts=shifts)
