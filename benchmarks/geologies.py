@@ -67,7 +67,10 @@ class Ground:
                 for e, a in zip(edges[:-1], self.axes, strict=False)
             ]
             return map_coordinates(
-                values[tuple(drawn)], np.meshgrid(*places[::-1], indexing="ij"), order=1, mode="nearest"
+                values[tuple(drawn)],
+                np.meshgrid(*places[::-1], indexing="ij"),
+                order=1,
+                mode="nearest",
             )
         for row in range(len(values) - 2, -1, -1):
             values[row] = np.where(np.isnan(values[row]), values[row + 1], values[row])
@@ -159,7 +162,9 @@ def _geology(name, random, x, below, z, step):
     velocity = _soil(random, top, below, depth * (3 if name == "soft rock" else 1))
     if name == "hidden lens":
         velocity = top / 1.3 * (1 + random.uniform(0.8, 2.2) * below / depth)
-        inside = ((x - middle) / random.uniform(0.07, 0.16)) ** 2 + (below / depth - 0.6) ** 2 / 0.06
+        inside = ((x - middle) / random.uniform(0.07, 0.16)) ** 2 + (
+            below / depth - 0.6
+        ) ** 2 / 0.06
         velocity *= 1 - random.uniform(0.25, 0.45) * np.exp(-(inside**2))
         fast = np.maximum(fast, 6 * top)
     elif name == "hidden bed":

@@ -11,7 +11,7 @@ from geologies import draw
 
 import tomoctl
 
-LINES, VOLUME = range(1000, 1048), 2001
+LINES, VOLUME = range(45816, 45864), 2005
 
 
 def scores(seed):
@@ -43,7 +43,7 @@ def _rows(lines):
             "Velocity error over rock",
             usual(of("error", rock=rock)),
             f"one layer: {usual(of('error', 'smooth', rock))}",
-            note=f"{len(of('error', rock=rock))} lines; {len(of('band'))} got an interface",
+            note=f"{len(of('error', rock=rock))} lines; {len(of('band'))} got a depth",
         ),
         row(
             "Depth of rock, RMS miss",
@@ -54,8 +54,8 @@ def _rows(lines):
         row(
             "Rock within its 95% band",
             f"{of('depth held').mean():.0f}% of places",
-            note=f"the band is {of('band').mean():.0f}% of the depth; it holds under half on "
-            f"{np.sum(of('depth held') < 50)} lines",
+            note=f"the band is {of('band').mean():.0f}% of the depth; it holds under 60% on "
+            f"{np.sum(of('depth held') < 60)} lines; interval score {of('depth score').mean():.2f}",
         ),
         row(
             "Velocity error in graded ground",

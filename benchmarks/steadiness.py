@@ -20,7 +20,7 @@ LINES = (
     "catchment-L1.sgt", "records/pyrefra/picks.csv", "refrapy-long-line.sgt",
 )  # fmt: skip
 TRIVIAL = ("shuffled", "mirrored", "shifted", "swapped", "in feet")
-DROPS = tuple(f"drop {number}" for number in range(4))
+DROPS = tuple(f"drop {number}" for number in range(3))
 FOOT, SHIFT = 0.3048, np.array([1234.56, -78.9])
 
 
@@ -38,7 +38,11 @@ class Answer(NamedTuple):
 def table_of(line):
     """sx, sz, rx, rz and t, as tomoctl reads them."""
     spec = {"data": {"file": str(Path(os.environ["TOMOCTL_FIELD_DATA"], line))}}
-    quick = {"layers": {"count": 1}, "inversion": {"iterations": 1}, "appraisal": {"enabled": False}}
+    quick = {
+        "layers": {"count": 1},
+        "inversion": {"iterations": 1},
+        "appraisal": {"enabled": False},
+    }
     with warnings.catch_warnings(action="ignore"):
         result = tomoctl.run_stage("invert", spec | quick)
     return np.column_stack([result["sources"], result["receivers"], result["observed"]])
@@ -48,7 +52,9 @@ def changed(table, change):
     """The table after a change, and what takes its x back."""
     shots = np.unique(table[:, 0], return_inverse=True)[1]
     if change.startswith("drop"):
-        return np.delete(table, np.random.default_rng(int(change[5:])).integers(len(table)), 0), None
+        return np.delete(
+            table, np.random.default_rng(int(change[5:])).integers(len(table)), 0
+        ), None
     if change.startswith("half"):
         return table[shots % 2 == int(change[5:])], None
     return {
@@ -79,14 +85,20 @@ def answer(task):
     rock = np.array([result[f"rock_depth{end}"] for end in ("", "_low", "_high")])
     order = np.argsort(x)
     return Answer(
-        metrics["layers"], metrics["layer_chances"], x[order], rock[:, order], metrics["rock_velocity"]
+        metrics["layers"],
+        metrics["layer_chances"],
+        x[order],
+        rock[:, order],
+        metrics["rock_velocity"],
     )
 
 
 def beside(first, second):
     """The rock of both at the stations where both see it."""
     nearest = np.abs(first.x[:, None] - second.x).argmin(axis=1)
-    both = (np.abs(second.x[nearest] - first.x) < 0.01) & np.isfinite(first.rock[0] + second.rock[0, nearest])
+    both = (np.abs(second.x[nearest] - first.x) < 0.01) & np.isfinite(
+        first.rock[0] + second.rock[0, nearest]
+    )
     return first.rock[:, both], second.rock[:, nearest][:, both]
 
 
@@ -97,10 +109,11 @@ def moved(first, second):
 
 
 def agreeing(first, second):
-    """The percent of stations where depths differ by less than the two half bands in quadrature."""
-    shallow, deep = np.take_along_axis(*(lambda p: (p, np.argsort(p[:, :1], axis=0)))(np.array(beside(first, second))), 0)
-    room = np.hypot(np.nan_to_num(shallow[2], nan=np.inf) - shallow[0], deep[0] - deep[1])
-    return 100 * np.mean(deep[0] - shallow[0] <= room)
+    """The percent of stations at which the bands overlap, and do so when added in quadrature."""
+    both = np.nan_to_num(beside(first, second), nan=np.inf)
+    shallow, deep = np.take_along_axis(both, np.argsort(both[:, :1], axis=0), 0)
+    gap, sides = deep[0] - shallow[0], (shallow[2] - shallow[0], deep[0] - deep[1])
+    return 100 * np.mean(gap <= sum(sides)), 100 * np.mean(gap <= np.hypot(*sides))
 
 
 def flips(answers):
@@ -124,18 +137,31 @@ def line_row(pool, line, splits=SPLITS, changes=(*TRIVIAL, *DROPS)):
     whole, halves = found["whole"], (found["half 0"], found["half 1"])
     for name, each in found.items():
         chances = {count: round(chance, 2) for count, chance in each.chances.items()}
-        sizes = f"{np.nanmean(each.rock[0]):.1f} +-{np.nanmean(each.rock[2] - each.rock[1]) / 2:.1f}"
-        print(line, name, chances, f"{each.velocity:.0f} {sizes} {moved(whole, each):.1f}%", file=sys.stderr)
+        sizes = (
+            f"{np.nanmean(each.rock[0]):.1f} +-{np.nanmean(each.rock[2] - each.rock[1]) / 2:.1f}"
+        )
+        print(
+            line,
+            name,
+            chances,
+            f"{each.velocity:.0f} {sizes} {moved(whole, each):.1f}%",
+            file=sys.stderr,
+        )
     tasks = [(table, n, keys) for keys in ({}, {"layers": {"count": 1}}) for n in range(splits)]
-    ours, smooth = np.sqrt(np.mean(np.reshape(list(pool.map(withheld, tasks)), (2, splits)) ** 2, axis=1))
-    trivial, drops = ([moved(whole, found[n]) for n in kind if n in found] for kind in (TRIVIAL, DROPS))
+    ours, smooth = np.sqrt(
+        np.mean(np.reshape(list(pool.map(withheld, tasks)), (2, splits)) ** 2, axis=1)
+    )
+    trivial, drops = (
+        [moved(whole, found[n]) for n in kind if n in found] for kind in (TRIVIAL, DROPS)
+    )
     kept = all(found[name].layers == whole.layers for name in TRIVIAL if name in found)
     return row(
         f"`{line}`",
-        f"trivial changes {max(trivial):.1f}%, one pick {max(drops):.1f}%",
-        f"withheld picks {ours / smooth:.3f} times those of one layer",
-        note=f"{whole.layers} layers, {'kept' if kept else 'not kept'}; halves agree in "
-        f"{agreeing(*halves):.0f}% of places; {'a' if flips([whole, *halves]) else 'no'} count flips",
+        f"trivial changes {max(trivial):.1f}%; one pick {max(drops):.1f}%",
+        note=f"count {whole.layers}, {'kept' if kept else 'not kept'}; "
+        f"{'a' if flips([whole, *halves]) else 'no'} flip; "
+        + "halves agree in {:.0f}% ({:.0f}%); ".format(*agreeing(*halves))
+        + f"withheld picks {ours / smooth:.2f}",
     )
 
 

@@ -16,6 +16,7 @@ TABLE = re.findall(
 
 PACKAGES = [name for name, _ in TABLE]
 SCIENCE = ("model", "survey", "physics", "inverse", "defaults", "appraisal", "records/picking")
+SCIENCE += ("interpretation", "measurements")
 
 
 def modules(*packages):

@@ -148,7 +148,8 @@ def test_a_layered_result_is_reported_studied_and_used_as_a_model(cli, spec):
     cli("export", given, "--out", "a", "--matrix")
     report, result = Path("a/report.md").read_text(), tomoctl.open_result("a/invert.npz")
     assert (
-        "**Layers.** There are 2" in report and "| x (m) | Interface 1 | &lt;rock&gt; |" in report
+        "**Layers.** There are 2" in report
+        and "| x (m) | Rock | Interface 1 | &lt;rock&gt; |" in report
     )
     assert np.load("a/stability.npz")["std"].size == result["velocity"].size
     assert np.load("a/select-lambda.npz")["chosen"] == result["lambda"]

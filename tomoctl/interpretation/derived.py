@@ -12,14 +12,11 @@ _MAIN = np.linspace(
 )  # quantiles of velocity along the long rays that are a refractor's
 _ROCK, _ROCK_DEVIATION = 0.68, 0.13  # of the main refractor's velocity; deviation of its logarithm
 _SHARP, _GRADED = 0.15, 1.5  # change of log depth with log velocity: at a contact, and far from one
-_LEAST_SHARE, _LEAST_RISE = (
-    0.01,
-    0.2,
-)  # of the rays' length and of log velocity, for a layer to show
+_LEAST_SHARE, _LEAST_RISE = 0.01, 0.2  # of the rays' length, and of log velocity: a layer shows
 
 
-def first_reach(columns: Columns, grounds: Grounds, velocity: float) -> Array:
-    """The z at which each member first has this velocity, as (members, columns), or infinity.
+def first_reach(columns: Columns, grounds: Grounds, velocity: Array | float) -> Array:
+    """The z at which each member first has its velocity, as (members, columns), or infinity.
 
     That is at an interface, or within a layer, whose log velocity is linear between cell centres.
     """
@@ -27,7 +24,10 @@ def first_reach(columns: Columns, grounds: Grounds, velocity: float) -> Array:
     edges, middles = [top, *grounds.tops, top + np.inf], columns.middles
     found = edges[-1]
     for logs, upper, lower in zip(grounds.logs, edges, edges[1:], strict=False):
-        excess, within = -np.log(velocity) - logs, columns.edges[1:] > upper[:, None]
+        excess, within = (
+            -np.log(np.reshape(velocity, (-1, 1, 1))) - logs,
+            columns.edges[1:] > upper[:, None],
+        )
         reached = within & (excess >= 0)
         rows = reached.argmax(axis=1)[:, None]
         pair = np.maximum(rows + np.array([[-1], [0]]), 0)
@@ -94,7 +94,7 @@ def seen(columns: Columns, lengths: Sparse, z: Array) -> Mask:
     return (lengths.T @ reaching).reshape(columns.heights.shape).sum(axis=0) > 0
 
 
-def likeliest_velocity(velocities: Array, logs: Array) -> float:
+def mean_velocity(velocities: Array, logs: Array) -> float:
     """The geometric mean under these log probabilities."""
     return float(np.exp(np.average(np.log(velocities), weights=np.exp(logs - logs.max()))))
 

@@ -17,6 +17,7 @@ from tomoctl.model.layers import Columns, Grounds
 MEMBERS, REFITTED = 240, 64  # the ends of a 95% interval are then good to 9% and 17% of its half
 _DETAIL, _PATTERNS = 0.02, 24  # of log velocity, finer than any nodes; mixed for each member
 BYTES_PER_VALUE = 80  # at the peak, for each cell of each member
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over any number of members
 BAND = [0.5, 0.025, 0.975]  # the median, and the ends of the central 95%
 
 
@@ -50,9 +51,17 @@ class Ensemble:
         )
         return np.array([np.mean(middle, axis=0), low, high])
 
-    def reach(self, velocity: float) -> Array:
-        """The z at which each member first has this velocity, as (members, columns)."""
-        return np.vstack([first_reach(self.columns, part, velocity) for part in self.parts])
+    def reach(self, velocities: Array | float) -> Array:
+        """The z at which each member first has its velocity, as (members, columns).
+
+        Several are dealt out among the members, and opposite ones to each pair.
+        """
+        found, velocities = [], np.atleast_1d(velocities)
+        for part in self.parts:
+            turns = (np.arange(part.logs.shape[1] // 2) * _GOLDEN + 0.5) % 1
+            own = velocities[(np.append(turns, 1 - turns) * (len(velocities) - 1e-9)).astype(int)]
+            found.append(first_reach(self.columns, part, own))
+        return np.vstack(found)
 
     def interfaces(self, part: int) -> Array:
         """The median and interval of each interface of one part, as (3, interfaces, columns)."""

@@ -16,13 +16,13 @@ from tomoctl.model.layers import Layers, Linearized
 # The prior, which docs/layers.md tabulates. Deviations are of logarithms, or shares of a thickness.
 _FREE = 10.0  # of a layer's velocity, which the picks or its jump settle
 _JUMP, _JUMP_DEVIATION, _LEAST_JUMP = 1.1, 0.4, 0.25  # of log velocity: 1.6 to 11 times as fast
-_GROWTHS = {"smooth": 2.0, "top": 0.24, "deeper": 0.17}  # of the velocity through a layer
-_GROWTH_DEVIATION, _FADING = 1.5, 0.2  # the gradient falls as this power of the depth
+_GROWTHS = {"only": 2.0, "upper": 0.2, "last": 0.07}  # of the velocity, through such a layer
+_GROWTH_DEVIATION, _FADING = 1.35, 0.2  # the gradient falls as this power of the depth
 DEEP = 0.15  # of the longest offset: the thickness over which the last layer's growth is counted
 _SKIN = 0.04  # by which the very top is slower
 _WITHIN, _RELIEF, _THICKNESS, _DRAPE = 0.04, 0.2, 0.5, 0.7  # deviations of the other parts
 _LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
-_HIDDEN, _BLIND = (0.16, 0.11), (0.4, 0.75)  # of a bed and of lenses; descents where they set in
+_HIDDEN, _BLIND = (0.11, 0.09), (0.45, 0.8)  # of a bed and of lenses; descents where they set in
 
 
 class Part(NamedTuple):
@@ -54,7 +54,7 @@ class Guess(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """Layers that are `usual` seconds thick. `contacts` average over the cells at each interface."""
+    """Layers that are `usual` seconds thick. `contacts` average the cells at each interface."""
 
     scales: Scales
     parts: list[Part]
@@ -132,16 +132,16 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
     depths, last = scales.depths[:, None], n == len(guess.times)
     yield Part(n, "fields", Field((1,), _FREE, mean=guess.logs[n]), 1 + 0 * depths, change=0.01)
     upper, thickness = max(top, 0), DEEP * scales.reach if last else bottom - top
-    first = min(np.searchsorted(scales.knots, upper, "right"), len(scales.knots) - 1) - 1
-    knots, kind = scales.knots[first:], "deeper" if n else "smooth" if last else "top"
+    first = int(np.searchsorted(scales.knots[1:-1], upper, "right"))
+    knots, kind = scales.knots[first:], "upper" if not last else "last" if n else "only"
     mean = np.log(_GROWTHS[kind] * ((knots[1:] + knots[:-1]) / (2 * upper + thickness)) ** -_FADING)
     start = mean + _GROWTH_DEVIATION / 2  # steep, since rays that do not dive give it no pull
     if guess.velocities is not None:
         growths = (
             thickness * np.diff(guess.velocities[first:]) / guess.velocities[0] / np.diff(knots)
         )
-        start = np.log(np.maximum(growths, _GROWTHS["top"]))
-    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "smooth" else 5], mean=mean)
+        start = np.log(np.maximum(growths, _GROWTHS["upper"]))
+    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "only" else 5], mean=mean)
     ramps = np.diff(np.clip(knots, upper, np.maximum(depths, upper)), axis=1)
     yield Part(n, "growths", field, ramps / thickness, start)
     if n == 0:
@@ -174,7 +174,7 @@ def _base(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> It
 
 def hypothesis(scales: Scales, guess: Guess) -> Hypothesis:
     """The layers of a `guess`, which also says at what depths each one's fields are needed."""
-    usual, parts = guess.times.mean(axis=1), []
+    usual, parts = guess.times.mean(axis=1), list[Part]()
     top = np.median(scales.columns.edges[0] - scales.zero)
     edges = np.append(top, usual / np.exp(guess.logs[:-1])).cumsum()
     for n, sides in enumerate(zip(edges, [*edges[1:], np.inf], strict=True)):

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.defaults.velocity_profile import VelocityProfile
-from tomoctl.interpretation.derived import likeliest_velocity, rock_velocities
+from tomoctl.interpretation.derived import mean_velocity, quantiles, rock_velocities
 from tomoctl.interpretation.ensemble import ensemble_of
 from tomoctl.interpretation.errors import observations
 from tomoctl.interpretation.fitting import Fit, begin, settle
@@ -19,28 +20,33 @@ from tomoctl.interpretation.ties import Conditions, Tie, contradicted, rock_evid
 from tomoctl.interpretation.weights import on_equal_terms, probabilities
 from tomoctl.inverse.problem import Problem
 
+_LEVELS = 24  # velocities of rock that stand for its distribution
 _LEAST_NOISE = 3e-3  # of the usual time: what so few unknowns cannot be expected to fit
-_NEGLIGIBLE, _SURE = (
-    0.004,
-    0.8,
-)  # probabilities: that moves no interval; of three layers, to try four
+_NEGLIGIBLE = 0.004  # a probability that would not move a 95% interval
+_SURE = 0.8  # the probability of three layers from which four are tried
 
 
 class Interpretation(NamedTuple):
-    """The `fits` that have any weight, and the velocity of `rock`.
+    """The `fits` that have any weight, and velocities of `rock` that are as likely as each other.
 
     Ties that are contradicted `by_picks` or `by_ties` were left out.
     """
 
     fits: list[Fit]
     weights: Array
-    rock: float
+    rock: Array
     by_picks: Mask = np.zeros(0, bool)
     by_ties: Mask = np.zeros(0, bool)
 
     @property
+    def best(self) -> int:
+        """Which fit is likeliest, among those with layers if layers are likelier than not."""
+        smooth = np.array([fit.hypothesis.count == 1 for fit in self.fits])
+        return int(np.argmax(self.weights * (~smooth | (self.weights > 0.5))))
+
+    @property
     def likeliest(self) -> Fit:
-        return self.fits[int(self.weights.argmax())]
+        return self.fits[self.best]
 
     def mean(self, of: Callable[[Fit], Array | float]) -> Array:
         return self.weights @ np.array([of(fit) for fit in self.fits])
@@ -54,7 +60,7 @@ def _weighed(fits: list[Fit]) -> tuple[list[Fit], Array]:
 
 def interpret(
     problem: Problem, scales: Scales, profile: VelocityProfile, count: int | None = None,
-    ties: Sequence[Tie] = (), rock: float | None = None, report: Callable[[int], None] = bool,
+    ties: Sequence[Tie] = (), rock: float | None = None, report: Callable[[int], object] = bool,
 ) -> Interpretation:  # fmt: skip
     """Fit ground of this `count` of layers, or of one to four, and weigh the fits.
 
@@ -84,12 +90,16 @@ def interpret(
     grounds = [fit.state.model.ground for fit in fits]
     velocities, logs = rock_velocities(columns, grounds, chain[0].state.rays, weights)
     if not ties:
-        return Interpretation(fits, weights, rock or likeliest_velocity(velocities, logs))
+        shares = (np.arange(_LEVELS) + 0.5) / _LEVELS
+        levels = (
+            np.array([rock]) if rock else quantiles(velocities, np.exp(logs - logs.max()), shares)
+        )
+        return Interpretation(fits, weights, levels)
     untied = ensemble_of(fits, weights)
-    rock = rock or likeliest_velocity(velocities, logs + rock_evidence(ties, untied, velocities))
+    rock = rock or mean_velocity(velocities, logs + rock_evidence(ties, untied, velocities))
     by_picks, by_ties = contradicted(ties, untied, rock)
-    if kept := [ties[n] for n in np.flatnonzero(~(by_picks | by_ties))]:
+    if kept := list(compress(ties, ~(by_picks | by_ties))):
         tied = [replace(f, ties=Conditions.on(columns, kept, rock, f.state.model)) for f in every]
         tied = [settle(replace(fit, state=fit.traced(fit.state.unknowns)), 2) for fit in tied]
         fits, weights = _weighed(tied)
-    return Interpretation(fits, weights, rock, by_picks, by_ties)
+    return Interpretation(fits, weights, np.array([rock]), by_picks, by_ties)

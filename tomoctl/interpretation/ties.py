@@ -16,7 +16,7 @@ _CONTRADICTED = 5.0  # deviations; a hidden bed, which is what a tie is for, can
 
 
 class Tie(NamedTuple):
-    """An `interface`, from 0 at the top, or else rock, is at `z` under a `place`, within `error`."""
+    """An `interface`, from 0 at the top, or else rock, is at `z` under a `place`, to `error`."""
 
     interface: int | None
     place: Array
@@ -55,9 +55,10 @@ def rock_evidence(ties: Sequence[Tie], ensemble: Ensemble, velocities: Array) ->
 
 
 def contradicted(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[Mask, Mask]:
-    """Those that the picks contradict, and of the rest those that the other ties do."""
+    """Those that the picks contradict or do not reach, and of the rest those that others do."""
     mean, covariance = _misses(ties, ensemble, velocity)
     by_picks, by_ties = mean**2 > _CONTRADICTED**2 * np.diag(covariance), np.zeros(len(ties), bool)
+    by_picks |= [tie.z > ensemble.columns.edges.max() for tie in ties]
     precision = np.linalg.inv(covariance[np.ix_(~by_picks, ~by_picks)])
     by_ties[~by_picks] = (precision @ mean[~by_picks]) ** 2 > _CONTRADICTED**2 * np.diag(precision)
     return by_picks, by_ties

@@ -64,7 +64,7 @@ def solve(
             next_weights = _reweight(problem, state, residual, leverage)
             if len(history) <= robust.RUN_STEPS:
                 spared = robust.spared(next_weights, residual, problem.neighbours)
-                sparing, next_weights = (spared > next_weights + _WEIGHTS_SETTLED).any(), spared
+                sparing, next_weights = any(spared > next_weights + _WEIGHTS_SETTLED), spared
 
         held_back = value != choice.value
         restraining = held_back and decrease > _STILL_FALLING * problem.tolerance

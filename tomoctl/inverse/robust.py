@@ -44,7 +44,7 @@ def first_weights(residual: Array, weights: Array, least: float) -> Array:
 
 
 def spared(weights: Array, residual: Array, neighbours: Indices | None) -> Array:
-    """The factors, but 1 for a pick whose residual one of its `neighbours` shares to within a third.
+    """The factors, but 1 for a pick whose residual one of its `neighbours` shares to a third.
 
     Ground delays neighbouring picks alike, and a slip of the hand does not. So in the first steps a
     run of picks counts in full, and the model gets the chance to explain it.

@@ -133,7 +133,7 @@ def neighbouring_picks(sources: Array, receivers: Array) -> Indices | None:
 def along_gathers(
     sources: Array, receivers: Array, shifts: Array, other_sources: Array, other_receivers: Array
 ) -> Array:
-    """The `shifts` of some picks, interpolated for others in the same gathers. The rest get none."""
+    """The `shifts` of some picks, interpolated for others in the same gathers, and else 0."""
     count, found = len(shifts), np.zeros(len(other_sources))
     gathers, offsets = gathers_of(
         np.vstack([sources, other_sources]), np.vstack([receivers, other_receivers]), count

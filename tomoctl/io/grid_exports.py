@@ -211,7 +211,7 @@ def surfaces_csv(
     table.writerow(
         ["surface", *plan, *(name + end for name in (vertical, "depth") for end in ends)]
     )
-    for name, z, low, high in surfaces:
+    for name, z, low, high, *_ in surfaces:
         heights = (0.0 - z, 0.0 - high, 0.0 - low) if elevation else (z, low, high)
         columns = [*plan.values(), *heights, z - top, low - top, high - top]
         table.writerows([name, *row] for row in np.reshape(columns, (len(columns), -1)).T.tolist())

@@ -36,6 +36,7 @@ from tomoctl.survey.noise import Noise
 from tomoctl.survey.survey import Survey
 
 FREE = 1e6  # noise variances: a prior that holds an offset back no more than rounding requires
+
 # The Matérn order, and the deviation of its logarithm. With no rays to bend, it can be left freer.
 _SMOOTHNESS, _SMOOTHNESS_DEVIATION = 1.5, 0.7
 _NARROWINGS, _LEAST_FREEDOM = 3, 3.0  # of the prior; what an estimate needs to show any body

@@ -50,9 +50,13 @@ def with_interfaces(smooth: Change, in_cells: Estimate, data: Measurement, basel
     )
     fit = begin(hypothesis, observations(problem, data.survey, hypothesis.scales))
     fit = settle(reweighted(fit, in_cells.solution.robust_weights))
-    later, members = fit.state.model, hypothesis.layers.grounds(linearized(fit, MEMBERS))
-    ratios = hypothesis.layers.columns.paint(members) / before.slowness
-    ratio = later.slowness / before.slowness
+    members, paint = (
+        hypothesis.layers.grounds(linearized(fit, MEMBERS)),
+        hypothesis.scales.columns.paint,
+    )
+    (ratio,), ratios = (
+        paint(each) / paint(before.ground) for each in (fit.state.model.ground, members)
+    )
     layered = Change(
         ratio,
         np.sqrt(np.mean((ratios - ratio) ** 2, axis=0)),

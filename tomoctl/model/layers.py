@@ -12,7 +12,7 @@ from tomoctl.core.arrays import Array, Indices, Sparse
 from tomoctl.model.domain import Domain
 
 _GRAZING = 0.95  # ray parameter over the least slowness in a cut cell; at 1 its derivative vanishes
-_BLUR = 1.5  # cells over which an interface is spread, so that times change smoothly as it moves
+_BLUR = 1.5  # cells over which a fit spreads an interface, so that times change smoothly
 _PINCH = 0.05  # of a layer's usual thickness: the range over which it thins out to nothing
 
 
@@ -28,7 +28,7 @@ class Grounds(NamedTuple):
 
     @classmethod
     def smooth(cls, columns: "Columns", velocity: Array) -> "Grounds":
-        """Of one layer, from (members, cells). Water, air and negative velocities are never fast."""
+        """Of one layer, from (members, cells). Water and air are never fast."""
         solid = columns.cells.active & (columns.cells.wet < 1) & (velocity > 0)
         logs = -np.log(np.where(solid, velocity, 1e-30).clip(max=1e30)).reshape(
             1, -1, *columns.heights.shape
@@ -110,13 +110,16 @@ class Columns:
         """The value of the cell at this z in each column."""
         return values[np.sum(self.edges[1:-1] <= z, axis=0), np.arange(len(z))]
 
-    def shares(self, z: Array) -> tuple[Array, Array]:
-        """The share of each cell's area that is under a sloping interface, and its derivative."""
+    def shares(self, z: Array, blur: float = 0.0) -> tuple[Array, Array]:
+        """The share of each cell's area that is under a sloping interface, and its derivative.
+
+        It may be spread over so many cells more: the `blur`.
+        """
         shape = self.cells.shape[1:]
         plan, axes = z.reshape(-1, *shape), [n + 1 for n, count in enumerate(shape) if count > 1]
         rises = sum((np.gradient(plan, axis=axis) ** 2 for axis in axes), 0 * plan).reshape(z.shape)
         height = self.heights.max()
-        spans = np.minimum(np.sqrt(rises + (_BLUR * height) ** 2), 2 * (z - self.edges[0]))
+        spans = np.minimum(np.sqrt(rises + (blur * height) ** 2), 2 * (z - self.edges[0]))
         spans = spans[..., None, :] + 1e-6 * height
         below = self.edges - z[..., None, :]
         under = np.clip(0.5 + below / spans, 0, 1)
@@ -206,7 +209,7 @@ class Layers:
             time += _scaled(columns.at(own[n], top), of_tops[n])
             time -= spreading.T @ _scaled(columns.between(top, bottom) * own[n], of_logs[n])
             of_tops.append(_scaled(1 / columns.at(own[n], bottom), time))
-            share, slopes = columns.shares(bottom)
+            share, slopes = columns.shares(bottom, _BLUR)
             slowness, by_upper, by_lower, by_share = _mixed(slowness, own[n + 1], share)
             by_depth = by_share * slopes
             of_cells = (

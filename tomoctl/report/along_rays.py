@@ -89,8 +89,8 @@ def change_summary(result: Result) -> str:
         )
         if "interface_shift" in result and (chance := metrics["interface_chance"][index]) > 0.5:
             length, ends = length_unit(result), ("", "_low", "_high")
-            shifts = [result[f"interface_shift{end}"][index] for end in ends]
-            shifts = np.median(np.reshape(shifts, (3, len(shifts[0]), -1)), axis=2).T
+            shifts = np.array([result[f"interface_shift{end}"][index] for end in ends])
+            shifts = np.median(shifts.reshape(*shifts.shape[:2], -1), axis=2).T
             parts += [
                 f"Interface {n} has moved {'down' if shift > 0 else 'up'} by about "
                 f"{length.of(abs(shift))} (chance {chance:.0%}); where the changed cells lie is as "

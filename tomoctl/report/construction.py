@@ -57,10 +57,11 @@ def _objective(result: Result) -> str:
     penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in CONTROLS)
     mapping = PARAMETERIZATIONS[inversion["parameters"]] if "parameters" in inversion else Cells
     if members := result.metrics.get("members"):
+        refit = settings(result, "appraisal").get("method") == "refit"
         return (
-            f"**Ensemble.** Each count of layers is fitted under a prior of its own, and weighed by "
-            f"its marginal likelihood. The estimate and all intervals come from {members} ground "
-            f"models, which are {'fitted anew' if settings(result, 'appraisal').get('method') == 'refit' else 'drawn from the linearized posteriors'}. "
+            "**Ensemble.** Each count of layers is fitted under a prior of its own, and weighed by "
+            f"its marginal likelihood. The intervals and surfaces come from {members} ground "
+            f"models, {'each fitted anew' if refit else 'drawn from the linearized posteriors'}. "
             "The regularizer and the selector below are those of a smooth model along the final "
             "rays, which gives the resolution and the scatter."
         )

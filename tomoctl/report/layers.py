@@ -53,8 +53,9 @@ def summary(result: Result) -> str:
         return sentences("**Layers.** The picks show no sharp interface.", also) * bool(chances)
     velocities = result.metrics["layer_velocities"]
     *upper, last = map(image_unit(result, VELOCITY, velocities[0]).of, velocities)
-    there = "There are likeliest" if rivals else "There are"
-    return sentences(f"**Layers.** {there} {count}, of about {', '.join(upper)} and {last}.", also)
+    return sentences(
+        f"**Layers.** There are {count}, of about {', '.join(upper)} and {last}.", also
+    )
 
 
 def _cell(depth: float, low: float, high: float) -> str:

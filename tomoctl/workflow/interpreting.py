@@ -67,7 +67,8 @@ def _interpreted(setup: Setup, posed: Posed, data: Data, services: Services) -> 
     assert profile
     needed = BYTES_PER_VALUE * max(MEMBERS, settings.appraisal.samples) * cells.size
     setup.limit.require(needed, "An ensemble", "Enlarge grid.cell, or set layers.count = 1")
-    limits = settings.bounds and cell_limits(settings.bounds, setup.files, cells, setup.quantity).T
+    given = settings.bounds
+    limits = cell_limits(given, setup.files, cells, setup.quantity).T if given else None
     order = np.arange(cells.size).reshape(cells.shape)[..., :: -1 if survey.is_reversed else 1]
     rays = Reordered(plan_physics(setup.kind, settings, survey.reframed()).build(), order.ravel())
     forward = replace(posed.problem.forward, physics=in_medium(rays, first_anisotropy(settings)))

@@ -138,7 +138,7 @@ def _linear_start(setup: Setup, method: Method, observed: Array, weights: Array)
 
 
 def pose(setup: Setup, method: Method, data: Data, start: Start | None = None) -> Posed:
-    """Fit the delay and, unless it is given, the start to the data, and build the problem around them."""
+    """Fit the delay and any `start` that is not given, and build the problem around them."""
     settings, survey, quantity = setup.settings, setup.survey, setup.quantity
     given = setup.settings.inversion
     forward, mapping, delay = method.forward, method.forward.parameterization, 0.0

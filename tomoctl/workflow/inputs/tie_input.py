@@ -25,7 +25,7 @@ def ties_of(given: Sequence[TieSettings], survey: Survey) -> list[Tie]:
             raise InputError(f"layers.tie.{index}: give y on a 3-D grid or a map, and only there.")
         bed = survey.domain.bed
         z = tie.depth + (float(bed.depth_at(place[None])[0]) if bed else 0.0)
-        if not grid.contains(np.append(place, z)[None])[0]:
+        if not grid.contains(np.append(place, min(z, grid.upper[-1]))[None])[0]:
             sides = ", ".join(map("{} = [{:g}, {:g}]".format, grid.axes, grid.lower, grid.upper))
             raise InputError(
                 f"layers.tie.{index} is outside the grid ({sides}). Its depth counts from the "

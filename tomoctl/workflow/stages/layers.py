@@ -26,7 +26,8 @@ def _ties(answer: Answer, found: Interpretation) -> Findings:
         if named:
             notes.warn(
                 f"Left out, because {by} {'them' if named[1:] else 'it'}: {' and '.join(named)}. "
-                "Check the position and the depth, and what the borehole took for rock.",
+                "Check the position, the depth and what was taken for rock; no tie can be used that "
+                "is deeper than the rays.",
                 "doubtful",
             )
     deepest = found.likeliest.hypothesis.count - 1
@@ -77,7 +78,7 @@ def run(answer: Answer) -> Findings:
         )
         findings.notes.choose("layers.count", count, reason)
     if found and answer.ensemble:
-        second = np.argsort(-found.weights, kind="stable")[1:2]
-        if len(second) and found.weights[second[0]] >= _SHOWN:
-            findings += _rival(found.fits[second[0]])
+        others = found.weights * (np.arange(len(found.fits)) != found.best)
+        if others.max() >= _SHOWN:
+            findings += _rival(found.fits[int(others.argmax())])
     return findings + _ties(answer, found) if found else findings

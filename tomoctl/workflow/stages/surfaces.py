@@ -7,7 +7,7 @@ from tomoctl.core.arrays import Array, Mask
 from tomoctl.interpretation.derived import (
     Rays,
     first_reach,
-    likeliest_velocity,
+    mean_velocity,
     refractor,
     rock_velocities,
     seen,
@@ -38,69 +38,49 @@ def _stored(
 
 def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     """From the `members`, or else from the estimate and the ends of the intervals in `bars`."""
-    estimate, settings, found = answer.estimate, answer.setup.settings, answer.interpretation
-    profile, rock = estimate.start.profile, settings.rock.velocity
-    upright = answer.setup.survey.is_upright
-    refracts = upright and profile and (answer.setup.survey.picks or found)
-    if not (refracts or rock or settings.horizon):
+    estimate, settings, survey = answer.estimate, answer.setup.settings, answer.setup.survey
+    found, profile, rock = answer.interpretation, estimate.start.profile, settings.rock.velocity
+    has_rock = rock or (survey.is_upright and profile and (survey.picks or found))
+    if not (has_rock or settings.horizon):
         return Findings()
-    columns, state, blank = (
-        Columns(estimate.cells),
-        estimate.solution.state,
-        np.nan * estimate.parameters,
-    )
-    ends = [np.ravel(bars.arrays.get(f"velocity_{end}", blank)) for end in ("high", "low")]
-    plain = Grounds.smooth(columns, np.array([1 / estimate.parameters, *ends]))
+    columns, state, findings = Columns(estimate.cells), estimate.solution.state, Findings()
     physics = estimate.problem.forward.physics_at(state.log_anisotropy)
-    lengths = physics.linearize(estimate.parameters).jacobian.to_sparse()
+    rays = Rays(physics.linearize(estimate.parameters).jacobian.to_sparse(), estimate.parameters)
+    blank, shape = np.nan * rays.slowness, (-1, *estimate.cells.shape[1:])
+    ends = [np.ravel(bars.arrays.get(f"velocity_{end}", blank)) for end in ("high", "low")]
+    plain = Grounds.smooth(columns, np.array([1 / rays.slowness, *ends]))
 
-    def contour(velocity: float) -> Array:
-        return (
-            members.band(members.reach(velocity))
-            if members
-            else first_reach(columns, plain, velocity)
-        )
+    def contour(level: Array | float) -> Array:
+        return members.band(members.reach(level)) if members else first_reach(columns, plain, level)
 
-    findings = Findings()
+    def store(kind: str, bands: Array) -> None:
+        visible = [seen(columns, rays.lengths, z) for z in np.fmin(*bands[:2])]
+        findings.arrays.update(_stored(answer, kind, bands))
+        findings.arrays[f"{kind}_seen"] = np.reshape(visible, shape)
+
     if members and found and found.likeliest.hypothesis.count > 1:
-        bands = members.interfaces(int(found.weights.argmax()))
-        visible = np.array([seen(columns, lengths, z) for z in bands[1]])
-        findings.arrays.update(_stored(answer, "interface", bands))
-        findings.arrays["interface_seen"] = visible.reshape(-1, *columns.cells.shape[1:])
+        store("interface", bands := members.interfaces(found.best))
+        depths = bands[0] - columns.edges[0] * bool(estimate.cells.bed)
         crossed = state.coverage.reshape(columns.heights.shape).any(axis=0)
-        top = columns.edges[0] if estimate.cells.bed else 0.0
-        findings.metrics["interface_depths"] = (bands[0] - top)[:, crossed].mean(axis=1)
+        findings.metrics["interface_depths"] = depths[:, crossed].mean(axis=1)
     if settings.horizon:
-        bands = np.stack([contour(each.velocity) for each in settings.horizon], axis=1)
-        visible = np.array(
-            [seen(columns, lengths, np.fmin(*pair)) for pair in zip(*bands[:2], strict=True)]
-        )
-        findings.arrays.update(_stored(answer, "horizon", bands))
-        findings.arrays["horizon_seen"] = visible.reshape(-1, *columns.cells.shape[1:])
+        store("horizon", np.stack([contour(each.velocity) for each in settings.horizon], axis=1))
         findings.arrays["horizon_names"] = np.array([each.name for each in settings.horizon])
-    if not (rock or refracts):
+    if not has_rock:
         return findings
-    if found:
-        rock = found.rock
-    elif not rock and profile and profile.has_contrast:
-        own = Grounds.smooth(columns, 1 / estimate.parameters[None])
-        rock = likeliest_velocity(
-            *rock_velocities(columns, [own], Rays(lengths, estimate.parameters), np.ones(1))
-        )
-    bands = contour(rock) if rock else np.full((3, len(columns.plan)), np.nan)
-    visible = seen(columns, lengths, bands[0]) & np.isfinite(bands[0])
-    stored = _stored(answer, "rock", bands[:, None], visible[None])
-    findings.arrays.update(
-        {name: each[0] if "rock" in name else each for name, each in stored.items()}
-    )
-    findings.metrics["rock_velocity"] = rock
-    if rock and not settings.rock.velocity:
-        findings.metrics["refractor_velocity"] = refractor(
-            columns, Rays(lengths, estimate.parameters)
-        )
-    if rock and not settings.rock.velocity:
-        reason = "under that of the main refractor" + ", and as the ties have it" * bool(
-            settings.layers.tie
-        )
+    levels = found.rock if found else rock
+    if not rock and (found or (profile and profile.has_contrast)):
+        if levels is None:
+            own = [Grounds(plain.logs[:, :1], plain.tops[:, :1])]
+            levels = mean_velocity(*rock_velocities(columns, own, rays, np.ones(1)))
+        rock = float(np.exp(np.mean(np.log(levels))))
+        findings.metrics["refractor_velocity"] = refractor(columns, rays)
+        reason = "under the main refractor's" + ", as the ties have it" * bool(settings.layers.tie)
         findings.notes.choose("rock.velocity", rock, reason)
-    return findings
+    bands = np.full((3, len(columns.plan)), np.nan)
+    if rock:
+        bands = contour(found.rock if found and members else rock)
+    visible = seen(columns, rays.lengths, bands[0]) & np.isfinite(bands[0])
+    for name, values in _stored(answer, "rock", bands[:, None], visible[None]).items():
+        findings.arrays[name] = values[0] if name.startswith("rock") else values
+    return findings + Findings(metrics={"rock_velocity": rock})
