@@ -48,7 +48,7 @@ def test_a_field_has_its_deviation_and_its_determinant():
 
 @pytest.fixture
 def linear():
-    """Noisy data of a rough field, the prior that starts too narrow, and the fit under any prior."""
+    """Noisy data of a rough field, a prior that is too narrow, and the fit under any prior."""
     random, x = np.random.default_rng(0), np.linspace(0, 100, 40)
     rows = local_rows(random, 90, x)
     data = rows @ np.sin(x / 7) + 0.2 * random.normal(size=90)
@@ -106,8 +106,9 @@ def test_weighted_quantiles_are_those_of_repeated_values():
 
 
 @pytest.mark.parametrize(
-    ("velocity", "depth"), [(300, 0), (500, 10 * np.log(1.25)), (1500, 4.3), (3000, 10 * np.log(3)), (9000, np.inf)]
-)  # fmt: skip
+    ("velocity", "depth"),
+    [(300, 0), (500, 10 * np.log(1.25)), (1500, 4.3), (3000, 10 * np.log(3)), (9000, np.inf)],
+)
 def test_a_velocity_is_reached_at_the_ground_in_a_layer_at_an_interface_or_never(velocity, depth):
     columns = Columns(Domain(80, Grid((0.0, 0.0), (4.0, 20.0), (2, 40))))
     logs = -np.log([400, 1000])[:, None, None, None] - columns.middles / 10

@@ -15,7 +15,7 @@ from tomoctl.inverse.solvers.frontal import Frontal
 from tomoctl.model.layers import Columns, Grounds
 
 MEMBERS, REFITTED = 240, 64  # the ends of a 95% interval are then good to 9% and 17% of its half
-_DETAIL, _PATTERNS = 0.02, 24  # of log velocity, finer than any nodes; mixed for each member
+_DETAIL, _PATTERNS = 0.03, 24  # of log velocity, finer than any nodes; mixed for each member
 BYTES_PER_VALUE = 80  # at the peak, for each cell of each member
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over any number of members
 BAND = [0.5, 0.025, 0.975]  # the median, and the ends of the central 95%

@@ -9,7 +9,12 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.defaults.velocity_profile import VelocityProfile
-from tomoctl.interpretation.derived import mean_velocity, quantiles, rock_velocities
+from tomoctl.interpretation.derived import (
+    layer_velocities,
+    mean_velocity,
+    quantiles,
+    rock_velocities,
+)
 from tomoctl.interpretation.ensemble import ensemble_of
 from tomoctl.interpretation.errors import observations
 from tomoctl.interpretation.fitting import Fit, begin, settle
@@ -47,6 +52,12 @@ class Interpretation(NamedTuple):
     @property
     def likeliest(self) -> Fit:
         return self.fits[self.best]
+
+    @property
+    def layers(self) -> tuple[Array, bool]:
+        """The velocities of the likeliest fit's layers, and whether all show in the picks."""
+        columns, state = self.likeliest.hypothesis.scales.columns, self.likeliest.state
+        return layer_velocities(columns, state.model.ground, state.rays)
 
     def mean(self, of: Callable[[Fit], Array | float]) -> Array:
         return self.weights @ np.array([of(fit) for fit in self.fits])

@@ -87,10 +87,11 @@ def answer(
     setup: Setup, method: Method, posed: Posed, data: Data, plain: Callable[[], Estimate],
     services: Services,
 ) -> Answer:  # fmt: skip
-    """Unless the spec insists on an ensemble, two cases get the `plain` smooth estimate.
+    """Unless the spec insists on an ensemble, three cases get the `plain` smooth estimate.
 
-    One is ground of too little contrast to hold an interface. The other is ground that is likeliest
-    to be smooth, if the spec gives a start or rays cross it from buried sensors.
+    They are ground of too little contrast for an interface; ground that is likeliest to be smooth,
+    if the spec gives a start or the sensors are buried; and beds among buried sensors that are no
+    refractors, which cells image better.
     """
     layers, profile = setup.settings.layers, posed.start.profile
     insists = layers.count != "auto" or layers.tie or setup.settings.appraisal.method == "refit"
@@ -100,6 +101,8 @@ def answer(
     likeliest = found.likeliest.hypothesis
     if not insists and likeliest.count == 1 and (method.start or not setup.survey.is_shallow):
         return Answer(setup, method, posed, data, plain(), setup, found)
+    if not (insists or setup.survey.is_shallow or found.layers[1]):
+        return Answer(setup, method, posed, data, plain(), setup)
     ensemble, method = ensemble_of(found.fits, found.weights), inversion.choose_method(fine)
     start = Start(mean_profile(likeliest.scales, ensemble.median), True, profile)
     posed = inversion.pose(fine, method, data, start)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from tomoctl.core.notes import Notes
-from tomoctl.interpretation.derived import layer_velocities
 from tomoctl.interpretation.fitting import Fit
 from tomoctl.interpretation.interpret import Interpretation
 from tomoctl.workflow.inputs.tie_input import ties_of
@@ -26,8 +25,8 @@ def _ties(answer: Answer, found: Interpretation) -> Findings:
         if named:
             notes.warn(
                 f"Left out, because {by} {'them' if named[1:] else 'it'}: {' and '.join(named)}. "
-                "Check the position, the depth and what was taken for rock; no tie can be used that "
-                "is deeper than the rays.",
+                "Check the position, the depth and what was taken for rock; a tie that is deeper "
+                "than the grid cannot be used.",
                 "doubtful",
             )
     deepest = found.likeliest.hypothesis.count - 1
@@ -54,9 +53,7 @@ def run(answer: Answer) -> Findings:
     count = found.likeliest.hypothesis.count if found else 1
     findings = Findings(metrics={"layers": count} if answer.setup.kind.rays else {})
     if found and count > 1:
-        columns, state = found.likeliest.hypothesis.scales.columns, found.likeliest.state
-        velocities, shown = layer_velocities(columns, state.model.ground, state.rays)
-        findings.metrics["layer_velocities"] = velocities
+        findings.metrics["layer_velocities"], shown = found.layers
         if given != "auto" and not shown:
             findings.notes.warn(
                 f"The picks do not show {count} layers: one is missing, unseen, or hardly faster "
