@@ -111,7 +111,11 @@ def test_the_spec_of_a_result_of_release_1_gives_it_again(path):
 
 @pytest.mark.parametrize("path", STORED["release-2"], ids=named)
 def test_the_spec_of_a_result_of_release_2_gives_it_again(path, monkeypatch):
-    """Rays and picks turn on comparisons, so processors differ by more than rounding."""
+    """Rays and picks turn on comparisons, so processors differ by more than rounding.
+
+    Velocities in layers are an untuned estimate, whose prior is not that of release 2. They must
+    stay near, and their intervals must hold the stored ones.
+    """
     monkeypatch.chdir(path.parents[2])
     stored = tomoctl.open_result(path)
     again = tomoctl.run_stage(stored.stage, tomllib.loads(stored.spec))
@@ -125,7 +129,13 @@ def test_the_spec_of_a_result_of_release_2_gives_it_again(path, monkeypatch):
     assert answers
     for name in answers:
         miss = np.nanmean(np.abs(again[name] - stored[name]))
-        assert miss <= 0.02 * np.nanmean(np.abs(stored[name])), name
+        layered = name == "velocity" and "interface_z" in stored
+        assert miss <= (0.03 if layered else 0.02) * np.nanmean(np.abs(stored[name])), name
+        if layered:
+            held = (again["velocity_low"] <= stored[name]) & (
+                stored[name] <= again["velocity_high"]
+            )
+            assert held.mean() > 0.95
 
 
 @pytest.mark.parametrize("name", RELEASES)

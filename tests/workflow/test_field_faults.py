@@ -61,7 +61,8 @@ def test_error_bars_over_a_sharp_refractor_hold_the_truth(invert, line, deviatio
     result = invert(ends, np.abs(times + noise(len(times), deviation)))
     miss, bar = misses(result)
     assert np.mean(miss < 1.96 * bar) > 0.8
-    assert np.median(bar) < max(0.05 + 120 * deviation, 0.1)  # layers doubt the soil's growth
+    # Most cells with rays are in the soil, whose lower half not even exact picks measure.
+    assert np.median(bar) < max(0.05 + 120 * deviation, 0.1)
     assert result.metrics["mispicks"] <= (deviation > 0)
 
 

@@ -55,11 +55,11 @@ def test_dipping_rock_is_found_with_a_band_that_holds_it(stage, spec):
     result = stage("invert", spec())
     miss, held = misses(result)
     assert result.metrics["layers"] == 2 and result.metrics["verdict"] == "sound"
-    assert np.abs(miss).max() < 0.15 and held.all()
+    assert np.abs(miss).max() < 0.12 and held.all()
     assert np.median(result["interface_high"] - result["interface_low"]) < 0.4 * rock_depth(46)
     soil, rock = result.metrics["layer_velocities"]
     assert (np.median(result["velocity"][0]), rock) == pytest.approx((600, 2800), rel=0.03)
-    assert soil == pytest.approx(600, rel=0.12)  # the picks cannot rule out growth with depth
+    assert soil == pytest.approx(600, rel=0.08)
     true = np.where(middles(result, "z")[:, None] < rock_depth(middles(result)), 600, 2800)
     within = (result["velocity_low"] < true) & (true < result["velocity_high"])
     assert within[result["coverage"] > 0].mean() > 0.9
@@ -130,7 +130,7 @@ def test_mispicks_triggers_and_bounds_are_dealt_with(stage, spec):
     )
     assert max(np.nanmax(result[name]) for name in ("velocity", "velocity_high")) < 2900.001
     miss, held = misses(result)
-    assert np.sqrt(np.mean(miss**2)) < 0.15 and held.mean() > 0.85
+    assert np.abs(miss).max() < 0.15 and held.mean() > 0.85
 
 
 def test_a_delay_is_fitted_with_layers(stage, spec):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
-from tomoctl.core.operators import DenseOperator, Operator
+from tomoctl.core.operators import Operator
 from tomoctl.core.sparse_operator import SparseOperator
 from tomoctl.model.parameterization import Parameterization
 from tomoctl.physics.base import Physics, in_medium
@@ -69,8 +69,6 @@ class ForwardModel:
         """
         if self.physics.linear or state is previous or not previous.reached.all():
             return state.jacobian
-        if isinstance(state.jacobian, DenseOperator):
-            return DenseOperator((state.jacobian.matrix + previous.jacobian.to_dense()) / 2)
         return SparseOperator((state.jacobian.to_sparse() + previous.jacobian.to_sparse()) / 2)
 
     def longest_share(self, model: Array, step: Array) -> float:

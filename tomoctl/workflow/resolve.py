@@ -16,7 +16,7 @@ from tomoctl.workflow.inputs.grid_input import grid_settings
 from tomoctl.workflow.inputs.ground_input import topography_kind
 from tomoctl.workflow.inputs.records_input import of_records
 
-_MOST_FOR_LAYERS = 50_000  # data or cells; the Jacobian by the layers is dense
+_MOST_FOR_LAYERS = 50_000  # data or cells; an ensemble holds every cell of every member
 
 
 def chosen(settings: Settings, notes: Notes, key: str, value: Any, reason: str) -> Settings:
