@@ -128,10 +128,13 @@ class Settings(Section):
     @property
     def has_ensemble(self) -> bool:
         """Whether it asks for one, or leaves room for one by naming no smooth method."""
-        own, layers = self.regularizer, self.layers
+        own, layers, data = self.regularizer, self.layers, self.measured
+        layered = PHYSICS[self.physics_kind[0]].layered
+        if layers.tie or (layered and self.appraisal.method == "refit"):
+            return True
         named = own.kind or own.model_fields_set & {"lambda_", "reference"}
-        refits = self.appraisal.method == "refit" and PHYSICS[self.physics_kind[0]].layered
-        return bool(layers.tie or refits or (layers.count != 1 if layers.count else not named))
+        upright = data and data.view != "map" and not self.topography.closed
+        return layers.count != 1 if layers.count else bool(layered and upright and not named)
 
     @property
     def has_noise(self) -> bool:
