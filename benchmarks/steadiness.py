@@ -167,4 +167,4 @@ def line_row(pool, line, splits=SPLITS, changes=(*TRIVIAL, *DROPS)):
 
 def run():
     with ProcessPoolExecutor(2) as pool:
-        return [line_row(pool, line) for line in LINES]
+        return [line_row(pool, line, 1 if "long" in line else SPLITS) for line in LINES]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, spread
+from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.defaults.profile_families import (
     SIMPLER,
@@ -123,21 +123,22 @@ def arrivals(
 ) -> tuple[Arrivals, Array]:  # fmt: skip
     """Enough of the picks to fit a profile to, and the middle of each one's straight line.
 
-    If they are `ranked` by distance first, the choice does not depend on their order in the file.
+    If they are `ranked`, each draws its lot from its own time and distance. The choice then depends
+    neither on their order nor on which others there are.
     """
     spans = (receivers - sources) * np.append(np.ones(sources.shape[1] - 1), frame.stretch)
     distances = np.linalg.norm(spans, axis=1)
     rows = np.flatnonzero((distances > 0) & (times > 0))
     if not len(rows):
         raise InputError("No time is above zero; lower noise.level or inversion.delay.")
-    if len(rows) > _MOST_PICKS and ranked:
-        rows = rows[np.lexsort((times[rows], np.round(distances[rows] / distances.max(), 4)))]
-        rows = np.append(
-            rows[:-_LONGEST][spread(len(rows) - _LONGEST, _MOST_PICKS)], rows[-_LONGEST:]
-        )
-    elif len(rows) > _MOST_PICKS:  # a stride could fall in step with the spread
+    if len(rows) > _MOST_PICKS:  # a stride could fall in step with the spread
         longest = rows[np.argsort(distances[rows], kind="stable")[-_LONGEST:]]
-        rows = np.union1d(np.random.default_rng(0).choice(rows, _MOST_PICKS, False), longest)
+        chosen = np.random.default_rng(0).choice(rows, _MOST_PICKS, False)
+        if ranked:
+            lots = 1e4 * np.sin(1e3 * np.log(times[rows]) + np.log(distances[rows]).round(2)) % 1
+            chosen = rows[np.argsort(lots, kind="stable")[:_MOST_PICKS]]
+            longest = rows[np.lexsort((lots, np.log(distances[rows]).round(4)))[-_LONGEST:]]
+        rows = np.union1d(chosen, longest)
     depths = np.column_stack([frame.depths(ends[rows]) for ends in (sources, receivers)])
     depths = np.where(np.abs(depths) > 1e-9 * distances.max(), depths, 0.0)
     depths = depths if water else np.maximum(depths, 0)

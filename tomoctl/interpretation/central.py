@@ -88,8 +88,7 @@ class CentralEstimate(Estimate):
     ) -> None:  # fmt: skip
         self._fit, statics = found.likeliest, problem.statics
         if statics and statics.nodes:
-            count, columns = self._fit.picks.fields[0].size, self._fit.picks.columns
-            self.runs = columns[:, :count] @ found.mean(lambda fit: fit.shared[:count])
+            self.runs = found.mean(lambda fit: fit.runs)
             problem = replace(problem, observed=problem.observed - self.runs)
         solution = _solution(found, median, problem, _held(found, prior), rule, side)
         super().__init__(problem, solution, start, quantity)

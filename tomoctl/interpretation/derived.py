@@ -77,7 +77,7 @@ def rock_velocities(
     They lie under the main refractor's, and are likelier where the depth of their contour hardly
     changes with them, as it does not across a contact. None is likely that the surface has.
     """
-    steps, height = np.linspace(-4, 2.4, 25), columns.heights.max()
+    steps, height = np.linspace(-4, 1.4, 25), columns.heights.max()
     velocities, logs = refractor(columns, rays) * _ROCK * np.exp(_ROCK_DEVIATION * steps), 0 * steps
     crossed = rays.lengths.sum(axis=0).reshape(columns.heights.shape).sum(axis=0)
     for ground, weight in zip(grounds, weights, strict=True):

@@ -91,6 +91,12 @@ class Fit:
         """The unknowns that are not the ground's."""
         return self.state.unknowns[len(self.hypothesis.start) :]
 
+    @property
+    def runs(self) -> Array:
+        """The seconds of each pick that are an error along its gather."""
+        count = self.picks.fields[0].size
+        return self.picks.columns[:, :count] @ self.shared[:count]
+
     @cached_property
     def rows(self) -> Sparse:
         scaled = sparse.diags_array(np.sqrt(self.trust) / self.noise) @ self.state.rows

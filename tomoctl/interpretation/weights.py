@@ -28,12 +28,13 @@ def deviance(fit: Fit) -> float:
     return float(fit.cost(state) + volume + fit.hypothesis.deviance(state.model, state.unknowns))
 
 
-def bagged(deviances: Array, by_gather: Array) -> Array:
+def bagged(deviances: Array, by_gather: Array, heat: float = 1.0) -> Array:
     """The mean of exp(-D / 2), normalized, over surveys made by drawing the gathers again.
 
     `by_gather` is what each gather adds to each deviance D, as (hypotheses, gathers). The sums of
     such draws are taken as Gaussian (Huggins and Miller 2023, Bayesian Analysis 18, 79). A
-    hypothesis that wins on a few gathers alone then gets little more than its rivals.
+    hypothesis that wins on a few gathers alone then gets little more than its rivals. The scatter of
+    the draws is multiplied by the `heat`.
 
     >>> bagged(np.array([0.0, 40.0]), np.array([[0.0] * 4, [10.0] * 4])).round(2)
     array([1., 0.])
@@ -44,15 +45,21 @@ def bagged(deviances: Array, by_gather: Array) -> Array:
     away -= away.mean(axis=1, keepdims=True)
     root = np.linalg.cholesky(_RESAMPLED * away @ away.T + _BLUR**2 * np.eye(len(away)))
     draws = root @ np.random.default_rng(0).normal(size=(len(root), 2000))
-    costs = deviances[:, None] + np.hstack([draws, -draws])
+    costs = deviances[:, None] + heat * np.hstack([draws, -draws])
     shares = np.exp((costs.min(axis=0) - costs) / 2)
     return np.mean(shares / shares.sum(axis=0), axis=1)
 
 
 def probabilities(fits: Sequence[Fit]) -> Array:
-    """Of fits that are `on_equal_terms`."""
+    """Of fits that are `on_equal_terms`.
+
+    Large errors along the gathers show ground that no hypothesis has, and that is shared between
+    gathers. They are then fewer than they seem, so the draws scatter more.
+    """
     costs = (f.trust * (f.state.residual / f.noise) ** 2 + 2 * np.log(f.noise) for f in fits)
     by_gather = np.array([np.bincount(fits[0].picks.gathers, each) for each in costs])
     odds = _ODDS ** np.maximum([fit.hypothesis.count - 2 for fit in fits], 0)
-    shares = odds * bagged(np.array(list(map(deviance, fits))), by_gather)
+    weights = fits[0].picks.problem.weights
+    heat = 1 + np.mean([np.mean((weights * fit.runs / fit.noise) ** 2) for fit in fits])
+    shares = odds * bagged(np.array(list(map(deviance, fits))), by_gather, heat)
     return shares / shares.sum()
