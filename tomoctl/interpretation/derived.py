@@ -7,9 +7,7 @@ import numpy as np
 from tomoctl.core.arrays import Array, Mask, Sparse
 from tomoctl.model.layers import Columns, Grounds
 
-_MAIN = np.linspace(
-    0.4, 0.85, 9
-)  # quantiles of velocity along the long rays that are a refractor's
+_MAIN = np.linspace(0.4, 0.85, 9)  # quantiles of velocity along the long rays: a refractor's
 _ROCK, _ROCK_DEVIATION = 0.68, 0.13  # of the main refractor's velocity; deviation of its logarithm
 _SHARP, _GRADED = 0.15, 1.5  # change of log depth with log velocity: at a contact, and far from one
 _LEAST_SHARE, _LEAST_RISE = 0.01, 0.2  # of the rays' length, and of log velocity: a layer shows

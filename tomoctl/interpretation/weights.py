@@ -33,8 +33,8 @@ def bagged(deviances: Array, by_gather: Array, heat: float = 1.0) -> Array:
 
     `by_gather` is what each gather adds to each deviance D, as (hypotheses, gathers). The sums of
     such draws are taken as Gaussian (Huggins and Miller 2023, Bayesian Analysis 18, 79). A
-    hypothesis that wins on a few gathers alone then gets little more than its rivals. The scatter of
-    the draws is multiplied by the `heat`.
+    hypothesis that wins on a few gathers alone then gets little more than its rivals.
+    The scatter of the draws is multiplied by the `heat`.
 
     >>> bagged(np.array([0.0, 40.0]), np.array([[0.0] * 4, [10.0] * 4])).round(2)
     array([1., 0.])

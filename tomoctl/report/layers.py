@@ -35,6 +35,9 @@ def rock(result: Result) -> str:
         "this may be the water table, with rock deeper than the picks see. Check with a borehole."
         if SATURATED[0] < refractor < SATURATED[1]
         else "",
+        f"The main refractor, at about {unit.of(refractor)}, is slow enough to be soil."
+        if refractor <= SATURATED[0]
+        else "",
     )
 
 
