@@ -75,15 +75,18 @@ def test_a_line_keeps_its_map_coordinates(cli):
     table = pd.read_csv("interfaces.csv").set_index("surface")
     rock = table.loc["interface 1"]
     np.testing.assert_allclose(rock[["easting", "northing"]], on_map, 0, 1e-5)
-    np.testing.assert_allclose(rock[["elevation", "depth"]], [[208, 4]] * len(x), atol=0.4)
-    np.testing.assert_allclose(rock.elevation_low, -result["interface_high"][0])
-    np.testing.assert_allclose(table.loc[HORIZON].elevation, -result["horizon_z"][0])
+    seen = result["interface_seen"][0]
+    assert seen[(x > 1) & (x < 47)].all() and rock.depth.notna().tolist() == seen.tolist()
+    np.testing.assert_allclose(rock[["elevation", "depth"]][seen], [[208, 4]] * sum(seen), atol=0.4)
+    np.testing.assert_allclose(rock.elevation_low[seen], -result["interface_high"][0, seen])
+    np.testing.assert_allclose(table.loc[HORIZON].elevation[seen], -result["horizon_z"][0, seen])
+    np.testing.assert_allclose(table.loc["rock"].elevation, -result["rock_z"])
 
     drawing = ezdxf.readfile("interfaces.dxf")
     assert not drawing.audit().has_errors and "FIM_DA_ESCAVACAO_1" in drawing.layers
     (line,) = drawing.modelspace().query("POLYLINE[layer=='INTERFACE_1']")
     np.testing.assert_allclose(
-        np.array(list(line.points())), np.c_[on_map, rock.elevation], 0, 1e-5
+        np.array(list(line.points())), np.c_[on_map, rock.elevation][seen], 0, 1e-5
     )
 
 
@@ -95,6 +98,7 @@ def test_a_volume_gives_its_level_and_its_surfaces(cli):
     spec = head_waves(lattice([1, 19, 39], [1, 29]), lattice(range(0, 41, 8), range(0, 31, 6)))
     result = exported(cli, spec | {"grid": {"cell": [4, 4, 1]}, "appraisal": {"enabled": False}})
     x, y, heights = middles(result, "x"), middles(result, "y"), -result["interface_z"][0]
+    heights = np.where(result["interface_seen"][0], heights, np.nan)
     assert x[0] > 5e5 and y[0] > 1e6
     with xarray.open_dataset("model.nc", engine="netcdf4") as model:
         found = model.velocity.sel(x=x, y=y, elevation=-middles(result, "z"))
@@ -102,8 +106,10 @@ def test_a_volume_gives_its_level_and_its_surfaces(cli):
         assert_grid("model.grd", x, y, model.velocity.sel(elevation=model.surfer_level).values)
     assert_grid("interface-1.grd", x, y, heights)
     faces = ezdxf.readfile("interfaces.dxf").modelspace().query("3DFACE[layer=='INTERFACE_1']")
-    corners = np.array([face.dxf.vtx0 for face in faces]).reshape(len(y) - 1, len(x) - 1, 3)
-    np.testing.assert_allclose(corners, np.dstack([*np.meshgrid(x, y), heights])[:-1, :-1], 1e-12)
+    whole = np.isfinite(heights[:-1, :-1] + heights[1:, :-1] + heights[:-1, 1:] + heights[1:, 1:])
+    corners = np.dstack([*np.meshgrid(x, y), heights])[:-1, :-1][whole]
+    np.testing.assert_allclose([face.dxf.vtx0 for face in faces], corners, 1e-12)
+    assert whole.mean() > 0.5
 
 
 def test_a_section_in_depth_has_air_blank_and_no_interfaces(cli, spec):
