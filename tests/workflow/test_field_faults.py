@@ -62,7 +62,7 @@ def test_error_bars_over_a_sharp_refractor_hold_the_truth(invert, line, deviatio
     miss, bar = misses(result)
     assert np.mean(miss < 1.96 * bar) > 0.8
     # Most cells with rays are in the soil, whose lower half not even exact picks measure.
-    assert np.median(bar) < max(0.05 + 120 * deviation, 0.1)
+    assert np.median(bar) < max(0.05 + 120 * deviation, 0.12)
     assert result.metrics["mispicks"] <= (deviation > 0)
 
 

@@ -20,7 +20,7 @@ from tomoctl.inverse.selection.side_information import SideInformation
 from tomoctl.inverse.statics import shifted
 from tomoctl.model.quantity import Quantity
 
-_STRAY = 0.005  # of the rays' length: so little of it vouches for no velocity
+_STRAY = 0.01  # of the rays' length: so little of it vouches for no velocity
 
 
 def mean_profile(scales: Scales, slowness: Array) -> Array:
