@@ -43,7 +43,7 @@ def test_a_head_wave_and_its_derivative_are_right_wherever_the_interface_cuts_a_
     delay = 2 * depth * np.sqrt(500.0**-2 - 2500.0**-2)
     times = (receivers[:, 0] - 3) / 2500 + delay
     np.testing.assert_allclose(
-        rays.predict(layers.columns.paint(model.ground)[0]), times, atol=1e-4
+        rays.predict(layers.columns.solid(model.ground)[0]), times, atol=1e-4
     )
     np.testing.assert_allclose(found.predicted, times, atol=0.01 * delay)  # the fit's is blurred
     by_thickness = found.jacobian.dot(model.of_cells.toarray()[:, 3])

@@ -13,13 +13,13 @@ _GROWTH = 0.4  # of the grid's extent, or of its depth if that is less, added to
 _SIDES = {"x": ("left", "right"), "y": ("front", "back"), "z": ("top", "bottom")}
 
 
-def pressed_sides(estimate: Estimate, survey: Survey) -> Array:
+def pressed_sides(coverage: Array, survey: Survey) -> Array:
     """The share of the rays' length in the outermost cells, as (lower and upper, ndim).
 
     It is zero where a ray has reason to be there: at a sensor, the ground or an outline.
     """
-    (grid, sources, receivers), cells = survey.placed, estimate.cells
-    lengths = np.where(cells.active, estimate.solution.state.coverage, 0).reshape(grid.shape)
+    (grid, sources, receivers), cells = survey.placed, survey.domain
+    lengths = np.where(cells.active, coverage, 0).reshape(grid.shape)
     steps = (np.vstack([sources, receivers]) - grid.lower) / grid.spacing
     clear = np.array([steps.min(axis=0), grid.counts - steps.max(axis=0)]) > 1 - 1e-6
     clear[0, -1] &= cells.ground is None
@@ -28,17 +28,17 @@ def pressed_sides(estimate: Estimate, survey: Survey) -> Array:
     return clear * np.array(shares) / (lengths.sum() or 1.0)
 
 
-def room_wanted(estimate: Estimate, survey: Survey) -> Array:
+def room_wanted(coverage: Array, survey: Survey) -> Array:
     """The metres to add to each side of the grid, as (lower and upper, ndim)."""
     grid = survey.placed[0]
     steps = _GROWTH * np.minimum(grid.extent, grid.extent[-1] if grid.counts[-1] > 1 else np.inf)
-    return steps * (pressed_sides(estimate, survey) > _PRESSING)
+    return steps * (pressed_sides(coverage, survey) > _PRESSING)
 
 
 def rays_on_a_side(estimate: Estimate, survey: Survey, notes: Notes) -> None:
     if not survey.picks or estimate.problem.forward.physics.linear:
         return
-    shares, axes = pressed_sides(estimate, survey), survey.placed[0].axes
+    shares, axes = pressed_sides(estimate.solution.state.coverage, survey), survey.placed[0].axes
     end, axis = np.unravel_index(shares.argmax(), shares.shape)
     if shares.max() > _PRESSED:
         notes.warn(

@@ -10,6 +10,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.defaults.starting_model import Start
 from tomoctl.interpretation.derived import quantiles
 from tomoctl.interpretation.ensemble import MEMBERS, paired
+from tomoctl.interpretation.fitting import Fit
 from tomoctl.interpretation.interpret import Interpretation
 from tomoctl.interpretation.scales import Scales, hats
 from tomoctl.inverse import gauss_newton, robust
@@ -39,15 +40,22 @@ def _held(found: Interpretation, prior: Regularizer) -> Regularizer:
     return replace(prior, current=replace(prior.current, variances=tuple(np.exp(-logs)))).held()
 
 
+def _deviations(fit: Fit) -> Array:
+    """By how many it misses each pick. A mispick is one that every count misses."""
+    problem, residual = fit.picks.problem, fit.state.residual
+    least = max(problem.noise.least_spread, fit.noise / 2)
+    return robust.standardized(
+        residual, np.sign(problem.weights), fit.freedom / len(residual), least
+    )
+
+
 def _solution(
     found: Interpretation, median: Array, problem: Problem, prior: Regularizer, rule: LambdaRule,
     side: SideInformation,
 ) -> Solution:  # fmt: skip
     fit, bounds = found.likeliest, problem.bounds
-    times, residual = found.mean(lambda f: f.state.times), found.mean(lambda f: f.state.residual)
-    least, leverage = max(problem.noise.least_spread, fit.noise / 2), fit.freedom / len(times)
-    deviations = robust.standardized(residual, np.sign(problem.weights), leverage, least)
-    trust = robust.weights_of(deviations * problem.robust)
+    times = found.mean(lambda f: f.state.times)
+    trust = robust.weights_of(np.min(list(map(_deviations, found.fits)), axis=0) * problem.robust)
     turn = problem.forward.fits_anisotropy * float(found.mean(lambda f: f.shared[-1]))
     fastest = quantiles(median, found.mean(lambda f: f.state.rays.lengths.sum(axis=0)), [_STRAY])
     median = np.maximum(median, fastest)  # a gradient does not go on for ever under the rays
@@ -61,7 +69,6 @@ def _solution(
         trial = problem.forward(model, state.log_anisotropy)
         if np.linalg.norm(weighting.whiten(times - trial.predicted)) < np.linalg.norm(misses):
             state = trial
-    limit = f"the limit on steps, {problem.iterations}, was reached"
     return Solution(
         state=state,
         first_predicted=state.predicted,
@@ -75,7 +82,7 @@ def _solution(
         history=tuple(Step(misfit, choice.value, share) for misfit, share in fit.history),
         barrier=None,
         converged=fit.converged,
-        stop="the steps had become small" if fit.converged else limit,
+        stop="the steps had become small" if fit.converged else gauss_newton.out_of_steps(problem),
     )
 
 
@@ -100,9 +107,7 @@ class CentralEstimate(Estimate):
         self.predicted = self.predicted if self.runs is None else shifted(self.predicted, self.runs)
         self.freedom = float(found.mean(lambda fit: fit.freedom))
         self.freedom_left = self.family.system.count - self.freedom
-        left = problem.residual(solution.state) - (
-            statics.columns @ solution.amplitudes if statics else 0
-        )
+        left = gauss_newton.fit_statics(problem, solution.state, self.family.system.weighting)[1]
         squares = solution.robust_weights @ (problem.weights * left) ** 2
         self.residual_noise = float(np.sqrt(squares / max(self.freedom_left, 1)))
         self.noise = float(np.clip(self.residual_noise, *problem.noise.limits))

@@ -8,8 +8,8 @@ from tomoctl.core.arrays import Array, Mask, Sparse
 from tomoctl.model.layers import Columns, Grounds
 
 _MAIN = np.linspace(0.4, 0.85, 9)  # quantiles of velocity along the long rays: a refractor's
-_ROCK, _ROCK_DEVIATION = 0.68, 0.13  # of the main refractor's velocity; deviation of its logarithm
-_SHARP, _GRADED = 0.15, 1.5  # change of log depth with log velocity: at a contact, and far from one
+_ROCK, _ROCK_DEVIATION = 0.7, 0.1  # of the main refractor's velocity; deviation of its logarithm
+_SHARP = 0.15  # change of log depth with log velocity, at a contact
 _LEAST_SHARE, _LEAST_RISE = 0.01, 0.2  # of the rays' length, and of log velocity: a layer shows
 
 
@@ -75,14 +75,14 @@ def rock_velocities(
     They lie under the main refractor's, and are likelier where the depth of their contour hardly
     changes with them, as it does not across a contact. None is likely that the surface has.
     """
-    steps, height = np.linspace(-4, 1.4, 25), columns.heights.max()
+    steps, height = np.linspace(-3, 3, 25), columns.heights.max()
     velocities, logs = refractor(columns, rays) * _ROCK * np.exp(_ROCK_DEVIATION * steps), 0 * steps
     crossed = rays.lengths.sum(axis=0).reshape(columns.heights.shape).sum(axis=0)
     for ground, weight in zip(grounds, weights, strict=True):
         z = np.vstack([first_reach(columns, ground, velocity) for velocity in velocities])
         depths = np.minimum(z, columns.edges[-1]) - columns.edges[0]
         logs += weight * np.log(depths @ crossed / crossed.sum() + 1e-3 * height)
-    slopes = np.minimum(np.abs(np.gradient(logs, np.log(velocities))), _GRADED)
+    slopes = np.abs(np.gradient(logs, np.log(velocities)))
     return velocities, -(steps**2) / 2 - np.log(_SHARP + slopes) - 30 * (logs < np.log(height / 4))
 
 

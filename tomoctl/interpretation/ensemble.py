@@ -29,26 +29,26 @@ class Ensemble:
     parts: Sequence[Grounds]
     weights: Array
 
+    @property
+    def _solid(self) -> Array:
+        return np.vstack([self.columns.solid(part) for part in self.parts])
+
     @cached_property
     def slowness(self) -> Array:
         """As (members, cells)."""
-        return np.vstack([self.columns.paint(part) for part in self.parts])
+        return self.columns.cells.flooded(self._solid.T).T
 
     @cached_property
     def median(self) -> Array:
         """The slowness of the solid ground in each cell."""
-        dry = replace(self.columns, flooded=False)
-        solid = np.vstack([dry.paint(part) for part in self.parts])
-        return quantiles(solid, self.weights, BAND[:1])[0].astype(float)
+        return quantiles(self._solid, self.weights, BAND[:1])[0].astype(float)
 
     def band(self, values: Array) -> Array:
-        """The mean of the middle half, and the 95% interval, of anything that each member has.
+        """The mean of the middle fifth, and the 95% interval, of anything that each member has.
 
         Unlike the median, that mean does not jump when a weight passes one half.
         """
-        *middle, low, high = quantiles(
-            values, self.weights, [*np.linspace(0.25, 0.75, 11), *BAND[1:]]
-        )
+        *middle, low, high = quantiles(values, self.weights, [*np.linspace(0.4, 0.6, 5), *BAND[1:]])
         return np.array([np.mean(middle, axis=0), low, high])
 
     def reach(self, velocities: Array | float) -> Array:

@@ -18,7 +18,8 @@ from tomoctl.inverse.solvers.frontal import Frontal
 from tomoctl.model.layers import Linearized
 
 _TAILS = 6  # degrees of freedom of the Student's t that the errors of single picks follow
-_WHOLE, _SHRINKING = 6, 8  # steps: the first find the valley, and the others its floor
+_WHOLE, _SHRINKING = 3, 11  # steps: the first find the valley, and the others its floor
+_MEMORY = 0.7  # of the running mean of the Jacobian
 _WORSE = 1.1  # times the cost: more than the rays' jumps can explain
 
 Constraints = Callable[[Linearized], tuple[Array, Sparse]]
@@ -172,9 +173,9 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
         before, precision = fit.state, fit.prior.precision
         pull = fit.rows.T @ fit.misses(before) - precision @ (before.unknowns - fit.prior.mean)
         step, factor = fit.factor.solve(pull), fit.factor
-        state, share = _stepped(fit, step, 1 / (1 + max(number - whole, 0) / 3))
+        state, share = _stepped(fit, step, 1 / (1 + 2 * max(number - whole, 0) / _SHRINKING))
         if number >= whole:
-            state = state._replace(rows=(before.rows + state.rows) / 2)
+            state = state._replace(rows=_MEMORY * before.rows + (1 - _MEMORY) * state.rows)
         done = number == steps or step @ pull < problem.tolerance * len(fit.trust) / 10
         history = (*fit.history, (rms(state.residual), share))
         fit = replace(fit, state=state, history=history, converged=bool(done))
@@ -184,7 +185,7 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
             fit = replace(
                 fit, prior=prior, freedom=len(step) - covariance.multiply(precision).sum()
             )
-            fit = reweighted(fit, spares=number < min(RUN_STEPS, whole))
+            fit = reweighted(fit, spares=number < RUN_STEPS)
         if done:
             break
     return fit

@@ -19,6 +19,7 @@ _JUMP, _JUMP_DEVIATION, _LEAST_JUMP = 1.1, 0.4, 0.25  # of log velocity: 1.6 to 
 _GROWTHS = {"only": 2.0, "upper": 0.2, "last": 0.07}  # of the velocity, through such a layer
 _GROWTH_DEVIATION, _FADING = 1.35, 0.2  # the gradient falls as this power of the depth
 DEEP = 0.15  # of the longest offset: the thickness over which the last layer's growth is counted
+_LEN = 5
 _SKIN = 0.04  # by which the very top is slower
 _WITHIN, _RELIEF, _THICKNESS, _DRAPE = 0.04, 0.2, 0.5, 0.7  # deviations of the other parts
 _LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
@@ -141,7 +142,7 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
             thickness * np.diff(guess.velocities[first:]) / guess.velocities[0] / np.diff(knots)
         )
         start = np.log(np.maximum(growths, _GROWTHS["upper"]))
-    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "only" else 5], mean=mean)
+    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "only" else _LEN], mean=mean)
     ramps = np.diff(np.clip(knots, upper, np.maximum(depths, upper)), axis=1)
     yield Part(n, "growths", field, ramps / thickness, start)
     if n == 0:

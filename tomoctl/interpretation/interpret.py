@@ -69,23 +69,26 @@ def _weighed(fits: list[Fit]) -> tuple[list[Fit], Array]:
     return [fits[n] for n in np.flatnonzero(weights)], weights[weights > 0] / weights.sum()
 
 
+def smooth_fit(problem: Problem, scales: Scales, profile: VelocityProfile) -> Fit:
+    """Ground of one layer, from the `profile`."""
+    noise = problem.noise.above(_LEAST_NOISE * float(np.median(np.abs(problem.observed))))
+    picks = observations(replace(problem, noise=noise), scales.survey, scales)
+    return settle(begin(hypothesis(scales, smooth_guess(scales, profile)), picks))
+
+
 def interpret(
-    problem: Problem, scales: Scales, profile: VelocityProfile, count: int | None = None,
-    ties: Sequence[Tie] = (), rock: float | None = None, report: Callable[[int], object] = bool,
+    smooth: Fit, count: int | None = None, ties: Sequence[Tie] = (), rock: float | None = None,
+    report: Callable[[int], object] = bool,
 ) -> Interpretation:  # fmt: skip
     """Fit ground of this `count` of layers, or of one to four, and weigh the fits.
 
-    The smooth fit starts from the `profile`, and each other from that with one layer less. The
-    velocity of `rock`, if it is not given, and the ties' standing are judged before the ties are
-    fitted. Then the fits go on with them as data, and are weighed again. `report` is told how many
-    counts are done.
+    Each fit starts from that with one layer less, and so all from the `smooth` one. The velocity of
+    `rock`, if it is not given, and the ties' standing are judged before the ties are fitted. Then
+    the fits go on with them as data, and are weighed again. `report` is told how many counts are
+    done.
     """
-    noise = problem.noise.above(_LEAST_NOISE * float(np.median(np.abs(problem.observed))))
-    picks, columns = (
-        observations(replace(problem, noise=noise), scales.survey, scales),
-        scales.columns,
-    )
-    chain = [settle(begin(hypothesis(scales, smooth_guess(scales, profile)), picks))]
+    chain, picks, scales = [smooth], smooth.picks, smooth.hypothesis.scales
+    columns = scales.columns
 
     def up_to(layers: int) -> list[Fit]:
         while len(chain) < layers:
@@ -99,18 +102,19 @@ def interpret(
     if not count and fits[-1].hypothesis.count == 3 and weights[-1] > _SURE:
         fits, weights = _weighed(every := up_to(4))
     grounds = [fit.state.model.ground for fit in fits]
-    velocities, logs = rock_velocities(columns, grounds, chain[0].state.rays, weights)
+    velocities, logs = rock_velocities(columns, grounds, smooth.state.rays, weights)
+    shares = (np.arange(_LEVELS) + 0.5) / _LEVELS
+    levels = np.array([rock]) if rock else quantiles(velocities, np.exp(logs - logs.max()), shares)
     if not ties:
-        shares = (np.arange(_LEVELS) + 0.5) / _LEVELS
-        levels = (
-            np.array([rock]) if rock else quantiles(velocities, np.exp(logs - logs.max()), shares)
-        )
         return Interpretation(fits, weights, levels)
     untied = ensemble_of(fits, weights)
-    rock = rock or mean_velocity(velocities, logs + rock_evidence(ties, untied, velocities))
-    by_picks, by_ties = contradicted(ties, untied, rock)
-    if kept := list(compress(ties, ~(by_picks | by_ties))):
+    evidence = rock_evidence(ties, untied, velocities)
+    first = rock or mean_velocity(velocities, logs + evidence.sum(axis=1))
+    by_picks, by_ties = contradicted(ties, untied, first)
+    if (used := ~(by_picks | by_ties)).any():
+        rock = rock or mean_velocity(velocities, logs + evidence @ used)
+        kept, levels = list(compress(ties, used)), np.array([rock])
         tied = [replace(f, ties=Conditions.on(columns, kept, rock, f.state.model)) for f in every]
         tied = [settle(replace(fit, state=fit.traced(fit.state.unknowns)), 2) for fit in tied]
         fits, weights = _weighed(tied)
-    return Interpretation(fits, weights, np.array([rock]), by_picks, by_ties)
+    return Interpretation(fits, weights, levels, by_picks, by_ties)

@@ -48,10 +48,10 @@ def _misses(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[A
 
 
 def rock_evidence(ties: Sequence[Tie], ensemble: Ensemble, velocities: Array) -> Array:
-    """The log of the probability of the ties if rock began at each of these velocities."""
+    """The log probability of each tie if rock began at each velocity, as (velocities, ties)."""
     found = [_misses(ties, ensemble, velocity) for velocity in velocities]
     squares = np.array([mean**2 / np.diag(covariance) for mean, covariance in found])
-    return -np.minimum(squares, _CONTRADICTED**2).sum(axis=1) / 2
+    return -np.minimum(squares, _CONTRADICTED**2) / 2
 
 
 def contradicted(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[Mask, Mask]:

@@ -56,7 +56,7 @@ def solve(
         target = linear_minimum(problem, state, family, value, regularizer.regularizes_step)
         previous = state
         state, share, decrease, promised = line_search(problem, state, target, system, weighting)
-        amplitudes, residual = _fit_statics(problem, state, weighting)
+        amplitudes, residual = fit_statics(problem, state, weighting)
         history.append(Step(rms(problem.weights * residual), value, share))
         report(len(history) - 1)
         if problem.robust:
@@ -89,8 +89,12 @@ def solve(
         history=tuple(history),
         barrier=target.barrier,
         converged=bool(stop),
-        stop=stop or f"the limit on steps, {problem.iterations}, was reached",
+        stop=stop or out_of_steps(problem),
     )
+
+
+def out_of_steps(problem: Problem) -> str:
+    return f"the limit on steps, {problem.iterations}, was reached"
 
 
 def _first_state(problem: Problem) -> State:
@@ -150,7 +154,7 @@ def choose_lambda(
     return choose_lambda(replace(problem, backend=successor), system, regularizer, rule, side)
 
 
-def _fit_statics(problem: Problem, state: State, weighting: Weighting) -> tuple[Array, Array]:
+def fit_statics(problem: Problem, state: State, weighting: Weighting) -> tuple[Array, Array]:
     """The most likely statics, and the residual that they leave."""
     amplitudes = weighting.amplitudes(problem.residual(state))
     added = problem.statics.columns @ amplitudes if problem.statics else 0.0

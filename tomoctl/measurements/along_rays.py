@@ -279,6 +279,12 @@ def _deviation(
     return bars.deviation if bars else None
 
 
+def spanning(deviation: Array, apart: Array, chance: float) -> Array:
+    """That about an estimate of this `chance`, whose rival lies `apart` from it in RMS."""
+    doubt = (1 - chance) * (chance < _SURE)
+    return np.sqrt((1 - doubt) * deviation**2 + doubt * apart**2)
+
+
 def error_bar(
     estimate: Estimate, data: Measurement, method: Method, found: Pilots, level: float | None = None
 ) -> tuple[Array, str]:
@@ -295,6 +301,6 @@ def error_bar(
     if method.is_automatic() and found.chance < _SURE:
         theirs = _deviation(found.rival, data, method, False)
         apart = found.rival.model + (level or 0.0) - estimate.model
-        squares = apart**2 + (0.0 if theirs is None else theirs**2)
-        deviation = np.sqrt(found.chance * deviation**2 + (1 - found.chance) * squares)
+        apart = np.hypot(apart, 0.0 if theirs is None else theirs)
+        deviation = spanning(deviation, apart, found.chance)
     return deviation, "posterior"

@@ -12,10 +12,8 @@ from tomoctl.interpretation.derived import quantiles
 from tomoctl.interpretation.ensemble import BAND, MEMBERS, linearized
 from tomoctl.interpretation.errors import observations
 from tomoctl.interpretation.fitting import Fit, begin, reweighted, settle
-from tomoctl.measurements.along_rays import Measurement, chance_of, deviance
+from tomoctl.measurements.along_rays import Measurement, chance_of, deviance, spanning
 from tomoctl.physics.derived import RatioPhysics
-
-_NEGLIGIBLE = 0.025  # a chance that a 95% interval need not span
 
 
 class Change(NamedTuple):
@@ -50,13 +48,13 @@ def with_interfaces(smooth: Change, in_cells: Estimate, data: Measurement, basel
     )
     fit = begin(hypothesis, observations(problem, data.survey, hypothesis.scales))
     fit = settle(reweighted(fit, in_cells.solution.robust_weights))
-    members, paint = (
+    members, columns = (
         hypothesis.layers.grounds(linearized(fit, MEMBERS)),
-        hypothesis.scales.columns.paint,
+        hypothesis.scales.columns,
     )
-    (ratio,), ratios = (
-        paint(each) / paint(before.ground) for each in (fit.state.model.ground, members)
-    )
+    painted = np.vstack(list(map(columns.solid, (before.ground, fit.state.model.ground, members))))
+    first, *later = columns.cells.flooded(painted.T).T
+    ratio, *ratios = np.divide(later, first)
     layered = Change(
         ratio,
         np.sqrt(np.mean((ratios - ratio) ** 2, axis=0)),
@@ -65,7 +63,7 @@ def with_interfaces(smooth: Change, in_cells: Estimate, data: Measurement, basel
     )
     chance = chance_of(deviance(in_cells) - in_cells.mispick_cost - weights.deviance(fit))
     best, rival = (layered, smooth) if chance > 0.5 else (smooth, layered)
-    doubt, apart = min(chance, 1 - chance), (rival.ratio - best.ratio) ** 2 + rival.deviation**2
     shifts = quantiles((members.tops - before.ground.tops).swapaxes(0, 1), np.ones(MEMBERS), BAND)
-    deviation = np.sqrt((1 - doubt) * best.deviation**2 + doubt * apart * (doubt > _NEGLIGIBLE))
+    apart = np.hypot(rival.ratio - best.ratio, rival.deviation)
+    deviation = spanning(best.deviation, apart, max(chance, 1 - chance))
     return best._replace(deviation=deviation, chance=chance, shifts=shifts)

@@ -58,7 +58,11 @@ def _grown(unknowns: Array) -> Array:
 
 
 def _scaled(factors: Array, matrix: Sparse) -> Sparse:
-    return sparse.diags_array(np.ravel(factors)) @ matrix
+    """Each row times its factor."""
+    rows = sparse.csr_array(matrix, copy=True)
+    rows.data *= np.repeat(factors, np.diff(rows.indptr))
+    rows.eliminate_zeros()
+    return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,6 @@ class Columns:
 
     cells: Domain
     limits: Array | None = None
-    flooded: bool = True
 
     @cached_property
     def plan(self) -> Array:
@@ -128,21 +131,20 @@ class Columns:
         shares = np.where(under[..., :-1, :] < 1, np.diff(areas, axis=-2) / heights, 1.0)
         return shares.clip(0, 1), -np.diff(under, axis=-2) / heights
 
-    def finished(self, slowness: Array) -> Array:
-        """Models as (members, cells), within the limits and under any water."""
+    def limited(self, slowness: Array) -> Array:
+        """Models as (members, cells), within the limits."""
         slowness = slowness.reshape(-1, self.cells.size)
-        kept = slowness if self.limits is None else np.clip(slowness, *self.limits)
-        return self.cells.flooded(kept.T).T if self.flooded else kept
+        return slowness if self.limits is None else np.clip(slowness, *self.limits)
 
-    def paint(self, grounds: Grounds) -> Array:
-        """The slowness of each member's cells."""
+    def solid(self, grounds: Grounds) -> Array:
+        """The slowness of the ground in each member's cells, without any water over it."""
         slowness, *deeper = np.exp(grounds.logs)
         for lower, z in zip(deeper, grounds.tops, strict=True):
             share = self.shares(z)[0]
             cut = (share > 0) & (share < 1)
             slowness[cut] = _mixed(slowness[cut], lower[cut], share[cut])[0]
             slowness = np.where(share == 1, lower, slowness)
-        return self.finished(slowness)
+        return self.limited(slowness)
 
 
 class Linearized(NamedTuple):
@@ -217,8 +219,6 @@ class Layers:
                 + _scaled(by_depth, spreading) @ of_tops[-1]
             )
             of_cells += _scaled(by_lower * own[n + 1] * (share > 0), of_logs[n + 1])
-        finished = columns.finished(slowness)[0]
-        free = (1 - columns.cells.wet) * (finished == columns.cells.flooded(slowness.ravel()))
-        return Linearized(
-            ground, finished, sparse.csr_array(_scaled(free, of_cells)), of_logs, of_tops[1:]
-        )
+        kept = columns.limited(slowness)[0]
+        of_cells = _scaled((1 - columns.cells.wet) * (kept == slowness.ravel()), of_cells)
+        return Linearized(ground, columns.cells.flooded(kept), of_cells, of_logs, of_tops[1:])

@@ -22,8 +22,8 @@ from tomoctl.workflow.compatibility import check_stage
 from tomoctl.workflow.fingerprint import sections_behind
 from tomoctl.workflow.inputs.amplitude_input import has_amplitudes
 from tomoctl.workflow.inputs.repeat_input import read_repeats
-from tomoctl.workflow.interpreting import Answer, answer
-from tomoctl.workflow.revision import revised
+from tomoctl.workflow.interpreting import Answer, answer, first_fit
+from tomoctl.workflow.revision import revisable, widened, without_start
 from tomoctl.workflow.setup import Revision, Setup, set_up
 from tomoctl.workflow.stages import (
     attenuation,
@@ -57,16 +57,22 @@ class _Steps:
         self.method = cache(lambda: inversion.choose_method(setup))
         self.posed = cache(lambda: inversion.pose(setup, self.method(), self.data()))
         self.plain = cache(lambda: inversion.invert(setup, self.posed(), services))
+        self.first = cache(lambda: first_fit(setup, self.posed(), self.data()))
         self.answer = cache(
-            lambda: answer(setup, self.method(), self.posed(), self.data(), self.plain, services)
+            lambda: answer(
+                setup, self.method(), self.posed(), self.data(), self.plain, self.first(), services
+            )
         )
         self.estimate = lambda: self.answer().estimate
 
     def revision(self) -> Revision | None:
-        """A start that the spec gives is judged by the smooth estimate that it leads to."""
-        if self.method().start and (called_for := revised(self.setup, self.plain())):
+        """A start is judged by its smooth estimate, and the grid also before layers are fitted."""
+        if self.method().start and (called_for := without_start(self.setup, self.plain())):
             return called_for
-        return revised(self.answer().setup, self.estimate())
+        first = self.first()
+        if first and (called_for := widened(first[0], first[1].state.rays.lengths.sum(axis=0))):
+            return called_for
+        return widened(self.answer().setup, self.estimate().solution.state.coverage)
 
 
 def stages_of(setup: Setup, services: Services) -> Stages:
@@ -79,7 +85,7 @@ def stages_of(setup: Setup, services: Services) -> Stages:
     @cache
     def found() -> Answer:
         steps = first
-        while setup.profile and (revision := steps.revision()):
+        while revisable(steps.setup) and (revision := steps.revision()):
             steps = _Steps(set_up(setup.given, setup.files, revision), services)
         return steps.answer()
 

@@ -12,13 +12,15 @@ from tomoctl.core.services import Services
 from tomoctl.defaults.starting_model import Start
 from tomoctl.interpretation.central import CentralEstimate, mean_profile
 from tomoctl.interpretation.ensemble import BYTES_PER_VALUE, MEMBERS, Ensemble, ensemble_of
-from tomoctl.interpretation.interpret import Interpretation, interpret
+from tomoctl.interpretation.fitting import Fit
+from tomoctl.interpretation.interpret import Interpretation, interpret, smooth_fit
 from tomoctl.interpretation.scales import Scales
 from tomoctl.model.grid import Grid
 from tomoctl.model.layers import Columns
 from tomoctl.model.painting import resample
 from tomoctl.physics.base import in_medium
 from tomoctl.physics.derived import Reordered
+from tomoctl.spec.schema import Settings
 from tomoctl.workflow import inversion
 from tomoctl.workflow.inputs.bounds_input import cell_limits
 from tomoctl.workflow.inputs.tie_input import ties_of
@@ -46,6 +48,12 @@ class Answer(NamedTuple):
     ensemble: Ensemble | None = None
 
 
+def _insists(settings: Settings) -> bool:
+    """Whether the spec asks for what only an ensemble has."""
+    layers = settings.layers
+    return layers.count != "auto" or bool(layers.tie) or settings.appraisal.method == "refit"
+
+
 def _refined(setup: Setup) -> Setup:
     """The same case, with each cell split into `layers.refine` thinner ones."""
     grid, factor = setup.survey.placed[0], setup.settings.layers.refine or 1
@@ -56,15 +64,16 @@ def _refined(setup: Setup) -> Setup:
     return replace(setup, survey=survey, plan=plan, physics=plan.build(), truth=truth)
 
 
-def _interpreted(setup: Setup, posed: Posed, data: Data, services: Services) -> Interpretation:
-    """Rays are traced in the survey's own frame, since their last digits can steer a fit."""
-    settings, survey, cells, profile = (
-        setup.settings,
-        setup.survey,
-        setup.survey.domain,
-        posed.start.profile,
-    )
-    assert profile
+def first_fit(setup: Setup, posed: Posed, data: Data) -> tuple[Setup, Fit] | None:
+    """The case on thinner cells and its smooth fit, unless it is to have no ensemble.
+
+    Rays are traced in the survey's own frame, since their last digits can steer a fit.
+    """
+    settings, profile = setup.settings, posed.start.profile
+    if not (profile and settings.has_ensemble and (_insists(settings) or profile.has_contrast)):
+        return None
+    setup = _refined(setup)
+    survey, cells = setup.survey, setup.survey.domain
     needed = BYTES_PER_VALUE * max(MEMBERS, settings.appraisal.samples) * cells.size
     setup.limit.require(needed, "An ensemble", "Enlarge grid.cell, or set layers.count = 1")
     given = settings.bounds
@@ -72,39 +81,39 @@ def _interpreted(setup: Setup, posed: Posed, data: Data, services: Services) -> 
     order = np.arange(cells.size).reshape(cells.shape)[..., :: -1 if survey.is_reversed else 1]
     rays = Reordered(plan_physics(setup.kind, settings, survey.reframed()).build(), order.ravel())
     forward = replace(posed.problem.forward, physics=in_medium(rays, first_anisotropy(settings)))
-    return interpret(
-        replace(posed.problem, forward=forward, noise=data.level),
-        Scales(Columns(cells, limits), survey, profile.frame),
-        profile,
-        settings.layers.count if isinstance(settings.layers.count, int) else None,
-        ties_of(settings.layers.tie, survey),
-        settings.rock.velocity,
-        lambda count: services.progress("Counts of layers", count, None),
+    problem = replace(posed.problem, forward=forward, noise=data.level)
+    return setup, smooth_fit(
+        problem, Scales(Columns(cells, limits), survey, profile.frame), profile
     )
 
 
 def answer(
     setup: Setup, method: Method, posed: Posed, data: Data, plain: Callable[[], Estimate],
-    services: Services,
+    first: tuple[Setup, Fit] | None, services: Services,
 ) -> Answer:  # fmt: skip
-    """Unless the spec insists on an ensemble, three cases get the `plain` smooth estimate.
+    """From the ensemble that grows from a `first` fit, or else the `plain` smooth estimate.
 
-    They are ground of too little contrast for an interface; ground that is likeliest to be smooth,
-    if the spec gives a start or the sensors are buried; and beds among buried sensors that are no
-    refractors, which cells image better.
+    Unless the spec insists, cells image the ground between buried sensors if it has no refractor,
+    and smooth ground for which the spec gives a start.
     """
-    layers, profile = setup.settings.layers, posed.start.profile
-    insists = layers.count != "auto" or layers.tie or setup.settings.appraisal.method == "refit"
-    if not (profile and setup.settings.has_ensemble and (insists or profile.has_contrast)):
+    if not first:
         return Answer(setup, method, posed, data, plain(), setup)
-    found = _interpreted(fine := _refined(setup), posed, data, services)
-    likeliest = found.likeliest.hypothesis
-    if not insists and likeliest.count == 1 and (method.start or not setup.survey.is_shallow):
-        return Answer(setup, method, posed, data, plain(), setup, found)
-    if not (insists or setup.survey.is_shallow or found.layers[1]):
-        return Answer(setup, method, posed, data, plain(), setup)
+    (fine, smooth), settings = first, setup.settings
+    found = interpret(
+        smooth,
+        settings.layers.count if isinstance(settings.layers.count, int) else None,
+        ties_of(settings.layers.tie, fine.survey),
+        settings.rock.velocity,
+        lambda count: services.progress("Counts of layers", count, None),
+    )
+    likeliest, shallow = found.likeliest.hypothesis, setup.survey.is_shallow
+    layered = likeliest.count > 1 and (shallow or found.layers[1])
+    if not (layered or (shallow and not method.start) or _insists(settings)):
+        return Answer(
+            setup, method, posed, data, plain(), setup, found if likeliest.count == 1 else None
+        )
     ensemble, method = ensemble_of(found.fits, found.weights), inversion.choose_method(fine)
-    start = Start(mean_profile(likeliest.scales, ensemble.median), True, profile)
+    start = Start(mean_profile(likeliest.scales, ensemble.median), True, posed.start.profile)
     posed = inversion.pose(fine, method, data, start)
     estimate = CentralEstimate(found, ensemble.median, *posed, setup.quantity)
     posed = posed._replace(problem=estimate.problem)

@@ -46,7 +46,9 @@ class Frontal:
 
     def root(self, white: Array) -> Array:
         """Columns whose covariance is H^-1, from columns of white noise."""
-        values = np.array(white, float)
+        return self._upwards(white[self._order])
+
+    def _upwards(self, values: Array) -> Array:
         for front, inverse, coupling in reversed(self._fronts):
             own, rest = np.split(front, [len(inverse)])
             values[own] = inverse @ (values[own] - coupling @ values[rest])
@@ -59,7 +61,7 @@ class Frontal:
             own, rest = np.split(front, [len(inverse)])
             values[own] = inverse.T @ values[own]
             values[rest] -= coupling.T @ values[own]
-        return self.root(values)
+        return self._upwards(values)
 
     def covariance(self) -> Sparse:
         """The entries of H^-1 at which Q has one (Takahashi, Fagan and Chin 1973)."""

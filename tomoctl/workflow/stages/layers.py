@@ -68,11 +68,8 @@ def run(answer: Answer) -> Findings:
             }
         findings.metrics["layer_chances"] = {str(n): chance for n, chance in chances.items()}
         listed = ", ".join(f"{chance:.0%} for {n}" for n, chance in chances.items())
-        reason = (
-            f"the picks give {listed}"
-            if len(chances) > 1
-            else "no other count fits the picks as well"
-        )
+        alone = "no other count fits the picks as well" if count > 1 else "no refractor shows"
+        reason = f"the picks give {listed}" if len(chances) > 1 else alone
         findings.notes.choose("layers.count", count, reason)
     if found and answer.ensemble:
         others = found.weights * (np.arange(len(found.fits)) != found.best)

@@ -75,7 +75,8 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
             levels = mean_velocity(*rock_velocities(columns, own, rays, np.ones(1)))
         rock = float(np.exp(np.mean(np.log(levels))))
         findings.metrics["refractor_velocity"] = refractor(columns, rays)
-        reason = "under the main refractor's" + ", as the ties have it" * bool(settings.layers.tie)
+        tied = found and (~(found.by_picks | found.by_ties)).any()
+        reason = "under the main refractor's" + ", as the ties have it" * bool(tied)
         findings.notes.choose("rock.velocity", rock, reason)
     bands = np.full((3, len(columns.plan)), np.nan)
     if rock:
