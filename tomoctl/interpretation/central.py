@@ -8,7 +8,6 @@ from scipy import sparse
 from tomoctl.appraisal.estimate import Estimate
 from tomoctl.core.arrays import Array
 from tomoctl.defaults.starting_model import Start
-from tomoctl.interpretation.derived import quantiles
 from tomoctl.interpretation.ensemble import MEMBERS, paired
 from tomoctl.interpretation.fitting import Fit
 from tomoctl.interpretation.interpret import Interpretation
@@ -20,8 +19,6 @@ from tomoctl.inverse.selection.selectors import LambdaRule
 from tomoctl.inverse.selection.side_information import SideInformation
 from tomoctl.inverse.statics import shifted
 from tomoctl.model.quantity import Quantity
-
-_STRAY = 0.01  # of the rays' length: so little of it vouches for no velocity
 
 
 def mean_profile(scales: Scales, slowness: Array) -> Array:
@@ -57,8 +54,6 @@ def _solution(
     times = found.mean(lambda f: f.state.times)
     trust = robust.weights_of(np.min(list(map(_deviations, found.fits)), axis=0) * problem.robust)
     turn = problem.forward.fits_anisotropy * float(found.mean(lambda f: f.shared[-1]))
-    fastest = quantiles(median, found.mean(lambda f: f.state.rays.lengths.sum(axis=0)), [_STRAY])
-    median = np.maximum(median, fastest)  # a gradient does not go on for ever under the rays
     state = problem.forward(np.log(median), problem.log_anisotropy + turn)
     _, system, weighting = gauss_newton.fit_prior(problem, state, state.jacobian, trust, prior)
     problem, family, choice = gauss_newton.choose_lambda(problem, system, prior, rule, side)

@@ -17,9 +17,9 @@ from tomoctl.model.layers import Layers, Linearized
 _FREE = 10.0  # of a layer's velocity, which the picks or its jump settle
 _JUMP, _JUMP_DEVIATION, _LEAST_JUMP = 1.1, 0.4, 0.25  # of log velocity: 1.6 to 11 times as fast
 _GROWTHS = {"only": 2.0, "upper": 0.2, "last": 0.07}  # of the velocity, through such a layer
-_GROWTH_DEVIATION, _FADING = 1.35, 0.2  # the gradient falls as this power of the depth
+_GROWTH_DEVIATION, _FADING = 1.6, 0.2  # the gradient falls as this power of the depth
 DEEP = 0.15  # of the longest offset: the thickness over which the last layer's growth is counted
-_LEN = 5
+_TURNING = 0.25  # of the longest offset: a usual depth for rays to turn, under which growth dies out
 _SKIN = 0.04  # by which the very top is slower
 _WITHIN, _RELIEF, _THICKNESS, _DRAPE = 0.04, 0.2, 0.5, 0.7  # deviations of the other parts
 _LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
@@ -135,14 +135,17 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
     upper, thickness = max(top, 0), DEEP * scales.reach if last else bottom - top
     first = int(np.searchsorted(scales.knots[1:-1], upper, "right"))
     knots, kind = scales.knots[first:], "upper" if not last else "last" if n else "only"
-    mean = np.log(_GROWTHS[kind] * ((knots[1:] + knots[:-1]) / (2 * upper + thickness)) ** -_FADING)
+    middles = (knots[1:] + knots[:-1]) / 2
+    mean = np.log(_GROWTHS[kind]) - _FADING * np.log(middles / (upper + thickness / 2))
+    if kind == "only":
+        mean -= (np.maximum(middles - scales.burials.max(), 0) / (_TURNING * scales.reach)) ** 2
     start = mean + _GROWTH_DEVIATION / 2  # steep, since rays that do not dive give it no pull
     if guess.velocities is not None:
         growths = (
             thickness * np.diff(guess.velocities[first:]) / guess.velocities[0] / np.diff(knots)
         )
         start = np.log(np.maximum(growths, _GROWTHS["upper"]))
-    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "only" else _LEN], mean=mean)
+    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "only" else 5], mean=mean)
     ramps = np.diff(np.clip(knots, upper, np.maximum(depths, upper)), axis=1)
     yield Part(n, "growths", field, ramps / thickness, start)
     if n == 0:
