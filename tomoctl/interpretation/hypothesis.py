@@ -152,10 +152,10 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
         skin = -np.expm1(-2 * np.maximum(depths, 0) / scales.knots[1])
         yield Part(n, "growths", Field((1,), _GROWTH_DEVIATION, mean=np.log(_SKIN)), skin)
     first, end = np.searchsorted(scales.rows, [top, bottom])
-    rows, (field, plan) = (
-        scales.rows[max(first - 1, 0) : end + 1],
-        _lateral(scales, 2, _WITHIN, 2 * LOOSE),
-    )
+    rows = scales.rows[max(first - 1, 0) : end + 1]
+    if n and scales.burials.max() < top:
+        rows = rows[:1]
+    field, plan = _lateral(scales, 2, _WITHIN, 2 * LOOSE)
     field = field._replace(shape=(len(rows), *field.shape), lengths=[1.0, *field.lengths])
     yield Part(n, "fields", field, products(hats(scales.depths, rows), scales.columns.spread(plan)))
 
