@@ -43,19 +43,24 @@ class Traced(NamedTuple):
 
 
 def trace(
-    hypothesis: Hypothesis, picks: Observations, unknowns: Array, ties: Constraints | None = None
-) -> Traced:
+    hypothesis: Hypothesis, picks: Observations, unknowns: Array, ties: Constraints | None = None,
+    lengths: Sparse | None = None,
+) -> Traced:  # fmt: skip
+    """Along the model's own rays, or along rays that have these `lengths` in the cells."""
     problem, (ground, shared) = picks.problem, np.split(unknowns, [len(hypothesis.start)])
     model, columns = hypothesis.layers.linearized(ground), picks.columns
-    physics = problem.forward.physics_at(problem.log_anisotropy + shared[-1])
     # Rounded, or a change in the last digit could send a ray another way, and the fit after it.
-    found = physics.linearize(np.exp(np.log(model.slowness).round(4)))
-    rays = Rays(found.jacobian.to_sparse(), model.slowness)
-    residual = problem.weights * (problem.observed - found.predicted - columns @ shared)
-    if problem.forward.fits_anisotropy:
-        columns = sparse.hstack([columns[:, :-1], np.c_[found.vertical_time]], "csr")
+    slowness = np.exp(np.log(model.slowness).round(4))
+    if lengths is None:
+        found = problem.forward.physics_at(problem.log_anisotropy + shared[-1]).linearize(slowness)
+        times, lengths = found.predicted, found.jacobian.to_sparse()
+        if problem.forward.fits_anisotropy:
+            columns = sparse.hstack([columns[:, :-1], np.c_[found.vertical_time]], "csr")
+    else:
+        times = lengths @ slowness
+    residual = problem.weights * (problem.observed - times - picks.columns @ shared)
     visible = sparse.diags_array(1.0 * hypothesis.each([not p.hidden for p in hypothesis.parts]))
-    rows = sparse.hstack([rays.lengths @ (model.of_cells @ visible), columns], "csr")
+    rows = sparse.hstack([lengths @ (model.of_cells @ visible), columns], "csr")
     rows = sparse.diags_array(problem.weights) @ rows
     others = [hypothesis.jump_misses(model, ground), *([ties(model)] if ties else [])]
     misses, stacked = (
@@ -63,7 +68,9 @@ def trace(
         sparse.vstack([r for _, r in others], "csr"),
     )
     stacked.resize(len(misses), len(unknowns))
-    return Traced(unknowns, model, rays, found.predicted, residual, rows, misses, stacked)
+    return Traced(
+        unknowns, model, Rays(lengths, model.slowness), times, residual, rows, misses, stacked
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +123,18 @@ class Fit:
         away, misses = state.unknowns - self.prior.mean, self.misses(state)
         return float(misses @ misses + away @ (self.prior.precision @ away))
 
+    @cached_property
+    def pull(self) -> Array:
+        """Minus half of the gradient of the cost."""
+        away = self.state.unknowns - self.prior.mean
+        return self.rows.T @ self.misses(self.state) - self.prior.precision @ away
+
+    def moved(self, step: Array) -> Array:
+        """The unknowns after a step, which changes a gradient by itself and not its exponential."""
+        grows, step = self.hypothesis.layers.gradients, step.copy()
+        step[grows] = np.log1p(np.maximum(step[grows], -0.5)) + np.minimum(step[grows] + 0.5, 0)
+        return self.state.unknowns + step
+
     def traced(self, unknowns: Array) -> Traced:
         return trace(self.hypothesis, self.picks, unknowns, self.ties)
 
@@ -134,27 +153,33 @@ def reweighted(fit: Fit, trust: Array | None = None, spares: bool = False) -> Fi
 
 
 def begin(hypothesis: Hypothesis, picks: Observations, like: Fit | None = None) -> Fit:
-    """At the hypothesis' start, with the shared errors that another fit has found."""
+    """At the hypothesis' start, with the shared errors that another fit has found.
+
+    If that fit has interfaces, a first step is taken along its rays. The start's own rays may miss
+    a thin layer altogether, and a step along them could go anywhere.
+    """
     prior = Prior.of([*(part.field for part in hypothesis.parts), *picks.fields])
     if like:
         prior.strengths[:, -len(picks.fields) :] = like.prior.strengths[:, -len(picks.fields) :]
-    shared = like.shared if like else np.zeros(picks.columns.shape[1])
-    state = trace(hypothesis, picks, np.append(hypothesis.start, shared))
-    noise = MEDIAN_TO_DEVIATION * np.median(np.abs(state.residual)) + picks.problem.noise.limits[0]
-    fit = Fit(hypothesis, picks, prior, state, noise, np.ones(len(state.residual)))
-    return reweighted(replace(fit, history=((rms(state.residual), 0.0),)), spares=True)
+
+    def at(unknowns: Array, lengths: Sparse | None = None) -> Fit:
+        state = trace(hypothesis, picks, unknowns, None, lengths)
+        noise = MEDIAN_TO_DEVIATION * np.median(np.abs(state.residual))
+        noise, trust = noise + picks.problem.noise.limits[0], np.ones(len(state.residual))
+        fit = Fit(hypothesis, picks, prior, state, noise, trust)
+        return reweighted(replace(fit, history=((rms(state.residual), 0.0),)), spares=True)
+
+    first = np.append(hypothesis.start, like.shared if like else np.zeros(picks.columns.shape[1]))
+    if like and like.hypothesis.count > 1:
+        held = at(first, like.state.rays.lengths)
+        first = held.moved(held.factor.solve(held.pull))
+    return at(first)
 
 
 def _stepped(fit: Fit, step: Array, share: float) -> tuple[Traced, float]:
-    """This share of a step, or less of it while that would make the cost much worse.
-
-    A gradient changes by the step itself, as the linearization has it, and not by its exponential.
-    """
-    grows = fit.hypothesis.layers.gradients
+    """This share of a step, or less of it while that would make the cost much worse."""
     for part in share / 3 ** np.arange(4):
-        moved = part * step
-        moved[grows] = np.log1p(np.maximum(moved[grows], -0.5)) + np.minimum(moved[grows] + 0.5, 0)
-        state = fit.traced(fit.state.unknowns + moved)
+        state = fit.traced(fit.moved(part * step))
         if fit.cost(state) < _WORSE * fit.cost(fit.state):
             return state, float(part)
     return fit.state, 0.0
@@ -170,9 +195,8 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
     """
     problem, steps = fit.picks.problem, whole + _SHRINKING
     for number in range(1, 1 + min(steps, problem.iterations)):
-        before, precision = fit.state, fit.prior.precision
-        pull = fit.rows.T @ fit.misses(before) - precision @ (before.unknowns - fit.prior.mean)
-        step, factor = fit.factor.solve(pull), fit.factor
+        before, precision, pull, factor = fit.state, fit.prior.precision, fit.pull, fit.factor
+        step = factor.solve(pull)
         state, share = _stepped(fit, step, 1 / (1 + 2 * max(number - whole, 0) / _SHRINKING))
         if number >= whole:
             state = state._replace(rows=_MEMORY * before.rows + (1 - _MEMORY) * state.rows)

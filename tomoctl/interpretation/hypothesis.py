@@ -19,7 +19,9 @@ _JUMP, _JUMP_DEVIATION, _LEAST_JUMP = 1.1, 0.4, 0.25  # of log velocity: 1.6 to 
 _GROWTHS = {"only": 2.0, "upper": 0.2, "last": 0.07}  # of the velocity, through such a layer
 _GROWTH_DEVIATION, _FADING = 1.6, 0.2  # the gradient falls as this power of the depth
 DEEP = 0.15  # of the longest offset: the thickness over which the last layer's growth is counted
-_TURNING = 0.25  # of the longest offset: a usual depth for rays to turn, under which growth dies out
+_TURNING = (
+    0.25  # of the longest offset: a usual depth for rays to turn, under which growth dies out
+)
 _SKIN = 0.04  # by which the very top is slower
 _WITHIN, _RELIEF, _THICKNESS, _DRAPE = 0.04, 0.2, 0.5, 0.7  # deviations of the other parts
 _LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
