@@ -63,7 +63,7 @@ def changed(table, change):
         "mirrored": (table * [-1, 1, -1, 1, 1], np.negative),
         "shifted": (table + np.r_[SHIFT, SHIFT, 0], lambda x: x - SHIFT[0]),
         "swapped": (table[:, [2, 3, 0, 1, 4]], None),
-        "in feet": (np.c_[table[:, :4] / FOOT, table[:, 4]], None),
+        "in feet": (np.c_[(table[:, :4] / FOOT).round(2), table[:, 4]], None),
     }[change]
 
 

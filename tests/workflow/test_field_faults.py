@@ -52,17 +52,19 @@ def misses(result):
     share = np.clip((5 - top) / (bottom - top), 0, 1)
     crossed, velocity = result["coverage"] > 0, result["velocity"]
     miss = np.abs(np.log(velocity * (share / 400 + (1 - share) / 1600)))
-    return miss[crossed], (result["velocity_std"] / velocity)[crossed]
+    bars, blind = result["velocity_std"] / velocity, (top >= 2.5) & (top < 6.5)
+    return miss[crossed], bars[crossed], (blind & crossed)[crossed]
 
 
 @pytest.mark.parametrize("deviation", [0, 5e-4, 2e-3])
 def test_error_bars_over_a_sharp_refractor_hold_the_truth(invert, line, deviation):
     ends, times = line
     result = invert(ends, np.abs(times + noise(len(times), deviation)))
-    miss, bar = misses(result)
+    miss, bar, blind = misses(result)
     assert np.mean(miss < 1.96 * bar) > 0.8
-    # Most cells with rays are in the soil, whose lower half not even exact picks measure.
-    assert np.median(bar) < max(0.05 + 120 * deviation, 0.12)
+    assert np.median(bar[~blind]) < 0.05 + 120 * deviation
+    # Not even exact picks measure the lower half of the soil, nor so the depth of its base.
+    assert 0.1 < np.median(bar[blind]) < 0.3
     assert result.metrics["mispicks"] <= (deviation > 0)
 
 

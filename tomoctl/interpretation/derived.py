@@ -75,7 +75,7 @@ def rock_velocities(
     They lie under the main refractor's, and are likelier where the depth of their contour hardly
     changes with them, as it does not across a contact. None is likely that the surface has.
     """
-    steps, height = np.linspace(-3, 3, 25), columns.heights.max()
+    steps, height = np.linspace(-7, 3, 31), columns.heights.max()
     velocities, logs = refractor(columns, rays) * _ROCK * np.exp(_ROCK_DEVIATION * steps), 0 * steps
     crossed = rays.lengths.sum(axis=0).reshape(columns.heights.shape).sum(axis=0)
     for ground, weight in zip(grounds, weights, strict=True):
@@ -107,3 +107,10 @@ def layer_velocities(columns: Columns, ground: Grounds, rays: Rays) -> tuple[Arr
     logs, shares = -np.average(ground.logs[:, 0], (1, 2), metres), metres.sum(axis=(1, 2))
     shown = shares.min() > _LEAST_SHARE * shares.sum() and np.diff(logs).min() > _LEAST_RISE
     return np.exp(logs), bool(shown)
+
+
+def has_slow_bed(columns: Columns, rays: Rays) -> bool:
+    """Whether rays run in ground that is clearly slower than some ground over it."""
+    logs, metres = np.log(rays.slowness).reshape(columns.heights.shape), rays.lengths.sum(axis=0)
+    slower = (logs - np.minimum.accumulate(logs) > _LEAST_RISE).ravel()
+    return bool(metres @ slower > _LEAST_SHARE * metres.sum())

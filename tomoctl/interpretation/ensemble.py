@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.services import Services
 from tomoctl.interpretation.derived import first_reach, quantiles
 from tomoctl.interpretation.fitting import Fit, settle
@@ -16,6 +16,7 @@ from tomoctl.model.layers import Columns, Grounds
 
 MEMBERS, REFITTED = 240, 64  # the ends of a 95% interval are then good to 9% and 17% of its half
 _DETAIL, _PATTERNS = 0.03, 24  # of log velocity, finer than any nodes; mixed for each member
+_STEEPEST = 2.0  # the log of the factor on a gradient beyond which the fit says nothing of it
 BYTES_PER_VALUE = 80  # at the peak, for each cell of each member
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over any number of members
 BAND = [0.5, 0.025, 0.975]  # the median, and the ends of the central 95%
@@ -68,11 +69,14 @@ class Ensemble:
         tops = self.parts[part].tops.swapaxes(0, 1)
         return quantiles(tops, np.ones(len(tops)), BAND)
 
-    def with_detail(self, step: Array) -> "Ensemble":
-        """With a `step` of each cell's log slowness, and changes that are finer than any nodes."""
+    def with_detail(self, step: Array, order: Indices) -> "Ensemble":
+        """With a `step` of each cell's log slowness, and changes that are finer than any nodes.
+
+        Those are drawn for the cells in this `order`.
+        """
         cells, parts = self.columns.cells, []
         white = np.random.default_rng(1).normal(size=(_PATTERNS, cells.size))
-        patterns = np.array([cells.smooth(each) for each in white])
+        patterns = np.array([cells.smooth(each[order]) for each in white])
         patterns *= _DETAIL / (np.linalg.norm(patterns, axis=0) + 1e-300)
         for logs, tops in self.parts:
             added = step + paired(_PATTERNS, logs.shape[1], len(logs)).T @ patterns
@@ -85,10 +89,19 @@ class Ensemble:
         return self.slowness[np.searchsorted(self.weights.cumsum(), ranks)]
 
 
-def paired(size: int, count: int, seed: int) -> Array:
+def paired(size: int, count: int, *seed: int) -> Array:
     """White noise as (size, count), in which the second half of the columns is minus the first."""
     half = np.random.default_rng(seed).normal(size=(-(-count // 2), size)).T
     return np.hstack([half, -half])[:, :count]
+
+
+def _white(fit: Fit, count: int) -> Array:
+    """For each unknown, by its field and its place: so a small change of a survey keeps the draws."""
+    prior, white = fit.prior, np.zeros((len(fit.prior.mean), count))
+    order = np.lexsort((prior.places, prior.groups))
+    fields = enumerate(np.bincount(prior.groups))
+    white[order] = np.vstack([paired(size, count, fit.hypothesis.count, n) for n, size in fields])
+    return white
 
 
 def linearized(fit: Fit, count: int) -> Array:
@@ -98,13 +111,14 @@ def linearized(fit: Fit, count: int) -> Array:
     That is taken out again by steps with the fit's own rays.
     """
     layers, best, size = fit.hypothesis.layers, fit.state.unknowns, len(fit.hypothesis.start)
-    draws = first = fit.factor.root(paired(len(best), count, fit.hypothesis.count))
+    draws = first = fit.factor.root(_white(fit, count))
     grows = layers.gradients
     picks = fit.rows[:, grows]
     pulls = fit.factor.solve((fit.rows.T @ picks).toarray())
     for _ in range(4):
-        overshoot = np.expm1(np.minimum(draws[grows], 2)) - draws[grows]
+        overshoot = np.expm1(np.minimum(draws[grows], _STEEPEST)) - draws[grows]
         draws = (draws + first - pulls @ overshoot) / 2
+    draws[grows] = np.minimum(draws[grows], _STEEPEST)
     return best[:size] + draws[:size].T
 
 

@@ -193,13 +193,16 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
     `whole` steps, the steps shrink and use a running mean of the Jacobian, as in stochastic
     approximation (Robbins and Monro 1951), and lead to the minimum of the smoothed cost.
     """
-    problem, steps = fit.picks.problem, whole + _SHRINKING
+    problem, steps, age = fit.picks.problem, whole + _SHRINKING, 0.0
     for number in range(1, 1 + min(steps, problem.iterations)):
         before, precision, pull, factor = fit.state, fit.prior.precision, fit.pull, fit.factor
         step = factor.solve(pull)
-        state, share = _stepped(fit, step, 1 / (1 + 2 * max(number - whole, 0) / _SHRINKING))
-        if number >= whole:
-            state = state._replace(rows=_MEMORY * before.rows + (1 - _MEMORY) * state.rows)
+        state, share = _stepped(fit, step, 1 / (1 + 2 * age / _SHRINKING))
+        stalled = min(rms(state.residual) / (rms(before.residual) + 1e-300), 1) ** 2 * (
+            number >= whole
+        )
+        age, kept = age + stalled, _MEMORY * stalled
+        state = state._replace(rows=kept * before.rows + (1 - kept) * state.rows)
         done = number == steps or step @ pull < problem.tolerance * len(fit.trust) / 10
         history = (*fit.history, (rms(state.residual), share))
         fit = replace(fit, state=state, history=history, converged=bool(done))

@@ -10,6 +10,7 @@ import numpy as np
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.defaults.velocity_profile import VelocityProfile
 from tomoctl.interpretation.derived import (
+    has_slow_bed,
     layer_velocities,
     mean_velocity,
     quantiles,
@@ -28,6 +29,7 @@ from tomoctl.inverse.problem import Problem
 _LEVELS = 24  # velocities of rock that stand for its distribution
 _LEAST_NOISE = 3e-3  # of the usual time: what so few unknowns cannot be expected to fit
 _NEGLIGIBLE = 0.004  # a probability that would not move a 95% interval
+_YIELDS = 2  # times the usual doubt about the velocity of rock, where a borehole has its own idea
 _SURE = 0.8  # the probability of three layers from which four are tried
 
 
@@ -58,6 +60,13 @@ class Interpretation(NamedTuple):
         """The velocities of the likeliest fit's layers, and whether all show in the picks."""
         columns, state = self.likeliest.hypothesis.scales.columns, self.likeliest.state
         return layer_velocities(columns, state.model.ground, state.rays)
+
+    @property
+    def has_refractors(self) -> bool:
+        """Whether the likeliest fit has layers that all show, and no slow bed within them."""
+        fit = self.likeliest
+        columns, layered = fit.hypothesis.scales.columns, fit.hypothesis.count > 1
+        return layered and self.layers[1] and not has_slow_bed(columns, fit.state.rays)
 
     def mean(self, of: Callable[[Fit], Array | float]) -> Array:
         return self.weights @ np.array([of(fit) for fit in self.fits])
@@ -108,7 +117,7 @@ def interpret(
     if not ties:
         return Interpretation(fits, weights, levels)
     untied = ensemble_of(fits, weights)
-    evidence = rock_evidence(ties, untied, velocities)
+    evidence, logs = rock_evidence(ties, untied, velocities), logs / _YIELDS**2
     first = rock or mean_velocity(velocities, logs + evidence.sum(axis=1))
     by_picks, by_ties = contradicted(ties, untied, first)
     if (used := ~(by_picks | by_ties)).any():

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Sparse
+from tomoctl.core.arrays import Array, Indices, Sparse
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
@@ -75,6 +75,12 @@ class Survey:
         grid, sources, receivers = self.placed
         middles = sources[:, 0] + receivers[:, 0] - grid.lower[0] - grid.upper[0]
         return bool(self.picks and middles @ self.picks.times < 0)
+
+    @property
+    def own_order(self) -> Indices:
+        """The numbers of the cells, from left to right in the survey's own frame."""
+        numbers = np.arange(self.domain.size).reshape(self.domain.shape)
+        return numbers[..., :: -1 if self.is_reversed else 1].ravel()
 
     def in_own_frame(self, points: Array) -> Array:
         """Points in a frame that depends neither on the origin nor on which way x runs."""

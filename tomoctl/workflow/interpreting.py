@@ -78,8 +78,9 @@ def first_fit(setup: Setup, posed: Posed, data: Data) -> tuple[Setup, Fit] | Non
     setup.limit.require(needed, "An ensemble", "Enlarge grid.cell, or set layers.count = 1")
     given = settings.bounds
     limits = cell_limits(given, setup.files, cells, setup.quantity).T if given else None
-    order = np.arange(cells.size).reshape(cells.shape)[..., :: -1 if survey.is_reversed else 1]
-    rays = Reordered(plan_physics(setup.kind, settings, survey.reframed()).build(), order.ravel())
+    rays = Reordered(
+        plan_physics(setup.kind, settings, survey.reframed()).build(), survey.own_order
+    )
     forward = replace(posed.problem.forward, physics=in_medium(rays, first_anisotropy(settings)))
     problem = replace(posed.problem, forward=forward, noise=data.level)
     return setup, smooth_fit(
@@ -106,12 +107,11 @@ def answer(
         settings.rock.velocity,
         lambda count: services.progress("Counts of layers", count, None),
     )
-    likeliest, shallow = found.likeliest.hypothesis, setup.survey.is_shallow
-    layered = likeliest.count > 1 and (shallow or found.layers[1])
-    if not (layered or (shallow and not method.start) or _insists(settings)):
-        return Answer(
-            setup, method, posed, data, plain(), setup, found if likeliest.count == 1 else None
-        )
+    likeliest = found.likeliest.hypothesis
+    smooth_wins = likeliest.count == 1
+    suits = not (smooth_wins and method.start) if setup.survey.is_shallow else found.has_refractors
+    if not (suits or _insists(settings)):
+        return Answer(setup, method, posed, data, plain(), setup, found if smooth_wins else None)
     ensemble, method = ensemble_of(found.fits, found.weights), inversion.choose_method(fine)
     start = Start(mean_profile(likeliest.scales, ensemble.median), True, posed.start.profile)
     posed = inversion.pose(fine, method, data, start)
@@ -128,4 +128,6 @@ def final_members(answer: Answer, services: Services) -> Ensemble | None:
     members, workers = first, services if settings.method == "refit" else None
     if workers or settings.samples > len(first.weights):
         members = ensemble_of(found.fits, found.weights, settings.samples, workers)
-    return members.with_detail(answer.estimate.model - np.log(first.median))
+    return members.with_detail(
+        answer.estimate.model - np.log(first.median), answer.setup.survey.own_order
+    )
