@@ -82,6 +82,17 @@ def test_rock_is_under_the_water_table_and_a_refractor_like_water_is_doubted(cli
     assert "could be no more than saturated soil" in Path("a/report.md").read_text()
 
 
+def test_a_slow_zone_within_rock_is_rock_unless_the_spec_gives_the_velocity(stage, spec):
+    """Delay times, with 1,500 m/s for 3,600 between x = 38 and 54."""
+    left, right = np.sort([ENDS[0][:, 0], ENDS[1][:, 0]], axis=0)
+    slow = np.clip(right, 38, 54) - np.clip(left, 38, 54)
+    head = (right - left - slow) / 3600 + slow / 1500 + 8 * np.sqrt(400.0**-2 - 3600.0**-2)
+    given = spec(np.minimum((right - left) / 400, head))
+    free, named = (stage("invert", given, keys) for keys in ({}, {"rock.velocity": 2600}))
+    assert band(free)[1] == pytest.approx(4, rel=0.2) and band(free)[2] < 8
+    assert not band(named)[1] < 8 and band(named, 12)[1] == pytest.approx(4, rel=0.15)
+
+
 def test_a_tie_conditions_smooth_ground(stage, spec):
     keys = {"rock.velocity": 1500, "layers.count": 1}
     true, tie = 1000 / 90, {"x": 46, "depth": 12.2, "error": 0.05}
@@ -95,6 +106,7 @@ def test_a_tie_sets_the_velocity_of_rock_in_graded_ground(stage, spec):
     result = stage("invert", spec(GRADED), {"layers.tie": [{"x": 46, "depth": 12}]})
     assert result.metrics["rock_velocity"] == pytest.approx(500 + 12 * 90, rel=0.08)
     assert band(result)[1] == pytest.approx(12, rel=0.04) and result.metrics["verdict"] == "sound"
+    assert np.ptp(band(result)) < 3
 
 
 @pytest.mark.parametrize(
@@ -109,6 +121,8 @@ def test_a_tie_that_is_contradicted_is_named_and_left_out(stage, spec, depths, u
     result = stage("invert", spec(PLAIN), {"layers.tie": [{"x": 46, "depth": d} for d in depths]})
     assert result["ties_used"].tolist() == used and words in result.metrics["verdict_reasons"][0]
     assert np.nanmax(np.abs(result["rock_depth"] / 6 - 1)) < 0.15 and "slow_bodies" not in result
+    if not any(used):
+        np.testing.assert_allclose(result["rock_z"], stage("invert", spec(PLAIN))["rock_z"])
 
 
 def test_errors_along_gathers_are_kept_out_of_the_ground_and_predict_other_picks(stage, spec):

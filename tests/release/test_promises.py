@@ -130,7 +130,7 @@ def test_the_spec_of_a_result_of_release_2_gives_it_again(path, monkeypatch):
     for name in answers:
         miss = np.nanmean(np.abs(again[name] - stored[name]))
         layered = name == "velocity" and "interface_z" in stored
-        assert miss <= (0.04 if layered else 0.02) * np.nanmean(np.abs(stored[name])), name
+        assert miss <= (0.03 if layered else 0.02) * np.nanmean(np.abs(stored[name])), name
         if layered:
             held = (again["velocity_low"] <= stored[name]) & (
                 stored[name] <= again["velocity_high"]

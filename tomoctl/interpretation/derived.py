@@ -13,10 +13,14 @@ _SHARP = 0.15  # change of log depth with log velocity, at a contact
 _LEAST_SHARE, _LEAST_RISE = 0.01, 0.2  # of the rays' length, and of log velocity: a layer shows
 
 
-def first_reach(columns: Columns, grounds: Grounds, velocity: Array | float) -> Array:
+def first_reach(
+    columns: Columns, grounds: Grounds, velocity: Array | float, follows: bool = False
+) -> Array:
     """The z at which each member first has its velocity, as (members, columns), or infinity.
 
     That is at an interface, or within a layer, whose log velocity is linear between cell centres.
+    If it `follows` a refractor, the top of a layer that has the velocity in most columns counts in
+    all of them, so that a fault zone or a slow block within rock is still rock.
     """
     top = np.broadcast_to(columns.edges[0], grounds.logs.shape[1::2])
     edges, middles = [top, *grounds.tops, top + np.inf], columns.middles
@@ -27,6 +31,9 @@ def first_reach(columns: Columns, grounds: Grounds, velocity: Array | float) -> 
             columns.edges[1:] > upper[:, None],
         )
         reached = within & (excess >= 0)
+        if follows and upper is not top:
+            at_top = np.take_along_axis(reached, within.argmax(axis=1)[:, None], 1)
+            found = np.where(at_top.mean(axis=2) > 0.5, np.minimum(found, upper), found)
         rows = reached.argmax(axis=1)[:, None]
         pair = np.maximum(rows + np.array([[-1], [0]]), 0)
         (over, here), (above, z) = (
@@ -79,7 +86,7 @@ def rock_velocities(
     velocities, logs = refractor(columns, rays) * _ROCK * np.exp(_ROCK_DEVIATION * steps), 0 * steps
     crossed = rays.lengths.sum(axis=0).reshape(columns.heights.shape).sum(axis=0)
     for ground, weight in zip(grounds, weights, strict=True):
-        z = np.vstack([first_reach(columns, ground, velocity) for velocity in velocities])
+        z = np.vstack([first_reach(columns, ground, velocity, True) for velocity in velocities])
         depths = np.minimum(z, columns.edges[-1]) - columns.edges[0]
         logs += weight * np.log(depths @ crossed / crossed.sum() + 1e-3 * height)
     slopes = np.abs(np.gradient(logs, np.log(velocities)))

@@ -52,7 +52,7 @@ class Ensemble:
         *middle, low, high = quantiles(values, self.weights, [*np.linspace(0.4, 0.6, 5), *BAND[1:]])
         return np.array([np.mean(middle, axis=0), low, high])
 
-    def reach(self, velocities: Array | float) -> Array:
+    def reach(self, velocities: Array | float, follows: bool = False) -> Array:
         """The z at which each member first has its velocity, as (members, columns).
 
         Several are dealt out among the members, and opposite ones to each pair.
@@ -61,7 +61,7 @@ class Ensemble:
         for part in self.parts:
             turns = (np.arange(part.logs.shape[1] // 2) * _GOLDEN + 0.5) % 1
             own = velocities[(np.append(turns, 1 - turns) * (len(velocities) - 1e-9)).astype(int)]
-            found.append(first_reach(self.columns, part, own))
+            found.append(first_reach(self.columns, part, own, follows))
         return np.vstack(found)
 
     def interfaces(self, part: int) -> Array:
@@ -69,7 +69,7 @@ class Ensemble:
         tops = self.parts[part].tops.swapaxes(0, 1)
         return quantiles(tops, np.ones(len(tops)), BAND)
 
-    def with_detail(self, step: Array, order: Indices) -> "Ensemble":
+    def with_detail(self, step: Array | float, order: Indices) -> "Ensemble":
         """With a `step` of each cell's log slowness, and changes that are finer than any nodes.
 
         Those are drawn for the cells in this `order`.

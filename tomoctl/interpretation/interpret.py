@@ -116,14 +116,17 @@ def interpret(
     levels = np.array([rock]) if rock else quantiles(velocities, np.exp(logs - logs.max()), shares)
     if not ties:
         return Interpretation(fits, weights, levels)
-    untied = ensemble_of(fits, weights)
+    untied = ensemble_of(fits, weights).with_detail(0.0, scales.survey.own_order)
     evidence, logs = rock_evidence(ties, untied, velocities), logs / _YIELDS**2
-    first = rock or mean_velocity(velocities, logs + evidence.sum(axis=1))
-    by_picks, by_ties = contradicted(ties, untied, first)
+    follows, first = not rock, rock or mean_velocity(velocities, logs + evidence.sum(axis=1))
+    by_picks, by_ties = contradicted(ties, untied, untied.reach(first, follows))
     if (used := ~(by_picks | by_ties)).any():
         rock = rock or mean_velocity(velocities, logs + evidence @ used)
         kept, levels = list(compress(ties, used)), np.array([rock])
-        tied = [replace(f, ties=Conditions.on(columns, kept, rock, f.state.model)) for f in every]
+        tied = [
+            replace(f, ties=Conditions.on(columns, kept, rock, follows, f.state.model))
+            for f in every
+        ]
         tied = [settle(replace(fit, state=fit.traced(fit.state.unknowns)), 2) for fit in tied]
         fits, weights = _weighed(tied)
     return Interpretation(fits, weights, levels, by_picks, by_ties)

@@ -30,10 +30,9 @@ class Tie(NamedTuple):
         return np.prod(np.maximum(1 - np.abs(plan - place) / spacing, 0), axis=1)
 
 
-def _misses(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[Array, Array]:
+def _misses(ties: Sequence[Tie], ensemble: Ensemble, rock: Array) -> tuple[Array, Array]:
     """By how much the members miss each tie, in log depth: the mean, and its covariance."""
-    columns, rock = ensemble.columns, ensemble.reach(velocity)
-    least, misses, errors = columns.heights.max(), [], []
+    columns, least, misses, errors = ensemble.columns, ensemble.columns.heights.max(), [], []
     for tie in ties:
         z = (
             rock
@@ -49,14 +48,17 @@ def _misses(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[A
 
 def rock_evidence(ties: Sequence[Tie], ensemble: Ensemble, velocities: Array) -> Array:
     """The log probability of each tie if rock began at each velocity, as (velocities, ties)."""
-    found = [_misses(ties, ensemble, velocity) for velocity in velocities]
+    found = [_misses(ties, ensemble, ensemble.reach(velocity, True)) for velocity in velocities]
     squares = np.array([mean**2 / np.diag(covariance) for mean, covariance in found])
     return -np.minimum(squares, _CONTRADICTED**2) / 2
 
 
-def contradicted(ties: Sequence[Tie], ensemble: Ensemble, velocity: float) -> tuple[Mask, Mask]:
-    """Those that the picks contradict or do not reach, and of the rest those that others do."""
-    mean, covariance = _misses(ties, ensemble, velocity)
+def contradicted(ties: Sequence[Tie], ensemble: Ensemble, rock: Array) -> tuple[Mask, Mask]:
+    """Those that the picks contradict or do not reach, and of the rest those that others do.
+
+    `rock` is its z in each member.
+    """
+    mean, covariance = _misses(ties, ensemble, rock)
     by_picks, by_ties = mean**2 > _CONTRADICTED**2 * np.diag(covariance), np.zeros(len(ties), bool)
     by_picks |= [tie.z > ensemble.columns.edges.max() for tie in ties]
     precision = np.linalg.inv(covariance[np.ix_(~by_picks, ~by_picks)])
@@ -81,10 +83,15 @@ class Conditions:
 
     @classmethod
     def on(
-        cls, columns: Columns, ties: Sequence[Tie], velocity: float, model: Linearized
+        cls,
+        columns: Columns,
+        ties: Sequence[Tie],
+        velocity: float,
+        follows: bool,
+        model: Linearized,
     ) -> "Conditions":
         """Rock is tied in the way that this model reaches it."""
-        rock, ground = first_reach(columns, model.ground, velocity)[0], model.ground
+        rock, ground = first_reach(columns, model.ground, velocity, follows)[0], model.ground
         interfaces, layers, gradients = [], [], []
         for tie in ties:
             column = int(tie.shares(columns).argmax())

@@ -45,7 +45,6 @@ def solve(
     first_predicted = state.predicted
     next_weights, restraining, stop = _first_weights(problem, state), not forward.linear, ""
     history = [Step(rms(problem.weights * problem.residual(state)), np.nan, 0.0)]
-    runs = _runs(problem, state)
     while not stop and len(history) <= problem.iterations:
         weights, sparing = next_weights, False
         jacobian = state.jacobian if restraining else forward.blend(state, previous)
@@ -66,7 +65,6 @@ def solve(
             if len(history) <= robust.RUN_STEPS:
                 spared = robust.spared(next_weights, residual, problem.neighbours)
                 sparing, next_weights = any(spared > next_weights + _WEIGHTS_SETTLED), spared
-            next_weights = np.maximum(next_weights, 3 * np.abs(residual) < runs)
 
         held_back = value != choice.value
         restraining = held_back and decrease > _STILL_FALLING * problem.tolerance
@@ -121,21 +119,9 @@ def _first_weights(problem: Problem, state: State) -> Array:
     return robust.spared(weights, residual, problem.neighbours)
 
 
-def _runs(problem: Problem, state: State) -> Array:
-    """For each pick in or beside a run that stands out from the start, its seconds; and else 0.
-
-    Ground has explained such a pick once it is missed by under a third of that.
-    """
-    residual = problem.residual(state)
-    if problem.neighbours is None:
-        return np.zeros(len(residual))
-    alone = _reweight(problem, state, residual, 0.0)
-    sizes = np.abs(residual) * (robust.spared(alone, residual, problem.neighbours) > 2 * alone)
-    return np.maximum(sizes, sizes[problem.neighbours].max(axis=1))
-
-
 def _reweight(problem: Problem, state: State, residual: Array, leverage: float) -> Array:
-    least = max(_rounding(problem), problem.noise.least_spread)
+    imposed = problem.noise.limits[0] * (problem.neighbours is not None)
+    least = max(_rounding(problem), problem.noise.least_spread, imposed)
     deviations = robust.standardized(residual, problem.weights * state.reached, leverage, least)
     return robust.weights_of(deviations)
 

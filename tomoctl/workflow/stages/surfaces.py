@@ -50,8 +50,10 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     ends = [np.ravel(bars.arrays.get(f"velocity_{end}", blank)) for end in ("high", "low")]
     plain = Grounds.smooth(columns, np.array([1 / rays.slowness, *ends]))
 
-    def contour(level: Array | float) -> Array:
-        return members.band(members.reach(level)) if members else first_reach(columns, plain, level)
+    def contour(level: Array | float, follows: bool = False) -> Array:
+        if members:
+            return members.band(members.reach(level, follows))
+        return first_reach(columns, plain, level)
 
     def store(kind: str, bands: Array) -> None:
         visible = [seen(columns, rays.lengths, z) for z in np.fmin(*bands[:2])]
@@ -80,7 +82,7 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
         findings.notes.choose("rock.velocity", rock, reason)
     bands = np.full((3, len(columns.plan)), np.nan)
     if rock:
-        bands = contour(found.rock if found and members else rock)
+        bands = contour(found.rock if found and members else rock, not settings.rock.velocity)
     visible = seen(columns, rays.lengths, bands[0]) & np.isfinite(bands[0])
     for name, values in _stored(answer, "rock", bands[:, None], visible[None]).items():
         findings.arrays[name] = values[0] if name.startswith("rock") else values
