@@ -121,7 +121,7 @@ def test_a_start_that_the_picks_contradict_is_set_aside_unless_the_spec_insists(
     error, held = scores(result, truth)
     # Soil that is 10% faster at its base gives times within the noise of these.
     assert error < 0.04 and held > 0.95 and "set aside" in result.warnings[0]
-    np.testing.assert_allclose(result["interface_z"], 20, rtol=0.05)
+    np.testing.assert_allclose(result["interface_z"], 20, rtol=0.04)
     assert "[start]" not in result.spec
     kept = invert("layered-start-too-shallow", {"regularizer.reference": "start"})
     assert kept.metrics["verdict"] == "doubtful" and "[start]" in kept.warnings[0]

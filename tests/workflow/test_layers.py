@@ -172,7 +172,7 @@ def test_rock_is_found_under_a_patch(cli, spec):
     result = tomoctl.open_result("a/invert.npz")
     assert result["interface_z"].shape == (1, *result["velocity"].shape[1:])
     # Few picks are direct, so the prior sets the growth of the soil, which is worth a tenth.
-    assert np.abs(misses(result)[0]).mean() < 0.12 and misses(result)[1].mean() > 0.9
+    assert np.abs(misses(result)[0]).mean() < 0.1 and misses(result)[1].mean() > 0.9
     assert Path("a/invert-depths.png").exists()
 
 
