@@ -81,7 +81,8 @@ def test_a_coarse_cell_widens_the_error_bars_until_they_hold(invert):
     survey = replace(shot_holes(0), noise=0.001)
     fine, coarse = (invert(survey, {"grid.cell": cell}) for cell in ([4, 2], [10, 10]))
     assert survey.score(coarse)[1] > 0.9
-    assert np.median(coarse["velocity_std"]) > 2 * np.median(fine["velocity_std"])
+    narrow, wide = (np.median(r["velocity_std"][r["coverage"] > 0]) for r in (fine, coarse))
+    assert wide > 2 * narrow
 
 
 def test_the_verdict_comes_first_and_can_be_expected(cli, tmp_path):
