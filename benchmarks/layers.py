@@ -11,7 +11,7 @@ from geologies import draw
 
 import tomoctl
 
-LINES, VOLUME = range(67140, 67188), 2005
+LINES, VOLUME = range(75384, 75432), 2005
 
 
 def scores(seed):

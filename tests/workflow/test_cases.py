@@ -119,7 +119,7 @@ def test_a_start_that_the_picks_contradict_is_set_aside_unless_the_spec_insists(
 
     result = invert("layered-start-too-shallow")
     error, held = scores(result, truth)
-    # Soil that is 10% faster at its base gives times within the noise of these.
+    # The prior expects soil to grow, and a base that is 6% faster gives times within the noise.
     assert error < 0.04 and held > 0.95 and "set aside" in result.warnings[0]
     np.testing.assert_allclose(result["interface_z"], 20, rtol=0.04)
     assert "[start]" not in result.spec

@@ -96,7 +96,7 @@ def paired(size: int, count: int, *seed: int) -> Array:
 
 
 def _white(fit: Fit, count: int) -> Array:
-    """For each unknown, by its field and its place: so a small change of a survey keeps the draws."""
+    """Drawn by field and by place, so that a mirrored or edited survey gets the same members."""
     prior, white = fit.prior, np.zeros((len(fit.prior.mean), count))
     order = np.lexsort((prior.places, prior.groups))
     fields = enumerate(np.bincount(prior.groups))

@@ -191,16 +191,16 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
     A first arrival is the least of many times, so rays jump as the model changes, and the cost is
     rough. A search for its least value would stop at whichever dent it met first. So after some
     `whole` steps, the steps shrink and use a running mean of the Jacobian, as in stochastic
-    approximation (Robbins and Monro 1951), and lead to the minimum of the smoothed cost.
+    approximation (Robbins and Monro 1951), and lead to the minimum of the smoothed cost. Both set
+    in only as the misfit stops falling, much as in Kesten's (1958) rule.
     """
     problem, steps, age = fit.picks.problem, whole + _SHRINKING, 0.0
     for number in range(1, 1 + min(steps, problem.iterations)):
         before, precision, pull, factor = fit.state, fit.prior.precision, fit.pull, fit.factor
         step = factor.solve(pull)
         state, share = _stepped(fit, step, 1 / (1 + 2 * age / _SHRINKING))
-        stalled = min(rms(state.residual) / (rms(before.residual) + 1e-300), 1) ** 2 * (
-            number >= whole
-        )
+        left = min(rms(state.residual) / (rms(before.residual) + 1e-300), 1)
+        stalled = left**2 * (number >= whole)
         age, kept = age + stalled, _MEMORY * stalled
         state = state._replace(rows=kept * before.rows + (1 - kept) * state.rows)
         done = number == steps or step @ pull < problem.tolerance * len(fit.trust) / 10

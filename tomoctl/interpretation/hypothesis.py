@@ -19,9 +19,7 @@ _JUMP, _JUMP_DEVIATION, _LEAST_JUMP = 1.1, 0.4, 0.25  # of log velocity: 1.6 to 
 _GROWTHS = {"only": 2.0, "upper": 0.2, "last": 0.07}  # of the velocity, through such a layer
 _GROWTH_DEVIATION, _FADING = 1.6, 0.2  # the gradient falls as this power of the depth
 DEEP = 0.15  # of the longest offset: the thickness over which the last layer's growth is counted
-_TURNING = (
-    0.25  # of the longest offset: a usual depth for rays to turn, under which growth dies out
-)
+_TURNING = 0.25  # of the longest offset: where rays turn, and the growth of smooth ground dies out
 _SKIN = 0.04  # by which the very top is slower
 _WITHIN, _RELIEF, _THICKNESS, _DRAPE = 0.04, 0.2, 0.5, 0.7  # deviations of the other parts
 _LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
@@ -155,7 +153,7 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
         yield Part(n, "growths", Field((1,), _GROWTH_DEVIATION, mean=np.log(_SKIN)), skin)
     first, end = np.searchsorted(scales.rows, [top, bottom])
     rows = scales.rows[max(first - 1, 0) : end + 1]
-    if n and scales.burials.max() < top:
+    if n and scales.burials.max() < top:  # rays would jump between such rows at every step
         rows = rows[:1]
     field, plan = _lateral(scales, 2, _WITHIN, 2 * LOOSE)
     field = field._replace(shape=(len(rows), *field.shape), lengths=[1.0, *field.lengths])

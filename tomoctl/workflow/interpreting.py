@@ -78,14 +78,12 @@ def first_fit(setup: Setup, posed: Posed, data: Data) -> tuple[Setup, Fit] | Non
     setup.limit.require(needed, "An ensemble", "Enlarge grid.cell, or set layers.count = 1")
     given = settings.bounds
     limits = cell_limits(given, setup.files, cells, setup.quantity).T if given else None
-    rays = Reordered(
-        plan_physics(setup.kind, settings, survey.reframed()).build(), survey.own_order
-    )
+    framed = plan_physics(setup.kind, settings, survey.reframed())
+    rays = Reordered(framed.build(), survey.own_order)
     forward = replace(posed.problem.forward, physics=in_medium(rays, first_anisotropy(settings)))
     problem = replace(posed.problem, forward=forward, noise=data.level)
-    return setup, smooth_fit(
-        problem, Scales(Columns(cells, limits), survey, profile.frame), profile
-    )
+    scales = Scales(Columns(cells, limits), survey, profile.frame)
+    return setup, smooth_fit(problem, scales, profile)
 
 
 def answer(
@@ -128,6 +126,5 @@ def final_members(answer: Answer, services: Services) -> Ensemble | None:
     members, workers = first, services if settings.method == "refit" else None
     if workers or settings.samples > len(first.weights):
         members = ensemble_of(found.fits, found.weights, settings.samples, workers)
-    return members.with_detail(
-        answer.estimate.model - np.log(first.median), answer.setup.survey.own_order
-    )
+    step = answer.estimate.model - np.log(first.median)
+    return members.with_detail(step, answer.setup.survey.own_order)
