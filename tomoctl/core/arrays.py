@@ -45,3 +45,11 @@ def typical(values: Array) -> float:
     """The median size of the finite values, or 0."""
     sizes = np.abs(finite(values))
     return float(np.median(sizes[spread(len(sizes), 10_000)])) if len(sizes) else 0.0
+
+
+def aligned(shape: tuple[int, ...], value: float = 0.0, kind: type = float) -> Array:
+    """Filled with a value, and starting on a cache line, so that no vector of lanes straddles two."""
+    size, each = int(np.prod(shape)), np.dtype(kind).itemsize
+    memory = np.full(size + 64 // each, value, kind) if value else np.zeros(size + 64 // each, kind)
+    skip = -memory.ctypes.data % 64 // each
+    return memory[skip : skip + size].reshape(shape)

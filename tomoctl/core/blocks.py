@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, aligned
 from tomoctl.core.threads import map_ranges, thread_count
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ def sum_rows(
     """Let each thread `add(total, start, stop)` its rows to zeros, and sum them in order."""
 
     def partial_sum(start: int, stop: int) -> Array:
-        total = _aligned_zeros(shape)
+        total = aligned(shape)
         add(total, start, stop)
         return total
 
@@ -110,14 +110,6 @@ def _padded(columns: Array) -> tuple[Array, Lanes]:
     lanes = min(MOST_LANES, 1 << (count - 1).bit_length())
     if count <= 2:
         return np.require(columns, float, ["C", "A", "W"]), (0.0,) * lanes
-    block = _aligned_zeros((length, -(-count // lanes) * lanes))
+    block = aligned((length, -(-count // lanes) * lanes))
     block[:, :count] = columns
     return block, (0.0,) * lanes
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Zeros that start on a cache line, so that no vector of lanes straddles two."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + size].reshape(shape)

@@ -96,6 +96,10 @@ class Physics(ABC):
     def predict(self, model: Array) -> Array:
         return self.linearize(model).predicted
 
+    def for_fitting(self) -> "Physics":
+        """A stand-in that is quicker and nearly as exact, for a fit of very many steps."""
+        return self
+
     def coverage(self, jacobian: Operator) -> Array:
         """How much the data see of each cell: the norm of its column."""
         return np.sqrt(jacobian.column_squares(np.ones(jacobian.shape[0])))

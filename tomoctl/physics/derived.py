@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from scipy import sparse
+
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.operators import Operator
 from tomoctl.core.sparse_operator import SparseOperator, scaled_columns
@@ -57,4 +59,6 @@ class Reordered(Physics):
 
     def linearize(self, model: Array) -> Linearization:
         found = self.rays.linearize(model[self.order])
-        return replace(found, jacobian=SparseOperator(found.jacobian.to_sparse()[:, self.order]))
+        rows = found.jacobian.to_sparse()
+        turned = sparse.csr_array((rows.data, self.order[rows.indices], rows.indptr), rows.shape)
+        return replace(found, jacobian=SparseOperator(turned))

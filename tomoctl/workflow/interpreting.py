@@ -79,8 +79,9 @@ def first_fit(setup: Setup, posed: Posed, data: Data) -> tuple[Setup, Fit] | Non
     given = settings.bounds
     limits = cell_limits(given, setup.files, cells, setup.quantity).T if given else None
     framed = plan_physics(setup.kind, settings, survey.reframed())
-    rays = Reordered(framed.build(), survey.own_order)
-    forward = replace(posed.problem.forward, physics=in_medium(rays, first_anisotropy(settings)))
+    rays, forward = in_medium(framed.build(), first_anisotropy(settings)), posed.problem.forward
+    rays = rays if forward.fits_anisotropy else rays.for_fitting()
+    forward = replace(forward, physics=Reordered(rays, survey.own_order))
     problem = replace(posed.problem, forward=forward, noise=data.level)
     scales = Scales(Columns(cells, limits), survey, profile.frame)
     return setup, smooth_fit(problem, scales, profile)

@@ -15,11 +15,13 @@ from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
 from tomoctl.model.outline import Outline
-from tomoctl.physics.base import Linearization, RayPaths, RayPhysics
+from tomoctl.physics.base import Linearization, Physics, RayPaths, RayPhysics
 from tomoctl.physics.bent.arrivals import LENGTHS, POINTS, TIMES
 from tomoctl.physics.bent.geometry import marching_grid, prepare
 from tomoctl.physics.bent.medium import Medium, to_metres
 from tomoctl.physics.bent.tracing import Gathers, Scene, Traced, compile_for, runs, trace
+from tomoctl.physics.network.graph import suits
+from tomoctl.physics.network.rays import NetworkRays
 
 _PIECES_PER_THREAD = 4  # gathers differ in cost, so each thread takes several turns
 _PIECES_PER_WORKER = 2  # fewer, since each takes a copy of the model over the network
@@ -54,9 +56,15 @@ class BentRays(RayPhysics):
     ) -> None:
         self.grid = grid
         self.anisotropy = anisotropy
-        self._geometry = prepare(
-            Domain(grid.size, grid, ground, outline=outline), sources, receivers, accuracy
-        )
+        self._survey = Domain(grid.size, grid, ground, outline=outline), sources, receivers
+        self._geometry, self._accuracy = prepare(*self._survey, accuracy), accuracy
+
+    def for_fitting(self) -> Physics:
+        """Shortest paths in a section, unless an `accuracy` is given."""
+        size = self.grid.spacing * np.append(np.ones(self.grid.ndim - 1), self.anisotropy)
+        if self._accuracy or self._survey[0].outline or not suits(size):
+            return self
+        return NetworkRays(*self._survey, self.anisotropy)
 
     def with_anisotropy(self, anisotropy: float) -> "BentRays":
         other = copy.copy(self)
