@@ -46,7 +46,9 @@ def test_a_head_wave_and_its_derivative_are_right_wherever_the_interface_cuts_a_
         rays.predict(layers.columns.solid(model.ground)[0]), times, atol=1e-4
     )
     np.testing.assert_allclose(found.predicted, times, atol=0.01 * delay)  # the fit's is blurred
-    by_thickness = found.jacobian.dot(model.of_cells.toarray()[:, 3])
+    by_thickness = found.jacobian.dot(
+        model.along(sparse.eye_array(len(model.slowness), format="csr")).toarray()[:, 3]
+    )
     np.testing.assert_allclose(by_thickness, delay, rtol=0.15)
 
 
@@ -60,7 +62,9 @@ def test_the_derivatives_match_finite_differences(seed, ground):
     before, after = layers.linearized(unknowns), layers.linearized(unknowns + step)
     change, solid = after.slowness - before.slowness, layers.columns.cells.active
     np.testing.assert_allclose(
-        (before.of_cells @ step)[solid], change[solid], atol=5e-3 * np.abs(change).max()
+        (before.along(sparse.eye_array(len(change), format="csr")) @ step)[solid],
+        change[solid],
+        atol=5e-3 * np.abs(change).max(),
     )
     moved = (after.ground.tops - before.ground.tops)[:, 0]
     np.testing.assert_allclose([each @ step for each in before.of_tops], moved, atol=1e-11)

@@ -125,6 +125,8 @@ class LinearResponse:
         if (estimator := self._estimator) is not None:
             own = self.once("R", lambda: np.einsum("ij,ji->i", estimator, self.system.dense))
             return self.tangent.in_cells(own)
+        if (diagonal := self.family.resolution(self.value)) is not None:
+            return self.tangent.in_cells(diagonal)
         probes, scale = self.white_noise(4, self.draws), noise or 1.0
         products = self.respond(scale * probes) * self.system.tdot(probes) / scale
         return np.clip(self._smooth(self.tangent.in_cells(products.mean(axis=1))), 0, 1)

@@ -53,3 +53,9 @@ def aligned(shape: tuple[int, ...], value: float = 0.0, kind: type = float) -> A
     memory = np.full(size + 64 // each, value, kind) if value else np.zeros(size + 64 // each, kind)
     skip = -memory.ctypes.data % 64 // each
     return memory[skip : skip + size].reshape(shape)
+
+
+def scaled_rows(factors: Array, matrix: Sparse) -> Sparse:
+    """Each row of a CSR matrix times its factor."""
+    entries = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return type(matrix)((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)

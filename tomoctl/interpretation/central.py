@@ -20,6 +20,8 @@ from tomoctl.inverse.selection.side_information import SideInformation
 from tomoctl.inverse.statics import shifted
 from tomoctl.model.quantity import Quantity
 
+_MOST_NODES = 1000  # whose spectrum takes a quarter of a second; more are left to the backend
+
 
 def mean_profile(scales: Scales, slowness: Array) -> Array:
     """The same ground without its changes sideways: the geometric mean at each depth."""
@@ -30,11 +32,14 @@ def mean_profile(scales: Scales, slowness: Array) -> Array:
 
 
 def _held(found: Interpretation, prior: Regularizer) -> Regularizer:
-    """The smooth prior, with the variances that the hypotheses found for the statics."""
+    """The smooth prior, on nodes if those are few, with the variances found for the statics."""
     assert isinstance(prior, Geostatistical)
     first, count = 1 - len(found.likeliest.picks.fields), len(prior.variances)
     logs = found.mean(lambda f: np.log(f.prior.strengths[0, first:][:count] * f.noise**2))
-    return replace(prior, current=replace(prior.current, variances=tuple(np.exp(-logs)))).held()
+    current = replace(prior.current, variances=tuple(np.exp(-logs)))
+    nodes = found.likeliest.hypothesis.scales.nodes
+    few = nodes.basis.shape[1] <= _MOST_NODES
+    return replace(prior, current=current, nodes=nodes if few else None).held()
 
 
 def _deviations(fit: Fit) -> Array:
@@ -54,16 +59,18 @@ def _solution(
     times = found.mean(lambda f: f.state.times)
     trust = robust.weights_of(np.min(list(map(_deviations, found.fits)), axis=0) * problem.robust)
     turn = problem.forward.fits_anisotropy * float(found.mean(lambda f: f.shared[-1]))
-    state = problem.forward(np.log(median), problem.log_anisotropy + turn)
+    forward = replace(problem.forward, physics=fit.picks.problem.forward.physics)
+    state = forward(np.log(median), problem.log_anisotropy + turn)
     _, system, weighting = gauss_newton.fit_prior(problem, state, state.jacobian, trust, prior)
     problem, family, choice = gauss_newton.choose_lambda(problem, system, prior, rule, side)
     for share in (1, 0.5, 0.25):
         misses = weighting.whiten(times - state.predicted)
         model = state.model + share * family.solve(choice.value, misses[:, None])[:, 0]
         model = model.clip(bounds.lower, bounds.upper) if bounds else model
-        trial = problem.forward(model, state.log_anisotropy)
+        trial = forward(model, state.log_anisotropy)
         if np.linalg.norm(weighting.whiten(times - trial.predicted)) < np.linalg.norm(misses):
             state = trial
+    state = problem.forward(state.model, state.log_anisotropy)
     return Solution(
         state=state,
         first_predicted=state.predicted,

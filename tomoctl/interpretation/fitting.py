@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array, Sparse, rms
+from tomoctl.core.arrays import Array, Sparse, rms, scaled_rows
 from tomoctl.interpretation.derived import Rays
 from tomoctl.interpretation.errors import Observations
 from tomoctl.interpretation.hypothesis import Hypothesis
@@ -59,9 +59,10 @@ def trace(
     else:
         times = lengths @ slowness
     residual = problem.weights * (problem.observed - times - picks.columns @ shared)
-    visible = sparse.diags_array(1.0 * hypothesis.each([not p.hidden for p in hypothesis.parts]))
-    rows = sparse.hstack([lengths @ (model.of_cells @ visible), columns], "csr")
-    rows = sparse.diags_array(problem.weights) @ rows
+    rows = model.along(lengths)
+    rows.data *= hypothesis.each([not p.hidden for p in hypothesis.parts]).take(rows.indices)
+    rows.eliminate_zeros()
+    rows = scaled_rows(problem.weights, sparse.hstack([rows, columns], "csr"))
     others = [hypothesis.jump_misses(model, ground), *([ties(model)] if ties else [])]
     misses, stacked = (
         np.hstack([m for m, _ in others]),
@@ -107,7 +108,7 @@ class Fit:
 
     @cached_property
     def rows(self) -> Sparse:
-        scaled = sparse.diags_array(np.sqrt(self.trust) / self.noise) @ self.state.rows
+        scaled = scaled_rows(np.sqrt(self.trust) / self.noise, self.state.rows)
         return sparse.vstack([scaled, self.state.constraints], "csr")
 
     @cached_property

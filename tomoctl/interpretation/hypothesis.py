@@ -103,7 +103,8 @@ class Hypothesis:
         lateral = self.each([bool(np.ndim(part.field.places)) for part in self.parts])
         rises, slopes = np.zeros(len(self.contacts)), np.zeros((len(self.contacts), len(lateral)))
         for n, row in enumerate(self.contacts):
-            rises[n], slopes[n] = row @ (logs[n] - logs[n + 1]), row @ (of_logs[n] - of_logs[n + 1])
+            rises[n] = row @ (logs[n] - logs[n + 1])
+            slopes[n] = row @ of_logs[n] - row @ of_logs[n + 1]
         return rises - slopes @ (lateral * unknowns[: len(lateral)]), slopes * ~lateral
 
     def jump_misses(self, model: Linearized, unknowns: Array) -> tuple[Array, Sparse]:
@@ -123,7 +124,7 @@ def _lateral(
     scales: Scales, coarser: float, deviation: float, firmness: float
 ) -> tuple[Field, Sparse]:
     """A field in plan, and its basis for the columns."""
-    spacing, places, basis = scales.lattice(coarser)
+    spacing, places, basis, _ = scales.lattice(coarser)
     lengths = list(_LENGTH * scales.reach / spacing)
     return Field(places.shape, deviation, lengths, firmness, places=places), basis
 

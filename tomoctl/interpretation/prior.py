@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array, Indices, Sparse
+from tomoctl.core.arrays import Array, Indices, Sparse, scaled_rows
 
 FIXED, LOOSE = 1e9, 0.3  # firmnesses: that no survey moves, and that any does
 
@@ -87,8 +87,8 @@ class Prior:
 
     @cached_property
     def precision(self) -> Sparse:
-        plain, curved = (sparse.diags_array(row[self.groups]) for row in self.strengths)
-        return sparse.csr_array(plain + curved @ self.curvature)
+        plain, curved = self.strengths[:, self.groups]
+        return scaled_rows(curved, self.curvature) + sparse.diags_array(plain, format="csr")
 
     @property
     def _spectrum(self) -> Array:

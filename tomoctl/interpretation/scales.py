@@ -10,6 +10,7 @@ from scipy import sparse
 from tomoctl.core.arrays import Array, Sparse
 from tomoctl.defaults.autogrid import sensor_spacing
 from tomoctl.defaults.velocity_profile import Frame
+from tomoctl.inverse.regularization.nodal import Nodes
 from tomoctl.model.layers import Columns
 from tomoctl.survey.survey import Survey
 
@@ -37,11 +38,15 @@ def products(first: Sparse, second: Sparse) -> Sparse:
 
 
 class Lattice(NamedTuple):
-    """Nodes at a `spacing` in plan, their `places` along the line, and `hats` for the columns."""
+    """Nodes at a `spacing` in plan, their `places` along the line, and `hats` for the columns.
+
+    `axes` has their coordinates along x and any y.
+    """
 
     spacing: Array
     places: Array
     hats: Sparse
+    axes: list[Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,16 +99,26 @@ class Scales:
         mesh = np.meshgrid(0.0, *nodes[::-1], indexing="ij")[::-1]
         spacing = np.maximum((high - low)[:-1], step / 2) / np.maximum(counts, 1)
         basis = reduce(products, list(map(hats, plan.T, nodes))[::-1])
-        return Lattice(spacing[::-1], self.along(np.stack(mesh, axis=-1)[0]), basis)
+        return Lattice(spacing[::-1], self.along(np.stack(mesh, axis=-1)[0]), basis, nodes)
 
     @cached_property
     def rows(self) -> Array:
         """The depths of a field's nodes: close at the sensors, and ever wider apart beyond."""
+        return self._rows(1)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """Of a field in all the ground, with four rows for each of those within a layer."""
+        plan, rows = self.lattice(2), self._rows(4)
+        basis = products(hats(self.depths, rows), self.columns.spread(plan.hats))
+        return Nodes([rows, *plan.axes[::-1]], basis)
+
+    def _rows(self, finer: int) -> Array:
         top, step = min(self.depths.min(), 0), self.spacing / 20
         depths = np.arange(top, self.depths.max() + step, step)
         gaps = np.abs(depths[:, None] - self.burials).min(axis=1)
         counts = np.cumsum(step / (_STEP * (gaps + self.spacing)))
-        return np.interp(np.arange(0, counts[-1]), counts, depths)
+        return np.interp(np.arange(0, counts[-1], 1 / finer), counts, depths)
 
     @cached_property
     def knots(self) -> Array:

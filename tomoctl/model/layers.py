@@ -1,6 +1,6 @@
 """Layers between interfaces with relief, painted on the cells of a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array, Indices, Sparse
+from tomoctl.core.arrays import Array, Indices, Sparse, scaled_rows
 from tomoctl.model.domain import Domain
 
 _GRAZING = 0.95  # ray parameter over the least slowness in a cut cell; at 1 its derivative vanishes
@@ -57,12 +57,11 @@ def _grown(unknowns: Array) -> Array:
     return np.exp(np.minimum(unknowns, 10))
 
 
-def _scaled(factors: Array, matrix: Sparse) -> Sparse:
-    """Each row times its factor."""
-    rows = sparse.csr_array(matrix, copy=True)
-    rows.data *= np.repeat(factors, np.diff(rows.indptr))
-    rows.eliminate_zeros()
-    return rows
+def _rows_of(entries: Array, places: Indices, width: int) -> Sparse:
+    """The matrix whose rows have these entries at these places, without the zeros."""
+    kept = entries != 0
+    starts = np.append(0, np.count_nonzero(kept, axis=1).cumsum())
+    return sparse.csr_array((entries[kept], places[kept], starts), (len(entries), width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,16 +147,21 @@ class Columns:
 
 
 class Linearized(NamedTuple):
-    """One model, the `slowness` of its cells, and derivatives by the unknowns.
+    """One model, the `slowness` of its cells, and derivatives.
 
-    They are `of_cells`, of each layer's log slowness, and of the z of each interface.
+    Those by the unknowns are of each layer's log slowness, and of the z of each interface. `mixing`
+    is that of the cells' slowness by all of those.
     """
 
     ground: Grounds
     slowness: Array
-    of_cells: Sparse
+    mixing: Sparse
     of_logs: list[Sparse]
     of_tops: list[Sparse]
+
+    def along(self, lengths: Sparse) -> Sparse:
+        """The derivative by the unknowns of the times along rays that have these lengths."""
+        return lengths @ self.mixing @ sparse.vstack([*self.of_logs, *self.of_tops], "csr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,31 +198,45 @@ class Layers:
             tops.append(columns.descend(np.exp(own), tops[-1], time))
         return Grounds(logs, np.array(tops)[1:])
 
+    @cached_property
+    def _bases(self) -> list[Sparse]:
+        """Each layer's `fields` and `growths` together, since no unknown is in both."""
+        return [field + growth for field, growth in zip(self.fields, self.growths, strict=True)]
+
+    def _of_logs(self, unknowns: Array) -> Iterator[Sparse]:
+        grown, grows = _grown(unknowns), np.zeros(len(unknowns), bool)
+        grows[self.gradients] = True
+        for basis, growth in zip(self._bases, self.growths, strict=True):
+            slopes = np.repeat(-1 / (1 + growth @ grown), np.diff(basis.indptr))
+            slopes = np.where(grows.take(basis.indices), slopes * grown.take(basis.indices), 1)
+            yield sparse.csr_array((slopes * basis.data, basis.indices, basis.indptr), basis.shape)
+
     def linearized(self, unknowns: Array) -> Linearized:
-        columns, grown = self.columns, _grown(unknowns)
-        ground, count = self.grounds(unknowns[None]), len(columns.plan)
-        of_logs = [
-            field - _scaled(1 / (1 + growth @ grown), growth @ sparse.diags_array(grown))
-            for field, growth in zip(self.fields, self.growths, strict=True)
-        ]
-        spreading = columns.spread(sparse.eye_array(count, format="csr"))
+        columns, ground = self.columns, self.grounds(unknowns[None])
         own, tops = np.exp(ground.logs[:, 0]), [columns.edges[0], *ground.tops[:, 0]]
-        slowness, of_cells = own[0], _scaled(own[0], of_logs[0])
-        of_tops = [sparse.csr_array((count, len(unknowns)))]
+        places = np.arange(own.size).reshape(own.shape)
+        (count, size), of_logs = (own.shape[-1], own[0].size), list(self._of_logs(unknowns))
+        slowness, by_logs, by_tops, of_tops = own[0], own.copy(), 0 * own[1:], list[Sparse]()
         for n, (basis, usual) in enumerate(zip(self.thicknesses, self.usual, strict=True)):
             top, bottom = tops[n : n + 2]
-            time = _scaled(usual * (1 + np.tanh(basis @ unknowns / (2 * _PINCH))) / 2, basis)
-            time += _scaled(columns.at(own[n], top), of_tops[n])
-            time -= spreading.T @ _scaled(columns.between(top, bottom) * own[n], of_logs[n])
-            of_tops.append(_scaled(1 / columns.at(own[n], bottom), time))
+            time = scaled_rows(usual * (1 + np.tanh(basis @ unknowns / (2 * _PINCH))) / 2, basis)
+            time += scaled_rows(columns.at(own[n], top), of_tops[-1]) if n else 0
+            time -= (
+                _rows_of((columns.between(top, bottom) * own[n]).T, places[0].T, size) @ of_logs[n]
+            )
+            of_tops.append(scaled_rows(1 / columns.at(own[n], bottom), time))
             share, slopes = columns.shares(bottom, _BLUR)
             slowness, by_upper, by_lower, by_share = _mixed(slowness, own[n + 1], share)
-            by_depth = by_share * slopes
-            of_cells = (
-                _scaled(by_upper * (share < 1), of_cells)
-                + _scaled(by_depth, spreading) @ of_tops[-1]
-            )
-            of_cells += _scaled(by_lower * own[n + 1] * (share > 0), of_logs[n + 1])
+            by_logs[: n + 1] *= by_upper * (share < 1)
+            by_tops[:n] *= by_upper * (share < 1)
+            by_logs[n + 1] *= by_lower * (share > 0)
+            by_tops[n] = by_share * slopes
         kept = columns.limited(slowness)[0]
-        of_cells = _scaled((1 - columns.cells.wet) * (kept == slowness.ravel()), of_cells)
-        return Linearized(ground, columns.cells.flooded(kept), of_cells, of_logs, of_tops[1:])
+        free = (1 - columns.cells.wet) * (kept == slowness.ravel())
+        places = np.vstack([places, own.size + places[:-1] // size * count + places[0] % count])
+        mixing = _rows_of(
+            (np.vstack([by_logs, by_tops]).reshape(-1, size) * free).T,
+            places.reshape(-1, size).T,
+            own.size + len(of_tops) * count,
+        )
+        return Linearized(ground, columns.cells.flooded(kept), mixing, of_logs, of_tops)

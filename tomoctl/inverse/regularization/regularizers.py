@@ -11,6 +11,7 @@ from tomoctl.inverse.regularization.envelope import EnvelopedPenalty, within
 from tomoctl.inverse.regularization.evidence import Hyperparameters, Hyperprior, fit_prior
 from tomoctl.inverse.regularization.focusing import Focus, FocusingFamily
 from tomoctl.inverse.regularization.lattice import Lattice
+from tomoctl.inverse.regularization.nodal import NodalPenalty, Nodes
 from tomoctl.inverse.regularization.penalties import Penalty
 from tomoctl.inverse.regularization.terms import Roughness, Variation, penalty_of
 from tomoctl.inverse.solvers.algebraic import AlgebraicFamily, Scheme
@@ -90,7 +91,7 @@ class Geostatistical(Regularizer):
     `current` holds its lengths, of which the parts that `prior` marks are fitted by marginal
     likelihood. The prior variance of an unknown is the noise variance over lambda. Under
     uneven ground, cells lie `fractions` of a step down from their places. Any `envelope` is a
-    factor on each cell's prior deviation.
+    factor on each cell's prior deviation. With `nodes`, cells are interpolated between those.
     """
 
     lattice: Lattice
@@ -99,24 +100,31 @@ class Geostatistical(Regularizer):
     fits: int = 0
     fractions: Array | None = None
     envelope: Array | None = None
+    nodes: Nodes | None = None
 
     @property
     def variances(self) -> tuple[float, ...]:
         return self.current.variances
 
-    def family(self, system: System, backend: Backend) -> Family:
+    @cached_property
+    def _penalty(self) -> Penalty:
         parts = self.lattice, self.current.correlation
         penalty: Penalty = (
             CovariancePenalty(*parts)
             if self.fractions is None
             else DrapedPenalty(*parts, self.fractions)
         )
+        if self.nodes:
+            return NodalPenalty(penalty, self.nodes, self.current.correlation)
         if self.envelope is not None:
-            penalty = EnvelopedPenalty(penalty, self.envelope)
-        elif self.fits == 0 and self.fractions is None:  # the spec gave all of it
+            return EnvelopedPenalty(penalty, self.envelope)
+        if self.fits == 0 and self.fractions is None:  # the spec gave all of it
             lattice = self.lattice
             penalty.name = lattice.places.tobytes(), lattice.spacing, self.current.correlation
-        return backend.family(system, penalty)
+        return penalty
+
+    def family(self, system: System, backend: Backend) -> Family:
+        return backend.family(system, self._penalty)
 
     def adapted(self, system: System, model: Array, thorough: bool) -> Regularizer:
         """A nonlinear problem changes from step to step, so each step gets only a part of the fit.

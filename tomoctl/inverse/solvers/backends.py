@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 
+from tomoctl.inverse.regularization.nodal import NodalPenalty
 from tomoctl.inverse.regularization.penalties import Penalty
 from tomoctl.inverse.solvers.bidiagonal import MOST_VECTORS
 from tomoctl.inverse.solvers.krylov import KrylovFamily
 from tomoctl.inverse.solvers.normal import DENSE_LIMIT
-from tomoctl.inverse.solvers.spectral import MOST_ENTRIES, spectral_bytes, spectral_family
+from tomoctl.inverse.solvers.spectral import (
+    MOST_ENTRIES,
+    NodalFamily,
+    spectral_bytes,
+    spectral_family,
+)
 from tomoctl.inverse.solvers.tikhonov import TikhonovFamily
 from tomoctl.inverse.system import System
 
@@ -29,6 +35,8 @@ class Backend:
     budget: float = LARGEST_BUDGET
 
     def family(self, system: System, penalty: Penalty) -> TikhonovFamily:
+        if isinstance(penalty, NodalPenalty):
+            return NodalFamily(system, penalty).for_data(system)
         if self.name == "spectral":
             return spectral_family(system, penalty)
         vectors = min(system.shape) // 3 if self.successor(system.shape) else MOST_VECTORS

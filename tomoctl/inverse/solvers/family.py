@@ -75,6 +75,10 @@ class Family(ABC):
         """The matrix that takes weighted data to the estimate, if it is within reach."""
         return None
 
+    def resolution(self, value: float) -> Array | None:
+        """The diagonal of the resolution matrix, if it can be had without the `estimator`."""
+        return None
+
     def linearized(self, value: float) -> "Family":
         """A family whose member at this value is this one, as nearly as it can be made linear."""
         return self

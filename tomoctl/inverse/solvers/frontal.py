@@ -23,20 +23,27 @@ class Frontal:
 
     def __init__(self, rows: Sparse, precision: Sparse, places: Array) -> None:
         self._order = order = np.argsort(places, kind="stable")
-        self._precision = sparse.triu(sparse.csr_array(precision)[order][:, order], format="csr")
-        rows = rows[np.diff(rows.indptr) > 0][:, order]
-        blocks = np.minimum.reduceat(rows.indices, rows.indptr[:-1]) // _BLOCK
+        ranks, prior = np.argsort(order), precision.tocoo()
+        upper = np.flatnonzero(ranks[prior.row] <= ranks[prior.col])
+        upper = upper[np.argsort(ranks[prior.row[upper]], kind="stable")]
+        self._pairs = ranks[prior.row[upper]], ranks[prior.col[upper]]
+        self._starts = np.searchsorted(self._pairs[0], np.arange(0, len(order) + _BLOCK, _BLOCK))
+        rows = sparse.csr_array((rows.data, ranks.take(rows.indices), rows.indptr), rows.shape)
+        filled = np.flatnonzero(np.diff(rows.indptr))
+        blocks = np.minimum.reduceat(rows.indices, rows.indptr[filled]) // _BLOCK
         self._fronts: list[tuple[Indices, Array, Array]] = []
         rest, update, self.log_determinant = np.zeros(0, int), np.zeros((0, 0)), 0.0
         for block, first in enumerate(range(0, len(order), _BLOCK)):
-            own, prior = rows[blocks == block], self._precision[first : first + _BLOCK]
-            coupled, size = np.zeros(len(order), bool), prior.shape[0]
-            coupled[own.indices] = coupled[prior.indices] = coupled[rest] = True
-            front = np.flatnonzero(coupled)
-            dense, at = own[:, front].toarray(), np.searchsorted(front, rest)
+            own, size = rows[filled[blocks == block]], min(_BLOCK, len(order) - first)
+            span = slice(*self._starts[block : block + 2])
+            coupled, (row, column) = np.zeros(len(order), bool), (p[span] for p in self._pairs)
+            coupled[own.indices] = coupled[column] = coupled[rest] = True
+            front, at = np.flatnonzero(coupled), coupled.cumsum() - 1
+            parts = own.data, at.take(own.indices), own.indptr
+            dense = sparse.csr_array(parts, (own.shape[0], len(front))).toarray()
             matrix = dense.T @ dense
-            matrix[np.ix_(at, at)] += update
-            matrix[:size] += prior[:, front].toarray()
+            matrix.ravel()[(len(front) * at[rest, None] + at[rest]).ravel()] += update.ravel()
+            matrix[at[row], at[column]] += prior.data[upper[span]]
             lower = np.linalg.cholesky(matrix[:size, :size].T)
             inverse = lower_inverse(lower).T
             coupling = inverse.T @ matrix[:size, size:]
@@ -65,17 +72,17 @@ class Frontal:
 
     def covariance(self) -> Sparse:
         """The entries of H^-1 at which Q has one (Takahashi, Fagan and Chin 1973)."""
-        upper, later, known = self._precision.tocoo(), np.zeros(0, int), np.zeros((0, 0))
-        entries = np.zeros(upper.nnz)
-        for front, inverse, coupling in reversed(self._fronts):
+        (row, column), later, known = self._pairs, np.zeros(0, int), np.zeros((0, 0))
+        entries = np.zeros(len(row))
+        for block, (front, inverse, coupling) in reversed(list(enumerate(self._fronts))):
             at, gain = np.searchsorted(later, front[len(inverse) :]), inverse @ coupling
-            rest = known[np.ix_(at, at)]
+            rest = known if len(at) == len(known) else known.take(at, 0).take(at, 1)
             cross = -gain @ rest
-            known = np.block([[inverse @ inverse.T - cross @ gain.T, cross], [cross.T, rest]])
-            own = slice(*self._precision.indptr[[front[0], front[0] + len(inverse)]])
-            entries[own] = known[upper.row[own] - front[0], np.searchsorted(front, upper.col[own])]
-            later = front
-        entries[upper.row == upper.col] /= 2
-        places = self._order[upper.row], self._order[upper.col]
-        half = sparse.csr_array((entries, places), upper.shape)
-        return half + half.T
+            known = np.hstack([inverse @ inverse.T - cross @ gain.T, cross])
+            own = slice(*self._starts[block : block + 2])
+            entries[own] = known[row[own] - front[0], np.searchsorted(front, column[own])]
+            later, known = front, np.vstack([known, np.hstack([cross.T, rest])]) if block else known
+        beside = row != column
+        places = np.append(row, column[beside]), np.append(column, row[beside])
+        entries = np.append(entries, entries[beside])
+        return sparse.csr_array((entries, self._order[np.array(places)]), (len(self._order),) * 2)

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.inverse.regularization.nodal import NodalPenalty
 from tomoctl.inverse.regularization.penalties import Penalty
 from tomoctl.inverse.solvers.family import Limits, T
 from tomoctl.inverse.solvers.tikhonov import Spectrum, TikhonovFamily
@@ -143,12 +144,41 @@ class ModelSpaceFamily(SpectralFamily):
         return self.penalty.root(self._vectors) ** 2 @ self._inverse(np.array([value]))[:, 0]
 
 
+class NodalFamily(ModelSpaceFamily):
+    """The same for a prior on a few nodes, which never needs a matrix with a row for each cell."""
+
+    def __init__(self, system: System, penalty: NodalPenalty) -> None:
+        SpectralFamily.__init__(self, system, penalty)
+        self._basis = penalty.basis
+        self._rows = system.whiten((system.jacobian.to_sparse() @ self._basis).toarray())
+        self._decompose(penalty.factor.T @ (self._rows.T @ self._rows) @ penalty.factor)
+        self._modes = penalty.factor @ self._vectors
+
+    def _analyse(self, data: Array) -> Array:
+        return self._modes.T @ (self._rows.T @ data)
+
+    def _synthesize(self, amplitudes: Array) -> Array:
+        return self._basis @ (self._modes @ amplitudes)
+
+    def estimator(self, value: float) -> None:
+        return None
+
+    def resolution(self, value: float) -> Array:
+        inverse = (self._modes * self._inverse(np.array([value])).T) @ self._modes.T
+        pulls = self.system.weighting.adjoint(self._rows @ inverse)
+        rays = self.system.jacobian.to_sparse().tocoo()
+        own = self._basis[rays.col]
+        at = np.repeat(rays.row, np.diff(own.indptr))
+        own.data *= pulls[at, own.indices]
+        return np.bincount(rays.col, rays.data * own.sum(axis=1), rays.shape[1])
+
+
 class DataSpaceFamily(SpectralFamily):
     """For fewer data than parameters: the eigenvectors U of A K A', with C = U' and X = K A'U."""
 
     def __init__(self, system: System, penalty: Penalty) -> None:
         super().__init__(system, penalty)
-        self._spread = np.ascontiguousarray(penalty.spread(system.jacobian).T)
+        self._spread = penalty.spread(system.jacobian).T
         half = self.free.project(system.dot(self._spread))
         self._decompose(self.free.project(system.whiten(half.T)))
 

@@ -86,7 +86,9 @@ class NetworkRays(Physics):
         while used > room:
             room, nodes = used, far[picks, last]
             cells, metres = np.empty(room, int), np.empty(room)
-            used = walk_back(graph, slowness, times, routes, nodes, party.lanes, counts, cells, metres)
+            used = walk_back(
+                graph, slowness, times, routes, nodes, party.lanes, counts, cells, metres
+            )
         x, z = np.divmod(cells[:used], rows)
         parts = metres[:used], z * every + x + party.columns.start, np.append(0, counts.cumsum())
         links = (near[party.lanes] == nodes[:, None]).argmax(axis=1), last
@@ -105,6 +107,8 @@ class NetworkRays(Physics):
         times = np.concatenate([*(each for each, _ in found), self._direct @ model])
         rows = np.argsort(np.concatenate([party.picks for party in parties]))
         direct = len(rows) + np.arange(len(self._close))
-        rows[self._close] = np.where(times[direct] < times[rows[self._close]], direct, rows[self._close])
+        rows[self._close] = np.where(
+            times[direct] < times[rows[self._close]], direct, rows[self._close]
+        )
         lengths = sparse.vstack([*(each for _, each in found), self._direct], "csr")[rows]
         return Linearization(times[rows], SparseOperator(lengths))

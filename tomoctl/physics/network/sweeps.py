@@ -134,7 +134,10 @@ def walk_back(
             column, row = divmod(np.uint32(corner) // np.uint32(width), np.uint32(rows + 1))
             shape, own, length = shapes[column, row], slowness[column, row], np.float32(0)
             for edge in range(ends[target], ends[target + 1]):
-                origin, length = corner + rings[heading, origins[edge]], lengths[shape, heading, edge]
+                origin, length = (
+                    corner + rings[heading, origins[edge]],
+                    lengths[shape, heading, edge],
+                )
                 if times[origin, lane] + own * length <= here * _TIED:
                     break
             if not times[origin, lane] < here:

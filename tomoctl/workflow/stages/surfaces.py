@@ -44,7 +44,10 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     if not (has_rock or settings.horizon):
         return Findings()
     columns, state, findings = Columns(estimate.cells), estimate.solution.state, Findings()
-    physics = estimate.problem.forward.physics_at(state.log_anisotropy)
+    forward = (
+        found.likeliest.picks.problem.forward if found and members else estimate.problem.forward
+    )
+    physics = forward.physics_at(state.log_anisotropy)
     rays = Rays(physics.linearize(estimate.parameters).jacobian.to_sparse(), estimate.parameters)
     blank, shape = np.nan * rays.slowness, (-1, *estimate.cells.shape[1:])
     ends = [np.ravel(bars.arrays.get(f"velocity_{end}", blank)) for end in ("high", "low")]
