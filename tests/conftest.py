@@ -64,6 +64,7 @@ def stage():
 def cli(tmp_path, monkeypatch):
     """Run a command in an empty folder. A dict among the words is saved as `spec.toml`."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tomoctl.workflow.drawing.MOST_HELPERS", 0)  # each would cost a second
 
     def run(*words, status=0):
         for word in words:

@@ -13,7 +13,7 @@ from tomoctl.io.given_picks import picks_table
 from tomoctl.result import Result, public
 from tomoctl.spec.load import Spec, load_spec
 from tomoctl.spec.schema import STAGES
-from tomoctl.workflow.runner import Options, case_files, run_cases, run_in_memory
+from tomoctl.workflow.runner import Options, case_files, run_cases, run_in_memory, store_figures
 
 _GIVEN = "given-picks.csv"  # keeps the picks beside the results, so that their spec reruns
 
@@ -80,6 +80,7 @@ def run_stage(
             folder.replace({"given": ("", {_GIVEN: given.content})})
     options = Options(figures=figures, warn=warnings.warn)
     (run,) = run_cases(replace(spec, cases=(chosen,)), lambda _: (stage,), Path(out), options)
+    store_figures([run], options)
     if run.error:
         raise run.error
     result = run.outputs.load(stage) if run.outputs else None

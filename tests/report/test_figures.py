@@ -21,9 +21,9 @@ from tomoctl.io.results import write_result
 from tomoctl.report.comparison import CaseResults
 from tomoctl.report.facts import covered, with_look
 from tomoctl.report.figures import COMPARISONS, FIGURES, draw_comparison, draw_figures
-from tomoctl.report.plots.axes import span, tick_texts
+from tomoctl.report.plots.axes import span, ticks_in_view
 from tomoctl.report.plots.scales import BLANK, positive_scale
-from tomoctl.report.plots.sheet import Sheet, drawing, saved
+from tomoctl.report.plots.sheet import Sheet, drawing
 from tomoctl.report.site import Sensors, Site
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.studies.groups import groups_of
@@ -34,7 +34,8 @@ from tomoctl.survey.picks import distinct_points
 def rendered(draw, subject):
     with drawing():
         sheet = draw(subject)
-        picture = Image.open(io.BytesIO(saved(sheet.finished(), "png", 100)))
+        sheet.finished()
+        picture = Image.open(io.BytesIO(sheet.saved("png", 100)))
         return sheet, np.array(picture)[..., :3].astype(int)
 
 
@@ -194,7 +195,7 @@ def test_a_volume_in_map_coordinates_has_them_in_full_and_apart(result_of):
     }
     sheet, _ = figure(changed(result, **moved), "tomogram")
     assert "y = 1129015 m" in " ".join(sheet.panels[0].get_title().split())
-    assert all(text.startswith("11290") for text in tick_texts(sheet.panels[1].xaxis))
+    assert all(text.startswith("11290") for text in ticks_in_view(sheet.panels[1].xaxis)[1])
     assert overlapping(sheet.figure) == []
 
 
@@ -411,7 +412,7 @@ def test_ticks_are_few_and_labelled_apart(low, length, most):
             for name in "xy":
                 span(panel, name, abs(low) + np.array([1e-9, length]), log)
             sheet.finished()
-            texts = tick_texts(panel.yaxis)
+            texts = ticks_in_view(panel.yaxis)[1]
         assert 1 <= len(texts) == len(set(texts)) <= 2 * most + 2
 
 

@@ -5,13 +5,16 @@ import re
 import sys
 import time
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from tomoctl.cli import tables
+from tomoctl.cli.answer import Answer
 from tomoctl.cli.failures import (
     BAD_INPUT,
     FAILED,
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from tomoctl.spec.load import Spec
     from tomoctl.workflow.automation import Suite
     from tomoctl.workflow.commands import Outcome
+    from tomoctl.workflow.runner import CaseRun
 
 
 _MOST_ALIKE = 3  # cases that are named for one error
@@ -45,6 +49,7 @@ class Request:
     matrix: bool = False
     depfile: Path | None = None
     junit: Path | None = None
+    helpers: Executor | None = None
 
 
 def _overrides(sets: list[str]) -> dict[str, Any]:
@@ -54,8 +59,9 @@ def _overrides(sets: list[str]) -> dict[str, Any]:
 
 
 def _outcome(
-    command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal
-) -> "Outcome":
+    command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal,
+    found: Callable[["CaseRun"], None],
+) -> "Outcome":  # fmt: skip
     from tomoctl.workflow import commands
     from tomoctl.workflow.runner import Options
 
@@ -68,6 +74,8 @@ def _outcome(
         matrix=request.matrix,
         warn=terminal.warn,
         progress=terminal.progress,
+        helpers=request.helpers,
+        found=found,
     )
     return commands.execute(command, spec, root, options)
 
@@ -123,39 +131,30 @@ def _show_problems(
             terminal.error(f"{more:,} more of the cases failed in the same way.")
 
 
-def _show_outcome(command: str, spec: "Spec", outcome: "Outcome", terminal: Terminal) -> list[str]:
-    """The verdict and a few lines, or a row for each case. Gives the warnings that it has shown."""
-    from tomoctl.workflow import brief
-
-    runs, in_full = outcome.runs, terminal.verbose or command == "check"
+def _show_outcome(
+    command: str, spec: "Spec", outcome: "Outcome", answer: Answer, terminal: Terminal
+) -> None:
+    """What is left of the `answer`, or a row for each case."""
+    run, in_full = outcome.runs[0], terminal.verbose or command == "check"
     if spec.has_cases:
         _show_cases(outcome, in_full, terminal)
-        return []
-    if runs[0].error:
-        return []
-    judged = next((r.metrics for r in runs[0].results.values() if "verdict" in r.metrics), {})
-    reasons = list(judged.get("verdict_reasons", []))
-    if "verdict" in judged:
-        terminal.say(f"Verdict: {judged['verdict']}")
-    for reason in reasons:
-        terminal.item(reason)
-    if reasons:
-        terminal.say("What was found:")
-    for line in brief.case_lines(runs[0]):
-        terminal.item(line)
-    if in_full:
-        tables.show_case(runs[0], command == "run", terminal)
-    return reasons if sys.stdout.isatty() else []
+    elif not run.error:
+        answer.show(run)
+        if in_full:
+            tables.show_case(run, command == "run", terminal)
 
 
 def _perform_one(
     command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal
 ) -> tuple["Outcome", set[int]]:
     """What came of it, and the exit statuses of what went wrong."""
-    outcome = _outcome(command, spec, root, request, terminal)
+    answer = Answer(terminal)
+    early = answer.show_if_known if terminal.talks and not spec.has_cases else lambda run: None
+    outcome = _outcome(command, spec, root, request, terminal, early)
     terminal.end_progress()
-    said = _show_outcome(command, spec, outcome, terminal) if terminal.talks else []
-    _show_problems(outcome, said, request, terminal)
+    if terminal.talks:
+        _show_outcome(command, spec, outcome, answer, terminal)
+    _show_problems(outcome, answer.reasons if sys.stdout.isatty() else [], request, terminal)
     statuses = {status_of(run.error) for run in outcome.runs if run.error}
     if command == "run" and not statuses and outcome.verdicts:
         statuses = _show_verdicts(spec, outcome.verdicts, terminal)
@@ -232,13 +231,18 @@ def _perform_all(
 
 
 def perform(command: str, paths: list[Path], request: Request, terminal: Terminal) -> None:
+    from tomoctl.workflow.drawing import helpers
+
     statuses: set[int] = set()
     suites: list[Suite] = []
     with guarded(terminal, request.debug), warnings.catch_warnings():
         if not request.debug:  # NumPy's notes on overflow mean nothing to a user
             warnings.simplefilter("ignore", RuntimeWarning)
         try:
-            statuses = _perform_all(command, paths, request, terminal, suites)
+            alone = request.jobs == 1 and not request.scheduler  # or the workers draw
+            with helpers(request.figures and alone and command != "check") as pool:
+                request = replace(request, helpers=pool)
+                statuses = _perform_all(command, paths, request, terminal, suites)
         except BaseException as error:
             if request.junit:
                 from tomoctl.workflow.automation import write_stopped

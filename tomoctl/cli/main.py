@@ -11,6 +11,7 @@ import typer
 from tomoctl.cli import actions
 from tomoctl.cli.failures import guarded
 from tomoctl.cli.terminal import Terminal
+from tomoctl.core.memory import reuse_freed_memory
 from tomoctl.core.threads import restrain_libraries
 from tomoctl.version import __version__
 
@@ -195,6 +196,7 @@ def main() -> None:
     # Idle linear-algebra threads would otherwise spin, and take the cores from our own kernels.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     restrain_libraries()
+    reuse_freed_memory()
     # Importing the numerical libraries makes many objects, and no garbage.
     gc.set_threshold(200_000)
     try:

@@ -48,7 +48,7 @@ def typical(values: Array) -> float:
 
 
 def aligned(shape: tuple[int, ...], value: float = 0.0, kind: type = float) -> Array:
-    """Filled with a value, and starting on a cache line, so that no vector of lanes straddles two."""
+    """Filled with a value. It starts on a cache line, so that no vector of lanes straddles two."""
     size, each = int(np.prod(shape)), np.dtype(kind).itemsize
     memory = np.full(size + 64 // each, value, kind) if value else np.zeros(size + 64 // each, kind)
     skip = -memory.ctypes.data % 64 // each

@@ -1,6 +1,8 @@
 """How much memory a job may have."""
 
+import ctypes
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 
 from tomoctl.core.cgroups import memory_limit
@@ -9,6 +11,16 @@ from tomoctl.core.errors import InputError
 NEVER_REFUSED = 100e6  # bytes: for less, the default limit is not worth looking up
 BYTES_PER_CELL, BYTES_PER_DATUM = 250, 350  # the vectors that any inversion holds at its peak
 _SHARE = 0.8  # of what is allowed; the rest is for the interpreter and the system
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep the memory of arrays up to 32 MB for the next, in place of unmapping it.
+
+    Mapping it again and again takes a tenth of a fit. The numbers are those of `malloc.h`.
+    """
+    with suppress(OSError, AttributeError):
+        for option, value in {-3: 2**25, -1: 2**27}.items() if sys.platform == "linux" else ():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def allowed_bytes() -> float:

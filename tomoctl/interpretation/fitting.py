@@ -23,6 +23,8 @@ _MEMORY = 0.7  # of the running mean of the Jacobian
 _WORSE = 1.1  # times the cost: more than the rays' jumps can explain
 
 Constraints = Callable[[Linearized], tuple[Array, Sparse]]
+Watch = Callable[["Fit"], object]
+"""It is shown a fit after each step, and ends it by returning True."""
 
 
 class Traced(NamedTuple):
@@ -186,7 +188,7 @@ def _stepped(fit: Fit, step: Array, share: float) -> tuple[Traced, float]:
     return fit.state, 0.0
 
 
-def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
+def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True, watch: Watch | None = None) -> Fit:
     """Gauss-Newton steps, after each of which it `adapts` the prior and the noise.
 
     A first arrival is the least of many times, so rays jump as the model changes, and the cost is
@@ -214,6 +216,6 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True) -> Fit:
                 fit, prior=prior, freedom=len(step) - covariance.multiply(precision).sum()
             )
             fit = reweighted(fit, spares=number < RUN_STEPS)
-        if done:
+        if done or (watch and watch(fit)):
             break
     return fit

@@ -18,7 +18,7 @@ from tomoctl.interpretation.derived import (
 )
 from tomoctl.interpretation.ensemble import ensemble_of
 from tomoctl.interpretation.errors import observations
-from tomoctl.interpretation.fitting import Fit, begin, settle
+from tomoctl.interpretation.fitting import Fit, Watch, begin, settle
 from tomoctl.interpretation.hypothesis import hypothesis
 from tomoctl.interpretation.scales import Scales
 from tomoctl.interpretation.starts import smooth_guess, split
@@ -78,32 +78,32 @@ def _weighed(fits: list[Fit]) -> tuple[list[Fit], Array]:
     return [fits[n] for n in np.flatnonzero(weights)], weights[weights > 0] / weights.sum()
 
 
-def smooth_fit(problem: Problem, scales: Scales, profile: VelocityProfile) -> Fit:
+def smooth_fit(
+    problem: Problem, scales: Scales, profile: VelocityProfile, watch: Watch | None = None
+) -> Fit:
     """Ground of one layer, from the `profile`."""
     noise = problem.noise.above(_LEAST_NOISE * float(np.median(np.abs(problem.observed))))
     picks = observations(replace(problem, noise=noise), scales.survey, scales)
-    return settle(begin(hypothesis(scales, smooth_guess(scales, profile)), picks))
+    return settle(begin(hypothesis(scales, smooth_guess(scales, profile)), picks), watch=watch)
 
 
 def interpret(
     smooth: Fit, count: int | None = None, ties: Sequence[Tie] = (), rock: float | None = None,
-    report: Callable[[int], object] = bool,
+    watch: Watch | None = None,
 ) -> Interpretation:  # fmt: skip
     """Fit ground of this `count` of layers, or of one to four, and weigh the fits.
 
     Each fit starts from that with one layer less, and so all from the `smooth` one. The velocity of
     `rock`, if it is not given, and the ties' standing are judged before the ties are fitted. Then
-    the fits go on with them as data, and are weighed again. `report` is told how many counts are
-    done.
+    the fits go on with them as data, and are weighed again.
     """
     chain, picks, scales = [smooth], smooth.picks, smooth.hypothesis.scales
     columns = scales.columns
 
     def up_to(layers: int) -> list[Fit]:
         while len(chain) < layers:
-            report(len(chain))
             guess = split(columns, chain[-1].state.rays, len(chain) + 1)
-            chain.append(settle(begin(hypothesis(scales, guess), picks, chain[-1])))
+            chain.append(settle(begin(hypothesis(scales, guess), picks, chain[-1]), watch=watch))
         return chain[fewest - 1 :]
 
     fewest = count or max([1, *(tie.interface + 2 for tie in ties if tie.interface is not None)])

@@ -29,7 +29,10 @@ class NewerFormatError(InputError):
 def strict(value: Any) -> Any:
     """Plain values that strict JSON can hold: a number that is not finite becomes None."""
     if isinstance(value, np.ndarray | np.generic):
+        whole = value.dtype.kind == "f" and np.isfinite(value).all()
         value = value.tolist()
+        if whole:
+            return value
     if isinstance(value, Mapping):
         return {name: strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):

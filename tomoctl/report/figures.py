@@ -1,7 +1,8 @@
 """The figures of each stage, and of the comparison of cases."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tomoctl.core.errors import InputError
@@ -21,7 +22,7 @@ from tomoctl.report.plots import (
     study,
     truncation,
 )
-from tomoctl.report.plots.sheet import Sheet, drawing, saved
+from tomoctl.report.plots.sheet import Sheet, drawing
 from tomoctl.report.site import Site
 from tomoctl.report.study_tables import figure_name
 from tomoctl.spec.figures import FigureSettings
@@ -94,7 +95,7 @@ COMPARISONS: dict[str, Callable[[Sequence[CaseResults]], Sheet | None]] = {
 Drawings = Mapping[str, Callable[[], Sheet | None]]
 
 
-def _drawings(result: Result) -> Drawings:
+def drawings_of(result: Result) -> Drawings:
     site = Site(result)
     found = {name: partial(draw, site) for name, draw in FIGURES.get(result.stage, {}).items()}
     return found | {
@@ -103,20 +104,32 @@ def _drawings(result: Result) -> Drawings:
     }
 
 
-def _files(
+def figure_files(
     prefix: str, drawings: Drawings, look: FigureSettings, *also: str
-) -> Iterator[tuple[str, bytes]]:
-    for name, draw in drawings.items():
-        if sheet := draw():
-            figure = sheet.finished()
-            for kind in dict.fromkeys((*look.formats, *also)):
-                yield f"{prefix}-{name}.{kind}", saved(figure, kind, look.dpi)
+) -> dict[str, bytes]:
+    """By name, in the formats of the `look` and `also` in these."""
+    files = {}
+    with drawing():
+        for name, draw in drawings.items():
+            if sheet := draw():
+                sheet.finished()
+                for kind in dict.fromkeys((*look.formats, *also)):
+                    files[f"{prefix}-{name}.{kind}"] = sheet.saved(kind, look.dpi)
+    return files
 
 
 def draw_figures(result: Result) -> dict[str, bytes]:
     """The figures of a result, by file name."""
+    return figure_files(result.stage, drawings_of(result), look_of(result))
+
+
+def rehearse() -> None:
+    """Load what the first figure would: the fonts, the digits, and the modules that come late."""
+    import_module("scipy.ndimage")
     with drawing():
-        return dict(_files(result.stage, _drawings(result), look_of(result)))
+        (sheet := Sheet()).panel("Velocity", "x (m)", "Depth (m)").imshow([[0, 1]], aspect="auto")
+        sheet.finished()
+        sheet.saved("png", FigureSettings().dpi)
 
 
 def draw_comparison(
@@ -125,18 +138,17 @@ def draw_comparison(
     """The figures that set the cases side by side, by file name. A paper wants a study's as PDF."""
     drawings = {name: partial(draw, cases) for name, draw in COMPARISONS.items()}
     curves = {figure_name(key): partial(study.against, compared, key) for key in compared.against}
-    with drawing():
-        return dict(_files("study", curves, look, "pdf")) | dict(_files("cases", drawings, look))
+    return figure_files("study", curves, look, "pdf") | figure_files("cases", drawings, look)
 
 
 def figure_names(result: Result) -> list[str]:
     with drawing():
-        return [name for name, draw in _drawings(result).items() if draw()]
+        return [name for name, draw in drawings_of(result).items() if draw()]
 
 
 def one_figure(result: Result, name: str | None) -> "Figure":
     """With no name, the stage's first."""
-    drawings = _drawings(result)
+    drawings = drawings_of(result)
     wanted = next(iter(drawings), "") if name is None else name.removeprefix(f"{result.stage}-")
     with drawing():
         if wanted not in drawings or not (sheet := drawings[wanted]()):

@@ -14,7 +14,6 @@ from tomoctl.core.sharing import sharing
 from tomoctl.io.results import Result
 from tomoctl.spec.schema import Settings
 from tomoctl.workflow.compute import Task
-from tomoctl.workflow.outputs import draw
 
 T = TypeVar("T")
 Product = tuple[str, Result | None, dict[str, bytes] | None]
@@ -64,13 +63,19 @@ def batched(sets: Sequence[Sequence[T]], workers: int) -> list[Sequence[T]]:
     return [each[first : first + size] for each in sets for first in range(0, len(each), size)]
 
 
+def _figures(result: Result) -> dict[str, bytes]:
+    from tomoctl.report.figures import draw_figures
+
+    return draw_figures(result)
+
+
 def products(task: Task, wanted: Wanted, services: Services) -> Iterator[Product]:
     for stage, result in task.results(services):
         if result is None:
             yield stage, None, None
         else:
             kept = result if wanted.arrays else replace(result, arrays={})
-            yield stage, kept, draw(result) if wanted.figures else None
+            yield stage, kept, _figures(result) if wanted.figures else None
 
 
 def work_on(tasks: Sequence[Task], wanted: Wanted) -> list[tuple[list[Product], Exception | None]]:

@@ -1,6 +1,6 @@
 """What the terminal says of a command's results, in a few plain lines."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from tomoctl.report.study_tables import differences_table, groups_table
 from tomoctl.report.study_tables import plan_lines as plan_lines
@@ -14,13 +14,12 @@ _DETAILS = (
 )  # fmt: skip
 
 
-def case_lines(run: CaseRun) -> list[str]:
-    """The findings that the report opens with, for the stages of this command."""
+def case_lines(run: CaseRun, stages: Collection[str]) -> list[str]:
+    """The findings that the report opens with, for these stages."""
     from tomoctl.report.blocks import plain
     from tomoctl.report.verdict import findings
 
-    current = run.outputs.shown() if run.outputs else {}
-    return list(map(plain, findings({s: current[s] for s in run.results if s in current})))
+    return list(map(plain, findings(run.outputs.shown(stages) if run.outputs else {})))
 
 
 def cases_table(runs: Sequence[CaseRun]) -> tuple[list[str], list[list[str]]]:

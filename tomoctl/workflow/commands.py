@@ -146,6 +146,7 @@ def execute(command: str, spec: Spec, root: Path, options: Options) -> Outcome:
     outcome = Outcome(runs, _stage_metrics(spec, runs, command))
     finished = [(run, run.outputs) for run in runs if run.outputs and not run.error]
     if not finished:
+        runner.store_figures(runs, options)
         return outcome
     outcome.current = {
         run.case.name: _current_metrics(outputs, options.warn) for run, outputs in finished
@@ -163,6 +164,7 @@ def execute(command: str, spec: Spec, root: Path, options: Options) -> Outcome:
                 write_exports(outputs, options.matrix)
             if reports and in_full:
                 write_case_report(spec, outputs, outcome.verdicts, options)
+    runner.store_figures(runs, options)
     outcome.fingerprint = finished[0][1].report_fingerprint
     if spec.has_cases:
         cases = [(run.case.name, run.outputs and run.outputs.report_fingerprint) for run in runs]

@@ -57,7 +57,7 @@ class _Steps:
         self.method = cache(lambda: inversion.choose_method(setup))
         self.posed = cache(lambda: inversion.pose(setup, self.method(), self.data()))
         self.plain = cache(lambda: inversion.invert(setup, self.posed(), services))
-        self.first = cache(lambda: first_fit(setup, self.posed(), self.data()))
+        self.first = cache(lambda: first_fit(setup, self.posed(), self.data(), services))
         self.answer = cache(
             lambda: answer(
                 setup, self.method(), self.posed(), self.data(), self.plain, self.first(), services

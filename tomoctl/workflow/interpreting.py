@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,11 @@ from tomoctl.workflow.inputs.tie_input import ties_of
 from tomoctl.workflow.inversion import Method, Posed
 from tomoctl.workflow.planning import plan_physics
 from tomoctl.workflow.profiling import first_anisotropy
+from tomoctl.workflow.revision import revisable, widened
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import Data
+
+_FIRST_STEPS = 3  # of a fit, after which its rays are about as deep as they will be
 
 
 class Answer(NamedTuple):
@@ -64,10 +68,19 @@ def _refined(setup: Setup) -> Setup:
     return replace(setup, survey=survey, plan=plan, physics=plan.build(), truth=truth)
 
 
-def first_fit(setup: Setup, posed: Posed, data: Data) -> tuple[Setup, Fit] | None:
+def _report(services: Services, fit: Fit) -> None:
+    count = fit.hypothesis.count
+    label = f"Fitting {count} layers" if count > 1 else "Fitting smooth ground"
+    services.progress(f"{label}, step", len(fit.history) - 1, None)
+
+
+def first_fit(
+    setup: Setup, posed: Posed, data: Data, services: Services
+) -> tuple[Setup, Fit] | None:
     """The case on thinner cells and its smooth fit, unless it is to have no ensemble.
 
-    Rays are traced in the survey's own frame, since their last digits can steer a fit.
+    Rays are traced in the survey's own frame, since their last digits can steer a fit. The fit
+    is given up if its first steps show that the grid will have to be widened.
     """
     settings, profile = setup.settings, posed.start.profile
     if not (profile and settings.has_ensemble and (_insists(settings) or profile.has_contrast)):
@@ -84,7 +97,13 @@ def first_fit(setup: Setup, posed: Posed, data: Data) -> tuple[Setup, Fit] | Non
     forward = replace(forward, physics=Reordered(rays, survey.own_order))
     problem = replace(posed.problem, forward=forward, noise=data.level)
     scales = Scales(Columns(cells, limits), survey, profile.frame)
-    return setup, smooth_fit(problem, scales, profile)
+
+    def is_cramped(fit: Fit) -> bool:
+        _report(services, fit)
+        judged = len(fit.history) - 1 == _FIRST_STEPS and revisable(setup)
+        return judged and bool(widened(setup, fit.state.rays.lengths.sum(axis=0)))
+
+    return setup, smooth_fit(problem, scales, profile, is_cramped)
 
 
 def answer(
@@ -104,7 +123,7 @@ def answer(
         settings.layers.count if isinstance(settings.layers.count, int) else None,
         ties_of(settings.layers.tie, fine.survey),
         settings.rock.velocity,
-        lambda count: services.progress("Counts of layers", count, None),
+        partial(_report, services),
     )
     likeliest = found.likeliest.hypothesis
     smooth_wins = likeliest.count == 1

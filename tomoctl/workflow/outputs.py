@@ -1,7 +1,8 @@
 """The results of one case in its folder: which are current, and storing new ones."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,14 +18,9 @@ from tomoctl.report.facts import ALONG_RAYS, with_look
 from tomoctl.spec.load import Case
 from tomoctl.spec.schema import STAGES
 from tomoctl.version import FORMAT, __version__
+from tomoctl.workflow.drawing import Subject, begin_figures
 from tomoctl.workflow.fingerprint import digest, fingerprints, presentation
 from tomoctl.workflow.picked import picks_csv
-
-
-def draw(result: Result) -> dict[str, bytes]:
-    from tomoctl.report.figures import draw_figures
-
-    return draw_figures(result)
 
 
 def _beside_picks(result: Result) -> dict[str, Content]:
@@ -90,6 +86,7 @@ class Outputs:
         self._look = case.settings.figures.model_dump(mode="json", exclude_defaults=True)
         self.left_out: dict[str, str] = {}
         self._described: dict[str, tuple[object, Result]] = {}  # with the state of its file
+        self.drawing: dict[str, Callable[[], dict[str, bytes]]] = {}  # by stage
 
     def _state(self, stage: str) -> tuple[int, ...] | None:
         """It changes whenever the stage's file does."""
@@ -142,10 +139,10 @@ class Outputs:
             if (result := self.load(stage)) is not None and result.version == __version__
         }
 
-    def shown(self, arrays: bool = True) -> dict[str, Result]:
+    def shown(self, stages: Collection[str] = STAGES) -> dict[str, Result]:
         """The current results, with the `[figures]` that the spec has now."""
-        look = self.case.settings.figures
-        return {stage: with_look(found, look) for stage, found in self.current(arrays).items()}
+        look, found = self.case.settings.figures, {s: self.load(s) for s in STAGES if s in stages}
+        return {stage: with_look(each, look) for stage, each in found.items() if each is not None}
 
     def figure_fingerprint(self, stage: str) -> str:
         return digest([self.fingerprints[stage], self._look, __version__])
@@ -153,11 +150,21 @@ class Outputs:
     def figures(self, stage: str) -> list[str]:
         return self.folder.files(f"{stage} figures", self.figure_fingerprint(stage))
 
-    def store_figures(self, stage: str) -> None:
-        """Draw the figures of a current result, unless they are there."""
-        if not self.figures(stage) and (result := self.load(stage)) is not None:
-            drawn = draw(with_look(result, self.case.settings.figures))
-            self.store(groups={f"{stage} figures": (self.figure_fingerprint(stage), drawn)})
+    def subject(self, stage: str) -> Subject:
+        path = self.folder.path / f"{stage}.npz"
+        return Subject(path, self.fingerprints[stage], self.case.settings.figures)
+
+    def begin_figures(self, stage: str, helpers: Executor | None) -> None:
+        """Have the figures of a current result drawn, unless they are there or under way."""
+        if not (stage in self.drawing or self.figures(stage)):
+            self.drawing[stage] = begin_figures(helpers, self.subject(stage))
+
+    def store_figures(self, progress: Callable[[str, int, int | None], None]) -> None:
+        """Wait for those that were begun."""
+        begun, self.drawing = self.drawing, {}
+        for done, (stage, files) in enumerate(begun.items()):
+            progress("Figures", done, len(begun))
+            self.store(groups={f"{stage} figures": (self.figure_fingerprint(stage), files())})
 
     def store(
         self, result: Result | None = None, groups: Mapping[str, Group] | None = None,

@@ -1,12 +1,13 @@
 """`report`: the current results as Markdown and as a page, and the comparison of cases."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 from tomoctl.io.folder import Content
-from tomoctl.io.results import Result
 from tomoctl.spec.load import Spec
 from tomoctl.studies.study import Study
+from tomoctl.workflow.drawing import Scenes, begun, explored, page
 from tomoctl.workflow.outputs import Outputs
 from tomoctl.workflow.runner import CaseRun, Options
 
@@ -20,19 +21,13 @@ _MOST_DRAWN = 36  # cases whose arrays are loaded for the comparison
 
 
 def _files(
-    document: "Document", read: Callable[[str], bytes], cases: Mapping[str, Mapping[str, Result]]
-) -> dict[str, Content]:
-    """`read` gives a figure by the name of its file. The page lets the `cases` be explored."""
-    from tomoctl.report.html.page import to_html
+    document: "Document", figures: Mapping[str, bytes], models: Scenes,
+    helpers: Executor | None = None,
+) -> dict[str, Content]:  # fmt: skip
     from tomoctl.report.markdown import to_markdown
 
-    models = []
-    if cases:
-        from tomoctl.report.html.scenes import scenes  # imports Matplotlib
-
-        models = scenes(cases)
-    contents = to_markdown(document).encode(), to_html(document, read, models)
-    return dict(zip(REPORTS, contents, strict=True))
+    html = begun(helpers, page, document, figures, models)
+    return dict(zip(REPORTS, (to_markdown(document).encode(), html()), strict=True))
 
 
 def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options: Options) -> None:
@@ -40,21 +35,26 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
 
     results, case, folder = outputs.shown(), outputs.case, outputs.folder.path
     for stage in results if options.figures else ():
-        outputs.store_figures(stage)
+        outputs.begin_figures(stage, options.helpers)
+    helpers = options.helpers if outputs.drawing else None  # else they may not be ready yet
+    models = begun(helpers, explored, case.name, {s: outputs.subject(s) for s in results})
+    outputs.store_figures(options.progress)
     for stage, reason in outputs.left_out.items():
         options.warn(f"The report leaves out {folder / stage}.npz: {reason}.")
     title = case.settings.title or spec.title
     own = [v for v in verdicts if v["case"] == case.name or not spec.has_cases]
     with outputs.folder.changing():  # or another run could take a figure away meanwhile
+        names = [file for stage in results for file in outputs.figures(stage)]
         document = case_report(
             title=f"{title}: {case.name}" if case.name else title,
             description=case.settings.description or "",
             results=results,
-            figures=[file for stage in results for file in outputs.figures(stage)],
+            figures=names,
             left_out=outputs.left_out,
             verdicts=own,
         )
-        files = _files(document, lambda name: (folder / name).read_bytes(), {case.name: results})
+        figures = {name: (folder / name).read_bytes() for name in names}
+        files = _files(document, figures, models(), helpers)
     outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
 
 
@@ -78,5 +78,9 @@ def comparison_files(
 
         figures = draw_comparison(shown, study, runs[0].case.settings.figures)
     document = comparison_report(spec, cases, study, list(figures), verdicts)
-    explored = {case.name: case.results for case in shown}
-    return {**_files(document, figures.__getitem__, explored), **figures}
+    models = []
+    if shown:
+        from tomoctl.report.html.scenes import scenes  # imports Matplotlib
+
+        models = scenes({case.name: case.results for case in shown})
+    return {**_files(document, figures, models), **figures}

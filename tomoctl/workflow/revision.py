@@ -6,6 +6,7 @@ from tomoctl.appraisal.estimate import Estimate
 from tomoctl.appraisal.extent import room_wanted
 from tomoctl.appraisal.start import misled_by_start
 from tomoctl.core.arrays import Array
+from tomoctl.workflow.inputs.survey_input import Loaded
 from tomoctl.workflow.setup import Revision, Setup
 
 _MOST_REVISIONS = 3  # each costs an inversion; three more than double a side
@@ -28,4 +29,5 @@ def widened(setup: Setup, coverage: Array) -> Revision | None:
     survey, given, last = setup.survey, setup.given, setup.revision
     free = [not (getattr(given.grid, axis) or setup.stored) for axis in survey.placed[0].axes]
     room = room_wanted(coverage, survey) * free
-    return last._replace(rounds=last.rounds + 1, room=last.room + room) if np.any(room) else None
+    wider = last._replace(room=last.room + room, earlier=Loaded(survey, setup.profile))
+    return wider._replace(rounds=last.rounds + 1) if np.any(room) else None

@@ -30,13 +30,15 @@ from tomoctl.workflow.compute import Task, compute, stages_of
 from tomoctl.workflow.fingerprint import fingerprints
 from tomoctl.workflow.inputs.records_input import record_hashes
 from tomoctl.workflow.ledger import Ledger, LedgerOutputs
-from tomoctl.workflow.outputs import Outputs, draw
+from tomoctl.workflow.outputs import Outputs
 from tomoctl.workflow.picked import for_case, on_records, with_picks
 from tomoctl.workflow.setup import set_up
 
 
 @dataclass(frozen=True)
 class Options:
+    """`helpers` draw figures meanwhile, and `found` is told of each stage as soon as it is done."""
+
     figures: bool = True
     jobs: int = 1
     scheduler: str | None = None
@@ -44,6 +46,8 @@ class Options:
     warn: Callable[[str], None] = lambda message: None
     progress: Callable[[str, int, int | None], None] = Services.progress
     keep: Keep = "all"
+    helpers: Executor | None = None
+    found: Callable[["CaseRun"], None] = lambda run: None
 
     @property
     def wanted(self) -> Wanted:
@@ -102,9 +106,18 @@ def _keep(run: CaseRun, product: Product, options: Options) -> None:
         {f"{stage} figures": (run.outputs.figure_fingerprint(stage), figures)} if figures else {}
     )
     run.outputs.store(result, groups)
-    if result is None and options.wanted.figures:
-        run.outputs.store_figures(stage)
+    if options.wanted.figures:
+        run.outputs.begin_figures(stage, options.helpers)
     run.results[stage] = run.reusable[stage] if result is None else replace(result, arrays={})
+    options.found(run)
+
+
+def store_figures(runs: Sequence[CaseRun], options: Options) -> None:
+    """Those of each stage that was done, even in a case that failed later."""
+    for run in runs:
+        with recording(run):
+            if run.outputs:
+                run.outputs.store_figures(options.progress)
 
 
 def _pick(run: CaseRun, made: dict[str, Result], options: Options) -> Result:
@@ -120,7 +133,7 @@ def _pick(run: CaseRun, made: dict[str, Result], options: Options) -> Result:
         services = Services(progress=options.progress)
         made[fingerprint] = on_records("pick", settings, outputs.files, fingerprint, services)
     result = for_case(made[fingerprint], settings)
-    _keep(run, ("pick", result, draw(result) if options.wanted.figures else None), options)
+    _keep(run, ("pick", result, None), options)
     return result
 
 
@@ -129,14 +142,14 @@ def _sets(runs: list[CaseRun]) -> list[list[CaseRun]]:
 
 
 def _run_here(runs: list[CaseRun], prepare: Prepare, services: Services, options: Options) -> None:
-    done = 0
+    done, wanted = 0, options.wanted._replace(figures=False)
     for alike in _sets(runs):
         with sharing_among([run.case.settings for run in alike]):
             for run in alike:
                 if len(runs) > 1:
                     options.progress("Cases", done, len(runs))
                 with recording(run):
-                    for product in products(prepare(run), options.wanted, services):
+                    for product in products(prepare(run), wanted, services):
                         _keep(run, product, options)
                 done += 1
 
@@ -188,7 +201,7 @@ def recording(run: CaseRun) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        run.error = error
+        run.error = run.error or error
 
 
 def run_cases(
@@ -197,7 +210,7 @@ def run_cases(
     """Run the stages that `stages` names for each case; None stands for all that apply.
 
     Several cases are spread over the workers. A single case lends them its noise draws and,
-    on a cluster, the sources of its bent rays.
+    on a cluster, the sources of its bent rays. Figures may still be under way: see `store_figures`.
     """
     check_writable(root)
     runs, read = [CaseRun(case) for case in spec.cases], cache(read_file)

@@ -19,16 +19,20 @@ from tomoctl.spec.schema import Settings
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow import compatibility, resolve
 from tomoctl.workflow.inputs.model_input import model_file, model_parameters
-from tomoctl.workflow.inputs.survey_input import load_survey
+from tomoctl.workflow.inputs.survey_input import Loaded, load_survey
 from tomoctl.workflow.planning import plan_physics
 
 
 class Revision(NamedTuple):
-    """What these `rounds` of inverting call for: metres of `room` by side, and no `[start]`."""
+    """What these `rounds` of inverting call for: metres of `room` by side, and no `[start]`.
+
+    `earlier` is the survey that wanted the room.
+    """
 
     rounds: int = 0
     room: Array | float = 0.0
     without_start: bool = False
+    earlier: Loaded | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,9 @@ def set_up(
     settings = resolve.chosen(settings, notes, "physics.kind", *settings.physics_kind)
     kind, model = PHYSICS[settings.physics_kind[0]], settings.model
     stored = model_file(model, files, "model")
-    survey, profile, in_elevation = load_survey(settings, kind, files, stored, notes, revision.room)
+    survey, profile, in_elevation = load_survey(
+        settings, kind, files, stored, notes, revision.room, revision.earlier
+    )
     settings = resolve.with_survey(settings, kind, survey, stored, notes)
     settings = resolve.with_method(settings, kind, survey, method_notes)
     settings = resolve.with_layers(given, settings, kind, survey, method_notes)

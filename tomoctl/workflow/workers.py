@@ -79,11 +79,14 @@ class _Processes(Executor):
 
 
 @contextmanager
-def processes(jobs: int) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many tasks it runs at once."""
+def processes(jobs: int, abandon: bool = False) -> Iterator[tuple[Executor, int]]:
+    """An executor, and how many tasks it runs at once. It may `abandon` the last of them."""
     with _Processes(jobs) as pool:
         try:
             yield pool, jobs
         except BaseException:
-            pool.kill()
+            abandon = True
             raise
+        finally:
+            if abandon:
+                pool.kill()

@@ -32,7 +32,7 @@ class NetworkRays(Physics):
 
     That is the shortest-path method (Moser 1991, Geophysics 56, 59). Its paths are a fixed set, so
     a time is the true least of them and never jumps as the slowness changes. It is late by about
-    0.1%, for want of other directions. `sources` and `receivers` have a row for each datum.
+    0.2%, for want of other directions. `sources` and `receivers` have a row for each datum.
 
     >>> from tomoctl.model.grid import Grid
     >>> cells = Domain(12, Grid((0.0, 0.0), (40.0, 30.0), (4, 3)))

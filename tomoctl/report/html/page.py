@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 
@@ -44,8 +44,12 @@ def _templates() -> Environment:
     return templates
 
 
-def rendered(template: str, **values: Any) -> bytes:
-    return _templates().get_template(template).render(values).encode(errors="replace")
+def template(name: str) -> Template:
+    return _templates().get_template(name)
+
+
+def rendered(name: str, /, **values: Any) -> bytes:
+    return template(name).render(values).encode(errors="replace")
 
 
 def _shown_width(content: bytes) -> int | None:

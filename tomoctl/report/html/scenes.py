@@ -61,12 +61,12 @@ def _fields(site: Site) -> tuple[dict[str, Scale], dict[str, tuple[str, Array]]]
     return scales, fields | {f"Sample {n}": ("model", each) for n, each in enumerate(samples, 1)}
 
 
-def _points(site: Site, points: Array) -> list[list[float]]:
+def _points(site: Site, points: Array) -> Array:
     """As x, y and z, where a section has y = 0."""
     columns = [site.shown(axis, each) for axis, each in enumerate(points.T)]
     columns = columns if len(columns) == 3 else [columns[0], 0 * columns[0], columns[1]]
     decimals = int(5 - np.log10(np.max(site.grid.extent) / site.length.size))
-    return np.round(np.transpose(columns), decimals).tolist()  # type: ignore[no-any-return]
+    return np.round(np.transpose(columns), decimals)
 
 
 def _surfaces(site: Site, columns: tuple[slice, ...]) -> list[dict[str, Any]]:

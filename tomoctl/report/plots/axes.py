@@ -1,6 +1,7 @@
 """The limits and the ticks of an axis."""
 
-from typing import Literal
+from itertools import compress
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from tomoctl.core.arrays import Array, finite
 
+TICKS: dict[str, Any] = {"labelsize": 8, "width": 0.6, "length": 3, "pad": 2}  # in points
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STEPS = [1, 2, 5, 10]
 
@@ -40,12 +42,13 @@ def round_ticks(axis: Axis, most: int, whole: bool = False) -> None:
         axis.set_major_formatter(FuncFormatter(log_label))
 
 
-def tick_texts(axis: Axis) -> list[str]:
-    """Those in view."""
+def ticks_in_view(axis: Axis) -> tuple[Array, list[str]]:
+    """Their places and their texts."""
     low, high = sorted(axis.get_view_interval())
-    places = axis.get_majorticklocs()
+    places, slack = np.asarray(axis.get_majorticklocs()), 1e-10 * (high - low)
     texts = axis.get_major_formatter().format_ticks(list(places))
-    return [text for place, text in zip(places, texts, strict=True) if low <= place <= high]
+    shown = (low - min(slack, 1e-10 * abs(low)) <= places) & (places <= high + slack)
+    return places[shown], list(compress(texts, shown))
 
 
 def span(

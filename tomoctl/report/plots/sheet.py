@@ -20,7 +20,8 @@ from matplotlib.ticker import NullLocator
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import printable
 from tomoctl.report.numbers import number
-from tomoctl.report.plots.axes import round_ticks, tick_texts
+from tomoctl.report.plots.axes import TICKS, round_ticks, ticks_in_view
+from tomoctl.report.plots.raster import png
 from tomoctl.report.plots.scales import Scale
 
 Size = tuple[float, float]  # inches
@@ -40,6 +41,7 @@ _STYLE: dict[Any, Any] = {
     **{key: value for key, value in matplotlib.rcParamsDefault.items() if "backend" not in key},
     "font.size": 8.5,
     "text.parse_math": False,
+    "text.hinting": "none",
     "axes.titley": 1.0,
     "axes.titlesize": 9,
     "axes.linewidth": 0.6,
@@ -58,10 +60,8 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "tomoctl",
     "pdf.fonttype": 42,
 }
-_TICKS: dict[str, Any] = {"labelsize": 8, "width": 0.6, "length": 3, "pad": 2}
 # Files carry no date, so the same result gives the same bytes.
 _SAVING: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": {"compress_level": 3}},
     "svg": {"metadata": {"Date": None}},
     "pdf": {"metadata": {"CreationDate": None}},
 }
@@ -76,18 +76,13 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def saved(figure: Figure, kind: str, dpi: int) -> bytes:
-    figure.savefig(stream := io.BytesIO(), format=kind, dpi=dpi, **_SAVING[kind])
-    return stream.getvalue()
-
-
 def _wrapped(text: str, inches: float, most: int) -> str:
     letters = max(int(inches * _LETTERS_PER_INCH), 8)
     return "\n".join(textwrap.wrap(printable(text), letters, max_lines=most, placeholder="…"))
 
 
 def _widest(axis: Axis) -> float:
-    return _DIGIT * max(map(len, tick_texts(axis)), default=0)
+    return _DIGIT * max(map(len, ticks_in_view(axis)[1]), default=0)
 
 
 class Sheet:
@@ -113,7 +108,7 @@ class Sheet:
     def panel(self, title: str, xlabel: str, ylabel: str, size: Size = CHART) -> Axes:
         panel = self.figure.add_axes((0, 0, 1, 1), xlabel=xlabel, ylabel=ylabel)
         panel.set_title(_wrapped(title, size[0] + 0.5, 3))
-        panel.tick_params(**_TICKS)
+        panel.tick_params(**TICKS)
         self.panels.append(panel)
         self.sizes[panel] = size
         return panel
@@ -137,7 +132,7 @@ class Sheet:
         if self._contours[panel]:
             bar.set_ticks(levels, labels=[number(level, 4) for level in levels])
             bar.minorticks_off()
-        bar.ax.tick_params(**_TICKS)
+        bar.ax.tick_params(**TICKS)
         self.scales[panel], self._bars[panel] = scale, bar.ax
 
     def legend_beside(self, title: str, room: float) -> None:
@@ -176,7 +171,7 @@ class Sheet:
         round_ticks(panel.yaxis, int(np.clip(height / 0.3, 2, 7)), panel.yaxis in self.counts)
         for most in () if panel in self._lower else range(int(np.clip(width / 0.45, 2, 9)), 0, -1):
             round_ticks(panel.xaxis, most, panel.xaxis in self.counts)
-            if (_widest(panel.xaxis) + _DIGIT) * len(tick_texts(panel.xaxis)) < 0.95 * width:
+            if (_widest(panel.xaxis) + _DIGIT) * len(ticks_in_view(panel.xaxis)[0]) < 0.95 * width:
                 break
         left = _widest(panel.yaxis) + 0.12
         overhang = 0.0 if panel in self._lower else _widest(panel.xaxis) / 2
@@ -186,7 +181,9 @@ class Sheet:
             return left + 0.25, max(overhang, 0.15)
         if not self._contours[panel]:
             round_ticks(bar.yaxis, int(np.clip(self._height(panel) / 0.28, 3, 7)))
-        return left + 0.25, 2 * _BAR + _widest(bar.yaxis) + 0.38
+        right = _widest(bar.yaxis) + 0.12
+        bar.yaxis.set_label_coords(1 + right / _BAR, 0.5)
+        return left + 0.25, 2 * _BAR + right + 0.26
 
     def finished(self) -> Figure:
         """The figure, sized, with its panels in place."""
@@ -219,3 +216,20 @@ class Sheet:
                 if panel in self._bars:
                     place(self._bars[panel], left + across + _BAR, top, _BAR, self._height(panel))
         return self.figure
+
+    def _is_plain(self, axis: Axis) -> bool:
+        own = axis.axes in self._lower and axis is axis.axes.xaxis
+        first, offset = axis.majorTicks[0], axis.get_major_formatter().get_offset()
+        labelled = first.label1.get_visible() or first.label2.get_visible()
+        return labelled and not (own or offset or first.gridline.get_visible())
+
+    def saved(self, kind: str, dpi: int) -> bytes:
+        """The file of a `finished` figure."""
+        if kind != "png":
+            self.figure.savefig(stream := io.BytesIO(), format=kind, dpi=dpi, **_SAVING[kind])
+            return stream.getvalue()
+        axes = [
+            axis for panel in self.panels if panel.axison for axis in (panel.xaxis, panel.yaxis)
+        ]
+        axes += [bar.yaxis for bar in self._bars.values()]
+        return png(self.figure, dpi, list(filter(self._is_plain, axes)))

@@ -41,10 +41,12 @@ class Loaded(NamedTuple):
 def load_survey(
     settings: Settings, physics: PhysicsKind, files: Mapping[str, InputFile],
     stored: StoredModel | None, notes: Notes, room: Array | float = 0.0,
+    earlier: Loaded | None = None,
 ) -> Loaded:  # fmt: skip
     """`stored` is the file of `[model]`, which may bring a grid and a ground.
 
-    An automatic grid gets `room` more metres on each side.
+    An automatic grid gets `room` more metres on each side. The profile of an `earlier` survey of
+    the same picks is not fitted again.
     """
     kind, what, geometry = settings.physics.kind, physics.measures, settings.geometry
     measured = None
@@ -64,7 +66,7 @@ def load_survey(
         return Loaded(Survey(len(stations), domain, measured, stations=stations))
     if what == "vector":
         return Loaded(_matrix_survey(settings, files["physics.file"], measured, stored, notes))
-    return _sensor_survey(settings, physics, files, measured, stored, notes, room)
+    return _sensor_survey(settings, physics, files, measured, stored, notes, room, earlier)
 
 
 def _matrix_survey(
@@ -133,13 +135,19 @@ def _profiled(settings: Settings, site: Site, picks: Picks) -> tuple[Domain, Vel
 def _sensor_survey(
     settings: Settings, physics: PhysicsKind, files: Mapping[str, InputFile],
     measured: Measurements | None, stored: StoredModel | None, notes: Notes, room: Array | float,
+    earlier: Loaded | None,
 ) -> Loaded:  # fmt: skip
     site = _site(settings, files, measured, stored if physics.rays else None, notes)
     domain, picks, profile = site.domain if site.certain else Domain(0), None, None
     if measured and measured.picks:
         picks = planted(measured.picks, site, notes)
         measured = replace(measured, sources=picks.sources, receivers=picks.receivers, picks=picks)
-        if not (physics.linear or (stored and stored.result and site.certain)):
+        if earlier:
+            domain, profile = (
+                site.domain if earlier.survey.domain.ground else domain,
+                earlier.profile,
+            )
+        elif not (physics.linear or (stored and stored.result and site.certain)):
             domain, profile = _profiled(settings, site, picks)
     grid = find_grid(settings, stored, measured, domain, notes, profile, room)
     if measured:

@@ -1,0 +1,42 @@
+"""The verdict of one case and its findings, each printed as soon as it is known."""
+
+import sys
+from typing import TYPE_CHECKING
+
+from tomoctl.cli.terminal import Terminal
+
+if TYPE_CHECKING:
+    from tomoctl.workflow.runner import CaseRun
+
+
+class Answer:
+    """`reasons` are the warnings that have been shown under the verdict."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal, self._shown = terminal, set[str]()
+        self.reasons: list[str] = []
+
+    def show(self, run: "CaseRun") -> None:
+        """Print what the stages that are new since the last call come to."""
+        from tomoctl.workflow import brief
+
+        terminal, new = self._terminal, run.results.keys() - self._shown
+        if not new:
+            return
+        terminal.end_progress()
+        for judged in (run.results[s].metrics for s in new if "verdict" in run.results[s].metrics):
+            self.reasons = list(judged.get("verdict_reasons", []))
+            terminal.say(f"Verdict: {judged['verdict']}")
+            for reason in self.reasons:
+                terminal.item(reason)
+            if self.reasons:
+                terminal.say("What was found:")
+        for line in brief.case_lines(run, new):
+            terminal.item(line)
+        self._shown |= new
+        sys.stdout.flush()
+
+    def show_if_known(self, run: "CaseRun") -> None:
+        """Earlier stages wait for the verdict, which comes first."""
+        if "invert" in run.results:
+            self.show(run)
