@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled and cached."""
 
+import atexit
 import importlib
 import pickle
 import subprocess
@@ -16,6 +17,7 @@ import numba
 from tomoctl.core.threads import thread_count
 
 F = TypeVar("F", bound=Callable[..., Any])
+Call = tuple[Any, tuple[Any, ...]]  # a kernel and its arguments
 
 TESTED = (0, 60) <= numba.version_info.short < (0, 69)
 """Whether this is a Numba whose undocumented parts are known to work. Others get none of them."""
@@ -24,6 +26,7 @@ _HELPER = (
     "import pickle, sys; sys.path[:], jobs = pickle.load(sys.stdin.buffer); "
     "from tomoctl.core.jit import compile_all; compile_all(jobs)"
 )
+_compiling: list[subprocess.Popen[bytes]] = []
 
 
 @cache
@@ -79,32 +82,52 @@ def compile_all(jobs: bytes) -> None:
         getattr(importlib.import_module(module), name).compile(types)
 
 
-def compile_together(*calls: tuple[Any, tuple[Any, ...]]) -> None:
-    """Have each kernel ready for these arguments, with a second process compiling all but one.
-
-    Threads would not do: Numba compiles under a lock. Should that process fail, the kernels are
-    simply compiled here when they are called.
-    """
-    missing = [
+def _missing(calls: tuple[Call, ...]) -> list[Call]:
+    """The kernels that another process could compile for us, each with its types."""
+    return [
         (each, types)
         for each, arguments in (calls if TESTED and thread_count() > 1 else ())
         if hasattr(each._cache, "holds")
         and not each._cache.holds(types := tuple(map(numba.typeof, arguments)), each.targetctx)
     ]
-    if len(missing) < 2:
-        return
-    (first, types), *others = missing
-    jobs = pickle.dumps([(each.__module__, each.__name__, types) for each, types in others])
+
+
+def _hand_over(missing: list[Call]) -> None:
+    """Should the process fail, the kernels are simply compiled here when they are called."""
+    jobs = pickle.dumps([(each.__module__, each.__name__, types) for each, types in missing])
     words, nowhere = [sys.executable, "-P", "-c", _HELPER], subprocess.DEVNULL
-    with (
-        suppress(OSError),
-        subprocess.Popen(words, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere) as helper,
-    ):
+    with suppress(OSError):
+        helper = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere)
+        _compiling.append(helper)
         assert helper.stdin
-        try:
+        with helper.stdin:
             pickle.dump((sys.path, jobs), helper.stdin)
-            helper.stdin.close()
-            first.compile(types)
-        except BaseException:
-            helper.kill()
-            raise
+
+
+@atexit.register
+def _finish(kill: bool = True) -> None:
+    while _compiling:
+        if kill:
+            _compiling[-1].kill()
+        _compiling[-1].wait()
+        _compiling.pop()
+
+
+def compile_meanwhile(*calls: Call) -> None:
+    """Have two other processes begin on kernels that will be called with these arguments."""
+    missing = [] if _compiling else _missing(calls)
+    for part in filter(None, (missing[:1], missing[1:])):
+        _hand_over(part)
+
+
+def compile_together(*calls: Call) -> None:
+    """Have each kernel ready for these arguments, with a second process compiling all but one.
+
+    Threads would not do: Numba compiles under a lock.
+    """
+    _finish(kill=False)
+    if len(missing := _missing(calls)) > 1:
+        (first, types), *others = missing
+        _hand_over(others)
+        first.compile(types)
+        _finish(kill=False)

@@ -8,8 +8,9 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import TypeVar
+from contextvars import copy_context
+from functools import cache, partial
+from typing import Any, TypeVar
 
 from tomoctl.core.cgroups import cpu_quota
 
@@ -46,9 +47,9 @@ def limit_threads(threads: int) -> None:
 
 
 @cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+def _pool(threads: int, process: int, job: str = "ranges") -> ThreadPoolExecutor:
     """One pool for each process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(threads, thread_name_prefix=f"tomoctl-{process}")
+    return ThreadPoolExecutor(threads, thread_name_prefix=f"tomoctl-{job}-{process}")
 
 
 def map_ranges(work: Callable[[int, int], T], count: int, pieces: int | None = None) -> list[T]:
@@ -62,3 +63,13 @@ def map_ranges(work: Callable[[int, int], T], count: int, pieces: int | None = N
     if threads == 1 or pieces == 1:
         return list(map(work, limits[:-1], limits[1:]))
     return list(_pool(threads, os.getpid()).map(work, limits[:-1], limits[1:]))
+
+
+def meanwhile(work: Callable[..., T], *given: Any) -> Callable[[], T]:
+    """Begin work in another thread, if there is a core for one. Gives what waits for it.
+
+    That work may use `map_ranges`, but may not wait for more of its own kind.
+    """
+    if thread_count() == 1:
+        return partial(work, *given)
+    return _pool(2, os.getpid(), "meanwhile").submit(copy_context().run, work, *given).result

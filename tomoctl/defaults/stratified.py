@@ -40,21 +40,20 @@ def _direct(legs: Array, slowness: Array, offsets: Array) -> tuple[Array, Array]
     Its offset is concave in the tangent of its angle in the fastest slab, so Newton's method
     converges from below.
     """
-    least = np.where(legs > 0, slowness, np.inf).min(axis=-1, keepdims=True)
+    least = np.where(legs > 0, slowness, np.inf).min(axis=0)
     ratio = np.minimum(least / slowness, 1.0)
     slack, spans = 1 - ratio**2, legs * ratio
-    farthest = np.sum(spans / np.sqrt(np.where(slack > 0, slack, np.inf)), axis=-1)
-    fastest = np.sum(legs * (slack == 0), axis=-1)
-    tangent = np.maximum(offsets / legs.sum(axis=-1), (offsets - farthest) / fastest)
-    for _ in range(_MOST_AIMS):
-        shrink = 1 / np.sqrt(1 + tangent[..., None] ** 2 * slack)
-        miss = offsets - tangent * np.sum(spans * shrink, axis=-1)
-        if (miss <= _AIMED * offsets).all():
+    farthest = np.sum(spans / np.sqrt(np.where(slack > 0, slack, np.inf)), axis=0)
+    fastest = np.sum(legs * (slack == 0), axis=0)
+    tangent = np.maximum(offsets / legs.sum(axis=0), (offsets - farthest) / fastest)
+    for aims in range(_MOST_AIMS + 1):
+        shrink = 1 / np.sqrt(1 + tangent**2 * slack)
+        miss = offsets - tangent * np.sum(spans * shrink, axis=0)
+        if aims == _MOST_AIMS or (miss <= _AIMED * offsets).all():
             break
-        tangent = tangent + miss / np.sum(spans * shrink**3, axis=-1)
-    secant = np.hypot(1, tangent)
-    lengths = legs * secant[..., None] / np.sqrt(1 + tangent[..., None] ** 2 * slack)
-    return least[..., 0] * tangent / secant, lengths
+        tangent = tangent + miss / np.sum(spans * shrink * shrink**2, axis=0)
+    secant = np.sqrt(1 + tangent**2)
+    return least * tangent / secant, legs * secant * shrink
 
 
 def first_arrivals(tops: Array, slowness: Array, ends: Ends) -> Waves:
@@ -68,39 +67,41 @@ def first_arrivals(tops: Array, slowness: Array, ends: Ends) -> Waves:
     A head wave has the slowness of its slab for p, and exists beyond X = sum of h p / sqrt(s^2 -
     p^2). The direct wave has the p for which that sum is X.
     """
-    upper, lower = np.sort(ends.depths, axis=1).T[..., None]
-    lower = lower + _HAIR * ends.distances.max()
-    edges = np.pad(tops[:, 1:], ((0, 0), (1, 1)))[:, None]
-    edges[..., 0] = np.minimum(edges[..., 1] if tops.shape[1] > 1 else 0, upper.min())
-    edges[..., -1] = np.maximum(edges[..., -2], lower.max())
-    top, bottom, each = edges[..., :-1], edges[..., 1:], slowness[:, None]
-    first, second = np.clip(upper, top, bottom), np.clip(lower, top, bottom)
+    # Arrays are (slabs, stacks, picks) in here, since NumPy is slow along a short last axis.
+    upper, lower = ends.depths.min(axis=1), ends.depths.max(axis=1) + _HAIR * ends.distances.max()
+    edges = np.pad(tops.T[1:], ((1, 1), (0, 0)))[..., None]
+    edges[0] = np.minimum(edges[1] if tops.shape[1] > 1 else 0, upper.min())
+    edges[-1] = np.maximum(edges[-2], lower.max())
+    top, bottom, each = edges[:-1], edges[1:], np.ascontiguousarray(slowness.T)[..., None]
+    first, second = (np.minimum(np.maximum(end, top), bottom) for end in (upper, lower))
     down, up = (bottom - first) + (bottom - second), (first - top) + (second - top)
 
-    squares = slowness[:, :, None] ** 2 - each**2  # of slab j, for the head wave along slab k
+    squares = slowness[:, None] ** 2 - slowness[..., None] ** 2  # in slab j, for a wave along k
     vertical = np.sqrt(np.maximum(squares, 0))
-    tangents = np.divide(each, vertical, np.full(squares.shape, _BLOCKED), where=squares > 0)
+    tangents = np.full(squares.shape, _BLOCKED)
+    np.divide(slowness[..., None], vertical, tangents, where=squares > 0)
     intercept, critical = (
-        down @ np.triu(table, 1) + up @ np.tril(table, -1) for table in (vertical, tangents)
+        (np.tril(table, -1) @ down.swapaxes(0, 1) + np.triu(table, 1) @ up.swapaxes(0, 1))
+        .swapaxes(0, 1)
+        .copy()
+        for table in (vertical, tangents)
     )
-    offsets = ends.offsets[:, None]
-    exists = ((top >= lower) | (bottom <= upper)) & (offsets >= critical) & (bottom > top)
-    exists[..., -1] |= (top >= lower)[..., -1] & (offsets >= critical)[..., -1]
-    heads = np.where(exists, each * offsets + intercept, np.inf)
-    along = heads.argmin(axis=-1)[..., None]
+    offsets, slabs = ends.offsets, np.arange(len(top))[:, None, None]
+    beside = ((top >= lower) | (bottom <= upper)) & (bottom > top)
+    beside[-1] |= top[-1] >= lower
+    heads = np.where(beside & (offsets >= critical), each * offsets + intercept, np.inf)
+    head = heads.min(axis=0)
+    along = np.where(heads == head, slabs, len(slabs)).min(axis=0)
 
-    p, lengths = _direct(second - first, each, ends.offsets)
-    cosines = np.sqrt(np.maximum(each**2 - p[..., None] ** 2, 0))
-    direct = p * ends.offsets + np.sum((second - first) * cosines, axis=-1)
-    head = np.take_along_axis(heads, along, -1)
-    wins, slabs = head < direct[..., None], np.arange(tops.shape[1])
-    stacks = np.arange(len(tops))[:, None]
-    cosines = np.where(wins, vertical[stacks, :, along[..., 0]], cosines)
-    legs = np.where(slabs < along, down, up) * (slabs != along)
-    run = (offsets - np.take_along_axis(critical, along, -1)) * (slabs == along)
-    lengths = np.where(wins, legs * each / np.where(cosines > 0, cosines, np.inf) + run, lengths)
+    p, lengths = _direct(second - first, each, offsets)
+    cosines = np.sqrt(np.maximum(each**2 - p**2, 0))
+    direct = p * offsets + np.sum((second - first) * cosines, axis=0)
+    wins, slanting = head < direct, vertical.reshape(-1, len(slabs)).T
+    cosines = np.where(wins, slanting.take(along + len(slabs) * np.c_[: len(tops)], 1), cosines)
+    legs = np.where(slabs < along, down, up) * each / np.where(cosines > 0, cosines, np.inf)
+    lengths = np.where(wins, np.where(slabs == along, offsets - critical, legs), lengths)
 
-    above = (upper < top).astype(int) + (lower < top)  # ends over each top
+    above = (upper < top).astype(np.int8) + (lower < top)  # ends over each top
     crossings = np.where(wins, np.where(slabs <= along, above, 2 - above), above == 1)
-    by_top = -crossings * np.diff(cosines, axis=-1, prepend=cosines[..., :1])
-    return Waves(np.minimum(head[..., 0], direct), lengths, by_top)
+    by_top = -crossings * np.diff(cosines, axis=0, prepend=cosines[:1])
+    return Waves(np.minimum(head, direct), np.moveaxis(lengths, 0, -1), np.moveaxis(by_top, 0, -1))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Sparse, rms, scaled_rows
+from tomoctl.core.threads import meanwhile
 from tomoctl.interpretation.derived import Rays
 from tomoctl.interpretation.errors import Observations
 from tomoctl.interpretation.hypothesis import Hypothesis
@@ -188,6 +189,13 @@ def _stepped(fit: Fit, step: Array, share: float) -> tuple[Traced, float]:
     return fit.state, 0.0
 
 
+def _adapted(fit: Fit, step: Array) -> tuple[Prior, float]:
+    """The prior that the posterior after this step calls for, and the degrees that it uses."""
+    covariance = fit.factor.covariance()
+    freedom = len(step) - covariance.multiply(fit.prior.precision).sum()
+    return fit.prior.fitted(fit.state.unknowns + step, covariance), freedom
+
+
 def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True, watch: Watch | None = None) -> Fit:
     """Gauss-Newton steps, after each of which it `adapts` the prior and the noise.
 
@@ -199,8 +207,9 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True, watch: Watch | No
     """
     problem, steps, age = fit.picks.problem, whole + _SHRINKING, 0.0
     for number in range(1, 1 + min(steps, problem.iterations)):
-        before, precision, pull, factor = fit.state, fit.prior.precision, fit.pull, fit.factor
-        step = factor.solve(pull)
+        before, pull = fit.state, fit.pull
+        step = fit.factor.solve(pull)
+        adapted = meanwhile(_adapted, fit, step) if adapts else None
         state, share = _stepped(fit, step, 1 / (1 + 2 * age / _SHRINKING))
         left = min(rms(state.residual) / (rms(before.residual) + 1e-300), 1)
         stalled = left**2 * (number >= whole)
@@ -209,13 +218,9 @@ def settle(fit: Fit, whole: int = _WHOLE, adapts: bool = True, watch: Watch | No
         done = number == steps or step @ pull < problem.tolerance * len(fit.trust) / 10
         history = (*fit.history, (rms(state.residual), share))
         fit = replace(fit, state=state, history=history, converged=bool(done))
-        if adapts:
-            covariance = factor.covariance()
-            prior = fit.prior.fitted(before.unknowns + step, covariance)
-            fit = replace(
-                fit, prior=prior, freedom=len(step) - covariance.multiply(precision).sum()
-            )
-            fit = reweighted(fit, spares=number < RUN_STEPS)
+        if adapted:
+            prior, freedom = adapted()
+            fit = reweighted(replace(fit, prior=prior, freedom=freedom), spares=number < RUN_STEPS)
         if done or (watch and watch(fit)):
             break
     return fit

@@ -158,9 +158,14 @@ def _libraries(modules: int) -> ThreadpoolController:
 
 
 def _algebra_threads(setup: Setup) -> AbstractContextManager[object]:
-    """On small matrices, waking the threads of the linear algebra costs more than they save."""
-    sides = sorted((setup.survey.count, setup.survey.domain.size))
-    if sides[0] > _THREADED_SIDE or sides[0] * sides[1] > _THREADED_ENTRIES:
+    """On small matrices, waking the threads of the linear algebra costs more than they save.
+
+    Those of an ensemble under a line are small however long it is.
+    """
+    survey = setup.survey
+    sides = sorted((survey.count, survey.domain.size))
+    line = setup.settings.has_ensemble and len(survey.domain.shape) == 2 and survey.is_shallow
+    if (sides[0] > _THREADED_SIDE and not line) or sides[0] * sides[1] > _THREADED_ENTRIES:
         return nullcontext()
     if setup.settings.bounds or setup.settings.regularizer.reweighted:
         import_module("scipy.linalg")  # it has threads of its own, which must exist to be limited

@@ -1,10 +1,11 @@
 """A covariance between a few nodes, from which the cells are interpolated."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Sparse
+from tomoctl.core.arrays import Array, Mask, Sparse
 from tomoctl.inverse.regularization.lattice import NUGGET
 from tomoctl.inverse.regularization.matern import Matern
 from tomoctl.inverse.regularization.penalties import Penalty
@@ -29,25 +30,34 @@ class NodalPenalty(Penalty):
     def __init__(self, full: Penalty, nodes: Nodes, correlation: Matern) -> None:
         self.size, self.basis, self._full = full.size, nodes.basis, full
         ndim, counts = len(nodes.axes), list(map(len, nodes.axes))
-        lags = [
-            np.subtract.outer(axis, axis).reshape(
-                np.where(np.arange(2 * ndim) % ndim == n, counts[n], 1)
-            )
-            for n, axis in enumerate(nodes.axes)
-        ]
-        matrix = correlation(lags).reshape(self.basis.shape[1], -1)
-        self.factor = np.linalg.cholesky(matrix + NUGGET * np.eye(len(matrix)))
+        shapes = np.where(np.arange(2 * ndim) % ndim == np.c_[:ndim], np.c_[counts], 1)
+        lags = [np.subtract.outer(a, a).reshape(s) for a, s in zip(nodes.axes, shapes, strict=True)]
+        self._matrix = correlation(lags).reshape(self.basis.shape[1], -1)
+        self._matrix += NUGGET * np.eye(len(self._matrix))
+
+    def factor_for(self, seen: Mask) -> Array:
+        """L with only a column for each of these nodes, which is enough for data that see no more.
+
+        With those nodes first, the other columns of a Cholesky factor are zero on them.
+        """
+        order = np.argsort(~seen, kind="stable")
+        whole = np.linalg.cholesky(self._matrix.take(order, 0).take(order, 1))
+        return whole[np.argsort(order), : seen.sum()]
+
+    @cached_property
+    def _factor(self) -> Array:
+        return np.linalg.cholesky(self._matrix)
 
     def root(self, vectors: Array, transposed: bool = False) -> Array:
         if transposed:
-            return self.factor.T @ (self.basis.T @ vectors)
-        return self.basis @ (self.factor @ vectors)
+            return self._factor.T @ (self.basis.T @ vectors)
+        return self.basis @ (self._factor @ vectors)
 
     def covariance(self, vectors: Array) -> Array:
         return self.root(self.root(vectors, transposed=True))
 
     def sample(self, generator: np.random.Generator, count: int) -> Array:
-        return self.root(generator.normal(size=(len(self.factor), count)))
+        return self.root(generator.normal(size=(len(self._factor), count)))
 
     def precision(self, vectors: Array) -> Array:
         return self._full.precision(vectors)

@@ -1,12 +1,16 @@
 """Sparse normal equations, factored block by block along a line, so that cost grows as length."""
 
+from collections import deque
+
 import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Indices, Sparse
+from tomoctl.core.threads import meanwhile
 from tomoctl.inverse.regularization.evidence import lower_inverse
 
 _BLOCK = 192  # unknowns that are eliminated at a time: enough for dense products to be efficient
+_AHEAD = 2  # blocks that are assembled meanwhile: that takes longer than eliminating one
 
 
 class Frontal:
@@ -31,19 +35,31 @@ class Frontal:
         rows = sparse.csr_array((rows.data, ranks.take(rows.indices), rows.indptr), rows.shape)
         filled = np.flatnonzero(np.diff(rows.indptr))
         blocks = np.minimum.reduceat(rows.indices, rows.indptr[filled]) // _BLOCK
+        coupled, entries, parts = np.zeros(len(order), bool), prior.data[upper], []
+        for block, first in enumerate(range(0, len(order), _BLOCK)):
+            own, span = rows[filled[blocks == block]], slice(*self._starts[block : block + 2])
+            coupled[own.indices] = coupled[self._pairs[1][span]] = True
+            coupled[:first] = False
+            parts.append((np.flatnonzero(coupled), own, span))
+
+        def assembled(front: Indices, own: Sparse, span: slice) -> Array:
+            """What the rows that begin in a block, and its part of Q, add to its front."""
+            at = np.zeros(len(order), own.indices.dtype)
+            at[front] = np.arange(len(front))
+            local = own.data, at.take(own.indices), own.indptr
+            dense = sparse.csr_array(local, (own.shape[0], len(front))).toarray()
+            matrix = dense.T @ dense
+            matrix[at[self._pairs[0][span]], at[self._pairs[1][span]]] += entries[span]
+            return matrix
+
         self._fronts: list[tuple[Indices, Array, Array]] = []
         rest, update, self.log_determinant = np.zeros(0, int), np.zeros((0, 0)), 0.0
-        for block, first in enumerate(range(0, len(order), _BLOCK)):
-            own, size = rows[filled[blocks == block]], min(_BLOCK, len(order) - first)
-            span = slice(*self._starts[block : block + 2])
-            coupled, (row, column) = np.zeros(len(order), bool), (p[span] for p in self._pairs)
-            coupled[own.indices] = coupled[column] = coupled[rest] = True
-            front, at = np.flatnonzero(coupled), coupled.cumsum() - 1
-            parts = own.data, at.take(own.indices), own.indptr
-            dense = sparse.csr_array(parts, (own.shape[0], len(front))).toarray()
-            matrix = dense.T @ dense
-            matrix.ravel()[(len(front) * at[rest, None] + at[rest]).ravel()] += update.ravel()
-            matrix[at[row], at[column]] += prior.data[upper[span]]
+        coming = deque(meanwhile(assembled, *part) for part in parts[:_AHEAD])
+        for block, (front, _, _) in enumerate(parts):
+            matrix, size = coming.popleft()(), min(_BLOCK, len(order) - block * _BLOCK)
+            coming.extend(meanwhile(assembled, *part) for part in parts[block + _AHEAD :][:1])
+            at = np.searchsorted(front, rest)
+            matrix.ravel()[(len(front) * at[:, None] + at).ravel()] += update.ravel()
             lower = np.linalg.cholesky(matrix[:size, :size].T)
             inverse = lower_inverse(lower).T
             coupling = inverse.T @ matrix[:size, size:]

@@ -149,13 +149,15 @@ class NodalFamily(ModelSpaceFamily):
 
     def __init__(self, system: System, penalty: NodalPenalty) -> None:
         SpectralFamily.__init__(self, system, penalty)
-        self._basis = penalty.basis
-        self._rows = system.whiten((system.jacobian.to_sparse() @ self._basis).toarray())
-        self._decompose(penalty.factor.T @ (self._rows.T @ self._rows) @ penalty.factor)
-        self._modes = penalty.factor @ self._vectors
+        rows = system.jacobian.to_sparse() @ penalty.basis
+        seen = np.bincount(rows.indices, minlength=rows.shape[1]) > 0
+        factor, self._basis, self._near = penalty.factor_for(seen), penalty.basis, seen
+        self._rows = system.whiten(rows[:, seen].toarray())
+        self._decompose(factor[seen].T @ (self._rows.T @ self._rows) @ factor[seen])
+        self._modes = factor @ self._vectors
 
     def _analyse(self, data: Array) -> Array:
-        return self._modes.T @ (self._rows.T @ data)
+        return self._modes[self._near].T @ (self._rows.T @ data)
 
     def _synthesize(self, amplitudes: Array) -> Array:
         return self._basis @ (self._modes @ amplitudes)
@@ -163,13 +165,16 @@ class NodalFamily(ModelSpaceFamily):
     def estimator(self, value: float) -> None:
         return None
 
+    def posterior_variance(self, value: float) -> None:
+        return None
+
     def resolution(self, value: float) -> Array:
-        inverse = (self._modes * self._inverse(np.array([value])).T) @ self._modes.T
+        modes = self._modes[self._near]
+        inverse = (modes * self._inverse(np.array([value])).T) @ modes.T
         pulls = self.system.weighting.adjoint(self._rows @ inverse)
         rays = self.system.jacobian.to_sparse().tocoo()
-        own = self._basis[rays.col]
-        at = np.repeat(rays.row, np.diff(own.indptr))
-        own.data *= pulls[at, own.indices]
+        own = self._basis[:, self._near][rays.col]
+        own.data *= pulls[np.repeat(rays.row, np.diff(own.indptr)), own.indices]
         return np.bincount(rays.col, rays.data * own.sum(axis=1), rays.shape[1])
 
 

@@ -60,10 +60,14 @@ class BentRays(RayPhysics):
         self._geometry, self._accuracy = prepare(*self._survey, accuracy), accuracy
 
     def for_fitting(self) -> Physics:
-        """Shortest paths in a section, unless an `accuracy` is given."""
+        """Shortest paths in a section, unless an `accuracy` is given.
+
+        Bent rays are traced once that fit is over, so their kernels are compiled meanwhile.
+        """
         size = self.grid.spacing * np.append(np.ones(self.grid.ndim - 1), self.anisotropy)
         if self._accuracy or self._survey[0].outline or not suits(size):
             return self
+        compile_for(self._scene(np.ones(self.grid.size)), self._geometry.gathers, now=False)
         return NetworkRays(*self._survey, self.anisotropy)
 
     def with_anisotropy(self, anisotropy: float) -> "BentRays":
@@ -103,8 +107,7 @@ class BentRays(RayPhysics):
             index = stored[chosen + 1].repeat(counts) - 1 - along
         return RayPaths(to_metres(self.grid, coordinates.reshape(-1, 3)[index]), offsets)
 
-    def _media(self, model: Array) -> tuple[Medium, Medium]:
-        """The model on its own grid and on the marching grid."""
+    def _scene(self, model: Array) -> Scene:
         geometry = self._geometry
         slowness = np.append(np.asarray(model, float), np.inf)
         used = slowness[:-1][geometry.active]
@@ -115,14 +118,15 @@ class BentRays(RayPhysics):
         fine_size = fine_x, fine_y[0] if y else 0.0, fine_z * self.anisotropy
         solid, own = True if y else None, slowness[geometry.numbers]
         finer = own if geometry.fine == self.grid else slowness[geometry.fine_numbers]
-        return Medium(own, _floats(size), solid), Medium(finer, _floats(fine_size), solid)
+        media = Medium(own, _floats(size), solid), Medium(finer, _floats(fine_size), solid)
+        return Scene(*media, geometry.terrain, geometry.numbers)
 
     def _trace(
         self, model: Array, output: int, wanted: Mask | None = None
     ) -> tuple[Array, Array, Array]:
         """The results, cells and values of `arrivals.bend_ways` for all sources."""
-        geometry, (medium, fine) = self._geometry, self._media(model)
-        gathers, scene = geometry.gathers, Scene(medium, fine, geometry.terrain, geometry.numbers)
+        geometry, scene = self._geometry, self._scene(model)
+        gathers = geometry.gathers
         mask = np.ones(len(geometry.rows), bool) if wanted is None else wanted
         chosen = np.flatnonzero(np.diff(_offsets(mask)[gathers.offsets]))
         counts = np.diff(gathers.offsets)
@@ -131,7 +135,7 @@ class BentRays(RayPhysics):
             return gathers.part(numbers), mask[runs(gathers.offsets[numbers], counts[numbers])]
 
         work, others = partial(_trace_part, scene, output), cluster.get()
-        if others and len(chosen) * fine.slowness.size >= _WORTH_SENDING:
+        if others and len(chosen) * scene.fine.slowness.size >= _WORTH_SENDING:
             shares = np.array_split(chosen, min(len(chosen), _PIECES_PER_WORKER * others.workers))
             parts = list(others.map(work, list(map(task, shares))))
         else:

@@ -1,11 +1,12 @@
 """The rays of some sources, from the two kernels in turn."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask
-from tomoctl.core.jit import compile_together
+from tomoctl.core.jit import compile_meanwhile, compile_together
 from tomoctl.core.sparse_kernels import usual_product
 from tomoctl.physics.bent.arrivals import Tables, bend_ways
 from tomoctl.physics.bent.field import new_field
@@ -85,12 +86,12 @@ class _Tracer:
         self.tables = Tables(line, ray, other, np.full(numbers.size, -1, np.int32))
         self.field, self.output = new_field(fine), output
 
-    def gather(self, gathers: Gathers, number: int, wanted: Mask, ahead: bool = False) -> Traced:
+    def gather(self, gathers: Gathers, number: int, wanted: Mask, ahead: Callable[..., None] | None = None) -> Traced:
         """Each ray is the quickest of up to three bent lines.
 
         The first follows the field, and the second is straight. Where two wavefronts meet, the
         field is too early and can favour the wrong one, so the third sets off another way. Those
-        two are bent only if they promise to win. With `ahead`, the kernels are only compiled.
+        two are bent only if they promise to win. Given `ahead`, it only has that compile them.
         """
         (medium, fine, terrain, numbers), tables = self.scene, self.tables
         rows = slice(*gathers.offsets[number : number + 2])
@@ -108,7 +109,7 @@ class _Tracer:
             last: tuple[Any, ...] = ends, wanted & anew, self.output, results
             if ahead:
                 bend = bend_ways, (*bending, expected, *last)
-                compile_together(bend, (find_ways, first), usual_product())
+                ahead(bend, (find_ways, first), usual_product())
                 return Traced(results, results, results)
             return Traced(results, *bend_ways(*bending, find_ways(*first), *last))
 
@@ -118,11 +119,12 @@ class _Tracer:
         return found.or_quicker(bent(False, deadlines)) if deadlines.any() else found
 
 
-def compile_for(scene: Scene, gathers: Gathers) -> None:
+def compile_for(scene: Scene, gathers: Gathers, now: bool = True) -> None:
     """Have both kernels ready for this kind of scene, before any threads ask for them."""
     if scene.medium.solid not in _compiled:
-        _Tracer(scene, 0).gather(gathers, 0, np.ones(len(gathers.receivers), bool), ahead=True)
-        _compiled.add(scene.medium.solid)
+        ahead = compile_together if now else compile_meanwhile
+        _Tracer(scene, 0).gather(gathers, 0, np.ones(len(gathers.receivers), bool), ahead)
+        _compiled.update([scene.medium.solid] * now)
 
 
 def trace(scene: Scene, gathers: Gathers, wanted: Mask, output: int) -> Traced:

@@ -82,7 +82,7 @@ class NetworkRays(Physics):
 
         arrivals = times[far, party.lanes[:, None]] + lapses[party.others]
         picks, last = np.arange(len(far)), arrivals.argmin(axis=1)
-        room, used, counts = -1, len(far) * (columns + rows) // 2, np.zeros(len(far), int)
+        room, used, counts = -1, len(far) * (columns + 2 * rows), np.zeros(len(far), int)
         while used > room:
             room, nodes = used, far[picks, last]
             cells, metres = np.empty(room, int), np.empty(room)

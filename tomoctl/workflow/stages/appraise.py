@@ -1,5 +1,8 @@
 """The part of `invert` that stores how far to trust the model."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from tomoctl.appraisal.accuracy import rms_without
@@ -11,6 +14,7 @@ from tomoctl.appraisal.response import Refit
 from tomoctl.core.arrays import Array
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
+from tomoctl.core.threads import meanwhile
 from tomoctl.spec.appraisal import AppraisalSettings
 from tomoctl.workflow.interpreting import Answer, final_members
 from tomoctl.workflow.stages import surfaces
@@ -34,6 +38,12 @@ def appraise(answer: Answer, services: Services) -> Findings:
         reason = "it would take many times as long as the inversion"
         found.notes.choose("appraisal.enabled", False, reason)
     thorough = not large if settings.enabled is None else settings.enabled
+    board: Callable[[], Findings] = Findings
+    if thorough and estimate.cells.grid:
+        fitted = posed.rule.fixed is None and not (given.lengths or given.deviation)
+        # An ensemble's checkerboard has a family of its own, so it need not wait.
+        apart = answer.ensemble and fitted and estimate.noise
+        board = (meanwhile if apart else partial)(_checkerboard, estimate, settings, fitted)
     if settings.points:
         spreads = point_spreads(estimate, spread_cells(settings, estimate.cells))
         found.arrays["point_spread"] = estimate.cells.gridded(spreads)
@@ -60,10 +70,7 @@ def appraise(answer: Answer, services: Services) -> Findings:
     found.arrays["resolution"] = estimate.cells.gridded(
         estimate.response.resolution(estimate.noise)
     )
-    if estimate.cells.grid:
-        fitted = posed.rule.fixed is None and not (given.lengths or given.deviation)
-        found += _checkerboard(estimate, settings, fitted)
-    return found
+    return found + board()
 
 
 def _sensitivity(estimate: Estimate, observed: Array, refit: Refit | None) -> Findings:
