@@ -48,10 +48,8 @@ def relax(medium: Medium, terrain: Terrain, ray: Array, count: int, spare: Array
     for _ in range(_LAYINGS):
         previous = np.inf
         for _ in range(_STEPS):
-            closed = close_cells(medium, terrain, ray, count)
-            count = open_cells(medium, terrain, ray, closed, spare)
-            if count > closed:
-                copy_rows(spare, count, ray)
+            count = close_cells(medium, terrain, ray, count)
+            count = open_cells(medium, terrain, ray, count, spare)
             time = _bend(medium.solid, medium, terrain, ray, count)
             if not time < previous * (1 - _TOLERANCE):
                 break

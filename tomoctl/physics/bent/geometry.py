@@ -12,6 +12,7 @@ from tomoctl.model.ground import Ground
 from tomoctl.physics.bent.medium import bordered, to_cells
 from tomoctl.physics.bent.terrain import Terrain, lay_terrain
 from tomoctl.physics.bent.tracing import Gathers
+from tomoctl.survey.picks import distinct_points
 
 _COARSE = 10_000  # cells: in a smaller grid a wrong turn at one cell is a large part of a ray
 
@@ -57,7 +58,9 @@ def prepare(cells: Domain, sources: Array, receivers: Array, accuracy: int | Non
         inner = np.where(ground.active(fine), inner.ravel(), -1)
     fine_numbers = bordered(fine, inner, -1)
 
-    (starts, start_of), (ends, end_of) = _distinct(sources), _distinct(receivers)
+    (starts, start_of), (ends, end_of) = (
+        distinct_points(np.asarray(each, float) + 0.0) for each in (sources, receivers)
+    )
     starts, ends = (
         _planted(grid, ground, starts, "source"),
         _planted(grid, ground, ends, "receiver"),
@@ -76,11 +79,6 @@ def prepare(cells: Domain, sources: Array, receivers: Array, accuracy: int | Non
     )
     terrain, rows = lay_terrain(grid, ground), np.argsort(order)
     return Geometry(grid, fine, active, numbers, fine_numbers, terrain, gathers, rows, swapped)
-
-
-def _distinct(points: Array) -> tuple[Array, Indices]:
-    distinct, index = np.unique(np.asarray(points, float) + 0.0, axis=0, return_inverse=True)
-    return distinct, index.ravel()
 
 
 def _planted(grid: Grid, ground: Ground | None, points: Array, role: str) -> Array:

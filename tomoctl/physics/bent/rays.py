@@ -23,7 +23,7 @@ from tomoctl.physics.bent.tracing import Gathers, Scene, Traced, compile_for, ru
 from tomoctl.physics.network.graph import suits
 from tomoctl.physics.network.rays import NetworkRays
 
-_PIECES_PER_THREAD = 4  # gathers differ in cost, so each thread takes several turns
+_PIECES_PER_THREAD = 12  # gathers differ in cost, so each thread takes several turns
 _PIECES_PER_WORKER = 2  # fewer, since each takes a copy of the model over the network
 _WORTH_SENDING = 2e6  # nodes times sources: about half a second of marching
 

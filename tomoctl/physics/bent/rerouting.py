@@ -5,7 +5,7 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.physics.bent.compiling import formula, routine
 from tomoctl.physics.bent.medium import Medium, cells_around, corner, fastest_cell, value_at
-from tomoctl.physics.bent.table import CELL, POINT, SLOWNESS, copy_row, put, shared_box
+from tomoctl.physics.bent.table import CELL, POINT, SLOWNESS, TRIAL, copy_row, put, shared_box
 from tomoctl.physics.bent.terrain import Terrain, is_clear, settled
 from tomoctl.physics.bent.vectors import (
     Vector,
@@ -28,7 +28,7 @@ _SPECK = 1e-5  # cells: a segment so short that it stalls Newton's method, and i
 _NOWHERE = (np.nan, np.nan, np.nan)
 
 
-@routine
+@formula
 def _closed(
     medium: Medium, terrain: Terrain, ray: Array, last: int, row: int, count: int
 ) -> Vector:
@@ -83,7 +83,8 @@ def close_cells(medium: Medium, terrain: Terrain, ray: Array, count: int) -> int
             if slowness < ray[last, SLOWNESS]:
                 put(ray, last, start, cell, slowness)
         last += 1
-        copy_row(ray, row, ray, last)
+        if last < row:
+            copy_row(ray, row, ray, last)
     return last + 1
 
 
@@ -193,18 +194,28 @@ def _is_held(ray: Array, row: int, count: int) -> bool:
 
 
 @routine
-def open_cells(medium: Medium, terrain: Terrain, ray: Array, count: int, target: Array) -> int:
-    """Copy a ray to `target`, letting it pass the corners and edges that hold it back."""
-    place = 0
+def open_cells(medium: Medium, terrain: Terrain, ray: Array, count: int, spare: Array) -> int:
+    """Let a ray pass the corners and edges that hold it back, and give its new number of rows.
+
+    For each point that is opened, `spare` gets the row before it, with its own number, and the
+    two rows that take its place. Those are then put in from the end, so that no row moves twice.
+    """
+    opened, latest = 0, -2
     for row in range(count):
-        room = place + count - row < len(target)
-        if (
-            _is_held(ray, row, count)
-            and room
-            and _open(medium, terrain, ray, row, count, target, place)
-        ):
-            place += 2
-        else:
-            copy_row(ray, row, target, place)
-            place += 1
-    return place
+        if _is_held(ray, row, count) and count + 3 * opened + 3 <= len(spare):
+            if latest == row - 1:
+                copy_row(spare, 3 * opened - 1, spare, 3 * opened)
+            elif row > 0:
+                copy_row(ray, row - 1, spare, 3 * opened)
+            if _open(medium, terrain, ray, row, count, spare, 3 * opened + 1):
+                spare[3 * opened, TRIAL] = latest = row
+                opened += 1
+    end = count
+    for shift in range(opened, 0, -1):
+        row = int(spare[3 * shift - 3, TRIAL])
+        for later in range(end - 1, row, -1):
+            copy_row(ray, later, ray, later + shift)
+        copy_row(spare, 3 * shift - 1, ray, row + shift)
+        copy_row(spare, 3 * shift - 2, ray, row + shift - 1)
+        end = row
+    return count + opened

@@ -50,7 +50,7 @@ def lay_terrain(grid: Grid, ground: Ground | None) -> Terrain:
 @formula
 def is_shallow(terrain: Terrain, point: Vector) -> bool:
     """False for a point that, with the cells that it touches, is well under the surface."""
-    return point[2] < terrain.floor[np.uint32(point[1]), np.uint32(point[0])]
+    return terrain.slack > 0 and point[2] < terrain.floor[np.uint32(point[1]), np.uint32(point[0])]
 
 
 @formula

@@ -86,7 +86,9 @@ class _Tracer:
         self.tables = Tables(line, ray, other, np.full(numbers.size, -1, np.int32))
         self.field, self.output = new_field(fine), output
 
-    def gather(self, gathers: Gathers, number: int, wanted: Mask, ahead: Callable[..., None] | None = None) -> Traced:
+    def gather(
+        self, gathers: Gathers, number: int, wanted: Mask, ahead: Callable[..., None] | None = None
+    ) -> Traced:
         """Each ray is the quickest of up to three bent lines.
 
         The first follows the field, and the second is straight. Where two wavefronts meet, the

@@ -12,6 +12,7 @@ from tomoctl.model.domain import Domain
 from tomoctl.physics.base import Linearization, Physics
 from tomoctl.physics.network.graph import Net
 from tomoctl.physics.network.sweeps import LANES, LINKED, sweep, walk_back
+from tomoctl.survey.picks import distinct_points
 
 
 class _Party(NamedTuple):
@@ -46,7 +47,7 @@ class NetworkRays(Physics):
     def __init__(
         self, cells: Domain, sources: Array, receivers: Array, anisotropy: float = 1.0
     ) -> None:
-        sensors, numbers = np.unique(np.vstack([sources, receivers]), axis=0, return_inverse=True)
+        sensors, numbers = distinct_points(np.vstack([sources, receivers]))
         starts, others = sorted(numbers.reshape(2, -1), key=lambda ends: len(np.unique(ends)))
         net = Net(cells, cells.grid_for("A ray").spacing * [1, anisotropy], sensors)
         self._graph, self._links = net.graph(), net.links()
