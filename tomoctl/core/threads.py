@@ -6,7 +6,8 @@ loops, that compiles quickly and is safe inside worker processes and threads.
 
 import math
 import os
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cache, partial
@@ -17,6 +18,7 @@ from tomoctl.core.cgroups import cpu_quota
 T = TypeVar("T")
 
 _LIBRARIES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+_AHEAD = 2  # threads beside the main one; more would only wait for the interpreter lock
 _quota = cache(cpu_quota)
 
 
@@ -72,4 +74,15 @@ def meanwhile(work: Callable[..., T], *given: Any) -> Callable[[], T]:
     """
     if thread_count() == 1:
         return partial(work, *given)
-    return _pool(2, os.getpid(), "meanwhile").submit(copy_context().run, work, *given).result
+    return _pool(_AHEAD, os.getpid(), "meanwhile").submit(copy_context().run, work, *given).result
+
+
+def in_turn(work: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+    """Like `starmap`, but the next two tasks are begun `meanwhile`."""
+    coming = deque[Callable[[], T]]()
+    for task in tasks:
+        coming.append(meanwhile(work, *task))
+        if len(coming) > _AHEAD:
+            yield coming.popleft()()
+    while coming:
+        yield coming.popleft()()

@@ -57,6 +57,8 @@ class Guide:
         )
         observed = simulation.observe(setup, lambda: np.zeros(0))
         posed = inversion.pose(setup, inversion.choose_method(setup), observed)
+        forward = replace(posed.problem.forward, physics=setup.physics.for_fitting())
+        posed = posed._replace(problem=replace(posed.problem, forward=forward))
         estimate = inversion.invert(setup, posed, self.services)
         assert setup.survey.picks
         kept, ends = rows[setup.survey.picks.lines - 2], []
@@ -69,7 +71,8 @@ class Guide:
         whole = replace(
             setup.survey, count=len(sources), measured=None, sources=sources, receivers=receivers
         )
-        found = plan_physics(setup.kind, setup.settings, whole).build().predict(estimate.parameters)
+        rays = plan_physics(setup.kind, setup.settings, whole).build().for_fitting()
+        found = rays.predict(estimate.parameters)
         for kind, shifts in estimate.statics().items():
             assert estimate.problem.statics
             if kind != "source":

@@ -22,6 +22,8 @@ from tomoctl.workflow.drawing import Subject, begin_figures
 from tomoctl.workflow.fingerprint import digest, fingerprints, presentation
 from tomoctl.workflow.picked import picks_csv
 
+_ONSETS = ".tomoctl-onsets"
+
 
 def _beside_picks(result: Result) -> dict[str, Content]:
     from tomoctl.report.html.review import review_page
@@ -122,6 +124,16 @@ class Outputs:
             self.left_out[stage] = "its settings or input files have changed since it was computed"
             return None
         return result if result.version == __version__ else _of_another_version(result)
+
+    def onsets(self, fingerprint: str, pick: Callable[[], Result]) -> Result:
+        """What the picker found before any edits. It is asked only if that is not stored."""
+        with suppress(InputError):
+            stored = open_result(self.folder.path / _ONSETS)
+            if (stored.fingerprint, stored.version) == (fingerprint, __version__):
+                return stored
+        found = pick()
+        self.store(groups={"onsets": (fingerprint, {_ONSETS: partial(write_result, found)})})
+        return found
 
     def current(self, arrays: bool = True) -> dict[str, Result]:
         results = {stage: self.load(stage, arrays) for stage in STAGES}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,6 +14,9 @@ from tomoctl.io.results import Result, strict
 from tomoctl.spec.schema import Settings
 from tomoctl.workflow.inputs.data_input import PickedFile
 
+if TYPE_CHECKING:
+    from tomoctl.workflow.automatic_picks import Memory
+
 
 def on_records(
     stage: str,
@@ -20,6 +24,7 @@ def on_records(
     files: Mapping[str, InputFile],
     fingerprint: str,
     services: Services,
+    memory: "Memory" = lambda fingerprint, make: make(),
 ) -> Result:
     """`pick` or `check`. They alone read the disk, so they never go to a worker."""
     from tomoctl.workflow.stages import pick
@@ -27,7 +32,9 @@ def on_records(
     services.progress(stage, 0, None)
     with threadpool_limits(1, "blas"):
         found = (
-            pick.run(settings, files, services) if stage == "pick" else pick.check(settings, files)
+            pick.run(settings, files, services, memory)
+            if stage == "pick"
+            else pick.check(settings, files)
         )
     arrays = {name: np.asarray(value) for name, value in found.arrays.items()}
     notes = found.notes

@@ -1,5 +1,7 @@
 """From the records of a case to an onset for each trace, or the reason why it has none."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +27,16 @@ _BATCH = 256  # traces that are read at once
 
 
 class Picking(NamedTuple):
-    """The `picker` with its `outcome`, and for each trace any reason why it was not looked at."""
+    """The `picker` with its `outcome`, and for each trace any reason why it was not looked at.
+
+    `zero_time` is that which any air shots give.
+    """
 
     picker: Picker
     outcome: Outcome
     skipped: Array
     channels: Indices
-    air: timing.AirZero | None
+    zero_time: float | None
 
 
 def _skipped(records: RecordSet, placed: Array) -> Array:
@@ -114,7 +119,11 @@ def _stack(picker: Picker, first: Picked) -> Indices:
 
 
 def pick_records(
-    recorded: Recorded, given: RecordsSettings, predict: Predict, notes: Notes
+    recorded: Recorded,
+    given: RecordsSettings,
+    predict: Predict,
+    notes: Notes,
+    progress: Callable[[str, int, int | None], None],
 ) -> Picking:
     records, geometry, starts, intervals, _ = recorded
     air, why = _air_zero(given, notes) if given.air_shots else None, "as the headers say"
@@ -127,6 +136,7 @@ def pick_records(
     picker = _picker(
         Traces(records, starts, intervals), geometry.sources, geometry.receivers, skipped
     )
+    picker.report = partial(progress, "Gathers")
     first = picker.unguided()
     sure, from_headers = first.sure, given.first_sample is None and not air
     if from_headers and timing.is_pretrigger(
@@ -145,4 +155,4 @@ def pick_records(
         first = picker.unguided()
     channels = distinct_points(np.nan_to_num(geometry.receivers).round(3))[1]
     outcome = pick_in_rounds(picker, first, channels, predict, given.rounds)
-    return Picking(picker, outcome, skipped, channels, air)
+    return Picking(picker, outcome, skipped, channels, air.time if air else None)

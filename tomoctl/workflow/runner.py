@@ -131,7 +131,9 @@ def _pick(run: CaseRun, made: dict[str, Result], options: Options) -> Result:
     if fingerprint not in made:
         made.clear()
         services = Services(progress=options.progress)
-        made[fingerprint] = on_records("pick", settings, outputs.files, fingerprint, services)
+        made[fingerprint] = on_records(
+            "pick", settings, outputs.files, fingerprint, services, outputs.onsets
+        )
     result = for_case(made[fingerprint], settings)
     _keep(run, ("pick", result, None), options)
     return result

@@ -1,16 +1,13 @@
 """Sparse normal equations, factored block by block along a line, so that cost grows as length."""
 
-from collections import deque
-
 import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Indices, Sparse
-from tomoctl.core.threads import meanwhile
+from tomoctl.core.threads import in_turn
 from tomoctl.inverse.regularization.evidence import lower_inverse
 
 _BLOCK = 192  # unknowns that are eliminated at a time: enough for dense products to be efficient
-_AHEAD = 2  # blocks that are assembled meanwhile: that takes longer than eliminating one
 
 
 class Frontal:
@@ -54,10 +51,8 @@ class Frontal:
 
         self._fronts: list[tuple[Indices, Array, Array]] = []
         rest, update, self.log_determinant = np.zeros(0, int), np.zeros((0, 0)), 0.0
-        coming = deque(meanwhile(assembled, *part) for part in parts[:_AHEAD])
-        for block, (front, _, _) in enumerate(parts):
-            matrix, size = coming.popleft()(), min(_BLOCK, len(order) - block * _BLOCK)
-            coming.extend(meanwhile(assembled, *part) for part in parts[block + _AHEAD :][:1])
+        for (front, _, _), matrix in zip(parts, in_turn(assembled, parts), strict=True):
+            size = min(_BLOCK, len(order) - front[0])
             at = np.searchsorted(front, rest)
             matrix.ravel()[(len(front) * at[:, None] + at).ravel()] += update.ravel()
             lower = np.linalg.cholesky(matrix[:size, :size].T)

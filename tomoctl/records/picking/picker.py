@@ -1,6 +1,6 @@
 """Picking the gathers of a survey: with no guide, or near the times that a model expects."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,7 +65,10 @@ def _seen(strengths: Array) -> Mask:
 
 @dataclass(eq=False)
 class Picker:
-    """The `groups` are the rows of each gather, in order along its spread."""
+    """The `groups` are the rows of each gather, in order along its spread.
+
+    `report` is told how many of them are done, and their number.
+    """
 
     traces: Traces
     groups: list[Indices]
@@ -73,6 +76,7 @@ class Picker:
     receivers: Array
     period: float = np.nan
     usual: Usual = field(default_factory=Usual)
+    report: Callable[[int, int], None] = lambda done, count: None
     _kept: dict[int, tuple[float, Gather]] = field(default_factory=dict)
     _bytes: int = 0
 
@@ -116,6 +120,13 @@ class Picker:
         into.seen[rows] = _seen(onsets.strengths)
         into.shape += (onsets.strengths >= _SURE) @ onsets.flanks.shapes.clip(-1, 1)
 
+    def _picked(self, gathers: Iterable[Gather], *guides: Array | None) -> Picked:
+        found = Picked.blank(len(self.sources))
+        for done, gather in enumerate(gathers):
+            self.report(done, len(self.groups))
+            self._pick(gather, found, *guides)
+        return found
+
     def gather(self, number: int, until: float = np.inf) -> Gather:
         """One that lasts at least `until` this time, if its traces do."""
         lasts, gather = self._kept.get(number, (-np.inf, None))
@@ -130,10 +141,9 @@ class Picker:
 
     def unguided(self, numbers: Indices | None = None) -> Picked:
         """Afresh and over whole traces, with no regard for the direction of first motion."""
-        found, self._kept, self._bytes = Picked.blank(len(self.sources)), {}, 0
-        for number in range(len(self.groups)) if numbers is None else numbers.tolist():
-            self._pick(self.gather(number), found)
-        return found
+        self._kept, self._bytes = {}, 0
+        chosen = range(len(self.groups)) if numbers is None else numbers.tolist()
+        return self._picked(map(self.gather, chosen))
 
     def measure_period(self) -> None:
         """Four times the rise of the first arrivals to their peak.
@@ -182,18 +192,14 @@ class Picker:
         """
 
         def followed(sign: float) -> float:
-            found = Picked.blank(len(around))
-            for gather in self.gathers(around, _PROBED):
-                self._pick(gather, found, np.full(len(around), sign))
+            found = self._picked(self.gathers(around, _PROBED), np.full(len(around), sign))
             return sign * found.motions[found.seen].sum() / max(found.seen.sum(), 1)
 
         return max((1.0, -1.0), key=followed)
 
     def guided(self, signs: Array, around: Array, expected: Array | None = None) -> Picked:
         """With these directions of first motion. It also learns what the wavelets are like."""
-        found = Picked.blank(len(self.sources))
-        for gather in self.gathers(around):
-            self._pick(gather, found, signs, expected)
+        found = self._picked(self.gathers(around), signs, expected)
         if found.sure.any():
             self.usual = Usual(float(np.median(found.roughness[found.sure])), toe_of(found.shape))
         return found

@@ -42,20 +42,22 @@ class Scores(NamedTuple):
 
 def _sums(totals: Array, first: int, last: int) -> Array:
     """For each sample, over those from `first` to before `last` places on."""
-    length = totals.shape[1] - 1
-    low, high = (np.clip(np.arange(length) + offset, 0, length) for offset in (first, last))
-    return totals[:, high] - totals[:, low]
+    return totals[:, _LONG + last : last - _LONG] - totals[:, _LONG + first : first - _LONG]
 
 
 def _running(values: Array) -> Array:
-    return np.pad(np.cumsum(values, axis=1, dtype=float), ((0, 0), (1, 0)))
+    """The sum of all that comes before each sample, and before `_LONG` more places on each side."""
+    totals = np.zeros((len(values), values.shape[1] + 2 * _LONG))
+    np.cumsum(values, axis=1, out=totals[:, _LONG + 1 : 1 - _LONG])
+    totals[:, 1 - _LONG :] = totals[:, -_LONG, None]
+    return totals
 
 
 def _supposed_noise(gather: Gather, energy: Array) -> Array:
     """The energy of the noise, for a trace whose onset comes before it can be measured."""
     first = gather.windows(gather.firsts, np.arange(PERIOD // 2)) ** 2
     opening, brief = first.mean(axis=1), first[:, : PERIOD // 8].mean(axis=1)
-    blocks = np.diff(energy[:, ::PERIOD], axis=1) / PERIOD
+    blocks = np.diff(energy[:, _LONG : 1 - _LONG : PERIOD], axis=1) / PERIOD
     blocks = np.sort(np.where(blocks > 0, blocks, np.inf), axis=1)
     ranks = (np.isfinite(blocks).sum(axis=1)[:, None] * [0.2, 0.85]).astype(int)
     quiet, loud = np.nan_to_num(np.take_along_axis(blocks, ranks, 1), posinf=0).T

@@ -10,12 +10,14 @@ from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.core.text import name_numbers
+from tomoctl.io.results import Result
 from tomoctl.records.picking import review
 from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.rounds import gather_numbers, of_traces
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.pick_errors import picking_error
 from tomoctl.survey.picks import Picks, distinct_points
+from tomoctl.workflow.automatic_picks import Memory, as_result, fingerprint_before_edits, restored
 from tomoctl.workflow.guide import Guide
 from tomoctl.workflow.inputs.records_input import Recorded, load_records, note_clock
 from tomoctl.workflow.picking import Picking, pick_records
@@ -194,14 +196,22 @@ def _agreement(recorded: Recorded, times: Array) -> dict[str, Any]:
     }
 
 
-def run(settings: Settings, files: Mapping[str, InputFile], services: Services) -> Findings:
+def run(
+    settings: Settings, files: Mapping[str, InputFile], services: Services, memory: Memory
+) -> Findings:
     given, notes = settings.records, Notes()
     assert given
     recorded = load_records(given, files, notes)
     records, geometry = recorded.records, recorded.geometry
-    picking = pick_records(
-        recorded, given, Guide(settings, files, geometry, notes, services).predict, notes
-    )
+    fingerprint = fingerprint_before_edits(settings, files)
+
+    def picked() -> Result:
+        guide = Guide(settings, files, geometry, own := Notes(), services)
+        found = pick_records(recorded, given, guide.predict, own, services.progress)
+        return as_result(found, own, fingerprint)
+
+    picking, said = restored(memory(fingerprint, picked), recorded)
+    notes += said
     picker, outcome = picking.picker, picking.outcome
     gathers = gather_numbers(picker.groups, len(records))
     arrays = _decided(recorded, picking, given.mistimed, gathers)
@@ -246,7 +256,7 @@ def run(settings: Settings, files: Mapping[str, InputFile], services: Services) 
         else 0.0,
         "median_miss": np.median(misses) if misses.size else None,
         "rounds": outcome.rounds,
-        "zero_time": picking.air and picking.air.time,
+        "zero_time": picking.zero_time,
         "mistimed": {
             name: s
             for name, s, wrong in zip(names, outcome.shifts, outcome.mistimed, strict=True)
