@@ -41,7 +41,7 @@ lint: $(VENV)/.dev ## Check style and types
 reproduce: $(VENV)/.base ## Run every experiment into results/ and check its expectations
 	$(BIN)/tomoctl run $(EXPERIMENTS) --jobs $(JOBS) $(FLAGS)
 
-bench: $(VENV)/.bench ## Measure beside the peers; ONLY="solvers scale" picks some
+bench: $(VENV)/.bench ## Measure beside the peers; ONLY=quick takes minutes, and ONLY="solvers scale" picks some
 	$(BIN)/python -m compileall -q tomoctl
 	$(BIN)/python benchmarks/run.py $(ONLY)
 

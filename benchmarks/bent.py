@@ -59,12 +59,16 @@ class Survey:
 
 
 def run() -> list[dict[str, str]]:
-    return _compare_2d() + _compare_3d()
+    return _beside_ttcrpy() + beside_fteikpy() + _compare_3d()
 
 
-def _compare_2d() -> list[dict[str, str]]:
+def _section() -> Survey:
     grid = Grid((0.0, 0.0), (1000.0, 1000.0), (100, 100))
-    survey = Survey(grid, np.linspace((0, 0), (0, 700), 50), np.linspace((1e3, 0), (1e3, 700), 50))
+    return Survey(grid, np.linspace((0, 0), (0, 700), 50), np.linspace((1e3, 0), (1e3, 700), 50))
+
+
+def _beside_ttcrpy() -> list[dict[str, str]]:
+    survey = _section()
     ours = survey.measure(_ours, 5)
     if ours.error > _TARGET:
         raise AssertionError(f"our mean error is {ours.error:.1e}")
@@ -74,7 +78,11 @@ def _compare_2d() -> list[dict[str, str]]:
         if graph.error <= _TARGET:
             break
     note = f"shortest path with {nodes} secondary nodes, the fewest that reach {_TARGET:.0e}"
-    rows = [survey.row(ours, "ttcrpy", graph, note)]
+    return [survey.row(ours, "ttcrpy", graph, note)]
+
+
+def beside_fteikpy() -> list[dict[str, str]]:
+    survey, rows = _section(), []
     for rays, gives in ((True, "times and rays, but no Jacobian"), (False, "times only")):
         pairs = [[survey.measure(f, 1) for f in (_ours, partial(_fteikpy, rays))] for _ in range(9)]
         own, peer = sorted(pairs, key=lambda pair: pair[1].seconds / pair[0].seconds)[4]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-ROOT, RELEASE_1 = Path(__file__).parents[1], "0b56322"
+ROOT, RELEASE_1, RELEASE_2 = Path(__file__).parents[1], "0b56322", "c656c4b"
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Timed:
     metrics: dict
 
 
-def tomoctl(command, spec, out, *overrides, source=None, kernels=None, first=None):
-    """One whole command, start-up and file writing included, with figures off.
+def tomoctl(command, spec, out, *overrides, source=None, kernels=None, first=None, figures=False):
+    """One whole command, start-up and file writing included.
 
     `source` is the folder of another copy of the package, and `kernels` that of its cache. `first`
     is Python to run beforehand.
@@ -31,7 +31,7 @@ def tomoctl(command, spec, out, *overrides, source=None, kernels=None, first=Non
         else ["-m", "tomoctl"]
     )
     words = [sys.executable, *start, command, spec, "--out", out]
-    words += ["--json", "--quiet", "--no-figures"]
+    words += ["--json", "--quiet"] + ["--no-figures"] * (not figures)
     words += [part for override in overrides for part in ("--set", override)]
     variables = os.environ | ({"NUMBA_CACHE_DIR": str(kernels)} if kernels else {})
     start = time.perf_counter()

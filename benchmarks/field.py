@@ -15,6 +15,8 @@ from tomoctl.core.threads import thread_count
 from tomoctl.io.exports import times_csv, times_sgt
 from tomoctl.io.picks import PickOptions, read_picks
 
+SPLITS = 5
+
 
 @dataclass(frozen=True)
 class Line:
@@ -28,6 +30,7 @@ class Line:
     largest_area: float = 0.0  # of a triangle under a refraction line
     options: PickOptions = PickOptions()  # noqa: RUF009
     cell: float | None = None  # of a regular mesh between boreholes
+    splits: int = SPLITS
 
 
 _AM13 = PickOptions(columns=("sx", "sz", "rx", "rz", "t", "error"), time_unit="ns")
@@ -35,10 +38,13 @@ LINES = (
     Line("AM13_data.eas", "ns", 1e-9, 0.25, (30, 100, 300), options=_AM13, cell=0.25),
     Line("koenigsee.sgt", "ms", 1e-3, 0.5, (1, 3, 10, 30, 100), 5.0),
     Line("refrapy-hill.sgt", "ms", 1e-3, 1.0, (3, 10, 30, 100), 100.0),
+    Line("refrapy-flat.vs", "ms", 1e-3, 1.0, (3, 10, 30), 20.0),
+    Line("catchment-L8.sgt", "ms", 1e-3, 1.0, (10, 30), 100.0, splits=1),
+    Line("catchment-L4.sgt", "ms", 1e-3, 1.0, (10, 30), 100.0, splits=1),
+    Line("catchment-L1.sgt", "ms", 1e-3, 1.0, (10, 30), 100.0, splits=1),
+    Line("records/pyrefra/picks.csv", "ms", 1e-3, 0.5, (10, 30), 5.0, splits=1),
+    Line("refrapy-long-line.sgt", "ms", 1e-3, 1.0, (10,), 100.0, splits=1),
 )
-
-
-SPLITS = 5
 
 
 def picks_of(line):
@@ -150,10 +156,10 @@ def side_by_side(line, result, manager, path):
 
 def _compare(line, folder):
     """pyGIMLi keeps the lambda that predicts the first split best."""
-    picks, name = picks_of(line), Path(line.file).stem
+    picks, name = picks_of(line), Path(line.file.removesuffix("/picks.csv")).stem
     runs = {value: pygimli_run(line, picks, 0, folder, value) for value in line.lambdas}
     best, pairs = min(runs, key=lambda value: runs[value][1]), []
-    for number in range(SPLITS):
+    for number in range(line.splits):
         peer = pygimli_run(line, picks, number, folder, best) if number else runs[best]
         pairs.append([ours(picks, number, folder), peer[:2]])
     side_by_side(line, folder / "fitted/invert.npz", peer[2], Path("results/bench", f"{name}.png"))
@@ -165,7 +171,7 @@ def _compare(line, folder):
             f"{miss:.3f} {line.unit}",
             f"{peer_miss:.3f} {line.unit}",
             f"{peer_miss / miss:.2f}",
-            f"better in {np.sum(misses[0] < misses[1])} of {SPLITS} splits; pyGIMLi's lambda is "
+            f"better in {np.sum(misses[0] < misses[1])} of {line.splits} splits; pyGIMLi's lambda is "
             f"{best:g}, the best of {len(runs)}",
         ),
         row(

@@ -1,44 +1,46 @@
-"""Whole commands on field lines, beside release 1."""
+"""Whole `run` commands on field lines, with figures and no settings, beside release 2."""
 
-import json
 import os
 import tempfile
 from pathlib import Path
 
-from commands import RELEASE_1, checkout, in_pairs, row, tomoctl
-from field import LINES, picks_of, save_split
+import tomli_w
+from commands import RELEASE_2, checkout, in_pairs, row, tomoctl
+from field_records import spec_of
 
-ONE_LAYER = "layers.count=1"
-
-
-def beside(folder, spec, *overrides, pairs=3, cold=False):
-    """Release 1 is in `folder`. It has no layers, so it gets no overrides."""
-
-    def seconds(source, *sets):
-        kernels = tempfile.mkdtemp(dir=folder) if cold else None
-        out = tempfile.mkdtemp(dir=folder)
-        return tomoctl("invert", spec, out, *sets, source=source, kernels=kernels).seconds
-
-    own, old, ratio = in_pairs(pairs, lambda: seconds(None, *overrides), lambda: seconds(folder))
-    return f"{own:.1f} s", f"release 1: {old:.1f} s", f"{ratio:.2f}"
+PICKS = {
+    "`refrapy-hill`, 207 picks": "refrapy-hill.sgt",
+    "`koenigsee`, 714 picks": "koenigsee.sgt",
+    "`catchment-L1`, 1,226 picks": "catchment-L1.sgt",
+    "`pyrefra`, 1,593 picks": "records/pyrefra/picks.csv",
+    "The long line, 5,832 picks": "refrapy-long-line.sgt",
+}
 
 
-def run():
+def beside(folder, spec, pairs, cold=False):
+    """Release 2 is in `folder`. Each side has its kernels there too, or if `cold` has none."""
+    (path := folder / "spec.toml").write_text(tomli_w.dumps(spec))
+
+    def seconds(source):
+        kernels = folder / ("old" if source else "new")
+        kernels, out = (
+            tempfile.mkdtemp(dir=folder) if cold else kernels,
+            tempfile.mkdtemp(dir=folder),
+        )
+        return tomoctl("run", path, out, source=source, kernels=kernels, figures=True).seconds
+
+    own, old, ratio = in_pairs(pairs, lambda: seconds(None), lambda: seconds(folder))
+    return f"{own:.1f} s", f"release 2: {old:.1f} s", f"{ratio:.2f}"
+
+
+def run(pairs=3):
     if not (field := os.environ.get("TOMOCTL_FIELD_DATA")):
         return []
+    specs = {work: {"data": {"file": str(Path(field, file))}} for work, file in PICKS.items()}
+    specs["`pyrefra` from its records"] = records = spec_of("pyrefra")
     with tempfile.TemporaryDirectory() as name:
-        folder = checkout(RELEASE_1, Path(name))
-        save_split(picks_of(LINES[1]), 0, folder)
-        short, long = folder / "kept.toml", folder / "long.toml"
-        long.write_text(f"data.file = {json.dumps(str(Path(field, 'refrapy-long-line.sgt')))}")
-        beside(folder, short, ONE_LAYER, pairs=1)  # so that both have their kernels
-        works = {
-            "First inversion after install, 572 picks, one layer": (short, [ONE_LAYER], True),
-            "The same again": (short, [ONE_LAYER], False),
-            "The same again with no settings, so that layers are tried": (short, [], False),
-            "The long line, 5,832 picks, one layer": (long, [ONE_LAYER], False),
-        }
-        return [
-            row(work, *beside(folder, spec, *overrides, cold=cold))
-            for work, (spec, overrides, cold) in works.items()
-        ]
+        folder, smallest = checkout(RELEASE_2, Path(name)), next(iter(specs.values()))
+        beside(folder, records, 1)  # which compiles every kind of kernel
+        rows = [row(work, *beside(folder, spec, pairs)) for work, spec in specs.items()]
+        cold = beside(folder, smallest, pairs, cold=True)
+        return [*rows, row("`refrapy-hill`, with no kernel compiled yet", *cold)]

@@ -34,8 +34,8 @@ def with_table(page, name, rows):
 def main(names):
     """The page says which benchmarks there are. One that has no data to run on keeps its table."""
     known = _PLACE.findall(PAGE.read_text(encoding="utf-8"))
-    if unknown := set(names) - set(known):
-        sys.exit(f"No benchmark {', '.join(unknown)}. There are: {', '.join(known)}.")
+    if unknown := set(names) - {"quick", *known}:
+        sys.exit(f"No benchmark {', '.join(unknown)}. There are: quick, {', '.join(known)}.")
     for name in names or known:
         # A process for each: a child inherits its parent's peak memory, and peers leave threads.
         with ProcessPoolExecutor(1, get_context("spawn")) as process:

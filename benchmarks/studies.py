@@ -11,9 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
-from commands import ROOT, checkout, in_pairs, row
+from commands import RELEASE_2, ROOT, checkout, in_pairs, row
 
-RELEASE_2 = "c656c4b"
 STUDY = {
     "stages": ["invert"],
     "grid": {"x": [0, 120], "z": [0, 160], "cell": 10},

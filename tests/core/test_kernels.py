@@ -15,7 +15,7 @@ import sys
 if "untested" in sys.argv:
     import numba
     numba.version_info = numba.version_info._replace(short=(9, 9))
-from tomoctl.core.jit import compile_together, kernel
+from tomoctl.core.jit import compile_meanwhile, compile_together, kernel
 
 @kernel
 def twice(x):
@@ -76,6 +76,11 @@ def test_processes_that_save_at_once_keep_their_own_code(start):
 
 def test_a_second_process_compiles_the_other_kernel(start):
     lines = "compile_together((thrice, (1,)), (twice, (1,))); " + HITS
+    assert said(start(lines)) == ["8", "1"]
+
+
+def test_kernels_that_are_compiled_meanwhile_are_waited_for(start):
+    lines = "compile_meanwhile((twice, (1,))); compile_together((twice, (1,))); " + HITS
     assert said(start(lines)) == ["8", "1"]
 
 

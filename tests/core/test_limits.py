@@ -86,3 +86,10 @@ resource.setrlimit(resource.RLIMIT_DATA, (2**29, 2**29))
 print(len(bytes(int(0.98 * allowed_bytes()))))
 """
     assert 2**28 < int(subprocess.check_output([sys.executable, "-c", code])) < 2**29
+
+
+def test_the_budget_grows_with_the_survey_up_to_the_limit():
+    limit = memory.MemoryLimit(64e9)
+    assert limit.budget(1000) == limit.budget(10**6) < 4e9
+    assert limit.budget(1_200_000) == pytest.approx(1.2 * limit.budget(10**6))
+    assert memory.MemoryLimit(2e9).budget(10**6) == 2e9

@@ -65,6 +65,24 @@ def test_picks_are_kept_until_a_record_or_an_edit_changes(cli):
     assert run() != second
 
 
+def test_edits_need_no_new_picking_and_give_what_a_fresh_run_gives(cli, monkeypatch):
+    shutil.copy("records/shot1.sg2", "records/shot8.sg2")
+    spec = {"records": {"files": "records", "repeats": "stack", "rounds": 1}}
+    cli("pick", spec, "--no-figures")
+    Path("edits.csv").write_text("file,channel,t\nshot1.sg2,24,0.09\nshot2.sg2,,\n")
+    spec["records"] |= {"edits": "edits.csv", "mistimed": "drop"}
+    fresh = tomoctl.run_stage("pick", spec)
+    monkeypatch.setattr("tomoctl.workflow.stages.pick.pick_records", lambda *_: 1 / 0)
+    cli("pick", spec, "--no-figures")
+    again = tomoctl.open_result("results/spec/pick.npz")
+    assert (again.metrics, again.warnings) == (fresh.metrics, fresh.warnings)
+    assert again.choices == fresh.choices and 0.09 in again["time"]
+    for name in fresh:
+        np.testing.assert_array_equal(again[name], fresh[name], name)
+    spec["records"]["first_sample"] = -0.001
+    assert "division by zero" in cli("pick", spec, "--no-figures", status=1).stderr
+
+
 def test_edits_are_not_overwritten_where_the_picks_would_go(cli):
     Path("out").mkdir()
     Path("out/picks.csv").write_text(text := "file,channel,t\nshot1.sg2,2,0.0071\n")

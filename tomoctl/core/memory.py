@@ -10,6 +10,7 @@ from tomoctl.core.errors import InputError
 
 NEVER_REFUSED = 100e6  # bytes: for less, the default limit is not worth looking up
 BYTES_PER_CELL, BYTES_PER_DATUM = 250, 350  # the vectors that any inversion holds at its peak
+BUDGET = 3.6e9  # bytes for each million data, and for fewer: a million rays then fit in 4 GB
 _SHARE = 0.8  # of what is allowed; the rest is for the interpreter and the system
 
 
@@ -46,6 +47,14 @@ class MemoryLimit:
 
     def bytes(self) -> float:
         return self.given or _SHARE * allowed_bytes()
+
+    def budget(self, count: int) -> float:
+        """What a matrix and its Krylov vectors share, for so many data.
+
+        Both only save time, so they do not take all that is allowed. The budget grows with the
+        survey, and the vectors get what the matrix leaves.
+        """
+        return min(BUDGET * max(count / 1e6, 1), self.bytes())
 
     def require(self, needed: float, what: str, remedy: str) -> None:
         """Refuse a job that would need more."""

@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable
 from functools import partial
 
-from tomoctl.core.memory import BYTES_PER_CELL, BYTES_PER_DATUM, NEVER_REFUSED, MemoryLimit
+from tomoctl.core.memory import BUDGET, BYTES_PER_CELL, BYTES_PER_DATUM, NEVER_REFUSED, MemoryLimit
 from tomoctl.core.sharing import shared
-from tomoctl.inverse.solvers.backends import LARGEST_BUDGET, Backend, backend_for
+from tomoctl.inverse.solvers.backends import Backend, backend_for
 from tomoctl.inverse.solvers.bidiagonal import FEWEST_STEPS, most_steps, step_bytes
 from tomoctl.inverse.solvers.cgls import iterate_bytes
 from tomoctl.inverse.solvers.krylov import block_width
@@ -73,9 +73,9 @@ def plan_inversion(
     what = f"Inverting {count:,} data for {size:,} parameters"
     limit = MemoryLimit(settings.solver.memory)
     limit.require(needed + FEWEST_STEPS * per_step, what, remedy)
-    budget, wanted = LARGEST_BUDGET, 2.0 * per_step * steps  # as much again for noise draws
+    budget, wanted = BUDGET, 2.0 * per_step * steps  # as much again for noise draws
     if Backend(name).successor((count, size)):
         wanted = max(wanted, spectral_bytes((count, size)))
     if wanted > NEVER_REFUSED:
-        budget = min(budget, limit.bytes() - needed)
+        budget = min(limit.budget(count) - physics_bytes, limit.bytes() - needed)
     return Backend(name, budget), needed + min(budget, wanted)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tomoctl.core.memory import BUDGET
 from tomoctl.inverse.regularization.nodal import NodalPenalty
 from tomoctl.inverse.regularization.penalties import Penalty
 from tomoctl.inverse.solvers.bidiagonal import MOST_VECTORS
@@ -16,7 +17,6 @@ from tomoctl.inverse.solvers.spectral import (
 from tomoctl.inverse.solvers.tikhonov import TikhonovFamily
 from tomoctl.inverse.system import System
 
-LARGEST_BUDGET = 2.6e9  # bytes of Krylov vectors, so that a million rays fit in 4 GB
 _LARGEST_EIGENPROBLEM = 2500  # rows, which take a second or two
 
 
@@ -32,7 +32,7 @@ class Backend:
     """The name, spectral or krylov, and the bytes that Krylov vectors may take."""
 
     name: str
-    budget: float = LARGEST_BUDGET
+    budget: float = BUDGET
 
     def family(self, system: System, penalty: Penalty) -> TikhonovFamily:
         if isinstance(penalty, NodalPenalty):

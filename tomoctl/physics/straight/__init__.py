@@ -6,7 +6,6 @@ from tomoctl.physics.straight.straight_rays import StraightRays
 from tomoctl.spec.survey import PhysicsSettings
 from tomoctl.survey.survey import Survey
 
-_LARGEST_STORED = 1.1e9  # bytes: above this, or half the limit, the matrix is walked and not stored
 _PACKED_FROM = 2e7  # entries, which no cache holds
 _STORED_BYTES, _PACKED_BYTES = 12, 6  # for each entry
 
@@ -17,7 +16,7 @@ def _plan(survey: Survey, _: PhysicsSettings, limit: MemoryLimit, free: bool | N
     size = entries * (_PACKED_BYTES if packed else _STORED_BYTES)
     if free is None:
         large = size > NEVER_REFUSED or limit.given is not None
-        free = large and size > min(_LARGEST_STORED, limit.bytes() / 2)
+        free = large and size > limit.budget(survey.count) / 2
     ground, packed = survey.domain.ground, packed and not free
     rays = StraightRays(*survey.placed, matrix_free=free, ground=ground, packed=packed)
     return Plan(lambda: rays, 0 if free else size, entries)
