@@ -171,8 +171,8 @@ def _compare(line, folder):
             f"{miss:.3f} {line.unit}",
             f"{peer_miss:.3f} {line.unit}",
             f"{peer_miss / miss:.2f}",
-            f"better in {np.sum(misses[0] < misses[1])} of {line.splits} splits; pyGIMLi's lambda is "
-            f"{best:g}, the best of {len(runs)}",
+            f"better in {np.sum(misses[0] < misses[1])} of {line.splits} splits; "
+            f"pyGIMLi's lambda is {best:g}, the best of {len(runs)}",
         ),
         row(
             f"Time, {name}",

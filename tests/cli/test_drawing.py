@@ -1,7 +1,6 @@
 """The answer comes before the figures, and those do not depend on who draws them."""
 
 import io
-import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -36,7 +35,8 @@ def test_helpers_write_the_same_files(cli, spec, monkeypatch):
     monkeypatch.setattr("tomoctl.workflow.drawing.MOST_HELPERS", 2)
     monkeypatch.setattr(Sheet, "saved", None)  # so that nothing can be drawn here
     cli("run", spec, "--out", "helped")
-    assert sorted(os.listdir("alone")) == sorted(os.listdir("helped"))
+    first, second = ({path.name for path in Path(out).iterdir()} for out in ("alone", "helped"))
+    assert first == second
     for path in [*Path("alone").glob("*.png"), Path("alone/report.html")]:
         assert path.read_bytes() == Path("helped", path.name).read_bytes(), path.name
 

@@ -81,10 +81,10 @@ def test_the_tables_hold_the_statistics_of_each_group(cli, study, errors):
 
 
 def test_the_figure_has_a_curve_with_bars_for_each_method(cli, study, errors, monkeypatch):
-    from tomoctl.report import figures
+    from tomoctl.report.plots.sheet import Sheet
 
-    drawn, saved = [], figures.saved
-    monkeypatch.setattr(figures, "saved", lambda *given: drawn.append(given[0]) or saved(*given))
+    drawn, saved = [], Sheet.saved
+    monkeypatch.setattr(Sheet, "saved", lambda s, *how: drawn.append(s.figure) or saved(s, *how))
     cli("run", study)
     assert (OUT / "study-noise-level.pdf").read_bytes().startswith(b"%PDF")
     assert "](study-noise-level.png)" in (OUT / "report.md").read_text("utf-8")

@@ -50,7 +50,8 @@ def typical(values: Array) -> float:
 def aligned(shape: tuple[int, ...], value: float = 0.0, kind: type = float) -> Array:
     """Filled with a value. It starts on a cache line, so that no vector of lanes straddles two."""
     size, each = int(np.prod(shape)), np.dtype(kind).itemsize
-    memory = np.full(size + 64 // each, value, kind) if value else np.zeros(size + 64 // each, kind)
+    room = size + 64 // each
+    memory: Array = np.full(room, value, kind) if value else np.zeros(room, kind)
     skip = -memory.ctypes.data % 64 // each
     return memory[skip : skip + size].reshape(shape)
 

@@ -106,11 +106,11 @@ def _hand_over(missing: list[Call]) -> None:
 
 @atexit.register
 def _finish(kill: bool = True) -> None:
-    while _compiling:
+    for helper in _compiling.copy():
         if kill:
-            _compiling[-1].kill()
-        _compiling[-1].wait()
-        _compiling.pop()
+            helper.kill()
+        helper.wait()
+    _compiling.clear()
 
 
 def compile_meanwhile(*calls: Call) -> None:

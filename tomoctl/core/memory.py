@@ -17,10 +17,12 @@ _SHARE = 0.8  # of what is allowed; the rest is for the interpreter and the syst
 def reuse_freed_memory() -> None:
     """Have glibc keep the memory of arrays up to 32 MB for the next, in place of unmapping it.
 
-    Mapping it again and again takes a tenth of a fit. The numbers are those of `malloc.h`.
+    Mapping it again and again takes a tenth of a fit. All threads then share one heap, or each
+    would keep as much. The options are numbered as in `malloc.h`.
     """
+    options = {-3: 2**25, -1: 2**27, -8: 1} if sys.platform == "linux" else {}
     with suppress(OSError, AttributeError):
-        for option, value in {-3: 2**25, -1: 2**27}.items() if sys.platform == "linux" else ():
+        for option, value in options.items():
             ctypes.CDLL(None).mallopt(option, value)
 
 

@@ -16,7 +16,7 @@ from tomoctl.core.arrays import Array, Indices, Sparse
 from tomoctl.model.domain import Domain
 
 # Radians between the directions of edges. A ray between two is late by 1/24 of the square.
-_STEEP, _FLAT = 1 / 3, 1 / 8
+_STEEP, _FLAT = 1 / 4, 1 / 8
 _MOST_INTERVALS = 36  # on two sides of a cell; with more, bent rays are the quicker
 _ASTRAY = 0.2  # of a cell's height: how far an edge may leave its ground, between two nodes
 _TOUCHING = 0.01  # of the nodes' spacing: nearer nodes are one place, and get no edge

@@ -97,7 +97,7 @@ def png(figure: Figure, dpi: int, plain: list[Axis]) -> bytes:
     for axis in plain:
         axis.set_visible(False)
     figure.set_dpi(dpi)
-    width, height = np.ceil(figure.bbox.size).astype(int)
+    width, height = figure.canvas.get_width_height()
     figure.draw(renderer := _Renderer(width, height, dpi))
     for axis, stand_in in zip(plain, stand_ins, strict=True):
         axis.set_visible(True)
