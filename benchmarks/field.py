@@ -43,7 +43,6 @@ LINES = (
     Line("catchment-L4.sgt", "ms", 1e-3, 1.0, (10, 30), 100.0, splits=1),
     Line("catchment-L1.sgt", "ms", 1e-3, 1.0, (10, 30), 100.0, splits=1),
     Line("records/pyrefra/picks.csv", "ms", 1e-3, 0.5, (10, 30), 5.0, splits=1),
-    Line("refrapy-long-line.sgt", "ms", 1e-3, 1.0, (10,), 100.0, splits=1),
 )
 
 

@@ -2,6 +2,7 @@
 
 import io
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,16 @@ def test_the_verdict_is_printed_before_later_stages_and_any_figure(cli, spec, mo
     assert {name for name in there["Verdict"] if name[0] != "."} == {"invert.npz", "summary.json"}
     assert {"invert-tomogram.png", "select-lambda-lcurve.png"} <= there["Report"]
     assert printed.count("Verdict") == printed.count("- Selectors.") == 1
+
+
+def test_a_closed_pipe_costs_no_file(cli, spec, monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr(Terminal, "item", closed)
+    with suppress(AssertionError, BrokenPipeError):
+        cli("run", spec, "--out", "out", "--no-figures")
+    assert Path("out/report.html").exists()
 
 
 @pytest.mark.slow

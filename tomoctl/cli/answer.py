@@ -1,6 +1,7 @@
 """The verdict of one case and its findings, each printed as soon as it is known."""
 
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from tomoctl.cli.terminal import Terminal
@@ -37,6 +38,7 @@ class Answer:
         sys.stdout.flush()
 
     def show_if_known(self, run: "CaseRun") -> None:
-        """Earlier stages wait for the verdict, which comes first."""
-        if "invert" in run.results:
-            self.show(run)
+        """Earlier stages wait for the verdict. A reader who has left does not stop the work."""
+        with suppress(BrokenPipeError):
+            if "invert" in run.results:
+                self.show(run)

@@ -176,7 +176,9 @@ class Outputs:
         begun, self.drawing = self.drawing, {}
         for done, (stage, files) in enumerate(begun.items()):
             progress("Figures", done, len(begun))
-            self.store(groups={f"{stage} figures": (self.figure_fingerprint(stage), files())})
+            drawn = self.figure_fingerprint(stage), files()
+            if self.load(stage, arrays=False) is not None:  # or another run has replaced it
+                self.store(groups={f"{stage} figures": drawn})
 
     def store(
         self, result: Result | None = None, groups: Mapping[str, Group] | None = None,
