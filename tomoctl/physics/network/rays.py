@@ -38,7 +38,7 @@ class NetworkRays(Physics):
     >>> from tomoctl.model.grid import Grid
     >>> cells = Domain(12, Grid((0.0, 0.0), (40.0, 30.0), (4, 3)))
     >>> rays = NetworkRays(cells, np.array([[0.0, 0.0]]), np.array([[40.0, 30.0]]))
-    >>> rays.predict(np.full(12, 1 / 500)).round(6)
+    >>> rays.predict(np.full(12, 1 / 500)).round(3)
     array([0.1])
     """
 

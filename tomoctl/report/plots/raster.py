@@ -21,7 +21,9 @@ from PIL import Image
 from tomoctl.core.arrays import Array
 from tomoctl.report.plots.axes import TICKS, ticks_in_view
 
-_TICK_FONT = FontProperties("DejaVu Sans", "normal", "normal", "normal", 500, TICKS["labelsize"])
+_TICK_FONT = FontProperties(
+    ["DejaVu Sans"], style="normal", weight="normal", stretch="normal", size=TICKS["labelsize"]
+)
 
 
 @lru_cache(2048)
