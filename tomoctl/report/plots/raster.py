@@ -22,8 +22,9 @@ from tomoctl.core.arrays import Array
 from tomoctl.report.plots.axes import TICKS, ticks_in_view
 
 _TICK_FONT = FontProperties(
-    ["DejaVu Sans"], style="normal", weight="normal", stretch="normal", size=TICKS["labelsize"]
-)
+    family=["DejaVu Sans"], style="normal", weight="normal", stretch="normal",
+    size=TICKS["labelsize"],
+)  # fmt: skip
 
 
 @lru_cache(2048)
