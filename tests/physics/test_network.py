@@ -1,12 +1,15 @@
-"""Shortest paths, against closed forms, against bent rays, and against their own Jacobian."""
+"""Shortest paths, against closed forms, bent rays, SciPy and their own Jacobian."""
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
 from tomoctl.physics.bent.rays import BentRays
+from tomoctl.physics.network.graph import Net
 from tomoctl.physics.network.rays import NetworkRays
 
 GRID = Grid((0.0, 0.0), (120.0, 30.0), (40, 40))  # cells as flat as those of an ensemble
@@ -60,3 +63,36 @@ def test_a_given_accuracy_and_a_volume_keep_bent_rays():
     volume = Grid((0.0,) * 3, (60.0,) * 3, (3, 3, 3))
     for rays in BentRays(GRID, *ends, accuracy=2), BentRays(volume, *np.eye(3)[:2, None]):
         assert rays.for_fitting() is rays
+
+
+def dijkstra_times(cells, size, sensors, slowness):
+    """Between all sensors, by SciPy over the same edges and links."""
+    net = Net(cells, size, sensors)
+    ((rings, targets, ends, origins, _), shapes, lengths, width), links = net.graph(), net.links()
+    column, row = np.nonzero(shapes >= 0)
+    corners = ((column * (net.rows + 1) + row) * width)[:, None, None]
+    heads, tails = (corners + rings[:, n] for n in (targets.repeat(np.diff(ends)), origins))
+    lapses = lengths[shapes[column, row]] * slowness[row * net.columns + column, None, None]
+    linked = links.lengths @ slowness
+    own = (net.columns + 1) * (net.rows + 1) * width + np.arange(len(sensors))  # nodes of sensors
+    tails, heads = np.append(tails, own.repeat(links.nodes.shape[1])), np.append(heads, links.nodes)
+    lapses, count = np.append(lapses, linked), own[-1] + 1
+    order = np.argsort(lapses)
+    quickest = order[np.unique((tails * count + heads)[order], return_index=True)[1]]
+    joins = tails[quickest].astype("i"), heads[quickest].astype("i")
+    reached = dijkstra(sparse.csr_array((lapses[quickest], joins), (count, count)), indices=own)
+    return (reached[:, links.nodes] + linked.reshape(links.nodes.shape)).min(axis=2)
+
+
+@pytest.mark.parametrize(("lanes", "rows"), [(8, 24), (16, 24), (8, 6)])
+def test_in_wild_ground_under_steep_hills_no_quicker_path_is_missed(lanes, rows, monkeypatch):
+    monkeypatch.setattr("tomoctl.physics.network.rays.LANES", lanes)
+    random, grid = np.random.default_rng(rows), Grid((0.0, 0.0), (48.0, 18.0), (16, rows))
+    sensors = np.column_stack([np.linspace(1, 47, 7), random.uniform(0, 8, 7)])
+    cells = Domain(grid.size, grid, Ground(sensors))
+    sensors = np.vstack([sensors, [[5, 16.5], [20, 13], [33, 17], [45, 12]]])
+    rays, apart = NetworkRays(cells, *pairs(sensors, sensors)), ~np.eye(11, dtype=bool)
+    for contrast in (0.3, 1.5):
+        slowness = np.exp(random.normal(0, contrast, grid.size))
+        least = dijkstra_times(cells, grid.spacing, sensors, slowness)
+        np.testing.assert_allclose(rays.predict(slowness)[apart.ravel()], least[apart], rtol=1e-4)

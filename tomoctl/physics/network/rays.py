@@ -79,7 +79,7 @@ class NetworkRays(Physics):
         times[near, np.arange(len(near))[:, None]] = lapses[party.starts]
         for step in range(4):
             due[near // column + step // 2, near % column // graph.width + step % 2] = 15
-        sweep(graph, slowness, times, routes, due)
+        sweep(graph, slowness, times, routes, due, (0,) * LANES)
 
         arrivals = times[far, party.lanes[:, None]] + lapses[party.others]
         picks, last = np.arange(len(far)), arrivals.argmin(axis=1)
