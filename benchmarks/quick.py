@@ -6,4 +6,4 @@ import releases
 
 
 def run():
-    return releases.run(pairs=1) + growth.run(patch=False) + bent.beside_fteikpy()
+    return releases.run(quick=True) + growth.run(patch=False) + bent.beside_fteikpy()
