@@ -43,6 +43,12 @@ REGULARIZERS = typing.get_args(
 )
 
 
+@pytest.fixture(autouse=True)
+def few_steps(monkeypatch):
+    """On so clean a survey, ART and SIRT would take thousands, which try no further code."""
+    monkeypatch.setattr("tomoctl.inverse.solvers.algebraic._MOST_TRIED", 200)
+
+
 def reason_to_refuse(physics, regularizer, selector, stage, bounded):
     if physics == "polynomial" and regularizer in ("compact", "inertia", "taper", "covariance"):
         return "no grid"

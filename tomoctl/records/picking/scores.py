@@ -91,11 +91,9 @@ def onset_scores(gather: Gather) -> Scores:
     ahead = ndimage.maximum_filter1d(np.abs(samples), _BEFORE, origin=-(_BEFORE // 2))
     floor = (_FAINT * ahead) ** 2 + 1e-24
     noise = np.maximum(before, 0) + floor
-    rise = sum(
-        _ENOUGH
-        * np.tanh(np.log((np.maximum(_sums(energy, 0, w), 0) / w + floor) / noise) / (2 * _ENOUGH))
-        for w in _AFTER
-    ) / len(_AFTER)
+    ratios = ((np.maximum(_sums(energy, 0, w), 0) / w + floor) / noise for w in _AFTER)
+    # tanh(log(x) / 2) is 1 - 2 / (1 + x), which costs far less.
+    rise = _ENOUGH * (1 - sum(2 / (1 + each ** (1 / _ENOUGH)) for each in ratios) / len(_AFTER))
     quietest = np.minimum.accumulate(np.where(known > 0, long, np.inf), axis=1)
     quietest = np.where(
         known < PERIOD,
@@ -106,9 +104,7 @@ def onset_scores(gather: Gather) -> Scores:
     rise = rise - _LATE * np.maximum(late - _RESTLESS, 0)
     earlier = np.maximum.accumulate(np.where(known > PERIOD // 2, rise, 0), axis=1)
     rise[:, PERIOD:] -= _SECOND * np.maximum(earlier[:, :-PERIOD] - _DOUBTFUL, 0)
-    totals = _running(samples)
-    motion = sum(np.tanh(_sums(totals, 0, w) / w / np.sqrt(noise) / _CLEAR) for w in _MOVING) / len(
-        _MOVING
-    )
+    totals, clear = _running(samples), _CLEAR * np.sqrt(noise)
+    motion = sum(np.tanh(_sums(totals, 0, w) / (w * clear)) for w in _MOVING) / len(_MOVING)
     inside = (indices >= gather.firsts[:, None]) & (indices < gather.ends[:, None] - PERIOD // 4)
     return Scores(np.where(inside, rise, _WORST), motion * inside, prior[:, 0] / _PRIOR)
