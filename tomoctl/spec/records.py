@@ -57,6 +57,9 @@ class RecordsSettings(Section):
         "Between the antennas, for each trace of an air shot or for all. Default: the file's."
     )
     edits: File | None = key("A table of `file`, `channel` and `t`. A blank time rejects.")
+    examples: File | None = key(
+        "A table like `edits`, whose picks show the picker which onset to follow everywhere."
+    )
     repeats: Literal["compare", "stack"] = key(
         "Pick each recording of a shot, or their sum.", "compare"
     )

@@ -173,7 +173,7 @@ class Settings(Section):
 
 def _files(section: BaseModel, prefix: str) -> Iterator[tuple[str, str]]:
     for name, value in section:
-        if name.endswith(("file", "geometry", "edits")) and isinstance(value, str):
+        if name.endswith(("file", "geometry", "edits", "examples")) and isinstance(value, str):
             yield prefix + name, value
         elif isinstance(value, BaseModel):
             yield from _files(value, f"{prefix}{name}.")

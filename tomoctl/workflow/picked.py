@@ -27,14 +27,14 @@ def on_records(
     memory: "Memory" = lambda fingerprint, make: make(),
 ) -> Result:
     """`pick` or `check`. They alone read the disk, so they never go to a worker."""
-    from tomoctl.workflow.stages import pick
+    from tomoctl.workflow.stages import check_records, pick
 
     services.progress(stage, 0, None)
     with threadpool_limits(1, "blas"):
         found = (
             pick.run(settings, files, services, memory)
             if stage == "pick"
-            else pick.check(settings, files)
+            else check_records.check(settings, files)
         )
     arrays = {name: np.asarray(value) for name, value in found.arrays.items()}
     notes = found.notes

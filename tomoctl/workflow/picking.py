@@ -125,7 +125,7 @@ def pick_records(
     notes: Notes,
     progress: Callable[[str, int, int | None], None],
 ) -> Picking:
-    records, geometry, starts, intervals, _ = recorded
+    records, geometry, starts, intervals, *_ = recorded
     air, why = _air_zero(given, notes) if given.air_shots else None, "as the headers say"
     if air:
         starts, why = (

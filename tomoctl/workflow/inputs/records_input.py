@@ -28,6 +28,7 @@ class Recorded(NamedTuple):
     starts: Array
     intervals: Array
     edits: Edits
+    examples: Edits
 
 
 def of_records(message: str) -> str:
@@ -115,8 +116,11 @@ def load_records(given: RecordsSettings, files: Mapping[str, InputFile], notes: 
         )
     starts, intervals = clock_of(records, given)
     lengths = np.abs(starts) + intervals * records.header("length")
-    edits = read_edits(files.get("records.edits"), records, lengths, notes)
-    return Recorded(records, geometry, starts, intervals, edits)
+    edits, examples = (
+        read_edits(files.get(f"records.{key}"), records, lengths, notes)
+        for key in ("edits", "examples")
+    )
+    return Recorded(records, geometry, starts, intervals, edits, examples)
 
 
 def note_clock(

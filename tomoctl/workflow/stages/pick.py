@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Indices, Mask, finite
+from tomoctl.core.arrays import Array, Indices, finite
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
@@ -19,35 +19,13 @@ from tomoctl.survey.pick_errors import picking_error
 from tomoctl.survey.picks import Picks, distinct_points
 from tomoctl.workflow.automatic_picks import Memory, as_result, fingerprint_before_edits, restored
 from tomoctl.workflow.guide import Guide
-from tomoctl.workflow.inputs.records_input import Recorded, load_records, note_clock
+from tomoctl.workflow.inputs.records_input import Recorded, load_records
+from tomoctl.workflow.pick_warnings import shot_names, warn_of_picks
 from tomoctl.workflow.picking import Picking, pick_records
+from tomoctl.workflow.stages.check_records import survey_metrics
 from tomoctl.workflow.stages.findings import Findings
 
 _BEFORE, _AFTER, _MOST_SHOWN = 1.0, 2.0, 400  # periods around the picks that are kept; most samples
-_FORERUN = 0.2  # share of the picks after another wave, from which they are in doubt
-_FEW = 0.25  # share of the traces: with fewer picks, something is wrong with most records
-
-
-def _survey_metrics(recorded: Recorded) -> dict[str, Any]:
-    records, geometry = recorded.records, recorded.geometry
-    return {
-        "files": len(records.names),
-        "formats": sorted({record.format for record in records.records}),
-        "traces": len(records),
-        "sources": len(distinct_points(geometry.sources[geometry.placed])[0]),
-        "receivers": len(distinct_points(geometry.receivers[geometry.placed])[0]),
-    }
-
-
-def check(settings: Settings, files: Mapping[str, InputFile]) -> Findings:
-    """What the headers and tables say. Nothing is picked."""
-    assert settings.records
-    recorded = load_records(settings.records, files, notes := Notes())
-    if not settings.records.air_shots:
-        note_clock(recorded.starts, settings.records, notes)
-    offsets = finite(recorded.geometry.distances)
-    metrics = _survey_metrics(recorded) | {"offset_min": offsets.min(), "offset_max": offsets.max()}
-    return Findings(metrics=metrics | {"edits": int(recorded.edits.edited.sum())}, notes=notes)
 
 
 def _shown_traces(picking: Picking, times: Array, late: Array) -> dict[str, Any]:
@@ -113,19 +91,6 @@ def _decided(
     }
 
 
-def _shot_names(recorded: Recorded, groups: list[Indices]) -> list[str]:
-    """The file's name, and where it holds several shots the channels."""
-    records = recorded.records
-    files = [records.files[rows[0]] for rows in groups]
-    several = np.bincount(files) > 1
-    return [
-        records.names[file]
-        + f", channels {records.channels[rows].min()} to {records.channels[rows].max()}"
-        * bool(several[file])
-        for file, rows in zip(files, groups, strict=True)
-    ]
-
-
 def _with_skipped(recorded: Recorded, groups: list[Indices], gathers: Indices) -> Indices:
     """The gather of each trace. A dead one goes with the others of its file and shot."""
     shots = np.column_stack([recorded.records.files, np.nan_to_num(recorded.geometry.sources)])
@@ -133,52 +98,6 @@ def _with_skipped(recorded: Recorded, groups: list[Indices], gathers: Indices) -
     numbers = np.full(shots.max() + 1, -1)
     numbers[shots[[rows[0] for rows in groups]]] = np.arange(len(groups))
     return np.where((gathers < 0) & recorded.geometry.placed, numbers[shots], gathers)
-
-
-def _listed(names: list[str], chosen: Mask) -> str:
-    found = [name for name, wanted in zip(names, chosen, strict=True) if wanted]
-    return "; ".join(found[:6]) + f" and {len(found) - 6} more" * (len(found) > 6)
-
-
-def _warn(recorded: Recorded, picking: Picking, status: Array, policy: str, notes: Notes) -> None:
-    records, outcome = recorded.records, picking.outcome
-    names = _shot_names(recorded, picking.picker.groups)
-    if outcome.mistimed.any():
-        shifts = [
-            f"{name} ({review.early_or_late(shift)})"
-            for name, shift in zip(names, outcome.shifts, strict=True)
-        ]
-        done = {"correct": "corrected", "drop": "left out", "keep": "kept as they are"}[policy]
-        notes.warn(
-            f"These shots have a mistimed trigger, and were {done}: "
-            f"{_listed(shifts, outcome.mistimed)}. See records.mistimed."
-        )
-    if outcome.misplaced.any():
-        notes.warn(
-            "The wave comes first far from where these shots are said to be: "
-            f"{_listed(names, outcome.misplaced)}. Check their positions and the order of the "
-            "channels, and give records.geometry.",
-            "doubtful",
-        )
-    if (share := review.forerun(picking.picker, outcome.picked)) > _FORERUN:
-        notes.warn(
-            f"A wave comes before {share:.0%} of the picks, so they may not be first arrivals. "
-            "Look at the gathers, and give the right times as records.edits.",
-            "doubtful",
-        )
-    if (damaged := np.flatnonzero(picking.skipped == "damaged samples")).size:
-        notes.warn(f"These traces are too short or hold no numbers: {records.named(damaged)}.")
-    if (lost := np.flatnonzero((status == "edited") & ~recorded.geometry.placed)).size:
-        notes.warn(
-            f"These traces are edited but have no position: {records.named(lost)}.", "doubtful"
-        )
-    looked = np.isin(status, ("picked", "no onset", "stray"))
-    if looked.any() and np.mean(status[looked] == "picked") < _FEW:
-        notes.warn(
-            f"An onset can be seen on only {np.sum(status == 'picked')} of {looked.sum()} traces. "
-            "Look at the gathers, and check records.first_sample.",
-            "doubtful",
-        )
 
 
 def _agreement(recorded: Recorded, times: Array) -> dict[str, Any]:
@@ -216,8 +135,8 @@ def run(
     gathers = gather_numbers(picker.groups, len(records))
     arrays = _decided(recorded, picking, given.mistimed, gathers)
     times, status = arrays["time"], arrays["status"]
-    _warn(recorded, picking, status, given.mistimed, notes)
-    names, remarks = _shot_names(recorded, picker.groups), review.remarks(picker, outcome)
+    warn_of_picks(recorded, picking, status, given.mistimed, notes)
+    names, remarks = shot_names(recorded, picker.groups), review.remarks(picker, outcome)
     dead = review.dead_channels(
         picker, outcome.picked.seen, picking.channels, picking.skipped == "dead"
     )
@@ -245,7 +164,7 @@ def run(
     }
     kinds, counts = np.unique(status, return_counts=True)
     misses = finite(np.abs(times - arrays["predicted"]))
-    metrics = _survey_metrics(recorded) | {
+    metrics = survey_metrics(recorded) | {
         "picks": int(np.sum(~np.isnan(times))),
         "picked_percent": 100 * np.mean(~np.isnan(times)),
         "status": dict(zip(kinds.tolist(), counts.tolist(), strict=True)),

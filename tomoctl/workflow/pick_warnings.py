@@ -1,0 +1,73 @@
+"""What the user is told about the picks, and which of it makes a result doubtful."""
+
+import numpy as np
+
+from tomoctl.core.arrays import Array, Indices, Mask
+from tomoctl.core.notes import Notes
+from tomoctl.records.picking import review
+from tomoctl.workflow.inputs.records_input import Recorded
+from tomoctl.workflow.picking import Picking
+
+_FORERUN = 0.2  # share of the picks after another wave, from which they are in doubt
+_FEW = 0.25  # share of the traces: with fewer picks, something is wrong with most records
+
+
+def shot_names(recorded: Recorded, groups: list[Indices]) -> list[str]:
+    """The file's name, and where it holds several shots the channels."""
+    records = recorded.records
+    files = [records.files[rows[0]] for rows in groups]
+    several = np.bincount(files) > 1
+    return [
+        records.names[file]
+        + f", channels {records.channels[rows].min()} to {records.channels[rows].max()}"
+        * bool(several[file])
+        for file, rows in zip(files, groups, strict=True)
+    ]
+
+
+def _listed(names: list[str], chosen: Mask) -> str:
+    found = [name for name, wanted in zip(names, chosen, strict=True) if wanted]
+    return "; ".join(found[:6]) + f" and {len(found) - 6} more" * (len(found) > 6)
+
+
+def warn_of_picks(
+    recorded: Recorded, picking: Picking, status: Array, policy: str, notes: Notes
+) -> None:
+    records, outcome = recorded.records, picking.outcome
+    names = shot_names(recorded, picking.picker.groups)
+    if outcome.mistimed.any():
+        shifts = [
+            f"{name} ({review.early_or_late(shift)})"
+            for name, shift in zip(names, outcome.shifts, strict=True)
+        ]
+        done = {"correct": "corrected", "drop": "left out", "keep": "kept as they are"}[policy]
+        notes.warn(
+            f"These shots have a mistimed trigger, and were {done}: "
+            f"{_listed(shifts, outcome.mistimed)}. See records.mistimed."
+        )
+    if outcome.misplaced.any():
+        notes.warn(
+            "The wave comes first far from where these shots are said to be: "
+            f"{_listed(names, outcome.misplaced)}. Check their positions and the order of the "
+            "channels, and give records.geometry.",
+            "doubtful",
+        )
+    if (share := review.forerun(picking.picker, outcome.picked)) > _FORERUN:
+        notes.warn(
+            f"A wave comes before {share:.0%} of the picks, so they may not be first arrivals. "
+            "Look at the gathers, and give the right times as records.edits.",
+            "doubtful",
+        )
+    if (damaged := np.flatnonzero(picking.skipped == "damaged samples")).size:
+        notes.warn(f"These traces are too short or hold no numbers: {records.named(damaged)}.")
+    if (lost := np.flatnonzero((status == "edited") & ~recorded.geometry.placed)).size:
+        notes.warn(
+            f"These traces are edited but have no position: {records.named(lost)}.", "doubtful"
+        )
+    looked = np.isin(status, ("picked", "no onset", "stray"))
+    if looked.any() and np.mean(status[looked] == "picked") < _FEW:
+        notes.warn(
+            f"An onset can be seen on only {np.sum(status == 'picked')} of {looked.sum()} traces. "
+            "Look at the gathers, and check records.first_sample.",
+            "doubtful",
+        )
