@@ -11,11 +11,11 @@ import numpy as np
 import record_writers
 from scipy.signal import butter, sosfilt
 
-_FINE = np.linspace(0, 8, 1601)  # periods
+PHASES = np.linspace(0, 8, 1601)  # periods
 
 
 def _filtered(pulse, band, order):
-    return sosfilt(butter(order, band, "bandpass", fs=1 / _FINE[1], output="sos"), pulse)
+    return sosfilt(butter(order, band, "bandpass", fs=1 / PHASES[1], output="sos"), pulse)
 
 
 # Each starts at zero, and has a period of about one.
@@ -75,10 +75,16 @@ class Survey:
         return {"records": {"files": str(folder / "*.sg2")}}
 
 
-def _wave(shape, times, onsets, periods):
+def wave(shape, times, onsets, periods):
     """Of unit peak, for each trace."""
     phases = (times - onsets[..., None]) / np.asarray(periods)[..., None]
-    return np.interp(phases, _FINE, shape / np.abs(shape).max(), left=0, right=0)
+    return np.interp(phases, PHASES, shape / np.abs(shape).max(), left=0, right=0)
+
+
+def _after_a_swing(shape, share, length):
+    """The wavelet, behind an opposite swing of that `share` of its peak and `length` in periods."""
+    swing = np.sin(np.pi * np.minimum(PHASES / length, 1)).clip(0) ** 1.3
+    return np.interp(PHASES - length, PHASES, shape / np.abs(shape).max(), left=0) - share * swing
 
 
 def _noise(random, shape, samples_per_period):
@@ -101,12 +107,13 @@ def rock_depth(x, length, depth, phase):
     return depth * (1 + 0.2 * np.sin(2 * np.pi * x / (0.8 * length) + phase))
 
 
-def line(seed, faults=True, shots=None, channels=None, **fixed):
+def line(seed, faults=True, shots=None, channels=None, first_swing=None, trap=None, **fixed):
     """Soil on rock with relief, timed by delay times. `fixed` replaces any of the random choices.
 
     Besides the head wave, a trace has the direct wave, a coda, ground roll and the air wave. With
     `faults`, some channels are dead, reversed or only noise, and there may be trigger crosstalk,
-    clipping and a mistimed shot.
+    clipping and a mistimed shot. A `first_swing`, as its share of the peak and its length, goes
+    ahead of the wavelet. `trap(times, offsets, direct wave's sizes, period)` gives further waves.
     """
     random = np.random.default_rng(seed)
     count = channels or random.choice([24, 24, 48])
@@ -139,25 +146,29 @@ def line(seed, faults=True, shots=None, channels=None, **fixed):
         early[random.integers(len(places))] = random.uniform(0.7, 4) * period
     total = onsets.max() + early.max() + 6 * period + before
     times = (interval * np.arange(4 * int(total / interval / 2.5)) - before) - early[:, None, None]
-    shape = WAVELETS[wavelet](_FINE)
+    shape = WAVELETS[wavelet](PHASES)
+    if first_swing:
+        shape = _after_a_swing(shape, *first_swing)
     periods = period * (0.8 + 0.4 * np.sqrt(offsets / length))
     sizes = (0.03 + offsets / length) ** -1.5
     first = sizes * np.where(head < direct, 0.4, 1.0)
-    traces = first[..., None] * _wave(shape, times, onsets, periods)
-    traces += sizes[..., None] * _wave(
+    traces = first[..., None] * wave(shape, times, onsets, periods)
+    traces += sizes[..., None] * wave(
         shape, times, np.maximum(direct, onsets + period / 2), periods
     )
     for lag in random.uniform(0.7, 5, 6):
         late = onsets + period * (lag + 0.3 * np.sin(geophones * random.uniform(2, 9) / length))
-        traces += random.normal(0, 0.8) * first[..., None] * _wave(shape, times, late, periods)
-    roll = _wave(
-        WAVELETS["ringing"](_FINE), times, np.maximum(direct * 1.8, onsets + period), 2.2 * periods
+        traces += random.normal(0, 0.8) * first[..., None] * wave(shape, times, late, periods)
+    roll = wave(
+        WAVELETS["ringing"](PHASES), times, np.maximum(direct * 1.8, onsets + period), 2.2 * periods
     )
     traces += random.uniform(1, 4) * (sizes * np.sqrt(1 + 9 * offsets / length))[..., None] * roll
-    air = _wave(
-        WAVELETS["Berlage"](_FINE), times, offsets / 340, np.full(offsets.shape, period / 6)
+    air = wave(
+        WAVELETS["Berlage"](PHASES), times, offsets / 340, np.full(offsets.shape, period / 6)
     )
     traces += random.uniform(0, 0.08) * sizes[..., None] * air
+    if trap:
+        traces += trap(times, offsets, sizes, period)
     gains = np.exp(random.normal(0, 0.25, count) + random.normal(0, 0.2, (len(places), 1)))
     gains *= random.choice([-1, 1])
     levels = 0.4 / far_signal * np.exp(random.normal(0, 0.3, offsets.shape))
@@ -170,8 +181,8 @@ def line(seed, faults=True, shots=None, channels=None, **fixed):
         random, traces.shape, period / interval
     )
     if faults and random.random() < 0.3:
-        spike = _wave(
-            WAVELETS["damped sine"](_FINE), times + early[:, None, None], 0 * offsets, period / 8
+        spike = wave(
+            WAVELETS["damped sine"](PHASES), times + early[:, None, None], 0 * offsets, period / 8
         )
         traces += (
             random.uniform(3, 12) * levels.mean() * random.uniform(0.7, 1.3, (count, 1)) * spike
@@ -196,7 +207,7 @@ def radar(seed, count=20):
     period, interval, start = 1e-6 / random.uniform(60, 200), 0.4e-9, -random.uniform(0, 20e-9)
     times, name = start + interval * np.arange(500), list(WAVELETS)[seed % len(WAVELETS)]
     sizes = 8000 * np.exp(-random.uniform(0.3, 0.7) * (distances - gap)) * (gap / distances) ** 3
-    traces = sizes[..., None] * _wave(WAVELETS[name](_FINE), times, onsets, period)
+    traces = sizes[..., None] * wave(WAVELETS[name](PHASES), times, onsets, period)
     traces += 25 * _noise(random, traces.shape, period / interval) + random.normal(0, 200)
     return Survey(
         name, traces, interval, start, depths, depths, onsets, sizes / 25, period, 0 * depths, gap
@@ -232,7 +243,7 @@ def solved(seed):
     )
     depth, interval = step * (random.integers(12, 22) + 0.5), 50e-6
     speeds = np.where(step * np.arange(90)[:, None] < depth, soil, rock) + np.zeros(240)
-    pulse = _wave(WAVELETS[name](_FINE), interval * np.arange(1800), np.array(0.0), period)
+    pulse = wave(WAVELETS[name](PHASES), interval * np.arange(1800), np.array(0.0), period)
     field = _acoustic(speeds, step, interval, np.append(pulse[1:], 0))[:, ::5]
     shots, geophones = np.arange(-1.0, 48, 8), 2.0 * np.arange(24)
     offsets = np.abs(shots[:, None] - geophones)
