@@ -12,6 +12,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time, shown_velocity
 from tomoctl.records.finding import find_records
 from tomoctl.records.picking import timing
+from tomoctl.records.picking.air import find_air
 from tomoctl.records.picking.gathers import fault_of, gather_rows
 from tomoctl.records.picking.neighbours import repeats_of
 from tomoctl.records.picking.picker import Picked, Picker
@@ -118,6 +119,23 @@ def _stack(picker: Picker, first: Picked) -> Indices:
     return np.flatnonzero(repeated)
 
 
+def _behind_the_air(picker: Picker, first: Picked, notes: Notes) -> Picked:
+    """The first picks; made again if they followed the air wave, with that counted as noise."""
+    distances, sure = picker.distances, first.sure
+    air = find_air(
+        *(each[sure] for each in (distances, first.times, first.rises, first.sizes)), picker.period
+    )
+    if air is None:
+        return first
+    if not air.certain:
+        notes.warn("Air? maybe", "doubtful")
+        return first
+    notes.warn("Air wave passed")
+    times = air.times(distances)
+    picker.passed = np.where(times < first.times + picker.period / 8, times, np.nan), air.period
+    return picker.unguided()
+
+
 def pick_records(
     recorded: Recorded,
     given: RecordsSettings,
@@ -153,6 +171,7 @@ def pick_records(
     if given.repeats == "stack":
         skipped[_stack(picker, first)] = "stacked"
         first = picker.unguided()
+    first = _behind_the_air(picker, first, notes)
     channels = distinct_points(np.nan_to_num(geometry.receivers).round(3))[1]
     outcome = pick_in_rounds(picker, first, channels, predict, given.rounds)
     return Picking(picker, outcome, skipped, channels, air.time if air else None)

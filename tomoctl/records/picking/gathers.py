@@ -9,6 +9,7 @@ from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.survey.picks import distinct_points
 
 PERIOD = 32  # samples in a period, whatever the file has
+BESIDE = 5  # neighbouring traces whose median is taken, which one or two bad ones cannot spoil
 _BLUR = 0.8  # samples: the deviation of a Gaussian that halves 7 cycles a period
 _DRIFT = 0.12  # cycles a period under which a causal filter takes drift away, and moves no onset
 _STIRRED = 0.01  # of its whole range, from which a trace is no longer at rest
@@ -57,7 +58,8 @@ def fault_of(samples: Array) -> str:
 class Gather:
     """`samples` of these `rows`, as (traces, samples), `step` seconds apart from the time `start`.
 
-    Each trace has data from the index in `firsts` to that in `ends`.
+    Each trace has data from the index in `firsts` to that in `ends`; a `muted` one has lost
+    what came before. `masking` is the energy of waves that are known not to be the first arrival.
     """
 
     rows: Indices
@@ -66,6 +68,8 @@ class Gather:
     step: float
     firsts: Indices
     ends: Indices
+    muted: Mask
+    masking: Array
 
     def index(self, times: Array) -> Array:
         return (times - self.start) / self.step
@@ -80,8 +84,9 @@ class Gather:
         high = int(np.clip(last, min(low + 2 * PERIOD, length), length))
         firsts, ends = (np.clip(at - low, 0, high - low) for at in (self.firsts, self.ends))
         start = self.start + low * self.step
+        samples, masking = self.samples[:, low:high], self.masking[:, low:high]
         return replace(
-            self, samples=self.samples[:, low:high], start=start, firsts=firsts, ends=ends
+            self, samples=samples, masking=masking, start=start, firsts=firsts, ends=ends
         )
 
     def windows(self, centres: Array, offsets: Array) -> Array:
@@ -93,7 +98,7 @@ class Gather:
         return (lower + (at - left) * (upper - lower)) * inside
 
 
-def _resampled(samples: Array, places: Array, blur: float) -> Array:
+def _at(samples: Array, places: Array, blur: float) -> Array:
     """At these fractional indices. Block means come first, so a long trace costs little."""
     block = max(int(blur), 1)
     coarse = samples[: len(samples) // block * block].reshape(-1, block).mean(axis=1)
@@ -115,16 +120,24 @@ def _level_at_rest(samples: Array) -> float:
     return float(np.clip(np.median(samples), head.min() - np.ptp(head), head.max() + np.ptp(head)))
 
 
-def _without_drift(samples: Array) -> Array:
-    """Twice less a fading mean of what came before, which starts at zero."""
+def without_drift(gather: Gather) -> Gather:
+    """Each trace from its level at rest, and twice less a fading mean of what came before."""
+    samples = np.zeros(gather.samples.shape)
+    for out, own, first, end in zip(
+        samples, gather.samples, gather.firsts, gather.ends, strict=True
+    ):
+        if end > first:
+            out[first:end] = own[first:end] - _level_at_rest(own[first:end])
     rate = 2 * np.pi * _DRIFT / PERIOD / np.sqrt(2)
     size = 1 << int(samples.shape[1] + 12 / rate).bit_length()
     delay = np.exp(-2j * np.pi * np.fft.rfftfreq(size))
     response = ((1 - delay) / (1 - (1 - rate) * delay)) ** 2
-    return np.fft.irfft(np.fft.rfft(samples, size) * response)[:, : samples.shape[1]]
+    samples = np.fft.irfft(np.fft.rfft(samples, size) * response)[:, : samples.shape[1]]
+    samples *= np.arange(samples.shape[1]) < gather.ends[:, None]
+    return replace(gather, samples=samples.astype(np.float32))
 
 
-def conditioned(
+def resampled(
     rows: Indices, traces: list[Array], starts: Array, intervals: Array, period: float,
     until: float = np.inf,
 ) -> Gather:  # fmt: skip
@@ -145,10 +158,8 @@ def conditioned(
         if end > first:
             places = (start + step * np.arange(first, end) - zero) / interval
             blur = min(_BLUR * step / interval, len(trace) / 4)
-            own = _resampled(trace[: int(places[-1] + 4 * blur + 20)], places, blur)
-            out[first:end] = own - _level_at_rest(own)
+            own = _at(trace[: int(places[-1] + 4 * blur + 20)], places, blur)
+            out[first:end] = own - own[0]
     samples /= np.abs(samples).max() or 1.0
-    inside = np.arange(length) < ends[:, None]
-    return Gather(
-        rows, (_without_drift(samples) * inside).astype(np.float32), start, step, firsts, ends
-    )
+    muted, masking = np.zeros(len(rows), bool), np.zeros(samples.shape, np.float32)
+    return Gather(rows, samples, start, step, firsts, ends, muted, masking)

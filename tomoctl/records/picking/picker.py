@@ -7,11 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, Mask, spread
-from tomoctl.records.picking import polarity, tracking
+from tomoctl.records.picking import air, polarity, swings, tracking
 from tomoctl.records.picking.flanks import SPAN, Usual, toe_of
-from tomoctl.records.picking.gathers import PERIOD, Gather
+from tomoctl.records.picking.gathers import PERIOD, Gather, without_drift
 from tomoctl.records.picking.onsets import refine
 from tomoctl.records.picking.scores import onset_scores
+from tomoctl.records.picking.switch_noise import without_switch_noise
 from tomoctl.records.picking.traces import Traces
 
 _SEEN = 3.5  # deviations of the noise from which an onset counts as seen
@@ -43,17 +44,19 @@ class Picked:
     signs: Array
     rises: Array
     roughness: Array
+    sizes: Array
+    blind: Array
     shape: Array
     seen: Mask
 
     @classmethod
     def blank(cls, count: int) -> "Picked":
-        each = [np.full(count, np.nan) for _ in range(8)]
+        each = [np.full(count, np.nan) for _ in range(10)]
         return cls(*each, shape=np.zeros(len(SPAN)), seen=np.zeros(count, bool))  # type: ignore[misc]
 
     @property
     def sure(self) -> Mask:
-        return self.strengths >= _SURE
+        return self.seen & (self.strengths >= _SURE)
 
 
 def _seen(strengths: Array) -> Mask:
@@ -76,9 +79,14 @@ class Picker:
     receivers: Array
     period: float = np.nan
     usual: Usual = field(default_factory=Usual)
+    passed: tuple[Array, float] | None = None
     report: Callable[[int, int], None] = lambda done, count: None
     _kept: dict[int, tuple[float, Gather]] = field(default_factory=dict)
     _bytes: int = 0
+
+    @property
+    def distances(self) -> Array:
+        return np.linalg.norm(self.receivers - self.sources, axis=1)
 
     def spacing(self, rows: Indices) -> tuple[Array, Array]:
         """The offset of each trace, and the metres from each to the next."""
@@ -117,7 +125,9 @@ class Picker:
             gather.step * onsets.flanks.rises,
             onsets.flanks.roughness,
         )
-        into.seen[rows] = _seen(onsets.strengths)
+        into.sizes[rows] = np.abs(gather.windows(onsets.indices, np.arange(PERIOD // 2))).max(1)
+        into.blind[rows] = np.where(gather.muted, gather.time(gather.firsts + PERIOD / 8), -np.inf)
+        into.seen[rows] = _seen(onsets.strengths) & (into.times > into.blind)[rows]
         into.shape += (onsets.strengths >= _SURE) @ onsets.flanks.shapes.clip(-1, 1)
 
     def _picked(self, gathers: Iterable[Gather], *guides: Array | None) -> Picked:
@@ -131,7 +141,13 @@ class Picker:
         """One that lasts at least `until` this time, if its traces do."""
         lasts, gather = self._kept.get(number, (-np.inf, None))
         if gather is None or lasts < until:
-            gather = self.traces.gather(self.groups[number], self.period, until)
+            rows = self.groups[number]
+            gather = without_drift(
+                without_switch_noise(self.traces.gather(rows, self.period, until))
+            )
+            gather = air.muffled(gather, self.spacing(rows)[0])
+            if self.passed:
+                gather = air.passed_over(gather, self.passed[0][rows], self.passed[1])
             if self._bytes < _KEPT:
                 self._kept[number], self._bytes = (
                     (until, gather),
@@ -148,18 +164,28 @@ class Picker:
     def measure_period(self) -> None:
         """Four times the rise of the first arrivals to their peak.
 
-        The first try is half the period of whole traces, whose later waves are the longer ones.
+        The first try is the period of whole traces, whose later waves are up to four times longer.
+        Picks near the speed of sound are left out, if there are others.
         """
         probed = spread(len(self.groups), _PROBED)
-        self.period = self.traces.whole_period(np.concatenate([self.groups[n] for n in probed])) / 2
+        rows = np.concatenate([self.groups[n] for n in probed])
+        self.period = whole = self.traces.whole_period(rows)
         for _ in range(_TRIES):
             found, last = self.unguided(probed), self.period
-            self.period = (
-                4 * float(np.median(found.rises[found.sure])) if found.sure.any() else 2 * last
-            )
-            self.period = max(self.period, 4 * float(np.median(self.traces.intervals)))
+            used = found.sure & ~air.near_sound(self.distances, found.times, last)
+            if len(rises := found.rises[used if used.any() else found.sure]):
+                self.period = max(4 * float(np.median(rises)), whole / 4)
             if abs(np.log(self.period / last)) < _SETTLED:
                 break
+
+    def wavelets(self, times: Array, signs: Array, chosen: Mask) -> tuple[Indices, Array]:
+        """The rows of some of the `chosen` traces, and their samples around these times."""
+        rows, found = [], []
+        for gather in self.gathers(times, 4 * _PROBED):
+            own = chosen[gather.rows]
+            rows.append(gather.rows[own])
+            found.append(gather.windows(gather.index(times[gather.rows]), swings.AROUND)[own])
+        return (every := np.concatenate(rows)), signs[every, None] * np.concatenate(found)
 
     def is_misplaced(self, rows: Indices, picked: Picked) -> bool:
         """Whether the wave comes first far from where the shot of this gather is said to be."""

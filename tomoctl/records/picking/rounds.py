@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask, typical
-from tomoctl.records.picking import timing
+from tomoctl.records.picking import swings, timing
+from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.neighbours import along_gathers, nearby_residuals
 from tomoctl.records.picking.picker import Picked, Picker
 
@@ -54,7 +55,8 @@ def of_traces(values: Array, gathers: Indices) -> Array:
 def _strays(picked: Picked, predicted: Array, period: float) -> Mask:
     misses = np.abs(picked.times - predicted)
     furthest = max(_STRAY * period, _OUTLYING * typical(misses[picked.seen]))
-    return picked.seen & (misses > furthest) & (picked.strengths < _PLAIN)
+    hidden = predicted < picked.blind
+    return picked.seen & (hidden | ((misses > furthest) & (picked.strengths < _PLAIN)))
 
 
 def _reconcile(picker: Picker, picked: Picked, predicted: Array, gathers: Indices) -> None:
@@ -110,4 +112,10 @@ def pick_in_rounds(
     stray = _strays(picked, predicted, period)
     if done:
         _reconcile(picker, picked, predicted, gathers)
+    if (clear := picked.sure & ~stray).any():
+        clear &= picked.strengths >= np.quantile(picked.strengths[clear], 0.25)
+        rows, wavelets = picker.wavelets(picked.times, picked.signs, clear)
+        lead = swings.leads(wavelets, distances[rows], distances) * period / PERIOD
+        picked.times -= lead
+        predicted -= lead
     return Outcome(picked, predicted, stray, reversed_, turned, shifts, mistimed, misplaced, done)

@@ -89,7 +89,7 @@ def onset_scores(gather: Gather) -> Scores:
         for width in (_BEFORE, _LONG)
     )
     ahead = ndimage.maximum_filter1d(np.abs(samples), _BEFORE, origin=-(_BEFORE // 2))
-    floor = (_FAINT * ahead) ** 2 + 1e-24
+    floor = (_FAINT * ahead) ** 2 + gather.masking + 1e-24
     noise = np.maximum(before, 0) + floor
     ratios = ((np.maximum(_sums(energy, 0, w), 0) / w + floor) / noise for w in _AFTER)
     # tanh(log(x) / 2) is 1 - 2 / (1 + x), which costs far less.

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, spread
-from tomoctl.records.picking.crosstalk import without_crosstalk
-from tomoctl.records.picking.gathers import Gather, conditioned
+from tomoctl.records.picking.gathers import Gather, resampled
 from tomoctl.records.record_set import RecordSet
 
 _PROBED = 60  # traces whose spectra give the first idea of the period
@@ -46,10 +45,8 @@ class Traces:
         return self.starts[row] + self.intervals[row] * np.arange(count)
 
     def gather(self, rows: Indices, period: float, until: float = np.inf) -> Gather:
-        gather = conditioned(
-            rows, self.raw(rows), self.starts[rows], self.intervals[rows], period, until
-        )
-        return without_crosstalk(gather)
+        clocks = self.starts[rows], self.intervals[rows]
+        return resampled(rows, self.raw(rows), *clocks, period, until)
 
     def whole_period(self, rows: Indices) -> float:
         """The median over traces of that which parts their power, weighted by frequency, in two."""

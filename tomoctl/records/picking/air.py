@@ -1,0 +1,81 @@
+"""The sound of the shot, which comes through the air ahead of the ground's wave over slow soil."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from tomoctl.core.arrays import Array, Mask
+from tomoctl.records.picking.gathers import PERIOD, Gather
+from tomoctl.records.picking.timing import line_through
+
+SOUND, _WEATHER = 340.0, 0.045  # m/s in air; share by which that differs between -10 and 40 °C
+_EXACT = 0.05  # periods by which the picks of an air wave miss a straight line
+_UNLIKE = 0.7  # of the rise or the size of the ground's wave, under which a wave is another
+
+
+class Air(NamedTuple):
+    """A wave that comes after `delay` + `slowness` times the offset, and has this `period`.
+
+    It is `certain` to be the air wave if it is higher or weaker than the other first arrivals.
+    Otherwise it may be that of an even soil with the speed of sound.
+    """
+
+    delay: float
+    slowness: float
+    period: float
+    certain: bool
+
+    def times(self, distances: Array) -> Array:
+        return self.delay + self.slowness * distances
+
+
+def near_sound(distances: Array, times: Array, period: float) -> Mask:
+    """Whether a wave could have come so through the air, give or take a quarter of a period."""
+    return np.abs(times - distances / SOUND) < _WEATHER * times + period / 4
+
+
+def find_air(
+    distances: Array, times: Array, rises: Array, sizes: Array, period: float
+) -> Air | None:
+    """The air wave, if these picks follow it.
+
+    Most of those that are near the speed of sound must lie on one straight line with that speed.
+    Real ground is never so even. Sizes are compared as if they fell with one over the distance.
+    """
+    chosen = near = near_sound(distances, times, period) & (distances > 0)
+    for _ in range(2):
+        if chosen.sum() < 4 or np.ptp(times[chosen]) < period / 4:
+            return None
+        delay, slowness = line_through(distances[chosen], times[chosen])
+        chosen = near & (np.abs(times - delay - slowness * distances) < _EXACT * period)
+    if abs(slowness * SOUND - 1) > _WEATHER or chosen.sum() < near.sum() / 2:
+        return None
+    beyond = ~near & (distances > 0)
+    certain = beyond.any() and any(
+        np.median(each[chosen]) < _UNLIKE * np.median(each[beyond])
+        for each in (rises, sizes * distances)
+    )
+    return Air(delay, slowness, 4 * float(np.median(rises[chosen])), bool(certain))
+
+
+def muffled(gather: Gather, distances: Array) -> Gather:
+    """Without the high pitches from the time of sound on, where they make up most of a trace."""
+    smooth = ndimage.gaussian_filter1d(gather.samples, PERIOD / 12)
+    high, arrival = gather.samples - smooth, gather.index(distances / SOUND)[:, None]
+    since = (np.arange(high.shape[1]) - arrival) / PERIOD
+    first = (since > -1 / 8) & (since < 1 / 4)
+    shrill = np.sum(high**2 - smooth**2, axis=1, where=first) > 0
+    window = np.interp(since, [-1 / 2, -1 / 4, 1, 2], [0, 1, 1, 0])
+    return replace(gather, samples=gather.samples - shrill[:, None] * window * high)
+
+
+def passed_over(gather: Gather, times: Array, period: float) -> Gather:
+    """With a wave of this `period` counted as noise, on each trace that has a time for it."""
+    cycle, known = period / gather.step, ~np.isnan(times)
+    onsets = gather.index(np.where(known, times, gather.start))
+    sizes = np.abs(gather.windows(onsets, np.arange(0, cycle / 2))).max(axis=1) * known
+    since = (np.arange(gather.samples.shape[1]) - onsets[:, None]) / cycle
+    masking = (1.5 * sizes[:, None]) ** 2 * np.exp(-2 * np.maximum(since - 0.5, 0))
+    return replace(gather, masking=gather.masking + masking)

@@ -1,0 +1,50 @@
+"""The noise that a trigger leaks into the channels, from the shot on and whatever their offset."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from tomoctl.records.picking.gathers import BESIDE, PERIOD, Gather
+
+_LASTS = 5 * PERIOD  # samples from the shot, within which it ends
+_LOUDER = 8.0  # ratio of energies that tells the noise from the calm after it, or a wave from it
+
+
+def without_switch_noise(gather: Gather) -> Gather:
+    """Each trace starts after the noise, unless a stronger wave comes meanwhile.
+
+    Switch noise is at its full strength at once, on several neighbouring channels, and then fades.
+    A wave takes time to come, and grows. The energy is that of the differences between samples,
+    since the noise is high in pitch and drift is low.
+    """
+    zero, length = round(gather.index(np.zeros(1))[0]), gather.samples.shape[1]
+    first = max(zero, 0)
+    if len(gather.rows) < BESIDE or not -PERIOD / 8 < zero < length - PERIOD:
+        return gather
+    part = gather.samples[:, first : first + _LASTS]
+    own = ndimage.uniform_filter1d(np.diff(part) ** 2, PERIOD // 8, origin=-(PERIOD // 16))
+    shared = ndimage.median_filter(own, (BESIDE, 1), mode="mirror")
+    ahead = ndimage.maximum_filter1d(shared, PERIOD // 4, origin=-(PERIOD // 8))
+    opening, loudest = shared[:, :2].max(axis=1, keepdims=True), np.maximum.accumulate(shared, 1)
+    faded = (_LOUDER * ahead < np.minimum(loudest, 2 * opening)) & (loudest < _LOUDER * opening)
+    if (noisy := faded.any(axis=1)).sum() <= BESIDE // 2:
+        return gather
+    end = int(np.median(faded.argmax(axis=1)[noisy])) + PERIOD // 16
+    levels = np.where(noisy, shared[:, :end].max(axis=1), opening[:, 0])
+    swings = np.ptp(part[:, :end], axis=1) ** 2
+    calm = own[:, end : end + PERIOD // 4].mean(axis=1)
+    before = np.ptp(part[:, : PERIOD // 8 + 1], axis=1) ** 2
+    before = ndimage.median_filter(
+        np.where(noisy, swings, _LOUDER / 2 * before), BESIDE, mode="mirror"
+    )
+    reached = swings > _LOUDER * before
+    muted = ~reached & (calm < own[:, :end].mean(axis=1))
+    early = np.arange(length) < first + end
+    return replace(
+        gather,
+        samples=np.where(muted[:, None] & early, 0, gather.samples),
+        firsts=np.where(muted, np.maximum(gather.firsts, first + end), gather.firsts),
+        muted=muted,
+        masking=gather.masking + (before / 16 * ~muted)[:, None] * early,
+    )
