@@ -16,7 +16,7 @@ from tomoctl.records.picking.air import find_air
 from tomoctl.records.picking.gathers import fault_of, gather_rows
 from tomoctl.records.picking.neighbours import repeats_of
 from tomoctl.records.picking.picker import Picked, Picker
-from tomoctl.records.picking.rounds import Outcome, Predict, pick_in_rounds
+from tomoctl.records.picking.rounds import Outcome, Predict, on_first_swing, pick_in_rounds
 from tomoctl.records.picking.traces import Repeat, Traces
 from tomoctl.records.record_set import RecordSet
 from tomoctl.spec.records import RecordsSettings
@@ -119,21 +119,31 @@ def _stack(picker: Picker, first: Picked) -> Indices:
     return np.flatnonzero(repeated)
 
 
-def _behind_the_air(picker: Picker, first: Picked, notes: Notes) -> Picked:
-    """The first picks; made again if they followed the air wave, with that counted as noise."""
-    distances, sure = picker.distances, first.sure
-    air = find_air(
-        *(each[sure] for each in (distances, first.times, first.rises, first.sizes)), picker.period
-    )
+def _behind_the_air(
+    picker: Picker, outcome: Outcome, again: Callable[[], Outcome], notes: Notes
+) -> Outcome:
+    """If the picks follow the air wave, they are made `again` with that counted as noise."""
+    picked, distances, late = outcome.picked, picker.distances, outcome.late(picker.groups)
+    used = picked.sure & (late == 0)
+    columns = distances, picked.times, picked.rises, picked.sizes
+    air = find_air(*(each[used] for each in columns), picker.period)
     if air is None:
-        return first
-    if not air.certain:
-        notes.warn("Air? maybe", "doubtful")
-        return first
-    notes.warn("Air wave passed")
-    times = air.times(distances)
-    picker.passed = np.where(times < first.times + picker.period / 8, times, np.nan), air.period
-    return picker.unguided()
+        return on_first_swing(picker, outcome)
+    times = air.times(distances) + late
+    ahead = (times < picked.times + picker.period / 8) & (distances > 0)
+    picker.passed = np.where(ahead, times, np.nan), air.period
+    other = on_first_swing(picker, again())
+    new, late = other.picked, other.late(picker.groups)
+    used = new.seen & ~other.stray & (late == 0)
+    columns = distances, new.times, new.rises, ahead
+    from tomoctl.records.picking.air import is_ground_wave
+    if is_ground_wave(*(each[used] for each in columns), picker.period):
+        notes.warn("Air passed", *([] if air.certain else ["doubtful"]))
+        return other
+    picker.passed = None
+    picker.forget()
+    notes.warn("Air hides" if air.certain else "Air maybe", "doubtful")
+    return on_first_swing(picker, outcome._replace(stray=outcome.stray | (ahead & air.certain & picked.seen)))
 
 
 def pick_records(
@@ -171,7 +181,9 @@ def pick_records(
     if given.repeats == "stack":
         skipped[_stack(picker, first)] = "stacked"
         first = picker.unguided()
-    first = _behind_the_air(picker, first, notes)
     channels = distinct_points(np.nan_to_num(geometry.receivers).round(3))[1]
     outcome = pick_in_rounds(picker, first, channels, predict, given.rounds)
+    outcome = _behind_the_air(
+        picker, outcome, lambda: pick_in_rounds(picker, picker.unguided(), channels, predict, given.rounds), notes
+    )
     return Picking(picker, outcome, skipped, channels, air.time if air else None)

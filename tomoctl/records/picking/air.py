@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from tomoctl.core.arrays import Array, Mask
-from tomoctl.records.picking.gathers import PERIOD, Gather
+from tomoctl.core.arrays import Array, Mask, spread
+from tomoctl.records.picking.gathers import BESIDE, PERIOD, Gather
 from tomoctl.records.picking.timing import line_through
 
 SOUND, _WEATHER = 340.0, 0.045  # m/s in air; share by which that differs between -10 and 40 °C
-_EXACT = 0.05  # periods by which the picks of an air wave miss a straight line
-_UNLIKE = 0.7  # of the rise or the size of the ground's wave, under which a wave is another
+_EXACT = 0.08  # periods by which the picks of an air wave miss a straight line
+_HIGHER = 0.6  # of the rise of the first arrivals, under which a wave is of another kind
 
 
 class Air(NamedTuple):
@@ -41,23 +41,47 @@ def find_air(
 ) -> Air | None:
     """The air wave, if these picks follow it.
 
-    Most of those that are near the speed of sound must lie on one straight line with that speed.
-    Real ground is never so even. Sizes are compared as if they fell with one over the distance.
+    Over a range of offsets, most must lie on one straight line with the speed of sound. Real
+    ground is seldom so even. Sizes are compared as if they fell with one over the distance.
     """
     chosen = near = near_sound(distances, times, period) & (distances > 0)
     for _ in range(2):
-        if chosen.sum() < 4 or np.ptp(times[chosen]) < period / 4:
+        if chosen.sum() < BESIDE or (span := np.ptp(times[chosen])) < period / 2:
             return None
         delay, slowness = line_through(distances[chosen], times[chosen])
-        chosen = near & (np.abs(times - delay - slowness * distances) < _EXACT * period)
-    if abs(slowness * SOUND - 1) > _WEATHER or chosen.sum() < near.sum() / 2:
+        misses = np.abs(times - delay - slowness * distances)
+        chosen = near & (misses < _EXACT * (period + times / 6))
+    low, high = np.quantile(distances[chosen], [0, 0.75])
+    share = chosen[(distances >= low) & (distances <= high)].mean()
+    if abs(slowness * SOUND - 1) > _WEATHER + _EXACT * period / span or share < 2 / 3:
         return None
     beyond = ~near & (distances > 0)
     certain = beyond.any() and any(
-        np.median(each[chosen]) < _UNLIKE * np.median(each[beyond])
-        for each in (rises, sizes * distances)
+        np.median(each[chosen]) < most * np.median(each[beyond])
+        for each, most in ((rises, _HIGHER), (sizes * distances, 1))
     )
     return Air(delay, slowness, 4 * float(np.median(rises[chosen])), bool(certain))
+
+
+def is_ground_wave(
+    distances: Array, times: Array, rises: Array, behind: Mask, period: float
+) -> bool:
+    """Whether the picks `behind` the air wave are first arrivals.
+
+    Those start at the shot, unlike a later swing, and are not low in pitch, unlike ground roll.
+    """
+    if behind.sum() < BESIDE:
+        return False
+    rows = np.flatnonzero(behind)[spread(behind.sum(), 300)]
+    near, far = (rows[each] for each in np.nonzero(1.5 * distances[rows, None] < distances[rows]))
+    if not len(near):
+        return False
+    slowness = (times[far] - times[near]) / (distances[far] - distances[near])
+    start = np.quantile(times[near] - slowness * distances[near], 0.2)
+    usual = np.median(rises[~behind]) if not behind.all() else period / 4
+    import os
+    if os.environ.get("DBG"): print(f"icpt {start/period:.2f} rise {np.median(rises[behind])/usual:.2f}", end=" ")
+    return bool(start < period / 2 and np.median(rises[behind]) < usual / np.sqrt(_HIGHER))
 
 
 def muffled(gather: Gather, distances: Array) -> Gather:
@@ -77,5 +101,5 @@ def passed_over(gather: Gather, times: Array, period: float) -> Gather:
     onsets = gather.index(np.where(known, times, gather.start))
     sizes = np.abs(gather.windows(onsets, np.arange(0, cycle / 2))).max(axis=1) * known
     since = (np.arange(gather.samples.shape[1]) - onsets[:, None]) / cycle
-    masking = (1.5 * sizes[:, None]) ** 2 * np.exp(-2 * np.maximum(since - 0.5, 0))
+    masking = sizes[:, None] ** 2 / 2 * np.exp(-2 * np.maximum(since - 1 / 4, 0))
     return replace(gather, masking=gather.masking + masking)

@@ -127,6 +127,8 @@ class Picker:
         )
         into.sizes[rows] = np.abs(gather.windows(onsets.indices, np.arange(PERIOD // 2))).max(1)
         into.blind[rows] = np.where(gather.muted, gather.time(gather.firsts + PERIOD / 8), -np.inf)
+        if self.passed:
+            into.blind[rows] = np.fmax(into.blind[rows], self.passed[0][rows] + self.period / 8)
         into.seen[rows] = _seen(onsets.strengths) & (into.times > into.blind)[rows]
         into.shape += (onsets.strengths >= _SURE) @ onsets.flanks.shapes.clip(-1, 1)
 
@@ -155,9 +157,12 @@ class Picker:
                 )
         return gather
 
+    def forget(self) -> None:
+        self._kept, self._bytes = {}, 0
+
     def unguided(self, numbers: Indices | None = None) -> Picked:
         """Afresh and over whole traces, with no regard for the direction of first motion."""
-        self._kept, self._bytes = {}, 0
+        self.forget()
         chosen = range(len(self.groups)) if numbers is None else numbers.tolist()
         return self._picked(map(self.gather, chosen))
 
@@ -169,7 +174,8 @@ class Picker:
         """
         probed = spread(len(self.groups), _PROBED)
         rows = np.concatenate([self.groups[n] for n in probed])
-        self.period = whole = self.traces.whole_period(rows)
+        whole = self.traces.whole_period(rows)
+        self.period = whole / 2
         for _ in range(_TRIES):
             found, last = self.unguided(probed), self.period
             used = found.sure & ~air.near_sound(self.distances, found.times, last)

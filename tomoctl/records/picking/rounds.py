@@ -1,6 +1,7 @@
 """The rounds of picking: with the direction of first motion, and then beside a model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,10 @@ class Outcome(NamedTuple):
     mistimed: Mask
     misplaced: Mask
     rounds: int
+
+    def late(self, groups: list[Indices]) -> Array:
+        """For each trace, the shift of its shot if that is mistimed."""
+        return of_traces(self.shifts * self.mistimed, gather_numbers(groups, len(self.stray)))
 
 
 def gather_numbers(groups: list[Indices], count: int) -> Indices:
@@ -112,10 +117,24 @@ def pick_in_rounds(
     stray = _strays(picked, predicted, period)
     if done:
         _reconcile(picker, picked, predicted, gathers)
-    if (clear := picked.sure & ~stray).any():
-        clear &= picked.strengths >= np.quantile(picked.strengths[clear], 0.25)
-        rows, wavelets = picker.wavelets(picked.times, picked.signs, clear)
-        lead = swings.leads(wavelets, distances[rows], distances) * period / PERIOD
-        picked.times -= lead
-        predicted -= lead
     return Outcome(picked, predicted, stray, reversed_, turned, shifts, mistimed, misplaced, done)
+
+
+def moved(outcome: Outcome, lags: Array) -> Outcome:
+    """With each pick, and its predicted time, so many seconds later."""
+    picked = replace(outcome.picked, times=outcome.picked.times + lags)
+    return outcome._replace(picked=picked, predicted=outcome.predicted + lags)
+
+
+def on_first_swing(picker: Picker, outcome: Outcome) -> Outcome:
+    """Moved to the start of any weak swing that comes before the clearer picks."""
+    picked, distances = outcome.picked, picker.distances
+    clear = picked.sure & ~outcome.stray
+    if picker.passed:
+        clear &= np.isnan(picker.passed[0])
+    if not clear.any():
+        return outcome
+    clear &= picked.strengths >= np.quantile(picked.strengths[clear], 0.25)
+    rows, wavelets = picker.wavelets(picked.times, picked.signs, clear)
+    leads = swings.leads(wavelets, distances[rows], distances)
+    return moved(outcome, -leads * picker.period / PERIOD)

@@ -94,12 +94,9 @@ def onset_scores(gather: Gather) -> Scores:
     ratios = ((np.maximum(_sums(energy, 0, w), 0) / w + floor) / noise for w in _AFTER)
     # tanh(log(x) / 2) is 1 - 2 / (1 + x), which costs far less.
     rise = _ENOUGH * (1 - sum(2 / (1 + each ** (1 / _ENOUGH)) for each in ratios) / len(_AFTER))
-    quietest = np.minimum.accumulate(np.where(known > 0, long, np.inf), axis=1)
-    quietest = np.where(
-        known < PERIOD,
-        np.minimum(long, prior / _PRIOR),
-        np.maximum(quietest, np.minimum(long, prior / _PRIOR)),
-    )
+    quietest = np.minimum.accumulate(np.where(known > 0, long + gather.masking, np.inf), axis=1)
+    quietest = np.where(known < PERIOD, 0, quietest)
+    quietest = np.maximum(quietest, np.minimum(long, prior / _PRIOR))
     late = np.log((np.maximum(before, long) + floor) / (np.maximum(quietest, 0) + floor)) / 2
     rise = rise - _LATE * np.maximum(late - _RESTLESS, 0)
     earlier = np.maximum.accumulate(np.where(known > PERIOD // 2, rise, 0), axis=1)

@@ -7,7 +7,7 @@ from tomoctl.records.picking.flanks import SPAN, Usual, find_flanks
 from tomoctl.records.picking.gathers import PERIOD
 
 AROUND = np.arange(-5 * PERIOD // 2, 2 * PERIOD)  # samples around a pick that are stacked
-_FAINTEST, _CERTAIN = 0.025, 5.0  # share of the picked swing, and errors of the stack, that count
+_FAINTEST, _CERTAIN = 0.025, 6.0  # share of the picked swing, and errors of the stack, that count
 
 
 def stack_of(wavelets: Array) -> tuple[Array, float]:
@@ -37,7 +37,9 @@ def lead_of(wavelets: Array) -> tuple[float, float]:
     centre = half - PERIOD // 16
     window = -stack[np.clip(centre + SPAN, 0, len(stack) - 1)]
     start = find_flanks(window[None], np.array([error]), Usual()).starts[0]
-    return float(-AROUND[centre] - start), float(depth / max(error, 1e-9))
+    lead = float(-AROUND[centre] - start)
+    # What is shorter is the ringing of a filter.
+    return (lead, float(depth / max(error, 1e-9))) if lead > PERIOD / 5 else (0.0, 0.0)
 
 
 def leads(wavelets: Array, distances: Array, wanted: Array) -> Array:
