@@ -101,7 +101,8 @@ class Picker:
         signs: Array | None = None,
         expected: Array | None = None,
     ) -> None:
-        rows, zero, scores = gather.rows, -gather.start / gather.step, onset_scores(gather)
+        rows, zero = gather.rows, -gather.start / gather.step
+        scores = onset_scores(air.muffled(gather, self.spacing(rows)[0]))
         table = scores.given(np.zeros(len(rows)) if signs is None else signs[rows])
         if expected is None or np.isnan(expected[rows]).any():
             rough = ndimage.median_filter(table.argmax(axis=1), 5, mode="nearest") - zero
@@ -147,7 +148,6 @@ class Picker:
             gather = without_drift(
                 without_switch_noise(self.traces.gather(rows, self.period, until))
             )
-            gather = air.muffled(gather, self.spacing(rows)[0])
             if self.passed:
                 gather = air.passed_over(gather, self.passed[0][rows], self.passed[1])
             if self._bytes < _KEPT:
@@ -181,6 +181,8 @@ class Picker:
             used = found.sure & ~air.near_sound(self.distances, found.times, last)
             if len(rises := found.rises[used if used.any() else found.sure]):
                 self.period = max(4 * float(np.median(rises)), whole / 4)
+            else:
+                self.period *= 2
             if abs(np.log(self.period / last)) < _SETTLED:
                 break
 
