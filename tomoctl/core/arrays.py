@@ -41,6 +41,12 @@ def finite(values: Array) -> Array:
     return values[np.isfinite(values)]
 
 
+def bridged(values: Array) -> Array:
+    """With each NaN replaced by interpolation between its neighbours, if any value is known."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else values
+
+
 def typical(values: Array) -> float:
     """The median size of the finite values, or 0."""
     sizes = np.abs(finite(values))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Indices, finite
+from tomoctl.core.arrays import Array, Indices, bridged, finite
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
@@ -60,13 +60,44 @@ def _shown_traces(picking: Picking, times: Array, late: Array) -> dict[str, Any]
     }
 
 
+def _edited_times(
+    recorded: Recorded, picking: Picking, shifts: Array, late: Array, notes: Notes
+) -> Array:
+    """The user's times on this run's clock, each at the place in its trace where it was picked.
+
+    `shifts` are those of the mistimed shots, and `late` is the part of them that is corrected.
+    """
+    edits, outcome, named = recorded.edits, picking.outcome, recorded.records.named
+    onsets = np.where(np.isnan(outcome.predicted), outcome.picked.times, outcome.predicted)
+    onsets = bridged(np.where(picking.skipped == "", onsets, np.nan))
+    clocks = edits.clocks(-late, late - shifts, onsets, picking.picker.period)
+    moved = ~np.isnan(edits.times) & (clocks != -late)
+    if (guessed := np.flatnonzero(moved & np.isnan(edits.corrections))).size:
+        notes.warn(
+            "These edits of mistimed shots seem to have been made under another records.mistimed, "
+            f"and were moved with their traces: {named(guessed)}. Look at them in review.html, and "
+            "save them from there."
+        )
+    if (lost := np.flatnonzero(moved & (shifts == 0))).size:
+        notes.warn(
+            "These edits were made with a correction for a mistimed trigger, which is no longer "
+            f"found: {named(lost)}. They stay on their onsets, without it. Check those shots.",
+            "doubtful",
+        )
+    return edits.times - (clocks + late)
+
+
 def _decided(
-    recorded: Recorded, picking: Picking, policy: str, gathers: Indices
+    recorded: Recorded, picking: Picking, policy: str, gathers: Indices, notes: Notes
 ) -> dict[str, Array]:
-    """The time and error of each trace, and its status. The user's edits come last, and so win."""
+    """The time and error of each trace, and its status. The user's edits come last, and so win.
+
+    A mistimed shot that is dropped is on the corrected clock too, since its edits are still used.
+    """
     outcome, edits, picked = picking.outcome, recorded.edits, picking.outcome.picked
     mistimed = of_traces(outcome.mistimed, gathers)
-    late = of_traces(outcome.shifts, gathers) * (mistimed & (policy == "correct"))
+    shifts = of_traces(outcome.shifts, gathers) * mistimed
+    late = shifts * (policy != "keep")
     doubt = np.std(outcome.shifts[~outcome.mistimed]) if late.any() else 0.0
     status = np.where(
         picking.skipped != "", picking.skipped, np.where(picked.seen, "picked", "no onset")
@@ -77,7 +108,7 @@ def _decided(
     errors = np.hypot(picked.errors, doubt * (late != 0))
     usual = np.median(errors[picked.seen]) if picked.seen.any() else picking.picker.period / 20
     status[edits.edited] = np.where(np.isnan(edits.times), "rejected", "edited")[edits.edited]
-    times = np.where(edits.edited, edits.times, automatic)
+    times = np.where(edits.edited, _edited_times(recorded, picking, shifts, late, notes), automatic)
     errors = np.where(edits.edited, np.where(np.isnan(edits.errors), usual, edits.errors), errors)
     return {
         "time": times,
@@ -85,14 +116,15 @@ def _decided(
         "status": status.astype(str),
         "automatic": automatic,
         "edit_error": edits.errors,
-        "predicted": outcome.predicted - late,
+        "predicted": np.where(picking.skipped == "", outcome.predicted - late, np.nan),
         "correction": 0.0 - late,
         "signal_to_noise": picked.strengths,
     }
 
 
-def _with_skipped(recorded: Recorded, groups: list[Indices], gathers: Indices) -> Indices:
+def _gathers(recorded: Recorded, groups: list[Indices]) -> Indices:
     """The gather of each trace. A dead one goes with the others of its file and shot."""
+    gathers = gather_numbers(groups, len(recorded.records))
     shots = np.column_stack([recorded.records.files, np.nan_to_num(recorded.geometry.sources)])
     shots = distinct_points(shots)[1]
     numbers = np.full(shots.max() + 1, -1)
@@ -132,8 +164,8 @@ def run(
     picking, said = restored(memory(fingerprint, picked), recorded)
     notes += said
     picker, outcome = picking.picker, picking.outcome
-    gathers = gather_numbers(picker.groups, len(records))
-    arrays = _decided(recorded, picking, given.mistimed, gathers)
+    gathers = _gathers(recorded, picker.groups)
+    arrays = _decided(recorded, picking, given.mistimed, gathers, notes)
     times, status = arrays["time"], arrays["status"]
     warn_of_picks(recorded, picking, status, given.mistimed, notes)
     names, remarks = shot_names(recorded, picker.groups), review.remarks(picker, outcome)
@@ -156,7 +188,7 @@ def run(
         "sources": geometry.sources,
         "receivers": geometry.receivers,
         "reversed": outcome.reversed,
-        "gather": _with_skipped(recorded, picker.groups, gathers),
+        "gather": gathers,
         "gather_names": np.array(names),
         "gather_remarks": np.array(remarks),
         "geometry_names": np.array(list(geometry.columns)),
