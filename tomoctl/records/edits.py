@@ -16,21 +16,28 @@ from tomoctl.io.tabular.table import Table
 from tomoctl.records.record_set import RecordSet
 from tomoctl.records.tables import KeyedTable
 
+Row = tuple[str, float, float, float, float]  # file, channel, time, error and correction
+
 
 class Edits(NamedTuple):
     """For each trace: whether it is `edited`, its time or NaN if rejected, and any error.
 
     `corrections` had been added to the records' clocks when the times were read from them, so
     `times - corrections` is on a record's own clock. They are NaN where the table does not say.
-    `unused` are the rows for files that are not among the records: file, channel, time, error and
-    correction.
+    `unused` are the rows for files that are not among the records.
     """
 
     edited: Mask
     times: Array
     errors: Array
     corrections: Array
-    unused: tuple[tuple[str, float, float, float, float], ...] = ()
+    unused: tuple[Row, ...] = ()
+
+    def rows(self, records: RecordSet) -> list[Row]:
+        """The whole table, with a row for each trace that is edited."""
+        numbers = np.column_stack([records.channels, self.times, self.errors, self.corrections])
+        used = np.flatnonzero(self.edited)
+        return [*((records.names[records.files[n]], *numbers[n]) for n in used), *self.unused]
 
     def clocks(self, now: Array, other: Array, onsets: Array, period: float) -> Array:
         """The correction that each time was read with.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tomoctl.core.arrays import Array, Indices, bridged
 from tomoctl.core.units import shown_time
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, Image, inert, link, section, sentences, table
@@ -10,10 +11,36 @@ from tomoctl.report.numbers import UNKNOWN, counted
 
 REVIEW_PAGE = "review.html"
 _MOST_SHOWN = 3  # gathers that are drawn in the report itself; all are linked
+_FIRST_SWING = 0.6  # periods after an onset
 
 
 def gather_figure(result: Result, number: int) -> str:
     return f"gather-{number + 1:0{len(str(len(result['gather_names'])))}}"
+
+
+def sample_times(result: Result, rows: Indices) -> Array:
+    """Those of `trace_samples`, for the rows of one gather."""
+    steps = np.arange(result["trace_samples"].shape[1])
+    return np.nanmin(result["trace_start"][rows]) + float(result["trace_interval"]) * steps
+
+
+def expected_onsets(result: Result, rows: Indices) -> Array:
+    """For the rows of one gather: the pick, or else the predicted time, or else the neighbours'."""
+    times = result["time"][rows]
+    for name in ("automatic", "predicted"):
+        times = np.where(np.isnan(times), result[name][rows], times)
+    return bridged(times)
+
+
+def first_swings(result: Result, rows: Indices) -> Array:
+    """The size of each trace where its onset is expected, or its largest if none is.
+
+    Traces are drawn over this, so that one without a pick is as large as its neighbours.
+    """
+    since = sample_times(result, rows) - expected_onsets(result, rows)[:, None]
+    first = (since >= 0) & (since < _FIRST_SWING * result.metrics["period"])
+    sizes = np.abs(result["trace_samples"][rows].astype(float)).max(axis=1, where=first, initial=0)
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def summary(result: Result) -> str:

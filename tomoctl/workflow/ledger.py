@@ -74,6 +74,9 @@ class LedgerOutputs(Outputs):
             return result
         return super()._stored(stage, arrays)
 
+    def beside_picks(self, result: Result) -> dict[str, Group]:
+        return {}
+
     def store(
         self, result: Result | None = None, groups: Mapping[str, Group] | None = None,
         verdicts: Any = None,

@@ -22,14 +22,7 @@ from tomoctl.workflow.drawing import Subject, begin_figures
 from tomoctl.workflow.fingerprint import digest, fingerprints, presentation
 from tomoctl.workflow.picked import picks_csv
 
-_ONSETS = ".tomoctl-onsets"
-
-
-def _beside_picks(result: Result) -> dict[str, Content]:
-    from tomoctl.report.html.review import review_page
-    from tomoctl.report.picking import REVIEW_PAGE
-
-    return {"picks.csv": picks_csv(result), REVIEW_PAGE: review_page(result)}
+_ONSETS, _BESIDE_PICKS = ".tomoctl-onsets", "beside picks"
 
 
 def version_warning(result: Result) -> str:
@@ -162,6 +155,17 @@ class Outputs:
     def figures(self, stage: str) -> list[str]:
         return self.folder.files(f"{stage} figures", self.figure_fingerprint(stage))
 
+    def beside_picks(self, result: Result) -> dict[str, Group]:
+        """The table and the page that go with these picks, unless both are there as written."""
+        from tomoctl.report.html.review import review_page
+        from tomoctl.report.picking import REVIEW_PAGE
+
+        fingerprint = self.figure_fingerprint("pick")
+        if self.folder.files(_BESIDE_PICKS, fingerprint):
+            return {}
+        page = review_page(with_look(result, self.case.settings.figures))
+        return {_BESIDE_PICKS: (fingerprint, {"picks.csv": picks_csv(result), REVIEW_PAGE: page})}
+
     def subject(self, stage: str) -> Subject:
         path = self.folder.path / f"{stage}.npz"
         return Subject(path, self.fingerprints[stage], self.case.settings.figures)
@@ -194,7 +198,6 @@ class Outputs:
             others = {f"{stage} export": self.fingerprints[stage] for stage in ALONG_RAYS}
             if result is not None:
                 file: dict[str, Content] = {f"{result.stage}.npz": partial(write_result, result)}
-                file |= _beside_picks(result) if result.stage == "pick" else {}
                 groups[result.stage] = (result.fingerprint, file)
                 derived[f"{result.stage} figures"] = self.figure_fingerprint(result.stage)
                 if current.get(result.stage, result).version != result.version:

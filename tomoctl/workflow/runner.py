@@ -10,7 +10,7 @@ from pathlib import Path
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile, read_file
 from tomoctl.core.services import Services, cluster
-from tomoctl.io.folder import Folder, check_writable
+from tomoctl.io.folder import Folder, Group, check_writable
 from tomoctl.io.results import Result
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.load import Case, Spec
@@ -99,12 +99,14 @@ def run_in_memory(case: Case, stage: str, files: Mapping[str, InputFile]) -> Res
     return compute(setup, stages_of(setup, Services()), stage, fingerprint, case.keys_for_others)
 
 
-def _keep(run: CaseRun, product: Product, options: Options) -> None:
+def _keep(
+    run: CaseRun, product: Product, options: Options, others: Mapping[str, Group] | None = None
+) -> None:
     stage, result, figures = product
     assert run.outputs
-    groups = (
-        {f"{stage} figures": (run.outputs.figure_fingerprint(stage), figures)} if figures else {}
-    )
+    groups = dict(others or {})
+    if figures:
+        groups[f"{stage} figures"] = run.outputs.figure_fingerprint(stage), figures
     run.outputs.store(result, groups)
     if options.wanted.figures:
         run.outputs.begin_figures(stage, options.helpers)
@@ -126,7 +128,7 @@ def _pick(run: CaseRun, made: dict[str, Result], options: Options) -> Result:
     assert outputs
     fingerprint = outputs.fingerprints["pick"]
     if "pick" in run.reusable and (stored := outputs.load("pick")):
-        _keep(run, ("pick", None, None), options)
+        _keep(run, ("pick", None, None), options, outputs.beside_picks(stored))
         return stored
     if fingerprint not in made:
         made.clear()
@@ -135,7 +137,7 @@ def _pick(run: CaseRun, made: dict[str, Result], options: Options) -> Result:
             "pick", settings, outputs.files, fingerprint, services, outputs.onsets
         )
     result = for_case(made[fingerprint], settings)
-    _keep(run, ("pick", result, None), options)
+    _keep(run, ("pick", result, None), options, outputs.beside_picks(result))
     return result
 
 

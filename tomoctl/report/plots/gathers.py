@@ -10,6 +10,7 @@ from tomoctl.core.arrays import Array, Indices, finite
 from tomoctl.core.units import readable_time
 from tomoctl.io.results import Result
 from tomoctl.report.numbers import Unit
+from tomoctl.report.picking import expected_onsets, first_swings, sample_times
 from tomoctl.report.plots.scales import signed_scale
 from tomoctl.report.plots.sheet import BLUE, GREY, ORANGE, RED, Sheet
 from tomoctl.report.site import Site
@@ -23,13 +24,12 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def _wiggles(axes: Axes, result: Result, rows: Indices, size: float) -> Array:
-    """Each trace is scaled by its first swing. Gives the times of the samples."""
-    samples, step = result["trace_samples"][rows].astype(float), float(result["trace_interval"])
-    times = np.nanmin(result["trace_start"][rows]) + step * np.arange(samples.shape[1])
-    since = (times - result["time"][rows, None]) / result.metrics["period"]
-    first = np.abs(samples).max(axis=1, where=(since >= 0) & (since < 0.6), initial=0)
-    swings = np.clip(_GAIN * samples / np.where(first > 0, first, 2.5)[:, None], -_CLIP, _CLIP)
+def _wiggles(axes: Axes, result: Result, rows: Indices, size: float, last: float) -> Array:
+    """Each trace is scaled by its first swing. Gives the times of the samples, to the `last`."""
+    times = sample_times(result, rows)
+    kept = times <= last
+    times, samples = times[kept], result["trace_samples"][rows][:, kept].astype(float)
+    swings = np.clip(_GAIN * samples / first_swings(result, rows)[:, None], -_CLIP, _CLIP)
     x, y = result["channel"][rows, None], np.broadcast_to(times / size, swings.shape)
     lobes = np.pad(np.maximum(swings, 0), ((0, 0), (1, 1)))
     filled = np.dstack([x + lobes, np.pad(y, ((0, 0), (1, 1)), "edge")])
@@ -52,7 +52,9 @@ def gather(site: Site, number: int) -> Sheet:
     )
     title = ": ".join(filter(None, (result[f"gather_{n}"][number] for n in ("names", "remarks"))))
     panel = sheet.panel(title, "Channel", unit.label("Time"), _SIZE)
-    shown, picked = _wiggles(panel, result, rows, unit.size) / unit.size, status == "picked"
+    last = max(finite(expected_onsets(result, rows)), default=np.inf)
+    last = max(last, sample_times(result, rows)[0]) + 2 * result.metrics["period"]
+    shown, picked = _wiggles(panel, result, rows, unit.size, last) / unit.size, status == "picked"
     if finite(predicted).size:
         panel.plot(x[~np.isnan(predicted)], finite(predicted), color=BLUE, lw=1, label="predicted")
     panel.vlines(x, times - 2 * errors, times + 2 * errors, RED, linewidth=1.2)
@@ -65,8 +67,7 @@ def gather(site: Site, number: int) -> Sheet:
             panel.plot(x[own], levels[own], linestyle="", label=kind, **style)
     if (turned := result["reversed"][rows]).any():
         panel.plot(x[turned], top[turned], "v", color=BLUE, markersize=5, label="reversed")
-    last = max(finite(times), default=np.inf) + 2 * result.metrics["period"] / unit.size
-    panel.set(xlim=(x.min() - 1, x.max() + 1), ylim=(np.clip(last, shown[1], shown[-1]), shown[0]))
+    panel.set(xlim=(x.min() - 1, x.max() + 1), ylim=(shown[-1], shown[0]))
     sheet.counts.append(panel.xaxis)
     sheet.legend_beside("", 1.2)
     return sheet

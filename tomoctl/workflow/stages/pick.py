@@ -25,26 +25,34 @@ from tomoctl.workflow.picking import Picking, pick_records
 from tomoctl.workflow.stages.check_records import survey_metrics
 from tomoctl.workflow.stages.findings import Findings
 
-_BEFORE, _AFTER, _MOST_SHOWN = 1.0, 2.0, 400  # periods around the picks that are kept; most samples
+_BEFORE, _AFTER = 1.0, 2.0  # periods that are kept before the shot, and at least after the onsets
+_SAMPLES, _EACH = 1_000_000, 400  # that are kept: of a survey, but for each trace at least so many
 
 
-def _shown_traces(picking: Picking, times: Array, late: Array) -> dict[str, Any]:
-    """The filtered samples around the picks of each gather, each trace over its largest."""
-    picker, spans = picking.picker, []
+def _shown_traces(picking: Picking, found: Mapping[str, Array]) -> dict[str, Any]:
+    """The filtered samples of each gather, each trace over its largest.
+
+    They run from the shot to past all the times that were `found`, so that any onset can be picked
+    whatever the picker took for it. A small survey has room for more, up to the ends of its traces.
+    """
+    picker, times, late = picking.picker, found["time"], -found["correction"]
+    onsets = np.where(picking.outcome.picked.seen, picking.outcome.picked.times - late, np.nan)
+    known = np.column_stack([np.zeros(len(times)), times, onsets, found["predicted"]])
+    recorded = picker.traces.starts - late
+    ends = recorded + picker.traces.intervals * picker.traces.records.header("length")
+    firsts, needed, whole = [], picker.period, 0.0
     for rows in picker.groups:
-        known = (
-            finite(times[rows])
-            if finite(times[rows]).size
-            else (picking.outcome.picked.times - late)[rows]
-        )
-        spans.append((known.min() - _BEFORE * picker.period, known.max() + _AFTER * picker.period))
-    longest = np.ptp(spans, axis=1).max()
-    step = max(picker.period / PERIOD, longest / _MOST_SHOWN)
+        firsts.append(max(np.nanmin(known[rows]) - _BEFORE * picker.period, recorded[rows].min()))
+        needed = max(needed, np.nanmax(known[rows]) + _AFTER * picker.period - firsts[-1])
+        whole = max(whole, ends[rows].max() - firsts[-1])
+    room = _SAMPLES // len(times)
+    step = max(picker.period / PERIOD, needed / max(room, _EACH))
+    longest = max(needed, min(whole, room * step))
     offsets = np.arange(int(longest / step) + 1)
     traces, starts = np.zeros((len(times), len(offsets)), np.float16), np.full(len(times), np.nan)
     amplitudes, clipped = np.full(len(times), np.nan), np.zeros(len(times), bool)
-    for number, (rows, (first, _)) in enumerate(zip(picker.groups, spans, strict=True)):
-        starts[rows] = first = max(first, (picker.traces.starts - late)[rows].min())
+    for number, (rows, first) in enumerate(zip(picker.groups, firsts, strict=True)):
+        starts[rows] = first
         gather = picker.gather(number, first + late[rows[0]] + longest + step)
         windows = gather.windows(gather.index(first + late[rows]), offsets * step / gather.step)
         traces[rows] = windows / (np.abs(windows).max(axis=1, keepdims=True) + 1e-30)
@@ -182,7 +190,7 @@ def run(
                 f"Found {name}: {name_numbers('channel', listed)}."
                 + " Picked with that in mind." * (name == "reversed")
             )
-    arrays |= _shown_traces(picking, times, -arrays["correction"]) | {
+    arrays |= _shown_traces(picking, arrays) | {
         "file": np.array(records.names)[records.files],
         "channel": records.channels,
         "sources": geometry.sources,
@@ -217,6 +225,7 @@ def run(
         "reversed_channels": numbers["reversed"],
         "review": {name: remark for name, remark in zip(names, remarks, strict=True) if remark},
         "unused_edits": recorded.edits.unused,
+        "examples": recorded.examples.rows(records),
         "doubts": list(notes.doubts),
     }
     return Findings(arrays, metrics | _agreement(recorded, times), notes)
