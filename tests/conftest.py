@@ -1,7 +1,10 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+import simulated_records
 import tomli_w
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
@@ -89,3 +92,33 @@ def picks_file(tmp_path):
         return str(tmp_path / name)
 
     return save
+
+
+@pytest.fixture(scope="session")
+def edited(tmp_path_factory):
+    """Runs `pick` into its `out`, with a table of edits. The records are picked only once.
+
+    There are 7 shots into 60 channels, of which the 6th is dead. The 4th shot's trigger was 20 ms
+    early, and the first two have odd names.
+    """
+    folder = tmp_path_factory.mktemp("edited")
+    quiet = simulated_records.SAMPLE | {"before": 0.04, "spacing": 1.0}
+    survey = simulated_records.line(3, faults=False, shots=7, channels=60, **quiet)
+    samples, count = survey.samples.copy(), round(0.02 / survey.interval)
+    samples[3] = np.pad(samples[3], ((0, 0), (count, 0)), "reflect")[:, :-count]
+    samples[:, 5] = 0
+    records = replace(survey, samples=samples).save(folder / "records")["records"]
+    for number, name in enumerate(["#4.sg2", "a, 'b' &amp; {{c}} #2.sg2"], 1):
+        (folder / f"records/shot{number}.sg2").rename(folder / "records" / name)
+
+    def run(table, policy="correct"):
+        (folder / "edits.csv").write_text(table, encoding="utf-8")
+        keys = {"edits": "edits.csv", "mistimed": policy, "rounds": 1}
+        (folder / "spec.toml").write_text(tomli_w.dumps({"records": records | keys}))
+        words = ["pick", str(folder / "spec.toml"), "--out", str(run.out), "--no-figures"]
+        outcome = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert outcome.exit_code == 0, outcome.stderr
+        return tomoctl.open_result(run.out / "pick.npz")
+
+    run.out = folder / "out"
+    return run

@@ -1,40 +1,9 @@
 """An edit stays on its onset, whatever becomes of a mistimed shot."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-import simulated_records
-import tomli_w
-from typer.testing import CliRunner
 
-import tomoctl
-from tomoctl.cli.main import app
-
-SHOT, ROW, EARLY = 3, 3 * 24 + 2, 0.02  # the mistimed shot, its channel 3, and by how much
-
-
-@pytest.fixture(scope="module")
-def edited(tmp_path_factory):
-    """Runs `pick` with a table of edits and a policy. The records are picked only once."""
-    folder = tmp_path_factory.mktemp("mistimed")
-    quiet = simulated_records.SAMPLE | {"before": 0.04}
-    survey = simulated_records.line(3, faults=False, shots=7, channels=24, **quiet)
-    samples, count = survey.samples.copy(), round(EARLY / survey.interval)
-    samples[SHOT] = np.pad(samples[SHOT], ((0, 0), (count, 0)), "reflect")[:, :-count]
-    samples[:, 5] = 0
-    spec = replace(survey, samples=samples).save(folder / "records")
-
-    def run(table, policy="correct"):
-        (folder / "edits.csv").write_text(table)
-        spec["records"] |= {"edits": "edits.csv", "mistimed": policy, "rounds": 1}
-        (folder / "spec.toml").write_text(tomli_w.dumps(spec))
-        words = ["pick", str(folder / "spec.toml"), "--out", str(folder / "out"), "--no-figures"]
-        outcome = CliRunner().invoke(app, words, catch_exceptions=False)
-        assert outcome.exit_code == 0, outcome.stderr
-        return tomoctl.open_result(folder / "out/pick.npz")
-
-    return run
+ROW, EARLY = 3 * 60 + 2, 0.02  # channel 3 of the mistimed shot, and by how much it is
 
 
 @pytest.mark.parametrize("stated", [True, False], ids=["with its correction", "without"])
@@ -59,11 +28,21 @@ def test_an_edit_stays_on_its_onset_under_each_policy(edited, made_under, stated
 
 
 def test_a_correction_that_is_no_longer_found_makes_a_doubt(edited):
-    result = edited("file,channel,t (ms),Correction (s)\nshot1.sg2,3,10,-0.07\n")
-    assert result["time"][2] == pytest.approx(0.08)
-    assert "shot1.sg2 (channel 3)" in result.metrics["doubts"][0]
+    result = edited("file,channel,t (ms),Correction (s)\nshot3.sg2,3,10,-0.07\n")
+    assert result["time"][122] == pytest.approx(0.08)
+    assert "shot3.sg2 (channel 3)" in result.metrics["doubts"][0]
 
 
 def test_a_dead_channel_has_no_predicted_time(edited):
-    predicted = edited("")["predicted"].reshape(7, 24)
+    predicted = edited("")["predicted"].reshape(7, 60)
     assert np.isnan(predicted[:, 5]).all() and not np.isnan(np.delete(predicted, 5, 1)).any()
+
+
+@pytest.mark.parametrize("name", ["review.html", "picks.csv"])
+def test_a_deleted_page_or_table_is_written_again_from_the_stored_picks(edited, name):
+    edited("")
+    path, stored = edited.out / name, (edited.out / "pick.npz").stat().st_mtime_ns
+    content = path.read_bytes()
+    path.unlink()
+    edited("")
+    assert path.read_bytes() == content and (edited.out / "pick.npz").stat().st_mtime_ns == stored

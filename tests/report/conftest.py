@@ -1,10 +1,13 @@
+import shutil
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tomoctl
 
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 SECTION = {
     "grid": {"x": [0, 60], "z": [0, 80], "cell": 10},
     "model": {"velocity": 2000, "body": [{"x": [20, 40], "z": [30, 50], "velocity": 2400}]},
@@ -84,3 +87,35 @@ def result_of(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     specs = SPECS | {"hill": _hillside(folder / "a_[b].txt"), "matrix": _matrix(folder / "G.npy")}
     return cache(lambda name, stage="invert": tomoctl.run_stage(stage, specs[name]))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    if not found:
+        pytest.skip("there is no chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=found, args=OFFLINE)
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page. The test fails if it asks for any other file, or complains."""
+    faults, context = [], browser.new_context(viewport={"width": 1100, "height": 1400})
+
+    def open_page(path, size=None):
+        page, address = context.new_page(), Path(path).resolve().as_uri()
+        if size:
+            page.set_viewport_size({"width": size[0], "height": size[1]})
+        page.on("request", lambda r: r.url.startswith((address, "data:")) or faults.append(r.url))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, faults.append)
+        page.goto(address)
+        page.wait_for_selector(".plot")
+        return page
+
+    yield open_page
+    context.close()
+    assert faults == []

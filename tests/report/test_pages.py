@@ -1,7 +1,6 @@
-"""Both pages, in a real headless Chromium."""
+"""The page of a report, in a real headless Chromium."""
 
 import re
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,37 +14,6 @@ from tomoctl.report.html.scenes import scenes
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MARKED_UP = "<img src=x onerror=alert(1)> <!--<script> &amp; *a* {{7*7}} 'b'"
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if not found:
-        pytest.skip("there is no chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=found, args=OFFLINE)
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a page. The test fails if it asks for any other file, or complains."""
-    faults, context = [], browser.new_context(viewport={"width": 1100, "height": 1400})
-
-    def open_page(path):
-        page, address = context.new_page(), Path(path).resolve().as_uri()
-        page.on("request", lambda r: r.url.startswith((address, "data:")) or faults.append(r.url))
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, faults.append)
-        page.goto(address)
-        page.wait_for_selector(".plot")
-        return page
-
-    yield open_page
-    context.close()
-    assert faults == []
 
 
 def pixel(page, number, place):
@@ -185,46 +153,3 @@ def test_a_million_cells_make_a_light_page_whose_slices_move(result_of, tmp_path
     ):
         page.fill(f"#slices input[name='{axis}']", "77")
         assert read(page, number, place)[0][0] == pytest.approx(arrays["velocity"][cell], rel=1e-3)
-
-
-def test_a_pick_is_dragged_saved_and_used(cli, visit):
-    shutil.copytree(EXAMPLES / "records", "records")
-    odd = "a, 'b' &amp; {{c}} #2.sg2"
-    Path("records/shot2.sg2").rename(f"records/{odd}")
-    earlier = "file,channel,t,error\nshot7.sg2,3,0.0371,0.002\nshot7.sg2,4,,\ngone.sg2,1,0.01,\n"
-    Path("edits.csv").write_text(earlier)
-    spec = {"records": {"files": "records", "edits": "edits.csv"}, "layers": {"count": 1}}
-    cli("pick", spec, "--no-figures")
-    before, page = tomoctl.open_result("results/spec/pick.npz"), visit("results/spec/review.html")
-    assert page.locator("#gather option").first.text_content() == f"1. {odd}"
-
-    def drag(channel, time):
-        box = page.locator(f".pick[data-channel='{channel}']").bounding_box()
-        page.mouse.move(x := box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-        page.mouse.down()
-        page.mouse.move(x, pixel(page, 0, (channel, time))[1], steps=3)
-        page.mouse.up()
-
-    drag(12, 30)
-    page.keyboard.press("ArrowRight")
-    page.wait_for_selector("#traces[data-drawn='1']")
-    width = page.locator(".trace >> nth=7").bounding_box()["width"]
-    for _ in range(6):
-        page.keyboard.press("-")
-    assert page.locator(".trace >> nth=7").bounding_box()["width"] < 0.7 * width
-    for key in ("d", "x", "d", "x", "z"):
-        page.keyboard.press(key)
-    assert page.inner_text("#count") == "4 edits, not saved"
-    with page.expect_download() as download:
-        page.keyboard.press("s")
-    download.value.save_as(download.value.suggested_filename)
-
-    cli("invert", spec, "--no-figures")
-    after = tomoctl.open_result("results/spec/pick.npz")
-    expected = before["time"].copy()
-    expected[[11, 24 + 12]] = after["time"][11], np.nan
-    np.testing.assert_allclose(after["time"], expected)
-    assert after["time"][11] == pytest.approx(0.030, abs=1e-4) != before["time"][11]
-    assert after["error"][-22] == 0.002 and "gone.sg2,1,0.01," in Path("edits.csv").read_text()
-    observed = tomoctl.open_result("results/spec/invert.npz")["observed"]
-    assert np.isclose(observed, after["time"][11], rtol=1e-9).any()

@@ -10,9 +10,11 @@ const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 const STORE = `tomoctl edits ${JSON.stringify([location.pathname, data.survey])}`;
 const applied = keyed(data.edits.map(rowOf)); // those that the picks were made with
+const examples = keyed(data.examples.map(rowOf)); // likewise
 const undone = [], done = []; // other states of `edits`, each with the gather where it was left
 const filed = new Map(); // for each trace changed here: its row as applied, then as in each save
 let edits = applied; // replaced by each change, and never altered
+let taught = examples; // as last saved
 
 function same(one, other) {
   if (!one || !other) return !one && !other;
@@ -23,7 +25,10 @@ function same(one, other) {
 
 const differing = (one, other) =>
   [...new Set([...one.keys(), ...other.keys()])].filter((key) => !same(one.get(key), other.get(key)));
-const unsaved = () => [...filed].some(([key, versions]) => !same(edits.get(key), versions.at(-1)));
+// Whether a row was only ever meant as one of these examples: its trace is in no file of edits.
+const isExample = (row, versions, rows) => row && !versions.some(Boolean) && same(row, rows.get(keyOf(row.file, row.channel)));
+const unsaved = () =>
+  [...filed].some(([key, versions]) => !same(edits.get(key), versions.at(-1)) && !isExample(edits.get(key), versions, taught));
 
 // A copy of the rows with these [key, row] in it. No row takes the key out.
 function amended(rows, changes) {
@@ -97,7 +102,7 @@ function adopt(entries, gather) {
 // Take up the changes of earlier visits that these picks lack, and give what to say of them.
 // A row of the spec's table that this page never saw or saved was written since, and so stands.
 function recall(gather) {
-  const pending = remembered().filter(([key, row]) => !same(row, applied.get(key)));
+  const pending = remembered().filter(([key, row, versions]) => !same(row, applied.get(key)) && !isExample(row, versions, examples));
   const stands = ([key, , versions]) => versions.some((row) => same(row, applied.get(key)));
   const kept = pending.filter(stands), lost = pending.filter((entry) => !stands(entry)).map(([key]) => key);
   adopt(kept, gather);

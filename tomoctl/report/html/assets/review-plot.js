@@ -1,6 +1,6 @@
 // The plot of one gather, and the part of it that is in view. Traces are counted by `n`, from 0.
 
-const SWING = 0.8, CLIP = 0.9; // trace spacings: of the first swing at no gain, and of any
+const SWING = 1.1, CLIP = 0.9; // trace spacings: of the first swing at no gain, and of any
 const MARGINS = { left: 58, right: 10, top: 48, bottom: 38 }; // pixels; the top has offsets and crosses
 const svg = byId("traces").firstElementChild;
 let gather = data.gathers[0], selected = 0;
@@ -25,7 +25,7 @@ function aroundOnsets() {
     .flatMap((_, n) => [gather.guides[n] ?? NaN, timeOf(gather, n)].map((time) => time - shiftOf(n)))
     .filter(Number.isFinite);
   if (!onsets.length) return { traces, times: [first, last] };
-  const from = Math.max(Math.min(...onsets) - 0.7 * data.period, first);
+  const from = Math.max(Math.min(...onsets) - (byId("flat").checked ? 0.8 : 0.2) * data.period, first);
   return { traces, times: [from, Math.max(Math.min(Math.max(...onsets) + 1.2 * data.period, last), from + data.period)] };
 }
 
@@ -69,7 +69,7 @@ function drawPicks() {
     const time = timeOf(gather, n), edit = editOf(gather, n), channel = { "data-channel": gather.channels[n] };
     if (!Number.isNaN(time)) {
       const reach = 2 * (edit ? edit.error : gather.error[n]), colour = edit ? ORANGE : RED;
-      line(picks, `M${x(n) - half} ${heightOf(n, time - reach)}V${heightOf(n, time + reach)}`, colour, 1, { class: "marks", opacity: 0.55 });
+      line(picks, `M${x(n)} ${heightOf(n, time - reach)}V${heightOf(n, time + reach)}`, colour, 2 * half, { class: "marks", opacity: 0.1 });
       line(picks, `M${x(n) - half} ${heightOf(n, time)}h${2 * half}`, colour, edit ? 2.5 : 1.5, { class: "marks pick", ...channel });
     } else if (view.traces[0] <= n && n <= view.traces[1]) {
       const d = `M${x(n) - arm} ${top - 9 - arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}`;

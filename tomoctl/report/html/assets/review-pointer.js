@@ -22,7 +22,6 @@ function stroke(start) {
   if (!onPick) pick([[first, start.y]]);
   if (timeAt(first, start.y) < 0) tell("That is before the shot, so it was not picked.");
   return (point) => {
-    if (last === start && Math.hypot(point.x - start.x, point.y - start.y) <= SLIP) return;
     for (const n of inView().filter((each) => within(view.x(each), view.x.pixels))) {
       const share = (view.x(n) - last.x) / (point.x - last.x);
       if (within(share, [0, 1])) crossed.set(n, last.y + share * (point.y - last.y));
@@ -32,7 +31,7 @@ function stroke(start) {
     const heights = new Map([[first, start.y], ...crossed]);
     if (!heights.has(nearest) && Math.abs(view.x.back(point.x) - nearest) < NEAR) heights.set(nearest, point.y);
     if (heights.size === 1) heights.set(first, point.y);
-    else selected = nearest;
+    selected = heights.size === 1 ? first : nearest;
     pick(heights);
   };
 }
@@ -45,6 +44,12 @@ function pan(start) {
     last = point;
     drawSoon();
   };
+}
+
+// The gesture begins only once the pointer has moved by more than a slip.
+function steadied(start, follow) {
+  let begun = false;
+  return (point) => (begun ||= Math.hypot(point.x - start.x, point.y - start.y) > SLIP) && follow(point);
 }
 
 // Several moves may come between two frames.
@@ -62,7 +67,7 @@ svg.onpointerdown = (event) => {
   else {
     if (across) select(traceAt(point.x));
     if (event.button || event.ctrlKey) return; // for the context menu
-    gesture = inside ? stroke(point) : pan(point);
+    gesture = steadied(point, inside ? stroke(point) : pan(point));
   }
   svg.setPointerCapture(event.pointerId);
 };

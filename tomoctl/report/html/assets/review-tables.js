@@ -3,9 +3,9 @@
 const SECONDS = { s: 1, ms: 1e-3, us: 1e-6, "µs": 1e-6, "μs": 1e-6, ns: 1e-9 };
 const COLUMNS = ["file", "channel", "t|time", "error", "correction"];
 
-// Quotes keep a name such as #4.sg2 from being read as a comment.
+// A name such as #4.sg2 would begin a comment even in quotes, so it is written as ./#4.sg2.
 function tableText(rows) {
-  const quoted = (name) => (/^\w[\w.-]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`);
+  const quoted = (name) => (/^\w[\w.-]*$/.test(name) ? name : `"${name.replace(/^(?=[#%!'])/, "./").replaceAll('"', '""')}"`);
   const number = (value) => (value === null ? "" : Number(value.toPrecision(12)));
   const lines = [...rows.values()]
     .sort((a, b) => a.file.localeCompare(b.file, "en", { numeric: true }) || a.channel - b.channel)
@@ -47,7 +47,7 @@ function rowsOfLine(cells, [named, ...columns], files) {
     if (!Number.isFinite(value)) throw new Error(`“${cell}” is not a number`);
     return cell ? value * size : null;
   });
-  const row = rowOf([fileNamed(cells[named.index], files), ...numbers]);
+  const row = rowOf([fileNamed(cells[named.index].replace(/^\.\//, ""), files), ...numbers]);
   const gathers = data.gathers.filter(({ file }) => file === row.file);
   if (row.channel === null) {
     if (cells.filter(Boolean).length > 1) throw new Error("it needs a channel");

@@ -3,7 +3,9 @@
 const NUDGE = 1 / 64; // periods by which a key moves a pick
 const ZOOM = 1.6; // of a key or a button
 const FORGETFUL = "This browser keeps nothing for the page. Save before you leave, and load that file when you come back.";
+const TRACES = new Set(data.gathers.flatMap(({ file, channels }) => channels.map((channel) => keyOf(file, channel))));
 
+const onPage = (rows) => [...rows.keys()].filter((key) => TRACES.has(key)).length;
 const tell = (text) => (byId("notice").textContent = text);
 
 function describe() {
@@ -12,7 +14,7 @@ function describe() {
   const said = [!Number.isNaN(time) && timeText(time), state !== "picked" && state].filter(Boolean).join(", ");
   const predicted = gather.predicted[n] === null ? "" : `; predicted ${timeText(gather.predicted[n])}`;
   byId("readout").textContent = `Channel ${gather.channels[n]}, offset ${shown(gather.offsets[n])} ${data.lengthUnit}: ${said}${predicted}`;
-  byId("count").textContent = `${counted(edits.size, "edit")}${unsaved() ? ", not saved" : ""}`;
+  byId("count").textContent = `${counted(onPage(edits), "edit")}${unsaved() ? ", not saved" : ""}`;
   byId("undo").disabled = !done.length;
   byId("redo").disabled = !undone.length;
 }
@@ -112,8 +114,9 @@ function save() {
 }
 
 function saveExamples() {
-  const rows = keyed([...amended(keyed(data.examples.map(rowOf)), edits).values()].filter(({ time }) => time !== null));
-  tell(rows.size ? download("examples", rows) : "Pick a few traces first: your own picks are the examples.");
+  const rows = keyed([...amended(examples, edits).values()].filter(({ time }) => time !== null));
+  if (!rows.size) return tell("Pick a few traces first: your own picks are the examples.");
+  refresh(download("examples", (taught = rows)));
 }
 
 async function load(file) {
@@ -123,9 +126,8 @@ async function load(file) {
   } catch (error) {
     return tell(`Nothing was loaded from ${file.name}: ${error.message}.`);
   }
-  const here = new Set(data.gathers.flatMap((each) => each.channels.map((channel) => keyOf(each.file, channel))));
   const replaced = [...rows].filter(([key, row]) => edits.has(key) && !same(edits.get(key), row)).length;
-  const absent = [...rows.keys()].filter((key) => !here.has(key)).length;
+  const absent = rows.size - onPage(rows);
   change(amended(edits, rows), [
     `Loaded ${counted(rows.size, "edit")} from ${file.name}.`,
     replaced && `That replaced ${replaced} of those here; Undo takes it back.`,
