@@ -24,10 +24,12 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def _wiggles(axes: Axes, result: Result, rows: Indices, size: float, last: float) -> Array:
-    """Each trace is scaled by its first swing. Gives the times of the samples, to the `last`."""
-    times = sample_times(result, rows)
-    kept = times <= last
+def _wiggles(axes: Axes, result: Result, rows: Indices, size: float) -> Array:
+    """Each trace is scaled by its first swing. Gives the times drawn: those near the onsets."""
+    times, period = sample_times(result, rows), result.metrics["period"]
+    onsets = finite(expected_onsets(result, rows)).clip(times[0], times[-1])
+    first, last = min(onsets, default=times[0]), max(onsets, default=times[-1])
+    kept = (first - period <= times) & (times <= last + 2 * period)
     times, samples = times[kept], result["trace_samples"][rows][:, kept].astype(float)
     swings = np.clip(_GAIN * samples / first_swings(result, rows)[:, None], -_CLIP, _CLIP)
     x, y = result["channel"][rows, None], np.broadcast_to(times / size, swings.shape)
@@ -52,15 +54,14 @@ def gather(site: Site, number: int) -> Sheet:
     )
     title = ": ".join(filter(None, (result[f"gather_{n}"][number] for n in ("names", "remarks"))))
     panel = sheet.panel(title, "Channel", unit.label("Time"), _SIZE)
-    last = max(finite(expected_onsets(result, rows)), default=np.inf)
-    last = max(last, sample_times(result, rows)[0]) + 2 * result.metrics["period"]
-    shown, picked = _wiggles(panel, result, rows, unit.size, last) / unit.size, status == "picked"
+    unedited = np.where(np.isnan(times), "declined", "picked")
+    kinds = np.where(np.isin(status, list(_MARKS)), status, unedited)
+    shown, picked = _wiggles(panel, result, rows, unit.size) / unit.size, kinds == "picked"
     if finite(predicted).size:
         panel.plot(x[~np.isnan(predicted)], finite(predicted), color=BLUE, lw=1, label="predicted")
     panel.vlines(x, times - 2 * errors, times + 2 * errors, RED, linewidth=1.2)
     panel.plot(x[picked], times[picked], "_", color=RED, ms=8, mew=1.6, label="pick, ± 2 errors")
     top = np.full(len(x), shown[0] + 0.015 * np.ptp(shown))
-    kinds = np.where(np.isin(status, ("picked", *_MARKS)), status, "declined")
     for kind, style in _MARKS.items():
         if (own := kinds == kind).any():
             levels = np.where(np.isnan(times), top, times)

@@ -25,7 +25,7 @@ function aroundOnsets() {
     .flatMap((_, n) => [gather.guides[n] ?? NaN, timeOf(gather, n)].map((time) => time - shiftOf(n)))
     .filter(Number.isFinite);
   if (!onsets.length) return { traces, times: [first, last] };
-  const from = Math.max(Math.min(...onsets) - (byId("flat").checked ? 0.8 : 0.2) * data.period, first);
+  const from = Math.max(Math.min(...onsets) - (byId("flat").checked ? 0.8 : 0.4) * data.period, first);
   return { traces, times: [from, Math.max(Math.min(Math.max(...onsets) + 1.2 * data.period, last), from + data.period)] };
 }
 
