@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Indices, finite
+from tomoctl.core.arrays import Array, Indices, bridged, finite
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
@@ -25,26 +25,34 @@ from tomoctl.workflow.picking import Picking, pick_records
 from tomoctl.workflow.stages.check_records import survey_metrics
 from tomoctl.workflow.stages.findings import Findings
 
-_BEFORE, _AFTER, _MOST_SHOWN = 1.0, 2.0, 400  # periods around the picks that are kept; most samples
+_BEFORE, _AFTER = 1.0, 2.0  # periods that are kept before the shot, and at least after the onsets
+_SAMPLES, _EACH = 1_000_000, 400  # that are kept: of a survey, but for each trace at least so many
 
 
-def _shown_traces(picking: Picking, times: Array, late: Array) -> dict[str, Any]:
-    """The filtered samples around the picks of each gather, each trace over its largest."""
-    picker, spans = picking.picker, []
+def _shown_traces(picking: Picking, found: Mapping[str, Array]) -> dict[str, Any]:
+    """The filtered samples of each gather, each trace over its largest.
+
+    They run from the shot to past all the times that were `found`, so that any onset can be picked
+    whatever the picker took for it. A small survey has room for more, up to the ends of its traces.
+    """
+    picker, times, late = picking.picker, found["time"], -found["correction"]
+    onsets = np.where(picking.outcome.picked.seen, picking.outcome.picked.times - late, np.nan)
+    known = np.column_stack([np.zeros(len(times)), times, onsets, found["predicted"]])
+    recorded = picker.traces.starts - late
+    ends = recorded + picker.traces.intervals * picker.traces.records.header("length")
+    firsts, needed, whole = [], picker.period, 0.0
     for rows in picker.groups:
-        known = (
-            finite(times[rows])
-            if finite(times[rows]).size
-            else (picking.outcome.picked.times - late)[rows]
-        )
-        spans.append((known.min() - _BEFORE * picker.period, known.max() + _AFTER * picker.period))
-    longest = np.ptp(spans, axis=1).max()
-    step = max(picker.period / PERIOD, longest / _MOST_SHOWN)
+        firsts.append(max(np.nanmin(known[rows]) - _BEFORE * picker.period, recorded[rows].min()))
+        needed = max(needed, np.nanmax(known[rows]) + _AFTER * picker.period - firsts[-1])
+        whole = max(whole, ends[rows].max() - firsts[-1])
+    room = _SAMPLES // len(times)
+    step = max(picker.period / PERIOD, needed / max(room, _EACH))
+    longest = max(needed, min(whole, room * step))
     offsets = np.arange(int(longest / step) + 1)
     traces, starts = np.zeros((len(times), len(offsets)), np.float16), np.full(len(times), np.nan)
     amplitudes, clipped = np.full(len(times), np.nan), np.zeros(len(times), bool)
-    for number, (rows, (first, _)) in enumerate(zip(picker.groups, spans, strict=True)):
-        starts[rows] = first = max(first, (picker.traces.starts - late)[rows].min())
+    for number, (rows, first) in enumerate(zip(picker.groups, firsts, strict=True)):
+        starts[rows] = first
         gather = picker.gather(number, first + late[rows[0]] + longest + step)
         windows = gather.windows(gather.index(first + late[rows]), offsets * step / gather.step)
         traces[rows] = windows / (np.abs(windows).max(axis=1, keepdims=True) + 1e-30)
@@ -60,13 +68,44 @@ def _shown_traces(picking: Picking, times: Array, late: Array) -> dict[str, Any]
     }
 
 
+def _edited_times(
+    recorded: Recorded, picking: Picking, shifts: Array, late: Array, notes: Notes
+) -> Array:
+    """The user's times on this run's clock, each at the place in its trace where it was picked.
+
+    `shifts` are those of the mistimed shots, and `late` is the part of them that is corrected.
+    """
+    edits, outcome, named = recorded.edits, picking.outcome, recorded.records.named
+    onsets = np.where(np.isnan(outcome.predicted), outcome.picked.times, outcome.predicted)
+    onsets = bridged(np.where(picking.skipped == "", onsets, np.nan))
+    clocks = edits.clocks(-late, late - shifts, onsets, picking.picker.period)
+    moved = ~np.isnan(edits.times) & (clocks != -late)
+    if (guessed := np.flatnonzero(moved & np.isnan(edits.corrections))).size:
+        notes.warn(
+            "These edits of mistimed shots seem to have been made under another records.mistimed, "
+            f"and were moved with their traces: {named(guessed)}. Look at them in review.html, and "
+            "save them from there."
+        )
+    if (lost := np.flatnonzero(moved & (shifts == 0))).size:
+        notes.warn(
+            "These edits were made with a correction for a mistimed trigger, which is no longer "
+            f"found: {named(lost)}. They stay on their onsets, without it. Check those shots.",
+            "doubtful",
+        )
+    return edits.times - (clocks + late)
+
+
 def _decided(
-    recorded: Recorded, picking: Picking, policy: str, gathers: Indices
+    recorded: Recorded, picking: Picking, policy: str, gathers: Indices, notes: Notes
 ) -> dict[str, Array]:
-    """The time and error of each trace, and its status. The user's edits come last, and so win."""
+    """The time and error of each trace, and its status. The user's edits come last, and so win.
+
+    A mistimed shot that is dropped is on the corrected clock too, since its edits are still used.
+    """
     outcome, edits, picked = picking.outcome, recorded.edits, picking.outcome.picked
     mistimed = of_traces(outcome.mistimed, gathers)
-    late = of_traces(outcome.shifts, gathers) * (mistimed & (policy == "correct"))
+    shifts = of_traces(outcome.shifts, gathers) * mistimed
+    late = shifts * (policy != "keep")
     doubt = np.std(outcome.shifts[~outcome.mistimed]) if late.any() else 0.0
     status = np.where(
         picking.skipped != "", picking.skipped, np.where(picked.seen, "picked", "no onset")
@@ -77,7 +116,7 @@ def _decided(
     errors = np.hypot(picked.errors, doubt * (late != 0))
     usual = np.median(errors[picked.seen]) if picked.seen.any() else picking.picker.period / 20
     status[edits.edited] = np.where(np.isnan(edits.times), "rejected", "edited")[edits.edited]
-    times = np.where(edits.edited, edits.times, automatic)
+    times = np.where(edits.edited, _edited_times(recorded, picking, shifts, late, notes), automatic)
     errors = np.where(edits.edited, np.where(np.isnan(edits.errors), usual, edits.errors), errors)
     return {
         "time": times,
@@ -85,14 +124,15 @@ def _decided(
         "status": status.astype(str),
         "automatic": automatic,
         "edit_error": edits.errors,
-        "predicted": outcome.predicted - late,
+        "predicted": np.where(picking.skipped == "", outcome.predicted - late, np.nan),
         "correction": 0.0 - late,
         "signal_to_noise": picked.strengths,
     }
 
 
-def _with_skipped(recorded: Recorded, groups: list[Indices], gathers: Indices) -> Indices:
+def _gathers(recorded: Recorded, groups: list[Indices]) -> Indices:
     """The gather of each trace. A dead one goes with the others of its file and shot."""
+    gathers = gather_numbers(groups, len(recorded.records))
     shots = np.column_stack([recorded.records.files, np.nan_to_num(recorded.geometry.sources)])
     shots = distinct_points(shots)[1]
     numbers = np.full(shots.max() + 1, -1)
@@ -132,8 +172,8 @@ def run(
     picking, said = restored(memory(fingerprint, picked), recorded)
     notes += said
     picker, outcome = picking.picker, picking.outcome
-    gathers = gather_numbers(picker.groups, len(records))
-    arrays = _decided(recorded, picking, given.mistimed, gathers)
+    gathers = _gathers(recorded, picker.groups)
+    arrays = _decided(recorded, picking, given.mistimed, gathers, notes)
     times, status = arrays["time"], arrays["status"]
     warn_of_picks(recorded, picking, status, given.mistimed, notes)
     names, remarks = shot_names(recorded, picker.groups), review.remarks(picker, outcome)
@@ -150,13 +190,13 @@ def run(
                 f"Found {name}: {name_numbers('channel', listed)}."
                 + " Picked with that in mind." * (name == "reversed")
             )
-    arrays |= _shown_traces(picking, times, -arrays["correction"]) | {
+    arrays |= _shown_traces(picking, arrays) | {
         "file": np.array(records.names)[records.files],
         "channel": records.channels,
         "sources": geometry.sources,
         "receivers": geometry.receivers,
         "reversed": outcome.reversed,
-        "gather": _with_skipped(recorded, picker.groups, gathers),
+        "gather": gathers,
         "gather_names": np.array(names),
         "gather_remarks": np.array(remarks),
         "geometry_names": np.array(list(geometry.columns)),
@@ -185,6 +225,7 @@ def run(
         "reversed_channels": numbers["reversed"],
         "review": {name: remark for name, remark in zip(names, remarks, strict=True) if remark},
         "unused_edits": recorded.edits.unused,
+        "examples": recorded.examples.rows(records),
         "doubts": list(notes.doubts),
     }
     return Findings(arrays, metrics | _agreement(recorded, times), notes)
