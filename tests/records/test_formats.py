@@ -104,6 +104,52 @@ def test_segy_takes_the_files_count_where_the_traces_counts_do_not_add_up(tmp_pa
     np.testing.assert_allclose(samples_of(read(tmp_path, content)), SAMPLES, rtol=1e-6)
 
 
+@pytest.mark.parametrize("end", [b"\x03", b"\r\n", b";"])
+def test_seg2_strings_end_as_the_file_says(tmp_path, end):
+    record = read(tmp_path, writers.seg2(SAMPLES, 250e-6, HEADERS, end=end, UNITS="FEET"))
+    last = record.traces[-1]
+    assert (last.interval, last.start, last.receiver[0]) == (250e-6, -0.01, 6 * 0.3048)
+
+
+def test_the_weighting_factor_scales_integers_and_is_named_for_floats(tmp_path):
+    shared = SAMPLES, 250e-6, SOURCES, RECEIVERS
+    record = read(tmp_path, writers.segy(*shared, code=3, trwf=[0, 3, 18]))
+    assert [trace.scale for trace in record.traces] == [1, 2**-3, 2**-18]
+    record = read(tmp_path, writers.segy(*shared, code=5, trwf=[0, 3, 18]))
+    assert {trace.scale for trace in record.traces} == {1} and "169-170" in record.warnings[0]
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 2**32))
+def test_segy_is_read_whatever_stands_around_its_traces_and_a_cut_gives_no_wrong_one(
+    tmp_path, seed
+):
+    random = np.random.default_rng(seed)
+    samples = random.normal(0, 3000, (3, random.choice([20, 40, 100, 333, 740]))).round()
+    revision, (before, after) = int(random.integers(3)), random.integers(3, size=2)
+    text = "((SEG: EndText))".ljust(3200, random.choice([" ", "_"]))
+    text = text.encode(random.choice(["ascii", "cp500"])).replace(b"_", b"\0")
+    words = {"revision": revision, "extended": random.choice([before, -1, 0, 7])}
+    if revision == 2:
+        words |= {"trailers": random.choice([after, -1]), "traces": 3 * random.integers(2)}
+        words |= {"first": (3600 + 3200 * before) * random.integers(2)}
+    shape = random.choice(["<", ">"]), random.choice([1, 2, 3, 5])
+    content = writers.segy(
+        samples, 5e-4, SOURCES, RECEIVERS, 0, *shape, texts=text * before, **words
+    )
+    content += text * after or bytes(random.integers(200))
+    record = read(tmp_path, content)
+    np.testing.assert_array_equal(samples_of(record), samples)
+    assert [trace.receiver for trace in record.traces] == RECEIVERS and not record.warnings
+    try:
+        record = read(tmp_path, content[: random.integers(1, len(content))])
+    except tomoctl.InputError as error:
+        assert "cut short" in str(error)
+    else:
+        np.testing.assert_array_equal(samples_of(record), samples[: len(record.traces)])
+        assert len(record.traces) == 3 or "cut short" in record.warnings[0]
+
+
 def test_mala_gives_each_trace_its_two_depths(tmp_path):
     record = read_record(writers.mala(tmp_path / "a", SAMPLES, 4e-10, [(2, 1, 3, 7), (1, 5, 5, 8)]))
     np.testing.assert_array_equal(samples_of(record), SAMPLES.round())

@@ -45,6 +45,11 @@ def _samples_of(path: Path) -> Path:
     return found
 
 
+def same_record(path: Path) -> Path:
+    """The one name of a radar record, whose samples may be kept in both 16 and 32 bits."""
+    return (path.suffix.lower() in mala.SAMPLES and mala.beside(path, ".rd7")) or path
+
+
 def _matched(pattern: str, key: str) -> tuple[list[Path], list[Path]]:
     """Records, and other files. One that looks like a damaged record is kept, to be refused."""
     whole = Path(pattern)
@@ -82,6 +87,7 @@ def find_records(patterns: Sequence[str], key: str = "records.files") -> Found:
         )
         paths |= dict.fromkeys(records)
         passed += others
+    paths = {p: None for p in paths if same_record(p) == p or same_record(p) not in paths}
     names = [path.name for path in paths]
     if len({name.casefold() for name in names}) < len(names):
         common = os.path.commonpath([path.parent for path in paths])

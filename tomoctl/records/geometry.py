@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +11,18 @@ from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
+from tomoctl.core.units import unit_size
 from tomoctl.io.picks import plain
 from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.reading import PickOptions, Reading
 from tomoctl.io.picks.records import ROLES, Sensors
-from tomoctl.records import positions
+from tomoctl.io.tabular.lines import is_comment
+from tomoctl.records import inferred, positions
+from tomoctl.records.headers import Headers, from_headers
+from tomoctl.records.numbering import geophone_numbers
+from tomoctl.records.overrides import Given, overrides
 from tomoctl.records.positions import AXES, ENDS, Positions
 from tomoctl.records.record_set import RecordSet
-from tomoctl.records.tables import names_files
 from tomoctl.survey.picks import distinct_points
 
 _AGREED = 0.02  # m within which a header and a table give the same coordinate
@@ -27,16 +30,6 @@ _AGREED = 0.02  # m within which a header and a table give the same coordinate
 
 class MissingGeometryError(InputError):
     """Whole records whose traces cannot be placed without more from the user."""
-
-
-class Given(NamedTuple):
-    """What the user says of the geometry. `spread` is the first x and the spacing."""
-
-    table: InputFile | None = None
-    source_file: InputFile | None = None
-    receiver_file: InputFile | None = None
-    shots: tuple[float, ...] | None = None
-    spread: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,73 +52,16 @@ class Geometry:
 
 
 def table_text(columns: Mapping[str, Array]) -> bytes:
-    """CSV in which NaN is blank."""
-    text = io.StringIO()
+    """CSV in which NaN is blank. Names that could pass for comments do not open the rows."""
+    text, (name, first) = io.StringIO(), next(iter(columns.items()))
+    if first.dtype.kind == "U" and any(map(is_comment, set(first.tolist()))):
+        columns = {key: columns[key] for key in [*list(columns)[1:2], name]} | dict(columns)
     cells = (
         [f"{v + 0.0:.12g}" * (v == v) if isinstance(v, float) else v for v in values.tolist()]
         for values in columns.values()
     )
     csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
     return text.getvalue().encode(errors="replace")
-
-
-def _of_shots(given: Given, records: RecordSet, options: PickOptions, notes: Notes) -> Positions:
-    """From a list with one place for each file, in order."""
-    if given.source_file:
-        listed = positions.stations(given.source_file, "source", options, notes)[0]
-    else:
-        listed = positions.along_line(np.array(given.shots), "records.shots")
-    if len(listed.values) != len(records.names):
-        raise InputError(
-            f"{listed.origin} has {len(listed.values)} shots, but there are {len(records.names)} "
-            f"files, from {records.names[0]} to {records.names[-1]}. Give one for each, or a "
-            'table with a column "file".'
-        )
-    return listed.at(records.files)
-
-
-def _of_spread(
-    given: Given, records: RecordSet, firsts: Array, options: PickOptions, notes: Notes
-) -> Positions:
-    """`firsts` give the x or the station of channel 1, where the spread was moved."""
-    if given.spread:
-        x = np.where(np.isnan(firsts), given.spread[0], firsts)
-        return positions.along_line(x + given.spread[1] * (records.channels - 1), "records.spread")
-    assert given.receiver_file
-    listed, numbers = positions.stations(given.receiver_file, "receiver", options, notes)
-    if np.isnan(firsts).all() and len(numbers) > records.counts.max():
-        raise InputError(
-            f"{listed.origin} has {len(numbers)} stations, but no file has over "
-            f'{records.counts.max()} channels. Add to the table of shots a column "first", with '
-            "the station of channel 1."
-        )
-    rows = {number: row for row, number in enumerate(numbers.tolist())}
-    starts = np.array([rows.get(first, 0 if np.isnan(first) else -1) for first in firsts.tolist()])
-    if (starts < 0).any():
-        raise InputError(
-            f"{listed.origin} has no station {firsts[starts < 0][0]:g}, which a shot names."
-        )
-    at = starts + records.channels - 1
-    return listed.at(np.where(at < len(numbers), at, -1))
-
-
-def _overrides(
-    given: Given, records: RecordSet, options: PickOptions, notes: Notes
-) -> list[tuple[str, Positions]]:
-    """Each with the end that it is for, the weakest first."""
-    found, firsts = [], np.full(len(records), np.nan)
-    of_shots = given.source_file if given.source_file and names_files(given.source_file) else None
-    for file in filter(None, (of_shots, given.table)):
-        parts, own = positions.from_table(file, records, options, notes, file is of_shots)
-        found += parts
-        firsts = np.where(np.isnan(own), firsts, own)
-    if (given.source_file and not of_shots) or given.shots:
-        found.insert(0, ("source", _of_shots(given, records, options, notes)))
-    if given.receiver_file or given.spread:
-        found.insert(0, ("receiver", _of_spread(given, records, firsts, options, notes)))
-    elif not np.isnan(firsts).all():
-        raise InputError('The column "first" needs records.spread or records.receiver_file.')
-    return found
 
 
 def _as_depth(part: Positions, unstated: str) -> Array:
@@ -176,14 +112,28 @@ def _reading(columns: Mapping[str, Array], options: PickOptions) -> tuple[Readin
 
 
 def _in_boreholes(
-    ends: list[Array], holes: Mapping[str, Array], options: PickOptions
-) -> list[Array]:
+    records: RecordSet, ends: list[Array], holes: Mapping[str, Array], options: PickOptions,
+    notes: Notes,
+) -> list[Array]:  # fmt: skip
     """Depths along the holes as places."""
     known = ~np.isnan(np.array(ends)[..., :3]).all(axis=2).any(axis=0)
     if not known.any():
         return ends
+    if (above := known & (np.array(ends)[..., 2] < 0).any(axis=0)).any():
+        cause = (
+            f"A depth along a borehole is negative in {records.named(np.flatnonzero(above))}. "
+            "Count it down from the collar, in the records or in records.geometry."
+        )
+        if 2 * above.sum() > known.sum():
+            raise InputError(cause)
+        notes.warn(cause, "doubtful")
+        known &= ~above
     columns = _columns(ends, "depth", True) | {f"{end} hole": names for end, names in holes.items()}
-    sensors = _reading({name: values[known] for name, values in columns.items()}, options)[1]
+    reading, sensors = _reading(
+        {name: values[known] for name, values in columns.items()},
+        replace(options, length_unit=None),
+    )
+    positions.pass_on(reading, notes)
     rows = np.where(known, np.cumsum(known) - 1, -1)
     located = (
         positions.of_points(points, known.sum(), "the boreholes", None).at(rows)
@@ -192,8 +142,27 @@ def _in_boreholes(
     return [_as_depth(part, "depth") for part in located]
 
 
-def _missing(records: RecordSet, ends: list[Array], faults: list[dict[int, str]]) -> InputError:
-    if all(record.downhole for record in records.records) and not np.isnan(ends[0][:, 2]).all():
+def _causes(records: RecordSet, ends: list[Array], headers: Headers, rows: Mask) -> str:
+    """Why the headers do not place these traces."""
+    causes = []
+    for end, values, faults in zip(ENDS, ends, headers.faults, strict=True):
+        lacking = np.isnan(values[:, 2 if records.downhole else 0])
+        if (found := np.flatnonzero(rows & lacking & (faults != ""))).size:
+            name = records.names[records.files[found[0]]]
+            causes.append(f"in {name} the {end}s' positions {faults[found[0]]}")
+    if causes and not np.isnan(headers.offsets[rows]).all():
+        causes.append("the offsets place nothing without signs and one end on a line along x")
+    return ", and ".join(causes)
+
+
+def _missing(records: RecordSet, ends: list[Array], causes: str, has_holes: bool) -> InputError:
+    if records.downhole and causes:
+        return MissingGeometryError(
+            f"No trace can be placed: {causes}. A record needs its .tlf beside it, unless its .rad "
+            "describes one run from START POSITION to STOP POSITION. Or give the depths as "
+            "records.geometry, headed file, channel, source depth, receiver depth."
+        )
+    if records.downhole and not has_holes:
         return MissingGeometryError(
             "The records give depths along two boreholes, but not where those are. Add a "
             '[[records.borehole]] with holds = "sources" and one with holds = "receivers", each '
@@ -204,46 +173,92 @@ def _missing(records: RecordSet, ends: list[Array], faults: list[dict[int, str]]
         has, lacks = ENDS if lifted[0] else ENDS[::-1]
         return MissingGeometryError(
             f"The {has}s have elevations and the {lacks}s have none. Give theirs in records."
-            f"{lacks}_file, or leave both out and give [topography]."
+            f"{lacks}_file, or place both by x alone and give [topography]."
         )
-    causes = [
-        f"in {records.names[min(found)]} the {end}s' positions {found[min(found)]}"
-        for end, found, values in zip(ENDS, faults, ends, strict=True)
-        if found and np.isnan(values[:, 0]).all()
-    ]
     return MissingGeometryError(
-        f"No trace can be placed: {', and '.join(causes) or 'none has both its ends'}. Under "
+        f"No trace can be placed: {causes or 'none has both its ends'}. Under "
         "[records], give shots = [...] and spread = { first = 0, spacing = 2 }, or source_file and "
         "receiver_file, or a table as geometry."
     )
 
 
+def _question_headers(
+    records: RecordSet, headers: Headers, ends: list[Array], used: list[Mask], notes: Notes
+) -> None:
+    """Say what speaks against the places in the headers, where those are `used`."""
+    live = records.header("exclusion") == ""
+    if (rows := np.flatnonzero(headers.contradicted & used[0] & used[1] & live)).size:
+        gap = np.linalg.norm(np.nan_to_num(ends[1] - ends[0])[rows[-1], :2])
+        notes.warn(
+            f"The headers' offsets contradict their coordinates in {records.named(rows)}: one is "
+            f"{abs(headers.offsets[rows[-1]]):.4g} m where the coordinates are {gap:.4g} m apart. "
+            "The coordinates were used. Check records.length_unit, or give records.geometry.",
+            "doubtful",
+        )
+    count, sources = len(set(records.shots[used[0] & live])), np.nan_to_num(ends[0][live])
+    if count > 1 and not records.downhole and not np.ptp(sources, axis=0).any():
+        notes.warn(
+            f"The headers put all {count} shots at one place, x = {sources[0, 0]:g} m. If the "
+            "source was moved, give records.shots."
+        )
+
+
+def _question_unit(
+    records: RecordSet, given: Given, unit: str | None, used: Mask, notes: Notes
+) -> None:
+    """Doubt a `unit` of length that is for nothing: no table, and no header that is `used`."""
+    if not unit or given.table or given.source_file or given.receiver_file:
+        return
+    size = unit_size(unit, "length")
+    stated = {records.records[file].unit for file in set(records.files[used])} or {1.0}
+    if stated - {None, size}:
+        notes.warn(
+            f'records.length_unit = "{unit}" was not applied: it is for tables, and for headers '
+            "that state no unit. "
+            + "These state another. " * bool(used.any())
+            + f'Remove it, or give records.shots and records.spread with units, as in "3 {unit}".',
+            "doubtful",
+        )
+
+
 def find_geometry(records: RecordSet, given: Given, options: PickOptions, notes: Notes) -> Geometry:
     """`options` say how coordinates are meant, as they do for a table of picks."""
-    parts = _overrides(given, records, options, notes)
-    downhole = all(record.downhole for record in records.records)
+    if (records.shots < 0).all():
+        raise InputError(f"Every trace of {records.names[0]} and the rest is marked as auxiliary.")
+    parts = overrides(given, records, options, notes)
+    headers = from_headers(records, options.length_unit)
     senses = {part.sense for _, part in parts if np.nan_to_num(part.values[:, 2]).any()}
     stated = options.vertical or next((s for s in ("elevation", "depth") if s in senses), None)
-    ends, faults, origins, on_map = [], [], {}, True
+    ends, used, heights, origins, on_map = [], [], [], {}, True
     holes: dict[str, Array] = {}
-    for end in ENDS:
-        header, fault = positions.from_headers(records, end, options.length_unit)
+    for end, header in zip(ENDS, headers.ends, strict=True):
         user, own = np.full(header.values.shape, np.nan), [part for e, part in parts if e == end]
         for part in own:
             values = _as_depth(replace(part, sense=options.vertical or part.sense), stated or "")
             user = np.where(np.isnan(values), user, values)
             if part.holes is not None:
                 holes[end] = np.where(part.holes == part.holes, part.holes, holes.get(end, np.nan))
-        merged = _merged(_as_depth(header, ""), user, downhole)
+        merged = _merged(_as_depth(header, ""), user, records.downhole)
         own += [header] * bool((np.isnan(user) & ~np.isnan(merged)).any())
         if header in own and not senses and np.nan_to_num(merged[:, 2]).any():
             stated = stated or header.sense
         on_map &= all(part.on_map for part in own)
         origins[end] = " and ".join(dict.fromkeys(part.origin for part in own if part.given.any()))
         ends.append(merged)
-        faults.append(fault)
+        used.append(header.given & np.isnan(user[:, 0]) & ~np.isnan(merged).all(axis=1))
+        heights.append(np.isnan(user[:, 2]))
+    _question_headers(records, headers, ends, used, notes)
+    _question_unit(records, given, options.length_unit, used[0] | used[1], notes)
+    if not (options.borehole or records.downhole):
+        geophones = geophone_numbers(records.files, records.shots, records.header("number"))[0]
+        for end in inferred.by_offsets(records, headers, geophones, ends, notes):
+            origins[end] = " and ".join(filter(None, (origins[end], "the headers' offsets")))
+        if stated == "elevation":
+            inferred.unset_elevations(ends, heights, notes)
+            inferred.on_the_ground(ends, notes)
+    written = ends
     if options.borehole:
-        ends, on_map = _in_boreholes(ends, holes, options), True
+        ends, on_map = _in_boreholes(records, ends, holes, options, notes), True
         stated = "elevation" if any(hole.collar[2] for hole in options.borehole) else "depth"
     for values in ends:
         values[:, 3] = np.nan_to_num(values[:, 3])
@@ -256,8 +271,21 @@ def find_geometry(records: RecordSet, given: Given, options: PickOptions, notes:
         ):
             columns[name] = np.zeros(len(values))
     placed = ~np.isnan(sum(columns.values(), ends[0][:, 0] + ends[1][:, 0]))
+    live = records.header("exclusion") == ""
+    causes = _causes(records, written, headers, live & ~placed)
     if not placed.any():
-        raise _missing(records, ends, faults)
+        raise _missing(records, ends, causes, bool(options.borehole))
+    if (lost := np.flatnonzero(live & ~placed)).size:
+        notes.warn(
+            f"{len(lost)} traces have no position and are left out: {records.named(lost)}. "
+            + f"{causes[:1].upper()}{causes[1:]}. " * bool(causes)
+            + "Add them to records.geometry."
+        )
+    if not np.nan_to_num(ends[0] - ends[1])[placed].any():
+        raise MissingGeometryError(
+            f"Every source is at its receiver, by {' and '.join(dict.fromkeys(origins.values()))}. "
+            "Give records.shots and records.spread, or records.geometry."
+        )
     plainly = replace(options, borehole=(), length_unit=None, vertical=options.vertical)
     reading, sensors = _reading({name: each[placed] for name, each in columns.items()}, plainly)
     found = place(reading, sensors, np.ones(placed.sum(), bool))

@@ -15,12 +15,11 @@ from tomoctl.io.picks.stations import station_columns, station_keys, without_sid
 from tomoctl.io.tabular.columns import from_header
 from tomoctl.io.tabular.headers import parse_label
 from tomoctl.records.record_set import RecordSet
-from tomoctl.records.tables import KeyedTable, key_column
+from tomoctl.records.tables import KeyedTable, about, key_column
 
 AXES = "xyzh"  # the columns of `Positions.values`
 ENDS = ("source", "receiver")
 _OF_PICKS = ("t", "error", "amplitude")  # a table of picks may serve as the geometry
-_DEGREES = 0.02  # a survey less wide than this, in the range of longitudes, is not in metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,43 +70,7 @@ def of_points(points: Points, count: int, origin: str, length_unit: str | None) 
     return Positions(values, origin, points["z"].label.sense if "z" in points else None, on_map)
 
 
-def _senseless(places: Array, receivers: Array, end: str) -> str | None:
-    """Why the header's places of one end cannot be right, over the traces of one file."""
-    if np.isnan(places).all():
-        return "are missing"
-    x, y = np.nan_to_num(receivers[:, :2]).T
-    if (
-        len(receivers) > 2
-        and not np.ptp(np.nan_to_num(np.hstack([places, receivers])), axis=0).any()
-    ):
-        return "are all the same" if end == "receiver" or not np.nan_to_num(places).any() else None
-    small = max(np.ptp(x), np.ptp(y)) < _DEGREES and max(np.abs(x).max(), np.abs(y).max()) <= 180
-    if small and np.ptp(x) + np.ptp(y) > 0 and min(np.abs(x).min(), np.abs(y).min()) > 1:
-        return "look like longitude and latitude"
-    return None
-
-
-def from_headers(
-    records: RecordSet, end: str, length_unit: str | None
-) -> tuple[Positions, dict[int, str]]:
-    """The places that make sense, and for each other file why they do not."""
-    places, receivers = records.header(end).astype(float), records.header("receiver")
-    live, faults = records.header("exclusion") == "", {}
-    for file, (first, count) in enumerate(zip(records.first_rows, records.counts, strict=True)):
-        rows = first + np.flatnonzero(live[first : first + count])
-        if len(rows) and (fault := _senseless(places[rows], receivers[rows], end)):
-            faults[file], places[first : first + count] = fault, np.nan
-    on_map = not np.isnan(places[:, 2]).all()
-    burial = records.header("burial") * (end == "source") if on_map else np.zeros(len(places))
-    values = np.column_stack(
-        [places, np.where(np.isnan(places[:, 0]) | (not burial.any()), np.nan, burial)]
-    )
-    if all(record.downhole for record in records.records):
-        return Positions(values * [1, 1, -1, 1], "the headers", "depth"), faults
-    return Positions(values, "the headers", "elevation", on_map), faults
-
-
-def _pass_on(reading: Reading, notes: Notes) -> None:
+def pass_on(reading: Reading, notes: Notes) -> None:
     for warning in reading.warnings:
         advice = warning.replace(", or for picks set `columns` under `[data]`", "")
         notes.warn(advice, "doubtful" if warning in reading.doubts else None)
@@ -120,10 +83,11 @@ def from_table(
 
     In a table `of_shots`, a plain x is that of the source.
     """
-    keyed = KeyedTable(file, "file, x, elevation" if of_shots else "file, channel, sx, sz, rx, rz")
+    example = "file, x, elevation" if of_shots else "file, channel, sx, sz, rx, rz"
+    keyed = KeyedTable(about(file, records), example)
     table, header = keyed.table, keyed.table.header or ()
     first = key_column(header, "first")
-    keys = {first, key_column(header, "channel")}
+    keys = {first, key_column(header, "channel"), key_column(header, "field record")}
     keys |= {i for i, name in enumerate(header) if parse_label(name).role in _OF_PICKS}
     table = table.without({index for index in keys if index is not None})
     roles = [role for role in SENSOR_ROLES if role not in ENDS]
@@ -135,7 +99,7 @@ def from_table(
         raise InputError(f"{file.name}: it gives no coordinates. Head them sx, sz, rx and rz.")
     reading = Reading(file, options)
     report_unread(reading, columns, has_vertical=any(role[-1] in "yz" for role in columns.indices))
-    _pass_on(reading, notes)
+    pass_on(reading, notes)
     *both, unknown = keyed.spread_over(records)
     if len(unknown) == len(table.lines):
         raise InputError(f"{keyed.not_found(unknown)} Its first is {records.names[0]!r}.")
@@ -170,7 +134,7 @@ def stations(
     table = reading.table
     counted = set(station_keys(table, 0)) if table.counts_rows(0) and table.width > 2 else set()
     columns = station_columns(reading, table, end, counted)
-    _pass_on(reading, notes)
+    pass_on(reading, notes)
     count = len(table.lines)
     numbers = (
         table.values[:, columns.indices["station"]]

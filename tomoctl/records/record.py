@@ -13,6 +13,7 @@ from tomoctl.core.errors import InputError
 
 Place = tuple[float, float, float]
 NOWHERE: Place = (np.nan, np.nan, np.nan)
+DEAD, AUXILIARY = "marked dead", "auxiliary"  # the latter is the trace of no geophone
 
 
 class Coding(NamedTuple):
@@ -32,6 +33,10 @@ class Trace(NamedTuple):
     `scale` takes them to one unit for all traces. Places are x, y and elevation in metres, with NaN
     where the header is silent, and `burial` is the source's depth under its place. A trace that
     the header marks as dead or as a time break has that as its `exclusion`.
+
+    `field_record` is the number that the crew gave to the shot, `number` that of the instrument's
+    channel, and `distance` the signed offset from the source to the receiver. Each is zero where
+    the header is silent, and an `interval` is then NaN.
     """
 
     offset: int
@@ -44,6 +49,9 @@ class Trace(NamedTuple):
     receiver: Place = NOWHERE
     burial: float = 0.0
     exclusion: str = ""
+    field_record: int = 0
+    number: int = 0
+    distance: float = 0.0
 
 
 class Bytes:
@@ -84,7 +92,8 @@ def opened(path: Path) -> Iterator[Bytes]:
 class Record:
     """The `traces` of a file, in its order. `warnings` are about its headers.
 
-    If it is `downhole`, the elevation of each place is minus a depth along a borehole.
+    If it is `downhole`, the elevation of each place is minus a depth along a borehole. `unit`
+    is the metres in the unit of length that the headers state. With none, lengths are as written.
     """
 
     path: Path
@@ -92,6 +101,7 @@ class Record:
     traces: list[Trace]
     warnings: tuple[str, ...] = ()
     downhole: bool = False
+    unit: float | None = None
 
     def samples(self, rows: Iterable[int]) -> list[Array]:
         """The samples of these traces as they are stored, before `Trace.scale`."""

@@ -1,6 +1,7 @@
 """All the records of a survey, with their traces numbered in one sequence."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.records.finding import Found
 from tomoctl.records.formats import read_record
+from tomoctl.records.numbering import shot_numbers
 from tomoctl.records.record import Record
 
 
@@ -32,6 +34,15 @@ class RecordSet:
     def header(self, name: str) -> Array:
         """One field of `Trace`, for each row."""
         return np.array([getattr(trace, name) for trace in self.traces])
+
+    @cached_property
+    def downhole(self) -> bool:
+        return all(record.downhole for record in self.records)
+
+    @cached_property
+    def shots(self) -> Indices:
+        """The field record of each row, counted from 0 over all files; -1 if it is auxiliary."""
+        return shot_numbers(self.records)
 
     def samples(self, rows: Indices) -> list[Array]:
         """Those of these rows, in the one unit."""

@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePosixPath
 
@@ -16,33 +17,73 @@ from tomoctl.io.tabular.framing import with_unit_in_header
 from tomoctl.io.tabular.headers import known_unit, parse_label, split_names
 from tomoctl.io.tabular.lines import Lines, is_comment, read_lines
 from tomoctl.io.tabular.table import Table, ends_short
+from tomoctl.records.formats import mala
 from tomoctl.records.record_set import RecordSet
 
 _KEYS = {
     "file": "(record|shot|data)?file(name)?|record|(nomedo)?(arquivo|ficheiro)",
     "channel": "(chan(nel)?|ch|trace|canal|traco)(no|nr|num|number)?",
+    "field record": "(ffid|fldr|fieldrecord)(no|nr|num|number)?",
     "first": "first(station|geophone|receiver)?",
 }
 _LONGEST_PREAMBLE = 100  # lines
 
 
 def key_column(header: Sequence[str], key: str) -> int | None:
-    """The column of the "file", the "channel" or the "first" station."""
+    """The column of the "file", the "channel", the "field record" or the "first" station."""
     names = (re.sub(r"[\W_]", "", name.lower().replace("ç", "c")) for name in header)
     return next((i for i, name in enumerate(names) if re.fullmatch(_KEYS[key], name)), None)
 
 
-def _headers(lines: Lines) -> Iterator[tuple[int, str | None, list[str]]]:
-    """Each line and separator by which one name is "file" and there are others."""
+def _names(records: RecordSet) -> dict[str, set[int]]:
+    """The records that each name may mean: their paths, their names, and those less the suffix."""
+    known: dict[str, set[int]] = defaultdict(set)
+    for number, (name, record) in enumerate(zip(records.names, records.records, strict=True)):
+        stem = record.path.stem
+        others = [stem + suffix for suffix in (".rad", *mala.SAMPLES) if record.downhole]
+        for key in (name, record.path.name, stem, stem.lstrip("0"), *others):
+            known[key.casefold()].add(number)
+    return dict(known)
+
+
+@dataclass(frozen=True)
+class AboutRecords(InputFile):
+    """A table with the `names` that its rows may have, some of which could pass for comments."""
+
+    names: Mapping[str, set[int]] = field(default_factory=dict)
+
+
+def about(file: InputFile, records: RecordSet) -> AboutRecords:
+    return AboutRecords(file.name, file.content, _names(records))
+
+
+def _headers(lines: Lines, key: str) -> Iterator[tuple[int, str | None, list[str]]]:
+    """Each line and separator by which one name is the key and there are others."""
     for row, text in enumerate(lines.texts[:_LONGEST_PREAMBLE]):
         for separator in (";", "\t", "|", ",", None):
             names = split(text.lstrip("#%/! "), separator)
-            if len(names) > 1 and key_column(names, "file") is not None:
+            if len(names) > 1 and key_column(names, key) is not None:
                 yield row, separator, names
 
 
-def names_files(file: InputFile) -> bool:
-    return any(_headers(read_lines(file)))
+def has_key(file: InputFile, key: str) -> bool:
+    return any(_headers(read_lines(file), key))
+
+
+def _uncommented(
+    body: Lines, separator: str | None, column: int, known: Mapping[str, set[int]]
+) -> tuple[Lines, dict[int, str]]:
+    """Without comments, of which the name of a record begins none.
+
+    Such a name is blotted out, and given apart by the number of its line.
+    """
+    texts, names = body.texts.copy(), {}
+    for row, text in enumerate(texts):
+        name = "".join(split(text, separator)[column : column + 1])
+        keys = [name, *(() if is_comment(name) else re.split(r"[\\/]", name)[-1:])]
+        if (is_comment(name) or "#" in name) and any(key.casefold() in known for key in keys):
+            texts[row], names[body.numbers[row]] = text.replace(name, "_", 1), name
+    return replace(body, texts=texts).uncommented, names
 
 
 def _cells(body: Lines, separator: str | None, width: int) -> list[list[str]]:
@@ -57,24 +98,22 @@ def _cells(body: Lines, separator: str | None, width: int) -> list[list[str]]:
 class KeyedTable:
     """A `table` of any number of rows, each with the name of a file in `files`.
 
-    Nothing under the header is passed over, since a row with no number in it has a meaning.
+    Nothing under the header is passed over, since a row with no number in it has a meaning. In a
+    table of field records alone, their numbers stand in `files`.
     """
 
     def __init__(self, file: InputFile, example: str) -> None:
         lines = read_lines(file)
-        options = sorted(_headers(lines), key=lambda each: (each[1] is None, -len(each[2])))
+        self.by_file = any(_headers(lines, "file"))
+        key = "file" if self.by_file else "field record"
+        options = sorted(_headers(lines, key), key=lambda each: (each[1] is None, -len(each[2])))
         if not options:
             raise InputError(f'{file.name}: no column is named "file". Head it "{example}".')
         at, separator, header = options[0]
         body = lines.part(at + 1)
-        body = body.only(
-            np.array([t != lines.texts[at] and not is_comment(t) for t in body.texts], bool)
-        )
-        body = (
-            body.uncommented
-            if separator != "," or "#" not in "".join(split(t, ",")[0] for t in body.texts)
-            else body
-        )
+        body = body.only(np.array([text != lines.texts[at] for text in body.texts], bool))
+        known = file.names if isinstance(file, AboutRecords) else {}
+        body, blotted = _uncommented(body, separator, key_column(header, key) or 0, known)
         if separator is None and body:
             width = max(len(split(text, None)) for text in body.texts)
             header = split_names(lines.texts[at].lstrip("#%/! "), width)
@@ -85,9 +124,12 @@ class KeyedTable:
                 for n, c in zip(header, rows[0], strict=True)
             ]
             body, rows = body.part(1), rows[1:]
-        named = key_column(header, "file")
-        self.files = [cells.pop(named or 0) for cells in rows]
-        places = tuple(index + 1 for index in range(len(header)) if index != named)
+        named = key_column(header, key) or 0
+        names = [cells.pop(named) if self.by_file else cells[named] for cells in rows]
+        self.files = [blotted.get(n, name) for n, name in zip(body.numbers, names, strict=True)]
+        places = tuple(
+            index + 1 for index in range(len(header)) if index != named or not self.by_file
+        )
         header = [header[place - 1] for place in places]
         notation = find_notation(
             file.name,
@@ -113,21 +155,23 @@ class KeyedTable:
         for index in words:
             self.table = with_unit_in_header(self.table, index, None)
 
-    @cached_property
-    def channels(self) -> Array:
-        """That of each row, or NaN."""
-        if (column := key_column(self.table.header or (), "channel")) is None:
+    def _column(self, key: str) -> Array:
+        if (column := key_column(self.table.header or (), key)) is None:
             return np.full(len(self.files), np.nan)
         return self.table.column(column, blanks=True)
 
+    @cached_property
+    def channels(self) -> Array:
+        """That of each row, or NaN."""
+        return self._column("channel")
+
     def _records(self, records: RecordSet) -> list[int]:
-        """The record that each row names, or -1: by its path, its name, or that less its suffix."""
-        known: dict[str, set[int]] = defaultdict(set)
-        for number, (name, record) in enumerate(zip(records.names, records.records, strict=True)):
-            for key in (name, record.path.name, record.path.stem, record.path.stem.lstrip("0")):
-                known[key.casefold()].add(number)
-            if record.downhole:
-                known[f"{record.path.stem}.rad".casefold()].add(number)
+        """The record that each row names, or -1."""
+        known = _names(records)
+        if not self.by_file:
+            known = defaultdict(set)
+            for file, trace in zip(records.files.tolist(), records.traces, strict=True):
+                known[str(trace.field_record)].add(file)
         found = []
         for row, name in enumerate(self.files):
             if not name:
@@ -137,17 +181,20 @@ class KeyedTable:
             matches = next((known[key] for key in keys if known.get(key)), {-1})
             if len(matches) > 1:
                 rivals = " or ".join(records.names[number] for number in sorted(matches))
-                raise self.table.lines.error(row, f"{name!r} could be {rivals}. Name it so.")
+                raise self.table.lines.error(row, f"{name!r} could be {rivals}. Name the file so.")
             found.append(min(matches))
         return found
 
     def spread_over(self, records: RecordSet) -> tuple[Indices, Indices, list[int]]:
         """The row for each trace's file and that for the trace itself, or -1, and rows for neither.
 
-        A row with no channel is for its whole file.
+        A row with no channel is for its whole file, or for its field record among several there.
         """
-        table, channels = self.table, self.channels
-        of_files, of_traces = np.full(len(records.names), -1), np.full(len(records), -1)
+        table, channels, stated = self.table, self.channels, records.header("field_record")
+        of_files, of_traces = np.full((2, len(records)), -1)
+        spans = np.split(np.arange(len(records)), records.first_rows[1:])
+        several = [len(set(stated[rows]) - {0}) > 1 for rows in spans]
+        wanted = self._column("field record") if any(several) else channels * np.nan
         unknown = []
         for row, (file, channel) in enumerate(zip(self._records(records), channels, strict=True)):
             if file < 0:
@@ -161,21 +208,31 @@ class KeyedTable:
                     f"{records.names[file]} has no channel {channel:g}; its traces count from 1 to "
                     f"{records.counts[file]}. Correct the row, or check that the file is whole.",
                 )
-            rows, at = (
-                (of_files, file)
-                if np.isnan(channel)
-                else (of_traces, records.first_rows[file] + int(channel) - 1)
-            )
-            if rows[at] >= 0 and not np.array_equal(
-                table.values[rows[at]], table.values[row], equal_nan=True
-            ):
-                cause = 'this file, with no "channel",' if np.isnan(channel) else "this trace"
+            rows, at = of_files, spans[file]
+            if not np.isnan(channel):
+                rows, at = of_traces, at[[int(channel) - 1]]
+            if several[file] and not np.isnan(wanted[row]):
+                at = at[stated[at] == wanted[row]]
+            if not len(at):
                 raise table.lines.error(
                     row,
-                    f"{cause} has other values on line {table.lines.numbers[rows[at]]}. Keep one.",
+                    f"{records.names[file]} has no field record {wanted[row]:g}"
+                    + f" at channel {channel:g}, which counts the traces of the whole file"
+                    * (rows is of_traces)
+                    + ". Correct the row.",
+                )
+            if (other := rows[at].max()) >= 0 and not np.array_equal(
+                table.values[other], table.values[row], equal_nan=True
+            ):
+                cause = 'this file, with no "channel",' if np.isnan(channel) else "this trace"
+                remedy = ', or add a column "field record"' * (several[file] and rows is of_files)
+                raise table.lines.error(
+                    row,
+                    f"{cause} has other values on line {table.lines.numbers[other]}. Keep "
+                    f"one{remedy}.",
                 )
             rows[at] = row
-        return of_files[records.files], of_traces, unknown
+        return of_files, of_traces, unknown
 
     def not_found(self, rows: list[int]) -> str:
         names = list(dict.fromkeys(self.files[row] for row in rows))

@@ -36,13 +36,15 @@ class RecordsSettings(Section):
 
     files: OneOrSeveral[File] = key("A folder, a pattern such as `line/*.sg2`, or a list.", ...)
     geometry: File | None = key("A table of `file`, `channel` and coordinates.")
-    source_file: File | None = key("A table with the place of each file's shot.")
+    source_file: File | None = key("A table with the place of each shot.")
     receiver_file: File | None = key("A table with the place of each channel.")
-    shots: OneOrSeveral[Length] | None = key("The x of each file's shot, in order.")
+    shots: OneOrSeveral[Length] | None = key(
+        "The x of each shot, in order of file and field record."
+    )
     spread: SpreadSettings | None = None
     borehole: tuple[BoreholeSettings, ...] = key("As `data.borehole`.", ())
     length_unit: Annotated[str, unit_of("length")] | None = key(
-        "Of the tables' coordinates. Default: their own, else m."
+        "Of the tables' coordinates, and of headers that state none. Default: their own, else m."
     )
     vertical: Literal["depth", "elevation", "below-ground"] | None = key(
         "What z is in the tables, as `data.vertical`."

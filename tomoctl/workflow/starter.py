@@ -13,6 +13,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.core.text import printable
 from tomoctl.core.units import readable_velocity
+from tomoctl.records.clock import ClockError
 from tomoctl.records.geometry import MissingGeometryError
 from tomoctl.records.positions import ENDS
 from tomoctl.spec.cases import assign
@@ -123,7 +124,7 @@ def _headers_say(settings: Settings, files: Mapping[str, InputFile]) -> tuple[li
     assert settings.records
     try:
         recorded = load_records(settings.records, files, notes := Notes())
-    except MissingGeometryError as error:
+    except (MissingGeometryError, ClockError) as error:
         return [], [str(error)]
     note_clock(recorded.starts, settings.records, notes)
     geometry, lines = recorded.geometry, []

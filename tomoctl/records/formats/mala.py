@@ -8,12 +8,12 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
-from tomoctl.io.tabular.lines import read_lines
+from tomoctl.io.tabular.lines import name_lines, read_lines
 from tomoctl.records.record import Bytes, Record, Trace, plain
 
 COMPANIONS = (".rad", ".tlf")
 SAMPLES = {".rd3": "<i2", ".rd7": "<i4"}
-_SLIP = 0.1  # m by which the depth wheel may read above the collar on its way back
+_SLIP = 0.5  # m by which the depth wheel may read above the collar on its way back
 
 
 def beside(path: Path, suffix: str) -> Path | None:
@@ -28,8 +28,8 @@ def recognises(file: Bytes) -> bool:
     return suffix in SAMPLES or (suffix == ".dat" and beside(file.path, ".rad") is not None)
 
 
-def _header(path: Path) -> tuple[int, float, float | None]:
-    """The samples in a trace, the seconds between them, and the count of traces if it is given."""
+def _header(path: Path) -> dict[str, float]:
+    """Its numbers, by name."""
     numbers = {}
     for name, _, value in (text.partition(":") for text in read_lines(read_file(path)).texts):
         with suppress(ValueError):
@@ -37,17 +37,31 @@ def _header(path: Path) -> tuple[int, float, float | None]:
     for name in ("SAMPLES", "FREQUENCY"):
         if not 1 <= numbers.get(name, 0) < 1e9:
             raise InputError(f"{path}: it is cut short or damaged: it gives no usable {name}.")
-    return int(numbers["SAMPLES"]), 1e-6 / numbers["FREQUENCY"], numbers.get("LAST TRACE")
+    return numbers
 
 
-def _depths(path: Path, count: int) -> Array:
-    """Of the fixed and the moving antenna for each trace, as (traces, 2).
+def _one_run(header: dict[str, float], count: int) -> Array:
+    """As `_runs`, from the header. NaN unless its steps lead from its start to its stop.
+
+    Some instruments put the stop at the last trace, and some a step further.
+    """
+    names = ("START POSITION", "STOP POSITION", "DISTANCE INTERVAL", "FIXED POSITION")
+    start, stop, step, fixed = (header.get(name, np.nan) for name in names)
+    steps = abs((stop - start) / step) if step and header.get("DISTANCE FLAG", 1) else np.nan
+    if not count - 1.5 < steps < count + 0.5:
+        return np.full((count, 2), np.nan)
+    moving = start + np.copysign(step, stop - start) * np.arange(count)
+    return np.column_stack([np.full(count, fixed), moving])
+
+
+def _runs(path: Path, count: int) -> tuple[Array, list[int]]:
+    """The depths of the fixed and the moving antenna, as (traces, 2), and lines with one below 0.
 
     A row is one run of the moving antenna: its first and last trace, from 0, its first and last
     depth, and the depth of the fixed one.
     """
     lines, depths = read_lines(read_file(path)).uncommented, np.full((count, 2), np.nan)
-    following = 0
+    following, negative = 0, []
     for row, text in enumerate(lines.texts):
         try:
             first, last, top, bottom, fixed = map(float, text.replace(",", ".").split())
@@ -56,23 +70,26 @@ def _depths(path: Path, count: int) -> Array:
         except ValueError:
             raise lines.error(
                 row,
-                f"it is damaged: expected a run from trace {following} of the {count} there are.",
+                f"expected a run from trace {following} of the {count} there are: its first and "
+                "last trace, its first and last depth, and the fixed depth. Correct the row.",
             ) from None
         following = int(last) + 1
+        negative += [lines.numbers[row]] * (min(top, bottom, fixed) < 0)
         depths[int(first) : following, 0] = fixed
         depths[int(first) : following, 1] = np.linspace(top, bottom, following - int(first))
     if following < count or not (np.abs(depths) < 1e6).all():
         raise InputError(
             f"{path}: it is cut short or damaged: it places {following} of {count} traces."
         )
-    return np.where((depths < 0) & (depths > -_SLIP), 0.0, depths)
+    return depths, negative
 
 
 def read(file: Bytes) -> Record:
     """The fixed antenna is taken as the transmitter."""
     if (header := beside(file.path, ".rad")) is None:
         raise InputError(f"{file.path}: its header, {file.path.stem}.rad, is not beside it.")
-    samples, interval, promised = _header(header)
+    numbers = _header(header)
+    samples, promised = int(numbers["SAMPLES"]), numbers.get("LAST TRACE")
     wide = file.path.suffix.lower() == ".rd7" or file.size == 4 * samples * (promised or -1)
     coding = plain(SAMPLES[".rd7" if wide else ".rd3"])
     count, rest = divmod(file.size, step := round(samples * coding.width))
@@ -81,10 +98,21 @@ def read(file: Bytes) -> Record:
             f"it is cut short or damaged: it holds {file.size / step:.6g} traces of {samples} "
             f"samples{f', and {header.name} promises {promised:g}' if promised else ''}"
         )
-    traces = [Trace(row * step, samples, coding, interval) for row in range(count)]
-    if listing := beside(file.path, ".tlf"):
-        traces = [
-            trace._replace(source=(np.nan, np.nan, -fixed), receiver=(np.nan, np.nan, -moving))
-            for trace, (fixed, moving) in zip(traces, _depths(listing, count).tolist(), strict=True)
-        ]
-    return Record(file.path, "MALA", traces, downhole=True)
+    listing, interval = beside(file.path, ".tlf"), 1e-6 / numbers["FREQUENCY"]
+    depths, negative = _runs(listing, count) if listing else (_one_run(numbers, count), [])
+    warnings = []
+    if (depths < 0).any():
+        where = f"{listing.name}, {name_lines(negative)}," if listing else header.name
+        warnings.append(
+            f"{where} puts an antenna up to {-np.nanmin(depths):g} m above the collar. Up to "
+            f"{_SLIP:g} m is taken for a slip of the wheel, and read as a depth of 0"
+        )
+    depths[(depths < 0) & (depths >= -_SLIP)] = 0.0
+    traces = [
+        Trace(
+            row * step, samples, coding, interval,
+            source=(np.nan, np.nan, -fixed), receiver=(np.nan, np.nan, -moving),
+        )
+        for row, (fixed, moving) in enumerate(depths.tolist())
+    ]  # fmt: skip
+    return Record(file.path, "MALA", traces, tuple(warnings), downhole=True, unit=1.0)

@@ -9,15 +9,26 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.units import unit_size
-from tomoctl.records.record import NOWHERE, Bytes, Coding, Place, Record, Trace, plain
+from tomoctl.records.record import (
+    AUXILIARY,
+    DEAD,
+    NOWHERE,
+    Bytes,
+    Coding,
+    Place,
+    Record,
+    Trace,
+    plain,
+)
 
 _ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
 _TRACE_MARK, _FIXED = 0x4422, 32  # what opens a trace's header, and the bytes before its strings
 _PLAIN = {1: "i2", 2: "i4", 4: "f4", 5: "f8"}
 _PACKED = 3  # the code of 20-bit samples
-_UNITS = {"inch": "in", "inches": "in", "centimeter": "cm", "centimeters": "cm", "none": "m"}
+_UNITS = {"inch": "in", "inches": "in", "centimeter": "cm", "centimeters": "cm"}
 _WORDS = re.compile(rb"\s*([A-Za-z_0-9]+)[ \t]*([^\0]*)")
-_AUXILIARY = {"DEAD": "marked dead", "TEST_DATA": "auxiliary", "UPHOLE": "auxiliary"}
+_EXCLUDED = {"DEAD": DEAD, "TEST_DATA": AUXILIARY, "UPHOLE": AUXILIARY}
+_BLANK = bytes(range(33))  # the space, and the control characters
 
 
 def recognises(file: Bytes) -> bool:
@@ -31,16 +42,18 @@ def _twenty_bits(order: str, data: bytes) -> Array:
     return ((mantissas + (mantissas < 0)) << exponents).ravel()
 
 
-def _strings(block: bytes, order: str) -> dict[str, str]:
-    """Each has its length before it. Some makers count that wrongly, so zeros part them too."""
+def _strings(block: bytes, order: str, terminator: bytes) -> dict[str, str]:
+    """Each has its length before it. Some makers miscount that, so their ends part them too."""
     found, at = {}, 0
     while at + 2 < len(block) and (step := struct.unpack_from(f"{order}H", block, at)[0]) > 1:
         if at + step > len(block):
-            parts = [part[1:] if order == ">" else part for part in block[at:].split(b"\0")]
+            rest = block[at:].replace(terminator or b"\0", b"\0")
+            parts = [part[1:] if order == ">" else part for part in rest.split(b"\0")]
         else:
             parts = [block[at + 2 : at + step]]
         for match in filter(None, map(_WORDS.match, parts)):
-            found[match[1].decode().upper()] = match[2].decode("latin-1").strip()
+            value = match[2].rstrip(_BLANK + terminator)
+            found[match[1].decode().upper()] = value.decode("latin-1").strip()
         at += step
     return found
 
@@ -60,7 +73,14 @@ def _place(strings: dict[str, str], name: str, metres: float) -> Place:
     return x, y, z
 
 
-def _trace(file: Bytes, order: str, at: int, end: int, number: int, metres: float) -> Trace:
+def _count(strings: dict[str, str], name: str) -> int:
+    value = (_numbers(strings, name) or [0.0])[0]
+    return int(value) if 0 < value < 2**31 else 0
+
+
+def _trace(
+    file: Bytes, order: str, terminator: bytes, at: int, end: int, number: int, metres: float
+) -> Trace:
     what = f"the header of trace {number}"
     mark, size, _, count, code = struct.unpack_from(f"{order}HHIIB", file.at(at, _FIXED, what))
     if mark != _TRACE_MARK or size < _FIXED:
@@ -72,24 +92,28 @@ def _trace(file: Bytes, order: str, at: int, end: int, number: int, metres: floa
     file.require(at + size, count * coding.width, f"trace {number}")
     if at + size + count * coding.width > end:
         raise file.error(f"it is damaged: trace {number} runs into the next")
-    strings = _strings(file.at(at + _FIXED, size - _FIXED, what), order)
+    strings = _strings(file.at(at + _FIXED, size - _FIXED, what), order, terminator)
     names = ("SAMPLE_INTERVAL", "DELAY", "DESCALING_FACTOR", "STACK")
     interval, delay, factor, stack = (_numbers(strings, name) for name in names)
-    if not interval or interval[0] <= 0 or delay is None:
+    if interval is None or delay is None:
         name = "DELAY" if delay is None else "SAMPLE_INTERVAL"
-        found = repr(strings[name][:30]) if name in strings else "missing"
-        raise file.error(f"it is damaged: the {name} of trace {number} is {found}")
+        raise file.error(f"the {name} of trace {number} is {strings[name][:30]!r}, not a number")
     return Trace(
-        at + size, count, coding, interval[0], delay[0] if delay else 0.0,
+        at + size, count, coding, interval[0] if interval and interval[0] > 0 else np.nan,
+        delay[0] if delay else 0.0,
         (abs(factor[0]) / max((stack or [1])[0], 1) if factor else 0.0) or 1.0,
         _place(strings, "SOURCE_LOCATION", metres), _place(strings, "RECEIVER_LOCATION", metres),
-        exclusion=_AUXILIARY.get(strings.get("TRACE_TYPE", "").upper(), ""),
+        exclusion=_EXCLUDED.get(strings.get("TRACE_TYPE", "").upper(), ""),
+        field_record=_count(strings, "SHOT_SEQUENCE_NUMBER"),
+        number=_count(strings, "CHANNEL_NUMBER"),
     )  # fmt: skip
 
 
 def read(file: Bytes) -> Record:
     order = _ORDERS[file.head(2)]
-    room, count = struct.unpack_from(f"{order}HH", file.at(0, _FIXED, "its header"), 4)
+    head = file.at(0, _FIXED, "its header")
+    room, count, ending = struct.unpack_from(f"{order}HHB", head, 4)
+    terminator = bytes(byte for byte in head[9 : 9 + min(ending, 2)] if not chr(byte).isalnum())
     if not 0 < 4 * count <= room:
         raise file.error(f"it is damaged: it claims {count:,} traces, with room for {room // 4:,}")
     pointers = struct.unpack(f"{order}{count}I", file.at(_FIXED, 4 * count, "its list of traces"))
@@ -98,13 +122,18 @@ def read(file: Bytes) -> Record:
         raise file.error("it is damaged: its list of traces names impossible places")
     file.require(starts[0], 0, "its header")
     length = int(np.clip(starts[0] - _FIXED - room, 0, 2**16))
-    strings = _strings(file.at(_FIXED + room, length, "its header") if length else b"", order)
-    unit = strings.get("UNITS", "").lower() or "m"
-    metres = unit_size(_UNITS.get(unit, unit), "length")
+    block = file.at(_FIXED + room, length, "its header") if length else b""
+    unit = _strings(block, order, terminator).get("UNITS", "").lower()
+    unit = "" if unit == "none" else unit
+    metres = unit_size(_UNITS.get(unit, unit or "m"), "length")
     ends = dict(zip(starts, [*starts[1:], file.size], strict=True))
     traces = [
-        _trace(file, order, at, ends[at], number, metres or np.nan)
+        _trace(file, order, terminator, at, ends[at], number, metres or np.nan)
         for number, at in enumerate(pointers, 1)
     ]
+    channels = [(each.field_record, each.number) for each in traces if each.exclusion != AUXILIARY]
+    if len(set(channels)) < len(channels):  # linked instruments, each of which counts from 1
+        traces = [trace._replace(number=0) for trace in traces]
     unknown = f"its positions are in {unit[:30]!r}, which is no unit of length, and are not used"
-    return Record(file.path, "SEG-2", traces, () if metres else (unknown,))
+    warnings = () if metres else (unknown,)
+    return Record(file.path, "SEG-2", traces, warnings, unit=metres if unit else None)

@@ -1,23 +1,27 @@
 """The records of a case, with the place and the clock of each trace."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
-
-import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time
+from tomoctl.records import clock
 from tomoctl.records.edits import Edits, read_edits
-from tomoctl.records.finding import content_hash, find_records
-from tomoctl.records.geometry import Geometry, Given, find_geometry
+from tomoctl.records.finding import content_hash, find_records, same_record
+from tomoctl.records.geometry import Geometry, find_geometry
+from tomoctl.records.overrides import Given
 from tomoctl.records.record_set import RecordSet
+from tomoctl.records.tables import about
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.workflow.inputs.data_input import pick_options
+
+_KEY = re.compile(rf"\bdata\.(?=({'|'.join(RecordsSettings.model_fields)})\b)")
 
 
 class Recorded(NamedTuple):
@@ -33,15 +37,20 @@ class Recorded(NamedTuple):
 
 def of_records(message: str) -> str:
     """A message of the reader of picks, naming the table that the spec has."""
-    return message.replace("[data", "[records").replace("data.", "records.")
+    message = re.sub(r" on line \d+ of data\.file", "", message).replace("data.file", "the records")
+    return _KEY.sub("records.", message.replace("[data", "[records"))
 
 
 @contextmanager
-def speaking_of_records() -> Iterator[None]:
+def speaking_of_records(notes: Notes) -> Iterator[Notes]:
+    """Gives notes to be added to these, with their keys and any error reworded by `of_records`."""
     try:
-        yield
+        yield (own := Notes())
     except InputError as error:
         raise type(error)(of_records(str(error))) from None
+    notes.choices += [choice | {"key": of_records(choice["key"])} for choice in own.choices]
+    for warning in own.warnings:
+        notes.warn(of_records(warning), own.doubts.get(warning))
 
 
 def record_hashes(given: RecordsSettings) -> dict[str, InputFile]:
@@ -57,7 +66,8 @@ def record_hashes(given: RecordsSettings) -> dict[str, InputFile]:
 def open_records(given: RecordsSettings, notes: Notes) -> RecordSet:
     found = find_records(given.files)
     air = find_records(given.air_shots, "records.air_shots").paths if given.air_shots else []
-    kept = [number for number, path in enumerate(found.paths) if path not in air]
+    air = list(map(same_record, air))
+    kept = [number for number, path in enumerate(found.paths) if same_record(path) not in air]
     if not kept:
         raise InputError("records.files has only the files of records.air_shots.")
     records = RecordSet.read(
@@ -74,12 +84,7 @@ def open_records(given: RecordsSettings, notes: Notes) -> RecordSet:
 
 def clock_of(records: RecordSet, given: RecordsSettings) -> tuple[Array, Array]:
     """The time of each trace's first sample, and the interval between its samples."""
-    overrides = {"start": given.first_sample, "interval": given.sample_interval}
-    starts, intervals = (
-        records.header(name) if value is None else np.full(len(records), value)
-        for name, value in overrides.items()
-    )
-    return starts, intervals
+    return clock.clock(records, given.first_sample, given.sample_interval)
 
 
 def _listed(times: Array) -> str:
@@ -89,7 +94,7 @@ def _listed(times: Array) -> str:
 
 
 def load_records(given: RecordsSettings, files: Mapping[str, InputFile], notes: Notes) -> Recorded:
-    """Read the headers and the tables, and say what was taken from which. No sample is read."""
+    """Read the headers and the tables. Say what was taken from which, and what is against it."""
     records = open_records(given, notes)
     tables = (files.get(f"records.{name}") for name in ("geometry", "source_file", "receiver_file"))
     table, source_file, receiver_file = tables
@@ -97,28 +102,26 @@ def load_records(given: RecordsSettings, files: Mapping[str, InputFile], notes: 
     holes = {
         key.replace("records.", "data."): file for key, file in files.items() if "borehole" in key
     }
-    own = Notes()
-    with speaking_of_records():
+    with speaking_of_records(notes) as own:
         data = given.as_data().model_copy(update={"borehole": given.borehole})
         options = replace(pick_options(data, holes, None), length_unit=given.length_unit)
         geometry = find_geometry(
             records, Given(table, source_file, receiver_file, given.shots, spread), options, own
         )
-    for warning in own.warnings:
-        notes.warn(of_records(warning), own.doubts.get(warning))
     for end, origin in geometry.origins.items():
         notes.choose(f"records.{end}_file", origin, f"where the {end}s' positions are from")
-    unplaced = ~geometry.placed & (records.header("exclusion") == "")
-    if unplaced.any():
-        notes.warn(
-            f"{unplaced.sum()} traces have no position and are left out: "
-            f"{records.named(np.flatnonzero(unplaced))}. Add them to records.geometry."
-        )
     starts, intervals = clock_of(records, given)
-    lengths = np.abs(starts) + intervals * records.header("length")
+    if given.first_sample is None:
+        clock.question_delay(records, given.sample_interval, notes)
+    if not given.air_shots:  # which would move the zero
+        settled = given.first_sample is not None
+        clock.question_window(records, geometry.distances, starts, intervals, settled, notes)
+    if given.sample_interval is None:
+        clock.question_interval(records, geometry, starts, notes)
+    lengths = abs(starts) + intervals * records.header("length")
     edits, examples = (
-        read_edits(files.get(f"records.{key}"), records, lengths, notes)
-        for key in ("edits", "examples")
+        read_edits(file and about(file, records), records, lengths, notes)
+        for file in (files.get("records.edits"), files.get("records.examples"))
     )
     return Recorded(records, geometry, starts, intervals, edits, examples)
 

@@ -50,8 +50,9 @@ def load_survey(
     """
     kind, what, geometry = settings.physics.kind, physics.measures, settings.geometry
     measured = None
+    wording = speaking_of_records if settings.records else nullcontext
     if data := settings.measured:
-        with speaking_of_records() if settings.records else nullcontext():
+        with wording(notes):
             measured = measure(what, data, files["data.file"], pick_options(data, files, stored))
     if geometry and (what == "vector" or (geometry.kind == "stations") != (what == "profile")):
         raise InputError(
@@ -66,7 +67,8 @@ def load_survey(
         return Loaded(Survey(len(stations), domain, measured, stations=stations))
     if what == "vector":
         return Loaded(_matrix_survey(settings, files["physics.file"], measured, stored, notes))
-    return _sensor_survey(settings, physics, files, measured, stored, notes, room, earlier)
+    with wording(notes) as own:
+        return _sensor_survey(settings, physics, files, measured, stored, own, room, earlier)
 
 
 def _matrix_survey(
