@@ -20,7 +20,7 @@ def _twenty_bits(samples, order):
 
 
 def seg2(samples, interval, headers, code=4, order="<", end=b"\0", **of_file):
-    """`headers` has the strings of each trace, such as {"SOURCE_LOCATION": 2}, and `end` ends each."""
+    """`headers` has each trace's strings, such as {"SOURCE_LOCATION": 2}. `end` ends each."""
     kinds = {1: "i2", 2: "i4", 4: "f4", 5: "f8"}
     blocks = []
     for trace, strings in zip(samples, headers, strict=True):

@@ -42,7 +42,7 @@ def test_a_delay_is_in_the_unit_that_the_interval_is_seen_to_have(panel):
 
 
 def test_an_interval_that_no_header_gives_is_asked_for(panel):
-    with pytest.raises(tomoctl.InputError, match="no interval .* records.sample_interval"):
+    with pytest.raises(tomoctl.InputError, match=r"no interval .* records\.sample_interval"):
         tomoctl.run_stage("check", panel(100, interval=0)[0])
     assert not tomoctl.run_stage("check", panel(100, 0, 0, sample_interval=4e-10)[0]).warnings
 

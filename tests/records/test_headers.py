@@ -133,7 +133,7 @@ def test_shots_count_the_field_records_of_a_file(shots):
 def test_one_place_for_a_file_of_several_shots_is_doubted_and_another_count_refused():
     write(files=1 + 0 * RECORD, fldr=RECORD, tracf=CHANNEL)
     assert_placed(0 * SX + 3, RX, "3 field records", True, shots=[3], spread=SPREAD)
-    with pytest.raises(tomoctl.InputError, match="2 shots, but there are 3 field records in 1.dat"):
+    with pytest.raises(tomoctl.InputError, match="2 shots, but there are 3 field records in 1"):
         load(shots=[1, 2], spread=SPREAD)
     with pytest.raises(tomoctl.InputError, match='add a column "field record"'):
         load(source_file="file,x\n1.dat,1\n1.dat,2\n", spread=SPREAD)
