@@ -68,6 +68,12 @@ def test_a_file_that_misses_its_arrivals_is_named(pick, survey):
     assert "No first arrival can lie in shot2.sg2 (all)" in warning
 
 
+def test_check_says_that_a_line_was_shot_from_one_end(pick, survey):
+    one = replace(survey, samples=survey.samples[:1], shots=survey.shots[:1])
+    assert "not shot from both ends" in pick(one, "check").warnings[0]
+    assert not pick(survey, "check").warnings
+
+
 def test_check_turns_a_pretrigger_as_pick_does(pick, survey):
     early = np.pad(survey.samples, [(0, 0), (0, 0), (400, 0)], "edge")
     delay = 400 * survey.interval - survey.start

@@ -104,11 +104,40 @@ def test_segy_takes_the_files_count_where_the_traces_counts_do_not_add_up(tmp_pa
     np.testing.assert_allclose(samples_of(read(tmp_path, content)), SAMPLES, rtol=1e-6)
 
 
-@pytest.mark.parametrize("end", [b"\x03", b"\r\n", b";"])
-def test_seg2_strings_end_as_the_file_says(tmp_path, end):
-    record = read(tmp_path, writers.seg2(SAMPLES, 250e-6, HEADERS, end=end, UNITS="FEET"))
-    last = record.traces[-1]
-    assert (last.interval, last.start, last.receiver[0]) == (250e-6, -0.01, 6 * 0.3048)
+@pytest.mark.parametrize("kind", ["SEG-Y", "Seismic Unix"])
+def test_shots_of_one_file_may_differ_in_length_and_interval_but_samples_are_no_header(
+    tmp_path, kind
+):
+    order = ">" if kind == "SEG-Y" else "<"
+    more = writers.su(SAMPLES[:, :30], 5e-4, SOURCES, RECEIVERS, 0, order)
+    record = read(tmp_path, FILES[kind] + more)
+    assert [(t.length, t.interval) for t in record.traces[2:4]] == [(40, 250e-6), (30, 5e-4)]
+    with pytest.raises(tomoctl.InputError, match="header of trace 4 is not at"):
+        read(tmp_path, FILES[kind] + more + bytes(8))
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 2**32))
+def test_seg2_is_read_however_its_strings_are_written(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    end = [b"\0", b"\0\0", b"\x03", b"\r\n", b"\n", b";", b" "][random.integers(7)]
+    unit, size = [("METERS", 1), ("feet", 0.3048), ("INCHES", 0.0254)][random.integers(3)]
+    places, numbers = random.normal(0, 300, (3, 3)).round(2), random.permutation(48)[:3] + 1
+    point, headers = random.choice([".", ","]), []
+    for place, number in zip(places, numbers, strict=True):
+        strings = {
+            "RECEIVER_LOCATION": " ".join(map(str, place)).replace(".", point),
+            "DELAY": f"-1{point}0E-2",
+            "CHANNEL_NUMBER": f"{number:0{random.integers(1, 4)}}",
+            "NOTE": "DELAY 5 " * random.integers(40),
+        }
+        headers.append({name: strings[name] for name in random.permutation(list(strings))})
+    shape = random.integers(1, 6), random.choice(["<", ">"])
+    record = read(tmp_path, writers.seg2(SAMPLES, 250e-6, headers, *shape, end, UNITS=unit))
+    np.testing.assert_allclose(samples_of(record), SAMPLES, atol=0.5)
+    np.testing.assert_allclose([trace.receiver for trace in record.traces], size * places)
+    found = [(trace.interval, trace.start, trace.number) for trace in record.traces]
+    assert found == [(250e-6, -0.01, number) for number in numbers] and not record.warnings
 
 
 def test_the_weighting_factor_scales_integers_and_is_named_for_floats(tmp_path):
@@ -156,6 +185,25 @@ def test_mala_gives_each_trace_its_two_depths(tmp_path):
     depths = [(-trace.source[2], -trace.receiver[2]) for trace in record.traces]
     assert depths == [(7, 1), (7, 3), (8, 5)]
     assert record.traces[0].interval == pytest.approx(4e-10)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_mala_runs_are_read_with_their_slips_and_a_listing_that_lacks_one_is_refused(
+    tmp_path, seed
+):
+    random = np.random.default_rng(seed)
+    counts = random.integers(2, 6, random.integers(2, 5))
+    ends = random.choice([-0.4, -0.01, 0, 2.5, 13], (len(counts), 3))
+    runs = [(count, *depths) for count, depths in zip(counts, ends, strict=True)]
+    samples = np.ones((counts.sum(), 20))
+    record = read_record(writers.mala(tmp_path / "a", samples, 4e-10, runs))
+    depths = [(fixed, z) for count, *run, fixed in runs for z in np.linspace(*run, count)]
+    found = [(-trace.source[2], -trace.receiver[2]) for trace in record.traces]
+    np.testing.assert_allclose(found, np.maximum(depths, 0))
+    assert len(record.warnings) == (ends == -0.4).any()
+    with pytest.raises(tomoctl.InputError, match=f"but the record has {len(samples)}"):
+        read_record(writers.mala(tmp_path / "a", samples, 4e-10, runs[:-1]))
 
 
 @pytest.mark.parametrize("kind", FILES)

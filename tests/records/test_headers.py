@@ -130,6 +130,20 @@ def test_shots_count_the_field_records_of_a_file(shots):
     assert_placed(spread=SPREAD, **shots)
 
 
+@pytest.mark.parametrize("numbers", [(9, 8, 7), (9999, 1, 2), (1, 2, 1)], ids=str)
+def test_whole_field_records_count_in_the_order_of_their_file(numbers):
+    write(SX, files=1 + 0 * RECORD, fldr=np.repeat(numbers, 6), tracf=CHANNEL)
+    assert_placed(spread=SPREAD)
+    assert_placed(saying="taken in the order of the file", **LISTS)
+
+
+def test_a_short_shot_is_named_unless_its_channels_are_numbered():
+    write(files=RECORD[:-1], tracf=0)
+    assert_placed(SX[:-1], RX[:-1], "as in 103.dat (all), and the headers do not tell", **LISTS)
+    write(files=RECORD[:-1], tracf=CHANNEL[:-1])
+    assert_placed(SX[:-1], RX[:-1], **LISTS)
+
+
 def test_one_place_for_a_file_of_several_shots_is_doubted_and_another_count_refused():
     write(files=1 + 0 * RECORD, fldr=RECORD, tracf=CHANNEL)
     assert_placed(0 * SX + 3, RX, "3 field records", True, shots=[3], spread=SPREAD)
@@ -139,10 +153,10 @@ def test_one_place_for_a_file_of_several_shots_is_doubted_and_another_count_refu
         load(source_file="file,x\n1.dat,1\n1.dat,2\n", spread=SPREAD)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("scale", [1, -1, 100])
 @pytest.mark.parametrize("lacking", ["sx", "rx"])
-def test_an_offset_places_one_end_from_the_other(lacking, sign):
-    write(**{"sx": SX, "rx": RX, lacking: 0}, offset=sign * (RX - SX))
+def test_an_offset_places_one_end_from_the_other(lacking, scale):
+    write(**{"sx": SX, "rx": RX, lacking: 0}, offset=scale * (RX - SX))
     assert_placed()
 
 
@@ -168,11 +182,16 @@ def test_receiver_gathers_are_placed_by_their_headers_or_by_lists():
     assert_placed(SX[order], RX[order], **LISTS)
 
 
-@pytest.mark.parametrize("unset", [SX == SX, SX == 5])
-def test_an_unset_elevation_is_taken_from_the_ground(unset):
-    write(SX, RX, np.where(unset, 0, 12 + SX.clip(0, 10) / 10), 12 + RX / 10)
+@pytest.mark.parametrize(("unset", "level"), [(SX == SX, 12), (SX == 5, 12), (SX == 5, -12)])
+def test_an_unset_elevation_is_taken_from_the_ground(unset, level):
+    write(SX, RX, np.where(unset, 0, level + SX.clip(0, 10) / 10), level + RX / 10)
     geometry = assert_placed(saying="left at 0")
-    np.testing.assert_allclose(geometry.sources[:, 1], -12 - SX.clip(0, 10) / 10)
+    np.testing.assert_allclose(geometry.sources[:, 1], -level - SX.clip(0, 10) / 10)
+
+
+def test_sources_at_zero_over_the_receivers_may_float_and_are_kept_with_a_warning():
+    write(SX, RX, 0, -12)
+    assert not assert_placed(saying="every source at an elevation of 0").sources[:, 1].any()
 
 
 def test_an_unset_elevation_is_not_mixed_with_those_of_a_table():
@@ -198,11 +217,15 @@ def test_a_zero_that_fits_the_other_places_is_kept(sx, rx, sz, rz):
 
 def test_sources_left_at_zero_are_asked_for():
     write(0, RX, kind="seg2")
-    with pytest.raises(tomoctl.InputError, match=r"sources' positions are left at 0.*shots = "):
+    with pytest.raises(
+        tomoctl.InputError, match=r"sources' positions are left at 0.*shots = \S+ or"
+    ):
         load()
     assert_placed(0 * SX, shots=[0, 0, 0])
     write(3, RX, kind="seg2")
     assert_placed(0 * SX + 3, saying="all 3 shots at one place")
+    write(SX.clip(max=0), RX, kind="seg2")
+    assert_placed(SX.clip(max=0), saying="2 shots at x = 0")
 
 
 @pytest.mark.parametrize(
@@ -241,7 +264,8 @@ def test_a_line_in_any_layout_is_placed_rightly_or_refused(seed):
     try:
         geometry = load(**keys)[0].geometry
     except tomoctl.InputError as error:
-        assert ends + (has["offset"] and signed) < 2 and "give shots" in str(error), (sort, has)
+        assert ends + (has["offset"] and signed) < 2 and "], give s" in str(error), (sort, has)
+        assert ("spread =" in str(error)) != (has["rx"] | has["spread"])
     else:
         found = geometry.sources[:, 0], geometry.receivers[:, 0]
         np.testing.assert_allclose(

@@ -133,7 +133,8 @@ def _growing_noise(estimate: Estimate, survey: Survey, notes: Notes) -> None:
         )
 
 
-def _unreversed(estimate: Estimate, survey: Survey, notes: Notes) -> None:
+def unreversed(survey: Survey, notes: Notes) -> None:
+    """The one sign that the sensors' places show by themselves."""
     picks = survey.picks
     if not (picks and picks.sources.shape[1] == 2 and survey.is_shallow):
         return
@@ -195,7 +196,8 @@ def undetermined(estimate: Estimate, unregularized: bool) -> int:
 _SIGNS = (
     _poor_fit, _impossible_velocity, timing.large_shifts, extent.rays_on_a_side,
     start.misleading_start, extent.coarse_cells, _few_data, _mispicks, _other_noise, _growing_noise,
-    _unreversed, _level_panel, _misplaced_sensor, timing.zero_time,
+    lambda _, survey, notes: unreversed(survey, notes), _level_panel, _misplaced_sensor,
+    timing.zero_time,
 )  # fmt: skip
 
 

@@ -19,13 +19,14 @@ from tomoctl.io.picks.records import ROLES, Sensors
 from tomoctl.io.tabular.lines import is_comment
 from tomoctl.records import inferred, positions
 from tomoctl.records.headers import Headers, from_headers
-from tomoctl.records.numbering import geophone_numbers
+from tomoctl.records.numbering import geophone_numbers, rows_of
 from tomoctl.records.overrides import Given, overrides
 from tomoctl.records.positions import AXES, ENDS, Positions
 from tomoctl.records.record_set import RecordSet
 from tomoctl.survey.picks import distinct_points
 
 _AGREED = 0.02  # m within which a header and a table give the same coordinate
+_KEYS = ("shots = [...]", "source_file"), ("spread = { first = 0, spacing = 2 }", "receiver_file")
 
 
 class MissingGeometryError(InputError):
@@ -144,12 +145,14 @@ def _in_boreholes(
 
 def _causes(records: RecordSet, ends: list[Array], headers: Headers, rows: Mask) -> str:
     """Why the headers do not place these traces."""
-    causes = []
+    causes, named = [], set()
     for end, values, faults in zip(ENDS, ends, headers.faults, strict=True):
         lacking = np.isnan(values[:, 2 if records.downhole else 0])
         if (found := np.flatnonzero(rows & lacking & (faults != ""))).size:
             name = records.names[records.files[found[0]]]
-            causes.append(f"in {name} the {end}s' positions {faults[found[0]]}")
+            where = f"in {name} " * (name not in named)
+            causes.append(f"{where}the {end}s' positions {faults[found[0]]}")
+            named.add(name)
     if causes and not np.isnan(headers.offsets[rows]).all():
         causes.append("the offsets place nothing without signs and one end on a line along x")
     return ", and ".join(causes)
@@ -175,10 +178,11 @@ def _missing(records: RecordSet, ends: list[Array], causes: str, has_holes: bool
             f"The {has}s have elevations and the {lacks}s have none. Give theirs in records."
             f"{lacks}_file, or place both by x alone and give [topography]."
         )
+    lacking = np.flatnonzero(placed <= placed.min())
+    lists, tables = (" and ".join(keys) for keys in zip(*(_KEYS[n] for n in lacking), strict=True))
     return MissingGeometryError(
-        f"No trace can be placed: {causes or 'none has both its ends'}. Under "
-        "[records], give shots = [...] and spread = { first = 0, spacing = 2 }, or source_file and "
-        "receiver_file, or a table as geometry."
+        f"No trace can be placed: {causes or 'none has both its ends'}. Under [records], give "
+        f"{lists}, or {tables}, or a table as geometry."
     )
 
 
@@ -195,12 +199,19 @@ def _question_headers(
             "The coordinates were used. Check records.length_unit, or give records.geometry.",
             "doubtful",
         )
-    count, sources = len(set(records.shots[used[0] & live])), np.nan_to_num(ends[0][live])
-    if count > 1 and not records.downhole and not np.ptp(sources, axis=0).any():
-        notes.warn(
-            f"The headers put all {count} shots at one place, x = {sources[0, 0]:g} m. If the "
-            "source was moved, give records.shots."
-        )
+    firsts = [rows[0] for rows in rows_of(np.where(used[0] & live, records.shots, -1))]
+    if records.downhole or not firsts:
+        return
+    sources = np.nan_to_num(ends[0])
+    zero = ~sources[firsts].any(axis=1)
+    repeats = np.unique(sources[firsts][~zero], axis=0, return_counts=True)[1].max(initial=1)
+    if len(firsts) > 1 and not np.ptp(sources[live], axis=0).any():
+        shots = f"all {len(firsts)} shots at one place, x = {sources[firsts[0], 0]:g} m"
+    elif zero.sum() > repeats:
+        shots = f"{zero.sum()} shots at x = 0, which may never have been set"
+    else:
+        return
+    notes.warn(f"The headers put {shots}. If the source was moved, give records.shots.")
 
 
 def _question_unit(

@@ -16,6 +16,7 @@ _FAR = 10.0  # widths of the survey, from which a zero is no part of it
 _NARROWEST = 10.0  # m that any survey is taken to be wide
 _ROUNDED = 1.5  # units that an offset and two coordinates may lose between them
 _UNSET = "are left at 0"
+OFFSET_SCALES = (1, 0.1, 0.01, 0.001)  # some makers scale offsets as they do coordinates
 
 
 class Headers(NamedTuple):
@@ -55,7 +56,7 @@ def _misses(places: Array, offsets: Array, units: Array) -> Array:
     gaps = places[1] - places[0]
     gaps[:, 1:] = np.nan_to_num(gaps[:, 1:])
     distances = [np.linalg.norm(each, axis=1) for each in (gaps[:, :2], gaps)]
-    ways = [(size, units) for size in (1, 0.1, 0.01, 0.001)] + [(1 / units, 1.0)]
+    ways = [(size, units) for size in OFFSET_SCALES] + [(1 / units, 1.0)]
     misses = [abs(abs(offsets) * size - each) / unit for each in distances for size, unit in ways]
     return np.asarray(min(misses, key=lambda each: np.nansum(each.clip(0, _ROUNDED))))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask, finite
 from tomoctl.core.notes import Notes
-from tomoctl.records.headers import Headers
+from tomoctl.records.headers import OFFSET_SCALES, Headers
 from tomoctl.records.numbering import rows_of
 from tomoctl.records.positions import ENDS
 from tomoctl.records.record_set import RecordSet
@@ -31,8 +31,8 @@ def by_offsets(
 ) -> list[str]:
     """Place one end by the other and the offset, on a line along x. Gives the ends so placed.
 
-    An offset is the receiver's x less the source's, unless only the other sign keeps each shot,
-    or each of the `geophones`, in one place.
+    An offset is the receiver's x less the source's, unless only the other sign or another scale
+    keeps each shot, or each of the `geophones`, in one place.
     """
     offsets, unit = headers.offsets, headers.units.max()
     placed: list[str] = []
@@ -46,20 +46,22 @@ def by_offsets(
         ENDS, ends, ends[::-1], (records.shots, geophones), (-1, 1), strict=True
     ):
         lacking = np.isnan(own[:, 0]) & ~np.isnan(other[:, 0] + offsets)
-        options = [np.where(lacking, other[:, 0] + s * offsets, np.nan) for s in (sign, -sign)]
-        steady = [x for x in options if _stand_still(x, groups, unit)]
+        options = [
+            (np.where(lacking, other[:, 0] + way * scale * offsets, np.nan), scale)
+            for scale in OFFSET_SCALES
+            for way in (sign, -sign)
+        ]
+        steady = [(x, scale) for x, scale in options if _stand_still(x, groups, scale * unit)]
         if not lacking.any() or (end == "source" and not steady):
             continue
-        x = (steady or options)[0]
+        x, scale = (steady or options)[0]
         for rows in rows_of(np.where(lacking, groups, -1)) if steady else ():
             x[rows] = x[rows].mean()
         own[lacking, 0], own[lacking, 1] = x[lacking], other[lacking, 1]
         own[lacking, 2] = np.where(np.nan_to_num(other[:, 2]).any(), np.nan, other[lacking, 2])
         placed.append(end)
-        if (
-            end == "receiver"
-            and (np.diff(np.unique(np.abs(steps).round(6))) < _ROUNDING * unit).any()
-        ):
+        uneven = (np.diff(np.unique(np.abs(steps).round(6))) < _ROUNDING * unit).any()
+        if end == "receiver" and uneven and scale == 1:
             notes.warn(
                 "The receivers were placed by the headers' offsets, which are whole numbers in "
                 f"uneven steps, and so may be {unit / 2:.2g} m off. Give records.spread or "
@@ -70,26 +72,30 @@ def by_offsets(
 
 
 def unset_elevations(ends: list[Array], of_headers: list[Mask], notes: Notes) -> None:
-    """Remove each elevation of 0 in the headers that lies under the ground of the other sensors.
+    """Remove each elevation of 0 in the headers that is off the ground of the other sensors.
 
-    That is all those of one end, if it has no other; else those at the foot of a cliff.
+    That is all those of one end, if it has no other and they are underground; else those that a
+    cliff parts from the rest. A zero above the rest may be the surface over buried sensors.
     """
     places = np.nan_to_num(np.vstack(ends)[:, :3]) * [1, 1, -1]
-    stated = distinct_points(places[places[:, 2] != 0])[0] if places[:, 2].any() else places[:0]
+    if not places[:, 2].any():
+        return
+    stated = distinct_points(places[places[:, 2] != 0])[0]
     levels = np.unique(stated[:, 2])
+    on_surface = len(distinct_points(stated[:, :2])[0]) == len(stated)
+    under_datum = on_surface and all(np.nan_to_num(own[:, 2]).any() for own in ends)
+    cliff = max(levels[0], -levels[-1] * under_datum)
     for end, own, mask in zip(ENDS, ends, of_headers, strict=True):
         rows = np.flatnonzero(mask & (own[:, 2] == 0))
-        if not (len(rows) and len(stated)):
+        if not len(rows):
             continue
         plan = np.nan_to_num(own[rows, :2])
         throughout = not np.nan_to_num(own[:, 2]).any() and np.ptp(plan, axis=0).any()
         if throughout and np.median(stated[:, 2]) > 0:
             own[rows, 2] = np.nan
-        elif levels[0] > _ROUNDING * np.diff(levels).max(initial=0):
-            own[rows[levels[0] > nearest(stated[:, :2], plan, 1)[0][:, 0]], 2] = np.nan
-        elif (
-            throughout and len(distinct_points(stated[:, :2])[0]) == len(stated) and len(levels) > 1
-        ):
+        elif cliff > _ROUNDING * np.diff(levels).max(initial=0):
+            own[rows[cliff > nearest(stated[:, :2], plan, 1)[0][:, 0]], 2] = np.nan
+        elif throughout and on_surface and (len(levels) > 1 or end == "source"):
             notes.warn(
                 f"The headers put every {end} at an elevation of 0, above most of the other "
                 f"sensors. That was kept. If it was never set, give records.{end}_file."

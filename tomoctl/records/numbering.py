@@ -23,17 +23,26 @@ def _ranks(groups: Indices) -> Indices:
     return ranks
 
 
+def _by_field_record(stated: Array, numbers: Array) -> Indices:
+    """Whole records count as they come, though a number returns; interleaved ones by number."""
+    begins = np.append(True, np.diff(stated) != 0)
+    openings = set(zip(stated[begins], numbers[begins], strict=True))
+    if 2 * begins.sum() <= len(stated) and len(openings) == len(set(stated)):
+        return np.cumsum(begins) - 1
+    return np.unique(stated, return_inverse=True)[1]
+
+
 def _within_file(traces: list[Trace]) -> Indices:
     """By field record number. Without those, a shot ends as the source moves or channels repeat."""
     live = np.array([not trace.exclusion for trace in traces])
     trusted = np.maximum.accumulate(np.where(live, np.arange(len(live)), live.argmax()))
     stated = np.array([trace.field_record for trace in traces])
     stated = np.where(stated == 0, stated[trusted], stated)  # a dead trace's header may be blank
+    numbers = np.array([trace.number for trace in traces])
     if np.ptp(stated):
-        return np.unique(stated, return_inverse=True)[1]
+        return _by_field_record(stated, numbers)
     sources = np.nan_to_num([trace.source for trace in traces])[trusted]
     places = np.unique(sources, axis=0, return_inverse=True)[1].ravel()
-    numbers = np.array([trace.number for trace in traces])
     channels = np.unique(places * 2**31 + numbers, return_inverse=True)[1]
     keys = places * len(traces) + _ranks(channels) * (numbers > 0)
     _, firsts, shots = np.unique(keys, return_index=True, return_inverse=True)
@@ -43,13 +52,14 @@ def _within_file(traces: list[Trace]) -> Indices:
 def shot_numbers(records: Sequence[Record]) -> Indices:
     """For each trace of all the records, from 0; -1 for an auxiliary one.
 
-    Files come in their order, and the shots within one in the order of their numbers. Files that
-    hold other channels of the same shots, as those of nodes do, share them.
+    Files come in their order. Those that hold other channels of the same shots, as the files of
+    nodes do, share them, in the order of their field record numbers.
     """
     files = [[t for t in record.traces if t.exclusion != AUXILIARY] for record in records]
     pairs = [(trace.field_record, trace.number) for traces in files for trace in traces]
-    several = all(len({trace.field_record for trace in traces}) > 1 for traces in files)
-    if several and len({pair[0] for pair in pairs}) < len(set(pairs)) == len(pairs):
+    held = [len({trace.field_record for trace in traces}) for traces in files]
+    shared = min(held) > 1 and len({pair[0] for pair in pairs}) < sum(held)
+    if shared and len(set(pairs)) == len(pairs):
         found = np.unique([pair[0] for pair in pairs], return_inverse=True)[1].tolist()
     else:
         found, count = [], 0

@@ -34,10 +34,18 @@ def _of_shots(given: Given, records: RecordSet, options: PickOptions, notes: Not
         listed = positions.along_line(np.array(given.shots), "records.shots")
     count, shots, names = len(listed.values), records.shots.max() + 1, records.names
     if count == shots:
+        firsts = [rows[0] for rows in rows_of(records.shots)]
+        files, stated = records.files[firsts], records.header("field_record")[firsts]
+        for at in np.flatnonzero((np.diff(stated) < 0) & (np.diff(files) == 0))[:1]:
+            notes.warn(
+                f"In {names[files[at]]}, field record {stated[at + 1]} comes after {stated[at]}. "
+                f"The shots of {listed.origin} were taken in the order of the file. To place them "
+                'by number, give records.source_file with a column "field record".'
+            )
         return listed.at(records.shots)
-    files = f"{len(names)} files, from {names[0]} to {names[-1]}" if len(names) > 1 else names[0]
+    span = f"{len(names)} files, from {names[0]} to {names[-1]}" if len(names) > 1 else names[0]
     held = f"are {shots} field records" if shots > 1 else "is 1 field record"
-    held = f"are {files}" if shots == len(names) > 1 else f"{held} in {files}"
+    held = f"are {span}" if shots == len(names) > 1 else f"{held} in {span}"
     cause = f"{listed.origin} has {count} shot{'s' * (count > 1)}, but there {held}."
     if count != len(names):
         raise InputError(f'{cause} Give one for each, or a table with a column "file".')
@@ -47,9 +55,17 @@ def _of_shots(given: Given, records: RecordSet, options: PickOptions, notes: Not
 
 def _along_spread(records: RecordSet, firsts: Array, listed: int, notes: Notes) -> Indices:
     """The steps from channel 1 to each trace's geophone. So many stations are `listed`, or 0."""
-    steps, in_order = geophone_numbers(records.files, records.shots, records.header("number"))
+    numbers = records.header("number")
+    steps, in_order = geophone_numbers(records.files, records.shots, numbers)
     used, shots = records.shots >= 0, rows_of(records.shots)
     lows, highs = np.array([(steps[rows].min(), steps[rows].max()) for rows in shots]).T
+    if np.ptp(highs) and np.ptp((numbers - steps)[used]):
+        short = np.flatnonzero(used & (highs < highs.max())[records.shots])
+        notes.warn(
+            f"Some shots have fewer traces than others, as in {records.named(short, 1)}, and the "
+            "headers do not tell which channels are absent. They were taken to be the last. If "
+            "they are not, give records.geometry."
+        )
     rolled = np.minimum(lows - lows.min(), highs - highs.min())[records.shots]
     steps -= np.where(np.isnan(firsts), 0, rolled)  # a first station has the roll in it already
     if len(present := np.unique(steps[used])) == listed:  # the list has no row for absent channels
@@ -58,8 +74,8 @@ def _along_spread(records: RecordSet, firsts: Array, listed: int, notes: Notes) 
         notes.warn(
             "Channels are absent or out of order, so the geophones were placed by the channel "
             f"numbers in the headers. For instance, trace {records.channels[moved[0]]} of "
-            f"{records.names[records.files[moved[0]]]} is geophone {steps[moved[0]] + 1}. To place "
-            "them otherwise, give records.geometry."
+            f"{records.names[records.files[moved[0]]]} is geophone {steps[moved[0]] + 1}, not "
+            f"{in_order[moved[0]] + 1}. To place them otherwise, give records.geometry."
         )
     return np.where(used, steps, -1)
 

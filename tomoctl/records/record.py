@@ -60,8 +60,8 @@ class Bytes:
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self.path, self._stream, self.size = path, stream, stream.seek(0, 2)
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}: {cause}. Copy it again, or leave it out of the records.")
+    def error(self, cause: str, remedy: str = "Copy it again") -> InputError:
+        return InputError(f"{self.path}: {cause}. {remedy}, or leave it out of the records.")
 
     def require(self, offset: int, count: float, what: str) -> None:
         if offset + count > self.size:

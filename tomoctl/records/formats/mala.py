@@ -13,6 +13,7 @@ from tomoctl.records.record import Bytes, Record, Trace, plain
 
 COMPANIONS = (".rad", ".tlf")
 SAMPLES = {".rd3": "<i2", ".rd7": "<i4"}
+_JITTER = 0.02  # m above the collar that are not worth a warning
 _SLIP = 0.5  # m by which the depth wheel may read above the collar on its way back
 
 
@@ -55,7 +56,7 @@ def _one_run(header: dict[str, float], count: int) -> Array:
 
 
 def _runs(path: Path, count: int) -> tuple[Array, list[int]]:
-    """The depths of the fixed and the moving antenna, as (traces, 2), and lines with one below 0.
+    """The depths of the fixed and the moving antenna, as (traces, 2), and the lines of any slips.
 
     A row is one run of the moving antenna: its first and last trace, from 0, its first and last
     depth, and the depth of the fixed one.
@@ -65,7 +66,8 @@ def _runs(path: Path, count: int) -> tuple[Array, list[int]]:
     for row, text in enumerate(lines.texts):
         try:
             first, last, top, bottom, fixed = map(float, text.replace(",", ".").split())
-            if not (first == following and last % 1 == 0 and first <= last < count):
+            in_turn = first == following and last % 1 == 0 and first <= last < count
+            if not (in_turn and (np.abs([top, bottom, fixed]) < 1e6).all()):
                 raise ValueError
         except ValueError:
             raise lines.error(
@@ -74,12 +76,13 @@ def _runs(path: Path, count: int) -> tuple[Array, list[int]]:
                 "last trace, its first and last depth, and the fixed depth. Correct the row.",
             ) from None
         following = int(last) + 1
-        negative += [lines.numbers[row]] * (min(top, bottom, fixed) < 0)
+        negative += [lines.numbers[row]] * (min(top, bottom, fixed) < -_JITTER)
         depths[int(first) : following, 0] = fixed
         depths[int(first) : following, 1] = np.linspace(top, bottom, following - int(first))
-    if following < count or not (np.abs(depths) < 1e6).all():
+    if following < count:
         raise InputError(
-            f"{path}: it is cut short or damaged: it places {following} of {count} traces."
+            f"{path}: it places {following} traces, but the record has {count}. It may be cut "
+            "short: copy it again, or add the runs that it lacks."
         )
     return depths, negative
 
@@ -101,10 +104,10 @@ def read(file: Bytes) -> Record:
     listing, interval = beside(file.path, ".tlf"), 1e-6 / numbers["FREQUENCY"]
     depths, negative = _runs(listing, count) if listing else (_one_run(numbers, count), [])
     warnings = []
-    if (depths < 0).any():
-        where = f"{listing.name}, {name_lines(negative)}," if listing else header.name
+    if (depths < -_JITTER).any():
+        where = f"{listing.name}, {name_lines(negative)}" if listing else header.name
         warnings.append(
-            f"{where} puts an antenna up to {-np.nanmin(depths):g} m above the collar. Up to "
+            f"by {where}, an antenna is up to {-np.nanmin(depths):g} m above the collar. Up to "
             f"{_SLIP:g} m is taken for a slip of the wheel, and read as a depth of 0"
         )
     depths[(depths < 0) & (depths >= -_SLIP)] = 0.0

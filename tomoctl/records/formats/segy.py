@@ -102,9 +102,13 @@ def _is_past_traces(file: Bytes, offset: int, step: int, layout: _Layout) -> boo
 
 
 def _traces(file: Bytes, offset: int, layout: _Layout) -> list[Trace]:
-    """Each header says where the next is, unless the file's own count is seen to hold."""
+    """Each header says where the next is, unless the file's own count is seen to hold.
+
+    A header with a new length and a new interval may be mere samples, so then the traces must end
+    with the file.
+    """
     traces: list[Trace] = []
-    fixed, step = _has_length(file, offset, layout), 0
+    fixed, step, strange = _has_length(file, offset, layout), 0, ""
     while not (traces and _is_past_traces(file, offset, step, layout)):
         what = f"trace {len(traces) + 1}"
         trace = _trace(file.at(offset, _TRACE_HEADER, f"the header of {what}"), offset, layout)
@@ -112,10 +116,12 @@ def _traces(file: Bytes, offset: int, layout: _Layout) -> list[Trace]:
         if not trace.length:
             raise file.error(f"no header says how many samples {what} has")
         if traces and trace.length != traces[0].length and trace.interval != traces[0].interval:
-            raise file.error(f"it is damaged: the header of {what} is not at byte {offset:,}")
+            strange = strange or f"the header of {what} is not at byte {offset:,}"
         file.require(trace.offset, trace.length * layout.coding.width, what)
         traces.append(trace)
         offset += (step := _TRACE_HEADER + round(trace.length * layout.coding.width))
+    if strange and offset not in (file.size, file.size - layout.trailer):
+        raise file.error(f"it is damaged: {strange}")
     return traces
 
 
@@ -147,7 +153,7 @@ def read(file: Bytes) -> Record:
         f"{order}H2xH2xH2xH28xh", head, 3212
     )
     if code != _IBM and code not in _FLOATS | _INTEGERS:
-        raise file.error(f"its samples have code {code}, which is not read; save them as floats")
+        raise file.error(f"its samples have code {code}, which is not read", "Save them as floats")
     revision = max(head[3500:3502]) if max(head[3500:3502]) <= 2 else 0
     extended = struct.unpack_from(f"{order}h", head, 3504)[0] if revision else 0
     first = trailers = 0
@@ -156,7 +162,7 @@ def read(file: Bytes) -> Record:
         total, first, trailers = struct.unpack_from(f"{order}2Qi", head, 3512)
         count, interval, promised = longer or count, finer or interval, total or promised
         if any(head[3506:3508]) or (any(head[3508:3510]) and not min(head[3500:3502])):
-            raise file.error("its traces have extra headers, which are not read; save it without")
+            raise file.error("its traces have extra headers, which are not read", "Save it without")
     kind = (_FLOATS | _INTEGERS).get(code)
     coding = plain(order + kind) if kind else Coding(4, partial(_ibm, order))
     unit, trailer = _METRES.get(system), _TEXT * max(trailers, 0)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tomoctl.appraisal.diagnostics import unreversed
 from tomoctl.catalog import PHYSICS
 from tomoctl.core.arrays import finite, spread
 from tomoctl.core.files import InputFile
@@ -48,6 +49,7 @@ def site_notes(settings: Settings, files: Mapping[str, InputFile], geometry: Geo
     kind, stored = PHYSICS[settings.physics_kind[0]], model_file(settings.model, files, "model")
     survey = load_survey(settings, kind, {**files, "data.file": table}, stored, notes).survey
     resolve.with_survey(settings, kind, survey, stored, notes)
+    unreversed(survey, notes)
     notes.choices = [
         choice
         for choice in notes.choices
