@@ -48,7 +48,7 @@ def _ibm(samples, order):
 # The byte, from 1, and the type of further words of the headers, by their names in Seismic Unix.
 _WORDS = {
     "fldr": (9, "i"), "tracf": (13, "i"), "trid": (29, "h"), "offset": (37, "i"),
-    "trwf": (169, "h"),
+    "sdepth": (49, "i"), "trwf": (169, "h"),
 }  # fmt: skip
 _OF_FILE = {
     "mfeet": (3255, "h"), "revision": (3501, "B"), "extended": (3505, "h"), "traces": (3513, "Q"),

@@ -237,6 +237,15 @@ def test_traces_whose_place_is_left_at_zero_are_left_out(origin, sources, receiv
     assert_placed(SX + lost, RX + lost, "are left at 0")
 
 
+def test_a_place_far_from_all_others_is_left_out_and_a_negative_depth_names_its_trace():
+    write(SX, RX, 12, np.where(RX == 4, (2**31 - 1) / 100, 12))
+    lost = np.where(RX == 4, np.nan, 0)
+    assert_placed(SX + lost, RX + lost, "are far from all the others")
+    write(SX, RX, sdepth=np.where(SX == 5, -50, 50))
+    with pytest.raises(tomoctl.InputError, match=r"^102\.dat \(channel 1\): the depth"):
+        load()
+
+
 @settings(max_examples=120)
 @given(st.integers(0, 2**32))
 def test_a_line_in_any_layout_is_placed_rightly_or_refused(seed):

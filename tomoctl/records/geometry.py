@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -103,13 +104,21 @@ def _columns(ends: list[Array], sense: str | None, on_map: bool) -> dict[str, Ar
     return columns
 
 
-def _reading(columns: Mapping[str, Array], options: PickOptions) -> tuple[Reading, Sensors]:
-    count = len(next(iter(columns.values())))
-    file = InputFile("the geometry", table_text({**columns, "t": np.ones(count)}))
-    reading = Reading(file, options)
-    roles = plain.find_columns(reading, reading.table, ROLES)
-    assert roles
-    return reading, plain.find_sensors(reading, roles, np.ones(count, bool))
+def _reading(
+    records: RecordSet, columns: Mapping[str, Array], used: Mask, options: PickOptions
+) -> tuple[Reading, Sensors]:
+    """The `used` rows, read as a table of picks. It is in no file, so errors name their trace."""
+    rows = np.flatnonzero(used)
+    table = {name: values[rows] for name, values in columns.items()} | {"t": np.ones(len(rows))}
+    reading = Reading(InputFile("the geometry", table_text(table)), options)
+    try:
+        roles = plain.find_columns(reading, reading.table, ROLES)
+        assert roles
+        return reading, plain.find_sensors(reading, roles, np.ones(len(rows), bool))
+    except InputError as error:
+        if not (found := re.match(r"the geometry, line (\d+)(.*)", str(error))):
+            raise
+        raise InputError(records.named(rows[[int(found[1]) - 2]]) + found[2]) from None
 
 
 def _in_boreholes(
@@ -130,10 +139,7 @@ def _in_boreholes(
         notes.warn(cause, "doubtful")
         known &= ~above
     columns = _columns(ends, "depth", True) | {f"{end} hole": names for end, names in holes.items()}
-    reading, sensors = _reading(
-        {name: values[known] for name, values in columns.items()},
-        replace(options, length_unit=None),
-    )
+    reading, sensors = _reading(records, columns, known, replace(options, length_unit=None))
     positions.pass_on(reading, notes)
     rows = np.where(known, np.cumsum(known) - 1, -1)
     located = (
@@ -298,7 +304,7 @@ def find_geometry(records: RecordSet, given: Given, options: PickOptions, notes:
             "Give records.shots and records.spread, or records.geometry."
         )
     plainly = replace(options, borehole=(), length_unit=None, vertical=options.vertical)
-    reading, sensors = _reading({name: each[placed] for name, each in columns.items()}, plainly)
+    reading, sensors = _reading(records, columns, placed, plainly)
     found = place(reading, sensors, np.ones(placed.sum(), bool))
     sources, receivers = np.full((2, len(placed), found.sources.shape[1]), np.nan)
     sources[placed], receivers[placed] = found.sources, found.receivers

@@ -13,6 +13,7 @@ from tomoctl.records.record_set import RecordSet
 _DEGREES = 0.02  # a survey less wide than this, in the range of longitudes, is not in metres
 _COMPONENTS = 3  # traces of one shot that may share a place
 _FAR = 10.0  # widths of the survey, from which a zero is no part of it
+_WILD = 1000.0  # times the usual distance from the middle, from which a coordinate is no place
 _NARROWEST = 10.0  # m that any survey is taken to be wide
 _ROUNDED = 1.5  # units that an offset and two coordinates may lose between them
 _UNSET = "are left at 0"
@@ -47,6 +48,16 @@ def _far_zeros(places: Array) -> Mask:
     return np.asarray(((places[..., :2] == 0) & far).any(axis=2))
 
 
+def _wild(places: Array) -> Mask:
+    """Of the same: those far from all the others, as when the largest integer stands for none."""
+    wild = np.zeros(places.shape[:2], bool)
+    for along in np.moveaxis(places, 2, 0):
+        if (stated := np.nan_to_num(along) != 0).any():
+            gaps = np.abs(along[stated] - np.median(along[stated]))
+            wild[stated] |= gaps > _WILD * max(np.median(gaps), _NARROWEST)
+    return wild
+
+
 def _misses(places: Array, offsets: Array, units: Array) -> Array:
     """How far each offset is from the distance between its places, in its unit; NaN if unknown.
 
@@ -69,7 +80,8 @@ def _faults(records: RecordSet, places: Array, offsets: Array, units: Array) -> 
     for rows in rows_of(np.where(live, records.files, -1)):
         if any(_in_degrees(end[rows]) for end in places):
             faults[:, records.files == records.files[rows[0]]] = "look like longitude and latitude"
-    faults[_far_zeros(np.where((faults == "")[..., None], places, np.nan))] = _UNSET
+    for find, fault in ((_wild, "are far from all the others"), (_far_zeros, _UNSET)):
+        faults[find(np.where((faults == "")[..., None], places, np.nan))] = fault
     spreads = []
     for rows in rows_of(records.shots):
         own = rows[live[rows] & (faults[1, rows] == "")]
