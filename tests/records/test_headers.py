@@ -121,6 +121,7 @@ def test_an_auxiliary_trace_takes_no_place_in_the_spread(numbers):
         {"shots": LISTS["shots"]},
         {"source_file": "x\n-1\n5\n11\n"},
         {"source_file": "FFID,x\n103,11\n101,-1\n102,5\n"},
+        {"source_file": "x, field record\n11, 103\n-1, 101\n5, 102\n"},
         {"source_file": "file,field record,x\n1.dat,103,11\n1.dat,101,-1\n1.dat,102,5\n"},
     ],
     ids=str,
@@ -128,6 +129,15 @@ def test_an_auxiliary_trace_takes_no_place_in_the_spread(numbers):
 def test_shots_count_the_field_records_of_a_file(shots):
     write(files=1 + 0 * RECORD, fldr=RECORD, tracf=CHANNEL)
     assert_placed(spread=SPREAD, **shots)
+
+
+def test_a_table_may_name_files_by_their_field_record():
+    write(fldr=RECORD + 100)
+    assert_placed(spread=SPREAD, source_file="FFID,x\n203,11\n201,-1\n202,5\n")
+    with pytest.raises(tomoctl.InputError, match="does not have field record '7'"):
+        load(spread=SPREAD, source_file="FFID,x\n7,11\n")
+    with pytest.raises(tomoctl.InputError, match="no coordinates"):
+        load(spread=SPREAD, source_file="field record\n201\n")
 
 
 @pytest.mark.parametrize("numbers", [(9, 8, 7), (9999, 1, 2), (1, 2, 1)], ids=str)

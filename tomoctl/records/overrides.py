@@ -114,7 +114,7 @@ def overrides(
 ) -> list[tuple[str, Positions]]:
     """Each with the end that it is for, the weakest first."""
     found, firsts = [], np.full(len(records), np.nan)
-    keys = ["file", *["field record"] * (len(rows_of(records.shots)) > len(records.names))]
+    keys = ["file", *["field record"] * (len(set(records.header("field_record")) - {0}) > 1)]
     of_shots = given.source_file
     if of_shots and not any(has_key(of_shots, key) for key in keys):
         of_shots = None

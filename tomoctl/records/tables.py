@@ -104,16 +104,14 @@ class KeyedTable:
 
     def __init__(self, file: InputFile, example: str) -> None:
         lines = read_lines(file)
-        self.by_file = any(_headers(lines, "file"))
-        key = "file" if self.by_file else "field record"
-        options = sorted(_headers(lines, key), key=lambda each: (each[1] is None, -len(each[2])))
+        options = [*_headers(lines, "file"), *_headers(lines, "field record")]
         if not options:
             raise InputError(f'{file.name}: no column is named "file". Head it "{example}".')
-        at, separator, header = options[0]
+        at, separator, header = min(options, key=lambda each: (each[1] is None, -len(each[2])))
         body = lines.part(at + 1)
         body = body.only(np.array([text != lines.texts[at] for text in body.texts], bool))
         known = file.names if isinstance(file, AboutRecords) else {}
-        body, blotted = _uncommented(body, separator, key_column(header, key) or 0, known)
+        body, blotted = _uncommented(body, separator, key_column(header, "file") or 0, known)
         if separator is None and body:
             width = max(len(split(text, None)) for text in body.texts)
             header = split_names(lines.texts[at].lstrip("#%/! "), width)
@@ -124,7 +122,8 @@ class KeyedTable:
                 for n, c in zip(header, rows[0], strict=True)
             ]
             body, rows = body.part(1), rows[1:]
-        named = key_column(header, key) or 0
+        self.by_file = key_column(header, "file") is not None
+        named = key_column(header, "file" if self.by_file else "field record") or 0
         names = [cells.pop(named) if self.by_file else cells[named] for cells in rows]
         self.files = [blotted.get(n, name) for n, name in zip(body.numbers, names, strict=True)]
         places = tuple(
@@ -237,5 +236,5 @@ class KeyedTable:
     def not_found(self, rows: list[int]) -> str:
         names = list(dict.fromkeys(self.files[row] for row in rows))
         listed = ", ".join(map(repr, names[:5])) + f" and {len(names) - 5} more" * (len(names) > 5)
-        lines = self.table.lines
+        lines, listed = self.table.lines, "field record " * (not self.by_file) + listed
         return f"{lines.name}, line {lines.numbers[rows[0]]}: records.files does not have {listed}."
