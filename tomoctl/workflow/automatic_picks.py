@@ -11,7 +11,8 @@ import numpy as np
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.io.results import Result, strict
-from tomoctl.records.picking.picker import Picked, Picker
+from tomoctl.records.picking.picked import Picked
+from tomoctl.records.picking.picker import Picker
 from tomoctl.records.picking.rounds import Outcome
 from tomoctl.records.picking.traces import Repeat, Traces
 from tomoctl.spec.schema import Settings
@@ -26,7 +27,8 @@ Memory = Callable[[str, Callable[[], Result]], Result]
 def fingerprint_before_edits(settings: Settings, files: Mapping[str, InputFile]) -> str:
     """That of `pick`, without the keys that come into play once the onsets are found."""
     assert settings.records
-    records = settings.records.model_copy(update={"edits": None, "mistimed": "keep"})
+    policy = settings.records.mistimed if settings.records.examples else "keep"
+    records = settings.records.model_copy(update={"edits": None, "mistimed": policy})
     others = {key: file for key, file in files.items() if key != "records.edits"}
     return fingerprints(settings.model_copy(update={"records": records}), others)["pick"]
 
@@ -41,6 +43,7 @@ def as_result(picking: Picking, notes: Notes, fingerprint: str) -> Result:
         "groups": picker.groups,
         "repeats": list(traces.repeats.items()),
         "zero_time": picking.zero_time,
+        "frequency": picking.frequency,
         "doubts": notes.doubts,
     }
     arrays |= {"starts": traces.starts}
@@ -59,6 +62,8 @@ def restored(result: Result, recorded: Recorded) -> tuple[Picking, Notes]:
     outcome = Outcome(picked, **parts, rounds=int(result["rounds"]))
     skipped = result["skipped"].astype(object)
     return (
-        Picking(picker, outcome, skipped, result["channels"], metrics["zero_time"]),
+        Picking(
+            picker, outcome, skipped, result["channels"], metrics["zero_time"], metrics["frequency"]
+        ),
         Notes(result.choices, result.warnings, metrics["doubts"]),
     )

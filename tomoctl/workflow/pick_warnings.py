@@ -8,7 +8,7 @@ from tomoctl.records.picking import review
 from tomoctl.workflow.inputs.records_input import Recorded
 from tomoctl.workflow.picking import Picking
 
-_FORERUN = 0.2  # share of the picks after another wave, from which they are in doubt
+_MANY = 0.1  # impossible times, over the picks, from which the clock of all is in doubt
 _FEW = 0.25  # share of the traces: with fewer picks, something is wrong with most records
 
 
@@ -52,11 +52,11 @@ def warn_of_picks(
             "channels, and give records.geometry.",
             "doubtful",
         )
-    if (share := review.forerun(picking.picker, outcome.picked)) > _FORERUN:
+    if (soon := np.flatnonzero(status == "impossible")).size:
         notes.warn(
-            f"A wave comes before {share:.0%} of the picks, so they may not be first arrivals. "
-            "Look at the gathers, and give the right times as records.edits.",
-            "doubtful",
+            "These onsets come sooner than any wave could over their offsets, and were left out: "
+            f"{records.named(soon)}. Check the trigger, records.first_sample and the positions.",
+            "doubtful" if len(soon) > _MANY * np.sum(status == "picked") else None,
         )
     if (damaged := np.flatnonzero(picking.skipped == "damaged samples")).size:
         notes.warn(f"These traces are too short or hold no numbers: {records.named(damaged)}.")
@@ -64,7 +64,7 @@ def warn_of_picks(
         notes.warn(
             f"These traces are edited but have no position: {records.named(lost)}.", "doubtful"
         )
-    looked = np.isin(status, ("picked", "no onset", "stray"))
+    looked = np.isin(status, ("picked", "no onset", "stray", "impossible"))
     if looked.any() and np.mean(status[looked] == "picked") < _FEW:
         notes.warn(
             f"An onset can be seen on only {np.sum(status == 'picked')} of {looked.sum()} traces. "

@@ -78,7 +78,7 @@ def with_picks(files: Mapping[str, InputFile], result: Result) -> dict[str, Inpu
             picks_csv(result, ("channel",)),  # a file's name could pass for a comment
             result.metrics["median_scatter"],
             tuple(result.metrics["doubts"]),
-            result.metrics["period"],
+            result.metrics.get("frequency", 1 / result.metrics["period"]),
             tuple(2 + np.flatnonzero(result["clipped"][~np.isnan(result["sources"][:, 0])])),
         ),
     }

@@ -12,16 +12,17 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time, shown_velocity
 from tomoctl.records.finding import find_records
 from tomoctl.records.picking import timing
-from tomoctl.records.picking.air import find_air
 from tomoctl.records.picking.gathers import fault_of, gather_rows
 from tomoctl.records.picking.neighbours import repeats_of
-from tomoctl.records.picking.picker import Picked, Picker
-from tomoctl.records.picking.rounds import Outcome, Predict, on_first_swing, pick_in_rounds
+from tomoctl.records.picking.picked import Picked
+from tomoctl.records.picking.picker import Picker
+from tomoctl.records.picking.rounds import Outcome, Predict, frequency_of, pick_in_rounds
 from tomoctl.records.picking.traces import Repeat, Traces
 from tomoctl.records.record_set import RecordSet
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.survey.picks import distinct_points
 from tomoctl.workflow.inputs.records_input import Recorded, clock_of, note_clock
+from tomoctl.workflow.wave_choice import WaveChoice
 
 _LIGHT_WITHIN = 0.15  # of the speed of light: air shots that miss it by more have wrong distances
 _BATCH = 256  # traces that are read at once
@@ -30,7 +31,7 @@ _BATCH = 256  # traces that are read at once
 class Picking(NamedTuple):
     """The `picker` with its `outcome`, and for each trace any reason why it was not looked at.
 
-    `zero_time` is that which any air shots give.
+    `zero_time` is that which any air shots give, and `frequency` that of the first arrivals.
     """
 
     picker: Picker
@@ -38,6 +39,7 @@ class Picking(NamedTuple):
     skipped: Array
     channels: Indices
     zero_time: float | None
+    frequency: float
 
 
 def _skipped(records: RecordSet, placed: Array) -> Array:
@@ -119,40 +121,13 @@ def _stack(picker: Picker, first: Picked) -> Indices:
     return np.flatnonzero(repeated)
 
 
-def _behind_the_air(
-    picker: Picker, outcome: Outcome, again: Callable[[], Outcome], notes: Notes
-) -> Outcome:
-    """If the picks follow the air wave, they are made `again` with that counted as noise."""
-    picked, distances, late = outcome.picked, picker.distances, outcome.late(picker.groups)
-    used = picked.sure & (late == 0)
-    columns = distances, picked.times, picked.rises, picked.sizes
-    air = find_air(*(each[used] for each in columns), picker.period)
-    if air is None:
-        return on_first_swing(picker, outcome)
-    times = air.times(distances) + late
-    ahead = (times < picked.times + picker.period / 8) & (distances > 0)
-    picker.passed = np.where(ahead, times, np.nan), air.period
-    other = on_first_swing(picker, again())
-    new, late = other.picked, other.late(picker.groups)
-    used = new.seen & ~other.stray & (late == 0)
-    columns = distances, new.times, new.rises, ahead
-    from tomoctl.records.picking.air import is_ground_wave
-    if is_ground_wave(*(each[used] for each in columns), picker.period):
-        notes.warn("Air passed", *([] if air.certain else ["doubtful"]))
-        return other
-    picker.passed = None
-    picker.forget()
-    notes.warn("Air hides" if air.certain else "Air maybe", "doubtful")
-    return on_first_swing(picker, outcome._replace(stray=outcome.stray | (ahead & air.certain & picked.seen)))
-
-
-def pick_records(
+def set_clock(
     recorded: Recorded,
     given: RecordsSettings,
-    predict: Predict,
     notes: Notes,
-    progress: Callable[[str, int, int | None], None],
-) -> Picking:
+    report: Callable[[int, int], None] = lambda done, count: None,
+) -> tuple[Picker, Picked, Array, float | None]:
+    """A picker whose traces start at the right times, its first picks, and `Picking`'s others."""
     records, geometry, starts, intervals, *_ = recorded
     air, why = _air_zero(given, notes) if given.air_shots else None, "as the headers say"
     if air:
@@ -164,7 +139,7 @@ def pick_records(
     picker = _picker(
         Traces(records, starts, intervals), geometry.sources, geometry.receivers, skipped
     )
-    picker.report = partial(progress, "Gathers")
+    picker.report = report
     first = picker.unguided()
     sure, from_headers = first.sure, given.first_sample is None and not air
     if from_headers and timing.is_pretrigger(
@@ -178,12 +153,28 @@ def pick_records(
         )
         first = picker.unguided()
     note_clock(picker.traces.starts, given, notes, why)
+    return picker, first, skipped, air.time if air else None
+
+
+def pick_records(
+    recorded: Recorded,
+    given: RecordsSettings,
+    predict: Predict,
+    notes: Notes,
+    progress: Callable[[str, int, int | None], None],
+) -> Picking:
+    picker, first, skipped, zero = set_clock(recorded, given, notes, partial(progress, "Gathers"))
     if given.repeats == "stack":
         skipped[_stack(picker, first)] = "stacked"
         first = picker.unguided()
-    channels = distinct_points(np.nan_to_num(geometry.receivers).round(3))[1]
-    outcome = pick_in_rounds(picker, first, channels, predict, given.rounds)
-    outcome = _behind_the_air(
-        picker, outcome, lambda: pick_in_rounds(picker, picker.unguided(), channels, predict, given.rounds), notes
-    )
-    return Picking(picker, outcome, skipped, channels, air.time if air else None)
+    channels = distinct_points(np.nan_to_num(recorded.geometry.receivers).round(3))[1]
+
+    def picked(first: Picked | None = None) -> Outcome:
+        return pick_in_rounds(picker, first or picker.unguided(), channels, predict, given.rounds)
+
+    outcome, taught = picked(first), recorded.examples
+    shifts = outcome.late(picker.groups)
+    late = shifts * (given.mistimed != "keep")
+    examples = taught.times - taught.clocks(-late, late - shifts, outcome.onsets, picker.period)
+    outcome = WaveChoice(picker, picked, examples, notes).settled(outcome)
+    return Picking(picker, outcome, skipped, channels, zero, frequency_of(picker, outcome))

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Mask, spread
 from tomoctl.records.picking.gathers import BESIDE, PERIOD, Gather
+from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.timing import line_through
 
 SOUND, _WEATHER = 340.0, 0.045  # m/s in air; share by which that differs between -10 and 40 °C
@@ -27,23 +28,21 @@ class Air(NamedTuple):
     period: float
     certain: bool
 
-    def times(self, distances: Array) -> Array:
-        return self.delay + self.slowness * distances
-
 
 def near_sound(distances: Array, times: Array, period: float) -> Mask:
     """Whether a wave could have come so through the air, give or take a quarter of a period."""
     return np.abs(times - distances / SOUND) < _WEATHER * times + period / 4
 
 
-def find_air(
-    distances: Array, times: Array, rises: Array, sizes: Array, period: float
-) -> Air | None:
-    """The air wave, if these picks follow it.
+def find_air(distances: Array, picked: Picked, used: Mask, period: float) -> Air | None:
+    """The air wave, if the picks that are `used` follow it.
 
     Over a range of offsets, most must lie on one straight line with the speed of sound. Real
     ground is seldom so even. Sizes are compared as if they fell with one over the distance.
     """
+    distances, times, rises, sizes = (
+        each[used] for each in (distances, picked.times, picked.rises, picked.sizes)
+    )
     chosen = near = near_sound(distances, times, period) & (distances > 0)
     for _ in range(2):
         if chosen.sum() < BESIDE or (span := np.ptp(times[chosen])) < period / 2:
@@ -64,24 +63,21 @@ def find_air(
 
 
 def is_ground_wave(
-    distances: Array, times: Array, rises: Array, behind: Mask, period: float
+    distances: Array, picked: Picked, behind: Mask, others: Mask, period: float
 ) -> bool:
-    """Whether the picks `behind` the air wave are first arrivals.
+    """Whether the picks `behind` the air wave are first arrivals, like the `others`.
 
     Those start at the shot, unlike a later swing, and are not low in pitch, unlike ground roll.
+    The line through two picks starts late if the far one is refracted, so the early lines count.
     """
-    if behind.sum() < BESIDE:
-        return False
-    rows = np.flatnonzero(behind)[spread(behind.sum(), 300)]
+    rows, times = np.flatnonzero(behind)[spread(behind.sum(), 300)], picked.times
     near, far = (rows[each] for each in np.nonzero(1.5 * distances[rows, None] < distances[rows]))
-    if not len(near):
+    if len(near) < BESIDE:
         return False
     slowness = (times[far] - times[near]) / (distances[far] - distances[near])
     start = np.quantile(times[near] - slowness * distances[near], 0.2)
-    usual = np.median(rises[~behind]) if not behind.all() else period / 4
-    import os
-    if os.environ.get("DBG"): print(f"icpt {start/period:.2f} rise {np.median(rises[behind])/usual:.2f}", end=" ")
-    return bool(start < period / 2 and np.median(rises[behind]) < usual / np.sqrt(_HIGHER))
+    usual = np.median(picked.rises[others]) if others.any() else period / 4
+    return bool(start < period / 2 and np.median(picked.rises[behind]) < usual / np.sqrt(_HIGHER))
 
 
 def muffled(gather: Gather, distances: Array) -> Gather:

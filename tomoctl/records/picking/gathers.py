@@ -89,6 +89,14 @@ class Gather:
             self, samples=samples, masking=masking, start=start, firsts=firsts, ends=ends
         )
 
+    def cut(self, firsts: Array, ends: Array) -> "Gather":
+        """With each trace kept between these indices, where they are not NaN."""
+        ends = np.fmin(ends, self.ends).clip(0).astype(int)
+        firsts, at = np.fmax(firsts, self.firsts).astype(int), np.arange(self.samples.shape[1])
+        samples = self.samples * ((at >= firsts[:, None]) & (at < ends[:, None]))
+        muted = self.muted | (firsts > self.firsts)
+        return replace(self, samples=samples, firsts=firsts, ends=ends, muted=muted)
+
     def windows(self, centres: Array, offsets: Array) -> Array:
         """Each trace at its centre plus the offsets, all as indices; zero outside the data."""
         at = centres[:, None] + offsets
@@ -122,19 +130,19 @@ def _level_at_rest(samples: Array) -> float:
 
 def without_drift(gather: Gather) -> Gather:
     """Each trace from its level at rest, and twice less a fading mean of what came before."""
-    samples = np.zeros(gather.samples.shape)
+    samples, length = np.zeros(gather.samples.shape), gather.samples.shape[1]
     for out, own, first, end in zip(
         samples, gather.samples, gather.firsts, gather.ends, strict=True
     ):
         if end > first:
             out[first:end] = own[first:end] - _level_at_rest(own[first:end])
     rate = 2 * np.pi * _DRIFT / PERIOD / np.sqrt(2)
-    size = 1 << int(samples.shape[1] + 12 / rate).bit_length()
+    size = 1 << int(length + 12 / rate).bit_length()
     delay = np.exp(-2j * np.pi * np.fft.rfftfreq(size))
     response = ((1 - delay) / (1 - (1 - rate) * delay)) ** 2
-    samples = np.fft.irfft(np.fft.rfft(samples, size) * response)[:, : samples.shape[1]]
-    samples *= np.arange(samples.shape[1]) < gather.ends[:, None]
-    return replace(gather, samples=samples.astype(np.float32))
+    filtered = np.fft.irfft(np.fft.rfft(samples, size) * response)[:, :length]
+    inside = np.arange(length) < gather.ends[:, None]
+    return replace(gather, samples=(filtered * inside).astype(np.float32))
 
 
 def resampled(

@@ -137,7 +137,9 @@ def refine(gather: Gather, tracked: Array, signs: Array, supposed: Array, usual:
     beams, unsure = _beams(windows, noise.level, own=True)
     flanks = find_flanks(beams, roughness_of(windows / _sizes(windows)[:, None]), usual)
     strengths = _strengths(gather, windows, _beams(windows, noise.level, own=alone)[0], noise)
-    starts = np.minimum(flanks.starts, _latest_starts(windows, noise.level + np.sqrt(gather.masking[:, 0])))
+    starts = np.minimum(
+        flanks.starts, _latest_starts(windows, noise.level + np.sqrt(gather.masking[:, 0]))
+    )
     timing = np.hypot(_TIMING * PERIOD / np.maximum(strengths, 1), flanks.rises * unsure / 2)
     scatters = np.hypot(flanks.doubts, timing)
     return Onsets(centres + starts, scatters, strengths, flanks)

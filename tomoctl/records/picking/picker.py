@@ -8,16 +8,14 @@ from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, Mask, spread
 from tomoctl.records.picking import air, polarity, swings, tracking
-from tomoctl.records.picking.flanks import SPAN, Usual, toe_of
+from tomoctl.records.picking.flanks import Usual, toe_of
 from tomoctl.records.picking.gathers import PERIOD, Gather, without_drift
 from tomoctl.records.picking.onsets import refine
+from tomoctl.records.picking.picked import SURE, Picked, seen_along
 from tomoctl.records.picking.scores import onset_scores
 from tomoctl.records.picking.switch_noise import without_switch_noise
 from tomoctl.records.picking.traces import Traces
 
-_SEEN = 3.5  # deviations of the noise from which an onset counts as seen
-_SURE = 8.0  # and from which it may guide others
-_COMPANY = 2  # traces on each side, among which an onset that is not sure needs another
 _PROBED, _TRIES, _SETTLED = 5, 5, 0.2  # gathers that give the period; tries; change that ends them
 _PULL, _WIDTH = 1.0, 0.35  # most scores lost far from the expected time; periods that cost half
 _BEFORE, _AFTER = 6, 5  # periods around the onsets of a gather that are searched again
@@ -28,49 +26,12 @@ _KEPT = 32e6  # bytes of filtered samples that are kept between rounds; the rest
 
 
 @dataclass(eq=False)
-class Picked:
-    """For each trace, with times in seconds on its record's clock. NaN where it was not looked at.
-
-    `scatters` are the `errors` less what all picks share. `strengths` are in deviations of the
-    noise. `motions` are the first ones, from -1 to 1, and `signs` the directions that were
-    supposed. `shape` is a sum of the sure wavelets.
-    """
-
-    times: Array
-    errors: Array
-    scatters: Array
-    strengths: Array
-    motions: Array
-    signs: Array
-    rises: Array
-    roughness: Array
-    sizes: Array
-    blind: Array
-    shape: Array
-    seen: Mask
-
-    @classmethod
-    def blank(cls, count: int) -> "Picked":
-        each = [np.full(count, np.nan) for _ in range(10)]
-        return cls(*each, shape=np.zeros(len(SPAN)), seen=np.zeros(count, bool))  # type: ignore[misc]
-
-    @property
-    def sure(self) -> Mask:
-        return self.seen & (self.strengths >= _SURE)
-
-
-def _seen(strengths: Array) -> Mask:
-    """Along a gather. Noise alone now and then makes a weak onset, but seldom two side by side."""
-    passing = strengths >= _SEEN
-    near = ndimage.convolve1d(passing.astype(int), np.ones(2 * _COMPANY + 1, int), mode="constant")
-    return (strengths >= _SURE) | (passing & (near > (len(strengths) > _COMPANY)))
-
-
-@dataclass(eq=False)
 class Picker:
     """The `groups` are the rows of each gather, in order along its spread.
 
-    `report` is told how many of them are done, and their number.
+    `report` is told how many of them are done, and their number. `passed` are the times and the
+    period of an air wave that counts as noise. `cuts` are the first and last times to be picked.
+    Any of those times may be NaN.
     """
 
     traces: Traces
@@ -80,6 +41,7 @@ class Picker:
     period: float = np.nan
     usual: Usual = field(default_factory=Usual)
     passed: tuple[Array, float] | None = None
+    cuts: tuple[Array, Array] | None = None
     report: Callable[[int, int], None] = lambda done, count: None
     _kept: dict[int, tuple[float, Gather]] = field(default_factory=dict)
     _bytes: int = 0
@@ -87,6 +49,10 @@ class Picker:
     @property
     def distances(self) -> Array:
         return np.linalg.norm(self.receivers - self.sources, axis=1)
+
+    @property
+    def behind_air(self) -> Mask:
+        return ~np.isnan(self.passed[0]) if self.passed else np.zeros(len(self.sources), bool)
 
     def spacing(self, rows: Indices) -> tuple[Array, Array]:
         """The offset of each trace, and the metres from each to the next."""
@@ -130,8 +96,10 @@ class Picker:
         into.blind[rows] = np.where(gather.muted, gather.time(gather.firsts + PERIOD / 8), -np.inf)
         if self.passed:
             into.blind[rows] = np.fmax(into.blind[rows], self.passed[0][rows] + self.period / 8)
-        into.seen[rows] = _seen(onsets.strengths) & (into.times > into.blind)[rows]
-        into.shape += (onsets.strengths >= _SURE) @ onsets.flanks.shapes.clip(-1, 1)
+        into.seen[rows] = seen_along(onsets.strengths) & (into.times > into.blind)[rows]
+        into.shape += (into.seen[rows] & (onsets.strengths >= SURE)) @ onsets.flanks.shapes.clip(
+            -1, 1
+        )
 
     def _picked(self, gathers: Iterable[Gather], *guides: Array | None) -> Picked:
         found = Picked.blank(len(self.sources))
@@ -141,20 +109,19 @@ class Picker:
         return found
 
     def gather(self, number: int, until: float = np.inf) -> Gather:
-        """One that lasts at least `until` this time, if its traces do."""
+        """Ready to be picked. It lasts at least `until` this time, if its traces do."""
         lasts, gather = self._kept.get(number, (-np.inf, None))
         if gather is None or lasts < until:
             rows = self.groups[number]
-            gather = without_drift(
-                without_switch_noise(self.traces.gather(rows, self.period, until))
-            )
+            gather = self.traces.gather(rows, self.period, until)
+            gather = without_drift(without_switch_noise(gather))
             if self.passed:
                 gather = air.passed_over(gather, self.passed[0][rows], self.passed[1])
+            if self.cuts:
+                gather = gather.cut(*(gather.index(each[rows]) for each in self.cuts))
             if self._bytes < _KEPT:
-                self._kept[number], self._bytes = (
-                    (until, gather),
-                    self._bytes + gather.samples.nbytes,
-                )
+                self._kept[number] = until, gather
+                self._bytes += gather.samples.nbytes + gather.masking.nbytes
         return gather
 
     def forget(self) -> None:
@@ -169,7 +136,7 @@ class Picker:
     def measure_period(self) -> None:
         """Four times the rise of the first arrivals to their peak.
 
-        The first try is the period of whole traces, whose later waves are up to four times longer.
+        The first try is half the period of whole traces, whose later waves are the longer ones.
         Picks near the speed of sound are left out, if there are others.
         """
         probed = spread(len(self.groups), _PROBED)
@@ -207,6 +174,7 @@ class Picker:
         near = distances <= distances.min() + _ASIDE * np.median(gaps)
         return bool(
             not near[first]
+            and not near[picked.sizes[rows].argmax()]
             and times[near].min() - smooth[first] > -_SOONER * self.period
             and times[distances.argmin()] - times[first] > _SOONER * self.period
         )

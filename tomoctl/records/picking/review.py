@@ -8,8 +8,8 @@ from tomoctl.core.units import shown_time
 from tomoctl.records.picking import timing
 from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.neighbours import repeats_of
-from tomoctl.records.picking.picker import Picked, Picker
-from tomoctl.records.picking.rounds import Outcome, gather_numbers, of_traces
+from tomoctl.records.picking.picker import Picker
+from tomoctl.records.picking.rounds import Outcome
 
 _PROBED = 10  # gathers in which a wave before the picks is sought
 _BEFORE, _AFTER = np.arange(-PERIOD, -PERIOD // 6), np.arange(PERIOD // 2)  # samples from a pick
@@ -31,9 +31,7 @@ def remarks(picker: Picker, outcome: Outcome) -> list[str]:
     misses = timing.gather_medians(np.abs(picked.times - outcome.predicted), groups, picked.seen)
     usual = np.median(known) if len(known := misses[~np.isnan(misses)]) else np.inf
     firsts = repeats_of(picker.sources, picker.receivers, groups)
-    times = picked.times - of_traces(
-        outcome.shifts * outcome.mistimed, gather_numbers(groups, len(firsts))
-    )
+    times = picked.times - outcome.late(groups)
     both = picked.seen & picked.seen[firsts] & (firsts != np.arange(len(firsts)))
     apart = timing.gather_medians(np.abs(times - times[firsts]), groups, both)
     found = []
@@ -66,14 +64,14 @@ def dead_channels(picker: Picker, seen: Mask, channels: Indices, flat: Mask) -> 
     return (enough & (picks < _SILENT * chances))[channels]
 
 
-def forerun(picker: Picker, picked: Picked) -> float:
+def forerun(picker: Picker, outcome: Outcome) -> float:
     """The share of the picks that come after a wave which their neighbour has too.
 
     Noise differs from trace to trace, so a large share means that a later wave was picked.
     """
-    found = []
-    for gather in picker.gathers(picked.times, _PROBED):
-        onsets, seen = gather.index(picked.times[gather.rows]), picked.seen[gather.rows]
+    found, times, used = [], outcome.picked.times, outcome.accepted & ~picker.behind_air
+    for gather in picker.gathers(times, _PROBED):
+        onsets, seen = gather.index(times[gather.rows]), used[gather.rows]
         before, after = (gather.windows(onsets, span)[seen] for span in (_BEFORE, _AFTER))
         before = before - ndimage.gaussian_filter1d(before, PERIOD / 4)
         sizes = np.sqrt(np.mean(before**2, axis=1)) + 1e-30

@@ -10,7 +10,8 @@ from tomoctl.core.arrays import Array, Indices, Mask, typical
 from tomoctl.records.picking import swings, timing
 from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.neighbours import along_gathers, nearby_residuals
-from tomoctl.records.picking.picker import Picked, Picker
+from tomoctl.records.picking.picked import Picked
+from tomoctl.records.picking.picker import Picker
 
 _AGREEING, _NUDGE = 0.7, 0.06  # share of the way to its neighbours that a pick goes; most periods
 _STRAY, _OUTLYING = 0.5, 6.0  # periods, and usual misses: a pick past both is likely a later wave
@@ -38,6 +39,21 @@ class Outcome(NamedTuple):
     mistimed: Mask
     misplaced: Mask
     rounds: int
+
+    @property
+    def accepted(self) -> Mask:
+        return self.picked.seen & ~self.stray
+
+    @property
+    def onsets(self) -> Array:
+        """Each pick; for a trace that was looked at and has none, the best guess."""
+        guessed = ~self.accepted & ~np.isnan(self.predicted + self.picked.times)
+        return np.where(guessed, self.predicted, self.picked.times)
+
+    def moved(self, lags: Array) -> "Outcome":
+        """With each pick, and its predicted time, so many seconds later."""
+        picked = replace(self.picked, times=self.picked.times + lags)
+        return self._replace(picked=picked, predicted=self.predicted + lags)
 
     def late(self, groups: list[Indices]) -> Array:
         """For each trace, the shift of its shot if that is mistimed."""
@@ -120,21 +136,19 @@ def pick_in_rounds(
     return Outcome(picked, predicted, stray, reversed_, turned, shifts, mistimed, misplaced, done)
 
 
-def moved(outcome: Outcome, lags: Array) -> Outcome:
-    """With each pick, and its predicted time, so many seconds later."""
-    picked = replace(outcome.picked, times=outcome.picked.times + lags)
-    return outcome._replace(picked=picked, predicted=outcome.predicted + lags)
-
-
 def on_first_swing(picker: Picker, outcome: Outcome) -> Outcome:
     """Moved to the start of any weak swing that comes before the clearer picks."""
     picked, distances = outcome.picked, picker.distances
-    clear = picked.sure & ~outcome.stray
-    if picker.passed:
-        clear &= np.isnan(picker.passed[0])
-    if not clear.any():
+    if not (clear := picked.sure & ~outcome.stray & ~picker.behind_air).any():
         return outcome
     clear &= picked.strengths >= np.quantile(picked.strengths[clear], 0.25)
     rows, wavelets = picker.wavelets(picked.times, picked.signs, clear)
     leads = swings.leads(wavelets, distances[rows], distances)
-    return moved(outcome, -leads * picker.period / PERIOD)
+    return outcome.moved(-leads * picker.period / PERIOD)
+
+
+def frequency_of(picker: Picker, outcome: Outcome) -> float:
+    """That at which the spectrum of the first arrivals peaks."""
+    picked = outcome.picked
+    wavelets = picker.wavelets(picked.times, picked.signs, picked.sure & ~outcome.stray)[1]
+    return PERIOD / picker.period / (swings.cycle_of(wavelets) if len(wavelets) else PERIOD)

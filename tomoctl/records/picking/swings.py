@@ -1,4 +1,4 @@
-"""A first swing that is too weak to be picked on single traces, but is plain in their stack."""
+"""What the stack of aligned traces shows: a first swing too weak for one trace, and the pitch."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from tomoctl.core.arrays import Array, typical
 from tomoctl.records.picking.flanks import SPAN, Usual, find_flanks
 from tomoctl.records.picking.gathers import PERIOD
 
-AROUND = np.arange(-5 * PERIOD // 2, 2 * PERIOD)  # samples around a pick that are stacked
+AROUND = np.arange(-5 * PERIOD // 2, 3 * PERIOD)  # samples around a pick that are stacked
 _FAINTEST, _CERTAIN = 0.025, 6.0  # share of the picked swing, and errors of the stack, that count
 
 
@@ -42,9 +42,26 @@ def lead_of(wavelets: Array) -> tuple[float, float]:
     return (lead, float(depth / max(error, 1e-9))) if lead > PERIOD / 5 else (0.0, 0.0)
 
 
+def cycle_of(wavelets: Array) -> float:
+    """The samples in a cycle at the peak of the stack's spectrum.
+
+    Only the first one and a half such cycles count, since later waves are lower in pitch.
+    """
+    stack, cycle, size = stack_of(wavelets)[0], float(PERIOD), 128 * PERIOD
+    for _ in range(4):
+        first = stack * np.interp(AROUND / cycle, [-0.5, 0, 1, 1.5], [0, 1, 1, 0])
+        cycle = size / max(int(np.abs(np.fft.rfft(first, size)).argmax()), PERIOD)
+    return cycle
+
+
 def leads(wavelets: Array, distances: Array, wanted: Array) -> Array:
-    """The lead at the `wanted` distances. A pulse widens as it travels, so it is measured in as
-    many ranges of the wavelets' `distances` as the noise allows."""
+    """The lead at the `wanted` distances.
+
+    A pulse widens as it travels, so the lead is measured in as many ranges of the wavelets'
+    `distances` as the noise allows.
+    """
+    if not len(wavelets):
+        return np.zeros(len(wanted))
     lead, clarity = lead_of(wavelets)
     count = int(min((clarity / (3 * _CERTAIN)) ** 2, np.sqrt(len(wavelets)) / 2))
     if count < 2:

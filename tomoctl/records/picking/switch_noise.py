@@ -26,12 +26,14 @@ def without_switch_noise(gather: Gather) -> Gather:
     own = ndimage.uniform_filter1d(np.diff(part) ** 2, PERIOD // 8, origin=-(PERIOD // 16))
     shared = ndimage.median_filter(own, (BESIDE, 1), mode="mirror")
     ahead = ndimage.maximum_filter1d(shared, PERIOD // 4, origin=-(PERIOD // 8))
-    opening, loudest = shared[:, :2].max(axis=1, keepdims=True), np.maximum.accumulate(shared, 1)
+    opening, loudest = (
+        shared[:, : PERIOD // 8].max(axis=1, keepdims=True),
+        np.maximum.accumulate(shared, 1),
+    )
     faded = (_LOUDER * ahead < np.minimum(loudest, 2 * opening)) & (loudest < _LOUDER * opening)
     if (noisy := faded.any(axis=1)).sum() <= BESIDE // 2:
         return gather
     end = int(np.median(faded.argmax(axis=1)[noisy])) + PERIOD // 16
-    levels = np.where(noisy, shared[:, :end].max(axis=1), opening[:, 0])
     swings = np.ptp(part[:, :end], axis=1) ** 2
     calm = own[:, end : end + PERIOD // 4].mean(axis=1)
     before = np.ptp(part[:, : PERIOD // 8 + 1], axis=1) ** 2
@@ -40,11 +42,6 @@ def without_switch_noise(gather: Gather) -> Gather:
     )
     reached = swings > _LOUDER * before
     muted = ~reached & (calm < own[:, :end].mean(axis=1))
-    early = np.arange(length) < first + end
-    return replace(
-        gather,
-        samples=np.where(muted[:, None] & early, 0, gather.samples),
-        firsts=np.where(muted, np.maximum(gather.firsts, first + end), gather.firsts),
-        muted=muted,
-        masking=gather.masking + (before / 16 * ~muted)[:, None] * early,
-    )
+    masking = (before / 16 * ~muted)[:, None] * (np.arange(length) < first + end)
+    gather = replace(gather, masking=gather.masking + masking)
+    return gather.cut(np.where(muted, first + end, np.nan), gather.ends)

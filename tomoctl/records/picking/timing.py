@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask, spread
+from tomoctl.core.units import WAVES
 
 LIGHT = 299_702_547.0  # m/s in air
 _NEAREST = 0.3  # share of the picks, the nearest, that are continued to zero offset
@@ -26,6 +27,17 @@ def line_through(distances: Array, times: Array) -> tuple[float, float]:
     apart = runs > 1e-3 * distances.max()
     slowness = float(np.median(rises[apart] / runs[apart])) if apart.any() else 0.0
     return float(np.median(times - slowness * distances)), slowness
+
+
+def is_impossible(distances: Array, times: Array, errors: Array, picked: Mask) -> Mask:
+    """The picks that come before the shot, or sooner than the fastest wave of their kind.
+
+    At the shot itself, a pick may be early by twice its error.
+    """
+    used = picked & (distances > 0) & (times > 0)
+    speed = float(np.median(distances[used] / times[used])) if used.any() else 0.0
+    fastest = WAVES["radar" if speed > WAVES["radar"][0] / 100 else "seismic"][1]
+    return picked & ((times + 2 * errors < distances / fastest) | ((times <= 0) & (distances > 0)))
 
 
 def is_pretrigger(distances: Array, times: Array, delays: Array) -> bool:

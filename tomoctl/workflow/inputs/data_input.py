@@ -23,13 +23,13 @@ from tomoctl.survey.survey import Measurements
 class PickedFile(InputFile):
     """Picks that were made from records, with the `doubts` that came of that.
 
-    Neighbouring picks err alike, so no fit can show their `scatter`, in seconds. `period` is
-    that of the first arrivals, and the amplitudes on the lines that are `clipped` are blank.
+    Neighbouring picks err alike, so no fit can show their `scatter`, in seconds. `frequency`
+    is that of the first arrivals, and the amplitudes on the lines that are `clipped` are blank.
     """
 
     scatter: float = 0.0
     doubts: tuple[str, ...] = ()
-    period: float | None = None
+    frequency: float | None = None
     clipped: tuple[int, ...] = ()
 
 

@@ -111,8 +111,8 @@ def _fit(estimate: Estimate, found: Amplitudes, centre: float, lengths: Array) -
 
 def _quality(fit: Answer, given: AttenuationSettings, values: Array, seen: Array) -> Findings:
     file, frequency, notes = fit.setup.files.get("data.file"), given.frequency, Notes()
-    if not frequency and isinstance(file, PickedFile) and file.period:
-        frequency = 1 / file.period
+    if not frequency and isinstance(file, PickedFile) and file.frequency:
+        frequency = file.frequency
         notes.choose("attenuation.frequency", frequency, "that of the first arrivals", 3)
     if not frequency:
         return Findings()

@@ -11,8 +11,9 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.core.text import name_numbers
 from tomoctl.io.results import Result
-from tomoctl.records.picking import review
-from tomoctl.records.picking.gathers import PERIOD
+from tomoctl.records.edits import Edits
+from tomoctl.records.picking import review, timing
+from tomoctl.records.picking.gathers import PERIOD, without_drift
 from tomoctl.records.picking.rounds import gather_numbers, of_traces
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.pick_errors import picking_error
@@ -51,9 +52,10 @@ def _shown_traces(picking: Picking, found: Mapping[str, Array]) -> dict[str, Any
     offsets = np.arange(int(longest / step) + 1)
     traces, starts = np.zeros((len(times), len(offsets)), np.float16), np.full(len(times), np.nan)
     amplitudes, clipped = np.full(len(times), np.nan), np.zeros(len(times), bool)
-    for number, (rows, first) in enumerate(zip(picker.groups, firsts, strict=True)):
+    for rows, first in zip(picker.groups, firsts, strict=True):
         starts[rows] = first
-        gather = picker.gather(number, first + late[rows[0]] + longest + step)
+        until = first + late[rows[0]] + longest + step
+        gather = without_drift(picker.traces.gather(rows, picker.period, until))
         windows = gather.windows(gather.index(first + late[rows]), offsets * step / gather.step)
         traces[rows] = windows / (np.abs(windows).max(axis=1, keepdims=True) + 1e-30)
         amplitudes[rows], clipped[rows] = picker.traces.amplitudes(
@@ -69,13 +71,13 @@ def _shown_traces(picking: Picking, found: Mapping[str, Array]) -> dict[str, Any
 
 
 def _edited_times(
-    recorded: Recorded, picking: Picking, shifts: Array, late: Array, notes: Notes
+    edits: Edits, recorded: Recorded, picking: Picking, shifts: Array, late: Array, notes: Notes
 ) -> Array:
     """The user's times on this run's clock, each at the place in its trace where it was picked.
 
     `shifts` are those of the mistimed shots, and `late` is the part of them that is corrected.
     """
-    edits, outcome, named = recorded.edits, picking.outcome, recorded.records.named
+    outcome, named = picking.outcome, recorded.records.named
     onsets = np.where(np.isnan(outcome.predicted), outcome.picked.times, outcome.predicted)
     onsets = bridged(np.where(picking.skipped == "", onsets, np.nan))
     clocks = edits.clocks(-late, late - shifts, onsets, picking.picker.period)
@@ -102,7 +104,7 @@ def _decided(
 
     A mistimed shot that is dropped is on the corrected clock too, since its edits are still used.
     """
-    outcome, edits, picked = picking.outcome, recorded.edits, picking.outcome.picked
+    outcome, picked = picking.outcome, picking.outcome.picked
     mistimed = of_traces(outcome.mistimed, gathers)
     shifts = of_traces(outcome.shifts, gathers) * mistimed
     late = shifts * (policy != "keep")
@@ -112,12 +114,21 @@ def _decided(
     )
     status[outcome.stray] = "stray"
     status[mistimed & (status == "picked") & (policy == "drop")] = "mistimed"
-    automatic = np.where(status == "picked", picked.times - late, np.nan)
+    soon = timing.is_impossible(
+        picking.picker.distances, picked.times - late, picked.errors, status == "picked"
+    )
+    status[soon] = "impossible"
+    automatic = times = np.where(status == "picked", np.maximum(picked.times - late, 0), np.nan)
     errors = np.hypot(picked.errors, doubt * (late != 0))
     usual = np.median(errors[picked.seen]) if picked.seen.any() else picking.picker.period / 20
-    status[edits.edited] = np.where(np.isnan(edits.times), "rejected", "edited")[edits.edited]
-    times = np.where(edits.edited, _edited_times(recorded, picking, shifts, late, notes), automatic)
-    errors = np.where(edits.edited, np.where(np.isnan(edits.errors), usual, edits.errors), errors)
+    examples, edits = recorded.examples, recorded.edits
+    for name, table, own in (
+        ("example", examples, ~np.isnan(examples.times)),
+        ("edited", edits, edits.edited),
+    ):
+        status[own] = np.where(np.isnan(table.times), "rejected", name)[own]
+        times = np.where(own, _edited_times(table, recorded, picking, shifts, late, notes), times)
+        errors = np.where(own, np.where(np.isnan(table.errors), usual, table.errors), errors)
     return {
         "time": times,
         "error": np.where(np.isnan(times), np.nan, errors),
@@ -209,6 +220,7 @@ def run(
         "picked_percent": 100 * np.mean(~np.isnan(times)),
         "status": dict(zip(kinds.tolist(), counts.tolist(), strict=True)),
         "period": picker.period,
+        "frequency": picking.frequency,
         "median_error": np.median(finite(arrays["error"])) if finite(times).size else None,
         "median_scatter": np.median(outcome.picked.scatters[outcome.picked.seen])
         if outcome.picked.seen.any()

@@ -1,0 +1,81 @@
+"""What the user's own picks teach: which wave to follow, and where on its wavelet."""
+
+import numpy as np
+from scipy import ndimage
+
+from tomoctl.core.arrays import Array, Indices, spread, typical
+from tomoctl.records.picking.picker import Picker
+from tomoctl.records.picking.rounds import Outcome, gather_numbers
+
+_HABIT = 0.04  # periods by which one person's picks differ from one gather to the next
+
+# Deviations of what examples share with other picks, over that of what each has for itself: by
+# their path, their offset and their strength, and within a gather.
+_SHARED = (0.4, 0.2, 0.15, 2.0)
+
+
+def lags_at(examples: Array, outcome: Outcome) -> tuple[Indices, Array]:
+    """The rows that have an example and were looked at, and how much later than its onset it is."""
+    lags = examples - outcome.onsets
+    rows = np.flatnonzero(~np.isnan(lags))
+    return rows, lags[rows]
+
+
+def unexplained(lags: Array, period: float) -> float:
+    """The share of examples that are on another wave: no other point of the wavelet gives them."""
+    return float(np.mean(np.abs(lags - np.clip(np.median(lags), -period, period)) > period / 2))
+
+
+def cuts(examples: Array, picker: Picker, outcome: Outcome) -> tuple[Array, Array]:
+    """The first and last time of each trace, so that it lacks the wave that the examples avoid.
+
+    That is at the offsets where they are half a period from it.
+    """
+    rows, lags = lags_at(examples, outcome)
+    order = np.argsort(picker.distances[rows], kind="stable")
+    lags = ndimage.median_filter(lags[order], 3, mode="nearest")
+    lags = np.interp(picker.distances, picker.distances[rows[order]], lags)
+    return (
+        np.where(lags > picker.period / 2, outcome.onsets + lags / 2, np.nan),
+        np.where(lags < -picker.period / 2, outcome.onsets, np.nan),
+    )
+
+
+def _likeness(picker: Picker, outcome: Outcome, rows: Indices) -> Array:
+    """The covariance of every trace's lag with those of these `rows`."""
+    from scipy.spatial.distance import cdist
+
+    sources, receivers = np.nan_to_num(picker.sources), np.nan_to_num(picker.receivers)
+    direct, reverse = (
+        cdist(sources, first[rows]) + cdist(receivers, second[rows])
+        for first, second in ((sources, receivers), (receivers, sources))
+    )
+    size = np.nanmax(picker.distances) or 1.0
+    offsets, strengths, gathers = (
+        np.abs(np.nan_to_num(each[:, None] - each[rows]))
+        for each in (
+            picker.distances,
+            np.log1p(outcome.picked.strengths),
+            gather_numbers(picker.groups, len(sources)),
+        )
+    )
+    gaps = 10 * np.minimum(direct, reverse) / size, 3 * offsets / size, strengths / 2, 100 * gathers
+    return np.sum([s**2 * np.exp(-gap) for s, gap in zip(_SHARED, gaps, strict=True)], axis=0)
+
+
+def taught_lags(examples: Array, picker: Picker, outcome: Outcome) -> Array:
+    """For each trace, how much later than the picker the user would pick it.
+
+    The examples' median lag goes to all, as far as it is more than chance or habit. What is left
+    goes by kriging to the picks that are like them.
+    """
+    rows, lags = lags_at(examples, outcome)
+    common = float(np.median(lags))
+    scatter = typical(lags - common)
+    gathers = len(set(gather_numbers(picker.groups, len(examples))[rows]))
+    chance = (_HABIT * picker.period) ** 2 / gathers + scatter**2 / len(rows)
+    shift = common * (1 - chance / max(common**2, chance))
+    some = spread(len(rows), 200)
+    rest = np.clip(lags[some], common - 2 * scatter, common + 2 * scatter) - shift
+    likeness = _likeness(picker, outcome, rows[some])
+    return shift + likeness @ np.linalg.solve(likeness[rows[some]] + np.eye(len(some)), rest)

@@ -1,0 +1,106 @@
+"""Which wave the picks follow: the first through the ground, or that of the user's examples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomoctl.core.arrays import Array
+from tomoctl.core.notes import Notes
+from tomoctl.core.units import shown_time, shown_velocity
+from tomoctl.records.picking import examples, review
+from tomoctl.records.picking.air import find_air, is_ground_wave
+from tomoctl.records.picking.picker import Picker
+from tomoctl.records.picking.rounds import Outcome, on_first_swing
+
+_SOME = 0.2  # share of the picks or the examples, from which another wave is no accident
+_TEACH = "Look at the gathers in review.html, and give a few right picks as records.examples."
+
+# By whether the wave is certainly that of the air, and whether the ground's is found behind it.
+_AIR = {
+    (True, True): "It is the air wave, so the ground's wave was picked behind it.",
+    (True, False): f"It is the air wave, and it hides the ground's onset there. {_TEACH}",
+    (False, True): f"It was taken for the air wave, but may be the soil's. {_TEACH}",
+    (False, False): f"It was picked, but may be the air wave. {_TEACH}",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class WaveChoice:
+    """`again` picks all afresh. `examples` are the user's times on the records' clocks, or NaN."""
+
+    picker: Picker
+    again: Callable[[], Outcome]
+    examples: Array
+    notes: Notes
+
+    def _behind_the_air(self, outcome: Outcome) -> Outcome:
+        """If the picks follow the air wave, they are made again with that counted as noise."""
+        picker, late = self.picker, outcome.late(self.picker.groups)
+        picked, distances, period = outcome.picked, picker.distances, picker.period
+        air = find_air(distances, picked, picked.sure & (late == 0), period)
+        outcome = on_first_swing(picker, outcome)
+        if air is None:
+            return outcome
+        times = air.delay + air.slowness * distances + late
+        ahead = (times < picked.times + period / 8) & (distances > 0)
+        picker.passed = np.where(ahead, times, np.nan), air.period
+        other = on_first_swing(picker, self.again())
+        if (shown := ahead & ~np.isnan(self.examples)).any():
+            misses = [np.abs(self.examples - each.onsets)[shown] for each in (other, outcome)]
+            found = bool(np.median(misses[0] - misses[1]) < 0)
+        else:
+            used = other.accepted & (other.late(picker.groups) == 0)
+            found = is_ground_wave(distances, other.picked, used & ahead, used & ~ahead, period)
+            self.notes.warn(
+                f"Near the shots, a wave comes first at {shown_velocity(round(1 / air.slowness))}. "
+                + _AIR[air.certain, found],
+                None if air.certain and found else "doubtful",
+            )
+            if air.certain:
+                outcome.picked.seen = picked.seen & ~ahead
+        if found:
+            return other
+        picker.passed = None
+        picker.forget()
+        return outcome
+
+    def _taught(self, outcome: Outcome) -> Outcome:
+        picker = self.picker
+
+        def astray(outcome: Outcome) -> float:
+            return examples.unexplained(examples.lags_at(self.examples, outcome)[1], picker.period)
+
+        if (share := astray(outcome)) > _SOME:
+            period, picker.cuts = picker.period, examples.cuts(self.examples, picker, outcome)
+            picker.measure_period()
+            if astray(other := self.again()) < share:
+                outcome = other
+            else:
+                picker.period, picker.cuts = period, None
+        if (share := astray(outcome)) > _SOME:
+            self.notes.warn(
+                f"The picker cannot follow {share:.0%} of records.examples. Check their times and "
+                "channels, and give more of them, near and far from the shot.",
+                "doubtful",
+            )
+            return outcome
+        lags = examples.taught_lags(self.examples, picker, outcome)
+        self.notes.choose(
+            "records.examples",
+            int(np.sum(~np.isnan(self.examples))),
+            f"picks that move the others by a median {shown_time(np.median(lags))}",
+        )
+        return outcome.moved(lags)
+
+    def settled(self, outcome: Outcome) -> Outcome:
+        outcome = self._behind_the_air(outcome)
+        if len(examples.lags_at(self.examples, outcome)[0]):
+            return self._taught(outcome)
+        if (share := review.forerun(self.picker, outcome)) > _SOME:
+            self.notes.warn(
+                f"A wave comes before {share:.0%} of the picks, so they may not be first "
+                f"arrivals. {_TEACH}",
+                "doubtful",
+            )
+        return outcome
