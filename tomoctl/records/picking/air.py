@@ -86,7 +86,7 @@ def muffled(gather: Gather, distances: Array) -> Gather:
     high, arrival = gather.samples - smooth, gather.index(distances / SOUND)[:, None]
     since = (np.arange(high.shape[1]) - arrival) / PERIOD
     first = (since > -1 / 8) & (since < 1 / 4)
-    shrill = np.sum(high**2 - smooth**2, axis=1, where=first) > 0
+    shrill = np.sum(high**2 - smooth**2, axis=1, where=first) * distances > 0
     window = np.interp(since, [-1 / 2, -1 / 4, 1, 2], [0, 1, 1, 0])
     return replace(gather, samples=gather.samples - shrill[:, None] * window * high)
 

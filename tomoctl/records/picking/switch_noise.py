@@ -26,11 +26,10 @@ def without_switch_noise(gather: Gather) -> Gather:
     own = ndimage.uniform_filter1d(np.diff(part) ** 2, PERIOD // 8, origin=-(PERIOD // 16))
     shared = ndimage.median_filter(own, (BESIDE, 1), mode="mirror")
     ahead = ndimage.maximum_filter1d(shared, PERIOD // 4, origin=-(PERIOD // 8))
-    opening, loudest = (
-        shared[:, : PERIOD // 8].max(axis=1, keepdims=True),
-        np.maximum.accumulate(shared, 1),
-    )
-    faded = (_LOUDER * ahead < np.minimum(loudest, 2 * opening)) & (loudest < _LOUDER * opening)
+    opening = shared[:, : PERIOD // 8].max(axis=1, keepdims=True)
+    so_far = np.cumsum(shared, axis=1) / np.arange(1, shared.shape[1] + 1)
+    faded = _LOUDER * ahead < np.minimum(so_far, 2 * opening)
+    faded &= np.maximum.accumulate(shared, axis=1) < _LOUDER * opening
     if (noisy := faded.any(axis=1)).sum() <= BESIDE // 2:
         return gather
     end = int(np.median(faded.argmax(axis=1)[noisy])) + PERIOD // 16
