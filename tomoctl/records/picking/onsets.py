@@ -5,17 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
-from tomoctl.records.picking.flanks import SPAN, Flanks, Usual, find_flanks, roughness_of
+from tomoctl.records.picking.flanks import SPAN, Flanks, find_flanks, roughness_of
 from tomoctl.records.picking.gathers import PERIOD, Gather
 
 _EARLY = np.interp(SPAN / PERIOD, [-0.4, -0.2, 0.5, 0.9], [0, 1, 1, 0])  # weights for aligning
 _WHOLE = np.interp(SPAN / PERIOD, [-0.1, 0.1, 0.9, 1.4], [0, 1, 1, 0])  # and for detecting
 _LAGS = np.arange(-(PERIOD // 5), PERIOD // 5 + 1)  # so few that no cycle is skipped
-_UNLIKE, _REACH = 0.07, 8  # share by which a neighbour's wavelet differs; neighbours on each side
-
-# A trace that is less than this much louder long after the onset has only noise there.
-_STEADY = 2.0
-
+_UNLIKE, _REACH = 0.08, 8  # share by which a neighbour's wavelet differs; neighbours on each side
 _MEMORY, _FORESEEN = PERIOD // 8, 0.9  # samples over which noise is predicted; most of it, so
 _TIMING = 0.3  # periods of error in a pick whose signal equals the noise
 _WIDE, _LOUD = 0.4, 8.0  # of its largest swing, and noises: by then the wave has surely come
@@ -45,17 +41,14 @@ class _Noise(NamedTuple):
 
 
 def _noise_of(gather: Gather, centres: Array, supposed: Array) -> _Noise:
-    """From the samples before each onset, and those long after it unless they hold a coda."""
+    """From the samples before each onset."""
     at, samples = np.arange(gather.samples.shape[1]), gather.samples.astype(float)
-    before = (at >= gather.firsts[:, None]) & (at < centres[:, None] - PERIOD // 8)
-    after = (at > centres[:, None] + 2 * PERIOD) & (at < gather.ends[:, None])
+    quiet = (at >= gather.firsts[:, None]) & (at < centres[:, None] - PERIOD // 8)
 
     def mean(values: Array, mask: Mask, prior: Array | float) -> Array:
         total = np.sum(values, axis=1, where=mask) + PERIOD / 2 * prior
         return total / (mask.sum(axis=1) + PERIOD / 2)
 
-    steady = mean(samples**2, after, supposed) < _STEADY**2 * mean(samples**2, before, supposed)
-    quiet = before | (after & steady[:, None])
     energy = mean(samples**2, quiet, supposed)
     foreseen = (
         mean(samples * np.roll(samples, _MEMORY, axis=1), quiet & (at >= _MEMORY), 0) / energy
@@ -119,13 +112,13 @@ def _latest_starts(windows: Array, noise: Array) -> Array:
     return np.where(first > 0, latest, np.inf)
 
 
-def refine(gather: Gather, tracked: Array, signs: Array, supposed: Array, usual: Usual) -> Onsets:
+def refine(gather: Gather, tracked: Array, signs: Array, supposed: Array, usual: float) -> Onsets:
     """Align each trace with its neighbours, and find the onset on their weighted mean.
 
     A clear trace outweighs all its neighbours, so its onset is its own. A noisy one gets the shape
     of the wavelet from them, and its time from its own lag. `signs` are the directions of first
-    motion, `supposed` the energy of noise that cannot be measured, and `usual` what the survey's
-    wavelets are like.
+    motion, `supposed` the energy of noise that cannot be measured, and `usual` the roughness of
+    the survey.
     """
     centres, alone, signs = tracked.astype(float), len(tracked) == 1, signs[:, None]
     noise = _noise_of(gather, centres, supposed)

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Mask
-from tomoctl.records.picking.flanks import SPAN
 
-_SEEN = 3.5  # deviations of the noise from which an onset counts as seen
-SURE = 8.0  # and from which it may guide others
+_SEEN = 3.0  # deviations of the noise from which an onset counts as seen
+_SURE = 8.0  # and from which it may guide others
 _COMPANY = 2  # traces on each side, among which an onset that is not sure needs another
 
 
@@ -20,7 +19,7 @@ class Picked:
     `scatters` are the `errors` less what all picks share. `strengths` are in deviations of the
     noise. `motions` are the first ones, from -1 to 1, and `signs` the directions that were
     supposed. `sizes` are the largest swings in half a period. No onset can be seen before the time
-    in `blind`. `shape` is a sum of the sure wavelets.
+    in `blind`.
     """
 
     times: Array
@@ -33,21 +32,20 @@ class Picked:
     roughness: Array
     sizes: Array
     blind: Array
-    shape: Array
     seen: Mask
 
     @classmethod
     def blank(cls, count: int) -> "Picked":
         each = [np.full(count, np.nan) for _ in range(10)]
-        return cls(*each, shape=np.zeros(len(SPAN)), seen=np.zeros(count, bool))  # type: ignore[misc]
+        return cls(*each, seen=np.zeros(count, bool))  # type: ignore[misc]
 
     @property
     def sure(self) -> Mask:
-        return self.seen & (self.strengths >= SURE)
+        return self.seen & (self.strengths >= _SURE)
 
 
 def seen_along(strengths: Array) -> Mask:
     """Along a gather. Noise alone now and then makes a weak onset, but seldom two side by side."""
     passing = strengths >= _SEEN
     near = ndimage.convolve1d(passing.astype(int), np.ones(2 * _COMPANY + 1, int), mode="constant")
-    return (strengths >= SURE) | (passing & (near > (len(strengths) > _COMPANY)))
+    return (strengths >= _SURE) | (passing & (near > (len(strengths) > _COMPANY)))

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, Mask, spread
 from tomoctl.records.picking import air, polarity, swings, tracking
-from tomoctl.records.picking.flanks import Usual, toe_of
+from tomoctl.records.picking.flanks import ROUGHNESS
 from tomoctl.records.picking.gathers import PERIOD, Gather, without_drift
 from tomoctl.records.picking.onsets import refine
-from tomoctl.records.picking.picked import SURE, Picked, seen_along
+from tomoctl.records.picking.picked import Picked, seen_along
 from tomoctl.records.picking.scores import onset_scores
 from tomoctl.records.picking.switch_noise import without_switch_noise
 from tomoctl.records.picking.traces import Traces
@@ -39,7 +39,7 @@ class Picker:
     sources: Array
     receivers: Array
     period: float = np.nan
-    usual: Usual = field(default_factory=Usual)
+    roughness: float = ROUGHNESS
     passed: tuple[Array, float] | None = None
     cuts: tuple[Array, Array] | None = None
     report: Callable[[int, int], None] = lambda done, count: None
@@ -68,20 +68,21 @@ class Picker:
         expected: Array | None = None,
     ) -> None:
         rows, zero = gather.rows, -gather.start / gather.step
-        scores = onset_scores(air.muffled(gather, self.spacing(rows)[0]))
+        distances = self.spacing(rows)[0]
+        scores = onset_scores(air.muffled(gather, distances))
         table = scores.given(np.zeros(len(rows)) if signs is None else signs[rows])
         if expected is None or np.isnan(expected[rows]).any():
             rough = ndimage.median_filter(table.argmax(axis=1), 5, mode="nearest") - zero
-            steps = tracking.free_steps(rough, *self.spacing(rows))
+            steps = tracking.free_steps(rough, distances)
         else:
             aims = gather.index(expected[rows])
             misses = ((np.arange(table.shape[1]) - aims[:, None]) / (_WIDTH * PERIOD)) ** 2
             table = table - _PULL * misses / (1 + misses)
-            steps = tracking.guided_steps(aims - zero, *self.spacing(rows))
+            steps = tracking.Steps(np.diff(aims), np.diff(aims))
         track = tracking.best_path(table, steps)
         motions = scores.motion[np.arange(len(rows)), track]
         own = np.full(len(rows), np.sign(motions.sum()) or 1.0) if signs is None else signs[rows]
-        onsets = refine(gather, track, own, scores.supposed, self.usual)
+        onsets = refine(gather, track, own, scores.supposed, self.roughness)
         into.times[rows], into.scatters[rows] = (
             gather.time(onsets.indices),
             gather.step * onsets.scatters,
@@ -97,9 +98,6 @@ class Picker:
         if self.passed:
             into.blind[rows] = np.fmax(into.blind[rows], self.passed[0][rows] + self.period / 8)
         into.seen[rows] = seen_along(onsets.strengths) & (into.times > into.blind)[rows]
-        into.shape += (into.seen[rows] & (onsets.strengths >= SURE)) @ onsets.flanks.shapes.clip(
-            -1, 1
-        )
 
     def _picked(self, gathers: Iterable[Gather], *guides: Array | None) -> Picked:
         found = Picked.blank(len(self.sources))
@@ -200,10 +198,10 @@ class Picker:
         return max((1.0, -1.0), key=followed)
 
     def guided(self, signs: Array, around: Array, expected: Array | None = None) -> Picked:
-        """With these directions of first motion. It also learns what the wavelets are like."""
+        """With these directions of first motion. It also learns how rough the traces are."""
         found = self._picked(self.gathers(around), signs, expected)
         if found.sure.any():
-            self.usual = Usual(float(np.median(found.roughness[found.sure])), toe_of(found.shape))
+            self.roughness = float(np.median(found.roughness[found.sure]))
         return found
 
     def polarities(self, picked: Picked, channels: Indices) -> tuple[Mask, Mask]:

@@ -16,8 +16,7 @@ _CHANCE = 8  # times by which the energy of noise may exceed that of half a peri
 _RINGING = 300  # times the energy of its first instant: so loud a trace has the wave from the start
 _FAINT = 0.02  # of what follows: a precursor so weak, as an air wave, counts as noise
 _ENOUGH = 2.0  # log of the ratio beyond which an onset is no surer, so that late strong ones lose
-_RESTLESS, _LATE = 0.4, 1.0  # log ratio by which noise alone rises; weight of any further rise
-_DOUBTFUL, _SECOND = 0.6, 1.0  # a score that noise reaches; weight of any higher one, long before
+_RESTLESS = 0.4  # log ratio by which noise alone rises
 _SIGNED = 0.5  # weight of a first motion in the usual direction
 
 # Windows of that motion; noises that make it sure.
@@ -77,8 +76,7 @@ def onset_scores(gather: Gather) -> Scores:
     """rise = mean over windows of 2 tanh(log(A / N) / 2), less max(log(N / Q) - 0.4, 0).
 
     A is the RMS in a window after the instant, N that before it, and Q the least that N has been
-    over a longer time. The second term tells a first arrival from a stronger, later one, as does a
-    further cost for any rise that came a period or more before.
+    over a longer time. The second term tells a first arrival from a stronger, later one.
     """
     samples, indices = gather.samples.astype(float), np.arange(gather.samples.shape[1])
     energy = _running(samples**2)
@@ -98,9 +96,7 @@ def onset_scores(gather: Gather) -> Scores:
     quietest = np.where(known < PERIOD, 0, quietest)
     quietest = np.maximum(quietest, np.minimum(long, prior / _PRIOR))
     late = np.log((np.maximum(before, long) + floor) / (np.maximum(quietest, 0) + floor)) / 2
-    rise = rise - _LATE * np.maximum(late - _RESTLESS, 0)
-    earlier = np.maximum.accumulate(np.where(known > PERIOD // 2, rise, 0), axis=1)
-    rise[:, PERIOD:] -= _SECOND * np.maximum(earlier[:, :-PERIOD] - _DOUBTFUL, 0)
+    rise = rise - np.maximum(late - _RESTLESS, 0)
     totals, clear = _running(samples), _CLEAR * np.sqrt(noise)
     motion = sum(np.tanh(_sums(totals, 0, w) / (w * clear)) for w in _MOVING) / len(_MOVING)
     inside = (indices >= gather.firsts[:, None]) & (indices < gather.ends[:, None] - PERIOD // 4)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array, typical
-from tomoctl.records.picking.flanks import SPAN, Usual, find_flanks
+from tomoctl.records.picking.flanks import ROUGHNESS, SPAN, find_flanks
 from tomoctl.records.picking.gathers import PERIOD
 
 AROUND = np.arange(-5 * PERIOD // 2, 3 * PERIOD)  # samples around a pick that are stacked
@@ -36,7 +36,7 @@ def lead_of(wavelets: Array) -> tuple[float, float]:
     half = np.flatnonzero(stack[:trough] > level - depth / 2)[-1]
     centre = half - PERIOD // 16
     window = -stack[np.clip(centre + SPAN, 0, len(stack) - 1)]
-    start = find_flanks(window[None], np.array([error]), Usual()).starts[0]
+    start = find_flanks(window[None], np.array([error]), ROUGHNESS).starts[0]
     lead = float(-AROUND[centre] - start)
     # What is shorter is the ringing of a filter.
     return (lead, float(depth / max(error, 1e-9))) if lead > PERIOD / 5 else (0.0, 0.0)

@@ -10,8 +10,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.records.picking.gathers import PERIOD
 
 _JUMP = 12.0  # the most that a step costs, in scores, so that a fault in the ground can be followed
-_ROUGH = PERIOD / 6  # samples by which a step may be off, for a cost of one
-_BENDING = 0.25  # more of those, as a share of the time that the wave takes between the sensors
+_ROUGH = PERIOD / 5  # samples by which a step may be off, for a cost of one
 
 
 class Steps(NamedTuple):
@@ -19,36 +18,20 @@ class Steps(NamedTuple):
 
     low: Array
     high: Array
-    scale: Array
 
 
-def _scales(times: Array, distances: Array, gaps: Array) -> tuple[Array, Array]:
-    """Between neighbours: the slowness, and the scale of a step's cost."""
-    slowness = np.maximum(times[1:], times[:-1]).clip(0) / np.maximum(
-        distances[1:], distances[:-1]
-    ).clip(1e-9)
-    return slowness, _ROUGH + _BENDING * np.minimum(
-        slowness * gaps, np.maximum(times[1:], times[:-1]).clip(0)
-    )
-
-
-def free_steps(rough: Array, distances: Array, gaps: Array) -> Steps:
+def free_steps(rough: Array, distances: Array) -> Steps:
     """With no model: time grows with distance, and no faster than it has on average so far."""
-    slowness, scale = _scales(rough, distances, gaps)
-    most = slowness * np.diff(distances)
-    return Steps(np.minimum(most, 0), np.maximum(most, 0), scale)
+    times, farther = (np.maximum(each[1:], each[:-1]) for each in (rough, distances))
+    most = times.clip(0) / farther.clip(1e-9) * np.diff(distances)
+    return Steps(np.minimum(most, 0), np.maximum(most, 0))
 
 
-def guided_steps(expected: Array, distances: Array, gaps: Array) -> Steps:
-    step = np.diff(expected)
-    return Steps(step, step, _scales(expected, distances, gaps)[1])
-
-
-def _carried(best: Array, low: float, high: float, scale: float) -> Array:
+def _carried(best: Array, low: float, high: float) -> Array:
     """The best total with which each instant of the next trace can be reached."""
     length = len(best)
     first, last = (min(max(round(end), -length), length) for end in (low, high))
-    ramp = np.arange(length) / scale
+    ramp = np.arange(length) / _ROUGH
     spread = np.maximum(
         np.maximum.accumulate(best + ramp) - ramp,
         np.maximum.accumulate((best - ramp)[::-1])[::-1] + ramp,
@@ -69,8 +52,7 @@ def best_path(scores: Array, steps: Steps) -> Array:
     for order, sign in ((range(len(scores)), 1), (range(len(scores) - 1, -1, -1), -1)):
         reached = np.zeros(scores.shape[1])
         for here, there in pairwise(order):
-            low, high, scale = rules[min(here, there)]
-            low, high = sorted((sign * low, sign * high))
-            reached = _carried(reached + scores[here], low, high, scale)
+            low, high = sorted(sign * end for end in rules[min(here, there)])
+            reached = _carried(reached + scores[here], low, high)
             totals[there] += reached
     return totals.argmax(axis=1)
