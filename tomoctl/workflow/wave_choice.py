@@ -57,8 +57,9 @@ class WaveChoice:
                 + _AIR[air.certain, found],
                 None if air.certain and found else "doubtful",
             )
-            if air.certain:
-                outcome.picked.seen = picked.seen & ~ahead
+            if air.certain and not found:
+                other.picked.seen &= ~ahead
+                return other
         if found:
             return other
         picker.passed = None

@@ -37,8 +37,8 @@ def near_sound(distances: Array, times: Array, period: float) -> Mask:
 def find_air(distances: Array, picked: Picked, used: Mask, period: float) -> Air | None:
     """The air wave, if the picks that are `used` follow it.
 
-    Over a range of offsets, most must lie on one straight line with the speed of sound. Real
-    ground is seldom so even. Sizes are compared as if they fell with one over the distance.
+    Over a range of offsets, most must lie on one straight line with the speed of sound, or well
+    behind it. Real ground is seldom so even. Sizes are compared as if they fell with one over the distance.
     """
     distances, times, rises, sizes = (
         each[used] for each in (distances, picked.times, picked.rises, picked.sizes)
@@ -48,11 +48,11 @@ def find_air(distances: Array, picked: Picked, used: Mask, period: float) -> Air
         if chosen.sum() < BESIDE or (span := np.ptp(times[chosen])) < period / 2:
             return None
         delay, slowness = line_through(distances[chosen], times[chosen])
-        misses = np.abs(times - delay - slowness * distances)
-        chosen = near & (misses < _EXACT * (period + times / 6))
+        lags = times - delay - slowness * distances
+        chosen = near & (np.abs(lags) < _EXACT * (period + times / 6))
     low, high = np.quantile(distances[chosen], [0, 0.75])
-    share = chosen[(distances >= low) & (distances <= high)].mean()
-    if abs(slowness * SOUND - 1) > _WEATHER + _EXACT * period / span or share < 2 / 3:
+    share = chosen[(distances >= low) & (distances <= high) & (lags < period / 3)].mean()
+    if abs(slowness * SOUND - 1) > _WEATHER + 1.5 * _EXACT * period / span or share < 2 / 3:
         return None
     beyond = ~near & (distances > 0)
     certain = beyond.any() and any(
@@ -77,7 +77,7 @@ def is_ground_wave(
     slowness = (times[far] - times[near]) / (distances[far] - distances[near])
     start = np.quantile(times[near] - slowness * distances[near], 0.2)
     usual = np.median(picked.rises[others]) if others.any() else period / 4
-    return bool(start < period / 2 and np.median(picked.rises[behind]) < usual / np.sqrt(_HIGHER))
+    return bool(start < period / 4 and np.median(picked.rises[behind]) < usual / np.sqrt(_HIGHER))
 
 
 def muffled(gather: Gather, distances: Array) -> Gather:

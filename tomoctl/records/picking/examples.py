@@ -22,8 +22,15 @@ def lags_at(examples: Array, outcome: Outcome) -> tuple[Indices, Array]:
 
 
 def unexplained(lags: Array, period: float) -> float:
-    """The share of examples that are on another wave: no other point of the wavelet gives them."""
+    """The share of examples that are on another wave: no one point of the wavelet gives them."""
     return float(np.mean(np.abs(lags - np.clip(np.median(lags), -period, period)) > period / 2))
+
+
+def _by_offset(distances: Array, rows: Indices, lags: Array) -> Array:
+    """For each trace, the lag of the examples at its offset. A single slip does not count."""
+    order = np.argsort(distances[rows], kind="stable")
+    smooth = ndimage.median_filter(lags[order], 3, mode="nearest")
+    return np.interp(np.nan_to_num(distances), distances[rows[order]], smooth)
 
 
 def cuts(examples: Array, picker: Picker, outcome: Outcome) -> tuple[Array, Array]:
@@ -31,12 +38,9 @@ def cuts(examples: Array, picker: Picker, outcome: Outcome) -> tuple[Array, Arra
 
     That is at the offsets where they are half a period from it.
     """
-    rows, lags = lags_at(examples, outcome)
-    order = np.argsort(picker.distances[rows], kind="stable")
-    lags = ndimage.median_filter(lags[order], 3, mode="nearest")
-    lags = np.interp(picker.distances, picker.distances[rows[order]], lags)
+    lags = _by_offset(picker.distances, *lags_at(examples, outcome))
     return (
-        np.where(lags > picker.period / 2, outcome.onsets + lags / 2, np.nan),
+        np.where(lags > picker.period / 2, outcome.onsets + 3 / 4 * lags, np.nan),
         np.where(lags < -picker.period / 2, outcome.onsets, np.nan),
     )
 
@@ -66,11 +70,14 @@ def _likeness(picker: Picker, outcome: Outcome, rows: Indices) -> Array:
 def taught_lags(examples: Array, picker: Picker, outcome: Outcome) -> Array:
     """For each trace, how much later than the picker the user would pick it.
 
-    The examples' median lag goes to all, as far as it is more than chance or habit. What is left
-    goes by kriging to the picks that are like them.
+    The examples' median lag goes to all, as far as it is more than chance or habit. Offsets at
+    which they are on another swing get their own. What is left goes by kriging to like picks.
     """
     rows, lags = lags_at(examples, outcome)
     common = float(np.median(lags))
+    swings = _by_offset(picker.distances, rows, lags) - common
+    swings *= np.abs(swings) > picker.period / 3
+    lags = lags - swings[rows]
     scatter = typical(lags - common)
     gathers = len(set(gather_numbers(picker.groups, len(examples))[rows]))
     chance = (_HABIT * picker.period) ** 2 / gathers + scatter**2 / len(rows)
@@ -78,4 +85,5 @@ def taught_lags(examples: Array, picker: Picker, outcome: Outcome) -> Array:
     some = spread(len(rows), 200)
     rest = np.clip(lags[some], common - 2 * scatter, common + 2 * scatter) - shift
     likeness = _likeness(picker, outcome, rows[some])
-    return shift + likeness @ np.linalg.solve(likeness[rows[some]] + np.eye(len(some)), rest)
+    weights = np.linalg.solve(likeness[rows[some]] + np.eye(len(some)), rest)
+    return shift + swings + likeness @ weights

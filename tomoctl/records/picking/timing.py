@@ -74,7 +74,9 @@ def near_shifts(
     if len(rows) < _FEWEST**2:
         return np.full(len(groups), np.nan), np.zeros(len(groups))
     rows, near = rows[np.argsort(distances[rows], kind="stable")], np.zeros(len(times), bool)
-    bins = np.array_split(rows, max(len(rows) // max(len(groups), 8), 1))
+    places = distances[rows].round(2)  # equal offsets share a bin
+    edges = np.searchsorted(places, places[:: max(len(groups), 8)])
+    bins = np.split(rows, np.unique(edges)[1:])
     offsets, medians = ([np.median(each[b]) for b in bins] for each in (distances, times))
     usual = np.interp(distances, offsets, medians)
     for own in (own[sure[own]] for own in groups):
