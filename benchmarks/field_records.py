@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+import tomoctl
+
 SETS = ("refrapy-flat", "refrapy-hill", "pyrefra", "radar", "csiro")
 
 
@@ -26,6 +28,9 @@ def spec_of(name):
         "receiver_file": str(folder / "receivers.geo"),
     }
     given = {"pyrefra": lists | {"first_sample": -0.2}, "radar": {"borehole": holes}}
+    if name == "chevremont":
+        lists = {"source_file": "shots.csv", "receiver_file": "receivers.csv", "files": "*.sg2"}
+        return {"records": {key: str(folder / file) for key, file in lists.items()}}
     ground = {"file": str(folder / "field_example_02_topography.txt"), "vertical": "elevation"}
     spec = {"records": {"files": str(folder), **given.get(name, {})}}
     return spec | ({"topography": ground} if name == "refrapy-hill" else {})
@@ -41,11 +46,24 @@ def published(name, result):
     return np.array([times.get(key, np.nan) for key in keys])
 
 
-def misses(name, result):
-    """In ms, or ns for radar, for each published pick. A declined trace misses by infinity."""
+def misses(name, result, but=None):
+    """In ms, or ns for radar, for each published pick `but` those of one gather.
+
+    A declined trace misses by infinity.
+    """
     theirs = published(name, result)
-    gaps = np.abs(result["time"] - theirs)[~np.isnan(theirs)]
+    gaps = np.abs(result["time"] - theirs)[~np.isnan(theirs) & (result["gather"] != but)]
     return np.nan_to_num(gaps, nan=np.inf) * (1e9 if name == "radar" else 1e3)
+
+
+def taught(name, result, gather, path):
+    """The picks with that gather's published ones as examples, which are written to `path`."""
+    theirs, spec = published(name, result), spec_of(name)
+    rows = np.flatnonzero((result["gather"] == gather) & ~np.isnan(theirs))
+    lines = [f"{result['file'][n]},{result['channel'][n]},{theirs[n]}\n" for n in rows]
+    path.write_text("file,channel,t\n" + "".join(lines), encoding="utf-8")
+    spec["records"]["examples"] = str(path)
+    return tomoctl.run_stage("pick", spec)
 
 
 def published_spec(name, result, path):

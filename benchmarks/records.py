@@ -8,6 +8,7 @@ import field_records
 import numpy as np
 import simulated_records
 import tomli_w
+import trapped_records
 from commands import row
 from commands import tomoctl as command
 
@@ -18,6 +19,7 @@ FRESH = {
     "lines from the wave equation": (simulated_records.solved, range(3100, 3118)),
     "crosshole radar": (simulated_records.radar, range(3200, 3218)),
 }
+TRAPPED = range(7000, 7120)
 CLEAR = 6  # peaks of the first arrival over the RMS noise, from which a declined trace is a miss
 
 
@@ -35,6 +37,49 @@ def _published(name, folder):
         )
     return row(
         f"Median miss of the published picks, {name}", f"{np.median(misses):.2f} {unit}", note=note
+    )
+
+
+def _taught(name, folder):
+    """Each gather in turn gives the examples; of a long survey, nine that are evenly spread."""
+    plain = tomoctl.run_stage("pick", field_records.spec_of(name))
+    gathers = np.unique(plain["gather"][~np.isnan(field_records.published(name, plain))])
+    changes = []
+    for gather in (part[len(part) // 2] for part in np.array_split(gathers, min(len(gathers), 9))):
+        taught = field_records.taught(name, plain, gather, folder / "examples.csv")
+        new, old = (np.median(field_records.misses(name, each, gather)) for each in (taught, plain))
+        changes.append(new / old - 1)
+    return row(
+        f"Change of that miss with one gather as examples, {name}",
+        f"{np.median(changes):+.1%}",
+        note=f"it falls for {np.sum(np.array(changes) < 0)} of {len(changes)} gathers; "
+        f"from {min(changes):+.0%} to {max(changes):+.0%}",
+    )
+
+
+def trap_scores(seed):
+    """For each pick, if it is within a quarter of a period; clear onsets declined; any doubt."""
+    survey = trapped_records.trapped(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        result = tomoctl.run_stage("pick", survey.save(Path(folder)))
+    picked = ~np.isnan(result["time"])
+    near = np.abs(result["time"] - survey.onsets.ravel()) <= survey.period / 4
+    clear = survey.signal_to_noise.ravel() > CLEAR
+    return near[picked], ~picked[clear], bool(result.metrics["doubts"])
+
+
+def _trapped():
+    with ProcessPoolExecutor(2) as pool:
+        near, declined, doubted = zip(*pool.map(trap_scores, TRAPPED), strict=True)
+    shares, doubted = np.array([each.mean() for each in near]), np.array(doubted)
+    return row(
+        "Picks within a quarter of a period, lines with traps",
+        f"{np.concatenate(near).mean():.1%}",
+        note=f"{len(shares)} surveys; {np.sum(shares < 0.8)} are under 80%, and "
+        f"{np.sum(doubted & (shares < 0.8))} of those in doubt, as are "
+        f"{np.sum(doubted & (shares >= 0.8))} others; the worst with no doubt has "
+        f"{shares[~doubted].min():.0%}; {np.concatenate(declined).mean():.1%} of clear onsets "
+        "declined",
     )
 
 
@@ -114,6 +159,8 @@ def run():
         timed = [_growth(folder), _beside_inverting(folder)]
         return [
             *(_published(each, folder) for each in public),
+            *(_taught(each, folder) for each in public if each != "csiro"),
             *map(_simulated, FRESH),
+            _trapped(),
             *timed,
         ]

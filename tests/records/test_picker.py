@@ -96,7 +96,10 @@ def test_a_mistimed_trigger_is_found(pick, policy, samples):
     assert ("early" if samples > 0 else "late") in result.warnings[0]
     misses = (result["time"].reshape(7, 24) - survey.onsets)[3]
     expected = {"correct": 0, "drop": np.nan, "keep": shift}[policy]
-    np.testing.assert_allclose(np.median(misses), expected, atol=1e-3)
+    early = result["status"].reshape(7, 24)[3] == "impossible"
+    np.testing.assert_allclose(np.median(misses[~early]), expected, atol=1e-3)
+    before_the_shot = (survey.onsets[3] + shift < 0) & (policy == "keep")
+    assert early[before_the_shot].all() and early.sum() <= before_the_shot.sum() + 2
 
 
 def test_a_delay_that_means_a_pretrigger_is_seen_through_and_said(pick, within):
@@ -176,7 +179,7 @@ def test_a_patch_of_many_shots_in_one_segy_file_is_picked(tmp_path):
     ("name", "median", "share"),
     [
         ("refrapy-flat", 0.7, 0.9),
-        ("refrapy-hill", 1.2, 0.8),
+        ("refrapy-hill", 1.12, 0.83),
         ("pyrefra", 0.5, 0.9),
         ("radar", 1, 0.9),
         ("csiro", 3, 0.5),

@@ -38,7 +38,8 @@ def find_air(distances: Array, picked: Picked, used: Mask, period: float) -> Air
     """The air wave, if the picks that are `used` follow it.
 
     Over a range of offsets, most must lie on one straight line with the speed of sound, or well
-    behind it. Real ground is seldom so even. Sizes are compared as if they fell with one over the distance.
+    behind it. Real ground is seldom so even. Sizes are compared as if they fell with one over
+    the distance.
     """
     distances, times, rises, sizes = (
         each[used] for each in (distances, picked.times, picked.rises, picked.sizes)

@@ -4,14 +4,15 @@ import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, spread, typical
+from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.picker import Picker
 from tomoctl.records.picking.rounds import Outcome, gather_numbers
 
 _HABIT = 0.04  # periods by which one person's picks differ from one gather to the next
 
 # Deviations of what examples share with other picks, over that of what each has for itself: by
-# their path, their offset and their strength, and within a gather.
-_SHARED = (0.4, 0.2, 0.15, 2.0)
+# their path, receiver, strength, rise and gather.
+_SHARED = (0.4, 0.4, 0.2, 0.2, 3.0)
 
 
 def lags_at(examples: Array, outcome: Outcome) -> tuple[Indices, Array]:
@@ -54,16 +55,17 @@ def _likeness(picker: Picker, outcome: Outcome, rows: Indices) -> Array:
         cdist(sources, first[rows]) + cdist(receivers, second[rows])
         for first, second in ((sources, receivers), (receivers, sources))
     )
-    size = np.nanmax(picker.distances) or 1.0
-    offsets, strengths, gathers = (
+    picked, size = outcome.picked, np.nanmax(picker.distances) or 1.0
+    strengths, rises, gathers = (
         np.abs(np.nan_to_num(each[:, None] - each[rows]))
         for each in (
-            picker.distances,
-            np.log1p(outcome.picked.strengths),
+            np.log1p(picked.strengths),
+            np.log(picked.rises.clip(picker.period / PERIOD)),
             gather_numbers(picker.groups, len(sources)),
         )
     )
-    gaps = 10 * np.minimum(direct, reverse) / size, 3 * offsets / size, strengths / 2, 100 * gathers
+    paths, apart = np.minimum(direct, reverse) / size, cdist(receivers, receivers[rows]) > 0
+    gaps = 4 * paths, 100 * apart, strengths / 2, 2 * rises, 100 * gathers
     return np.sum([s**2 * np.exp(-gap) for s, gap in zip(_SHARED, gaps, strict=True)], axis=0)
 
 

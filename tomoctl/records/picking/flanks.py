@@ -12,7 +12,7 @@ SPAN = np.arange(-PERIOD, 3 * PERIOD // 2)  # samples around an onset that are l
 _RISING = (SPAN >= 0) & (SPAN <= 0.55 * PERIOD)  # those among which the first peak is sought
 _CALM = SPAN < -PERIOD / 5  # and those that show the roughness of a trace
 _REAL, _FAINT = 4.0, 0.04  # a lobe counts from so many roughnesses, and this share of the highest
-_FIRST = 0.1  # of the highest peak in the first lobe: a lower one is only a shoulder
+_FIRST = 0.15  # of the highest peak in the first lobe: a lower one is only a shoulder
 _LOW, _HIGH = 0.4, 0.8  # shares of the peak between which the flank is straight
 
 # Flanks before the foot at which the baseline ends, and over which it fades.

@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.survey.picks import distinct_points
 
 PERIOD = 32  # samples in a period, whatever the file has
-BESIDE = 5  # neighbouring traces whose median is taken, which one or two bad ones cannot spoil
+BESIDE = 5  # neighbouring traces that bear each other out: one or two bad ones are outvoted
 _BLUR = 0.8  # samples: the deviation of a Gaussian that halves 7 cycles a period
 _DRIFT = 0.12  # cycles a period under which a causal filter takes drift away, and moves no onset
 _STIRRED = 0.01  # of its whole range, from which a trace is no longer at rest

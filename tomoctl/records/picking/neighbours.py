@@ -3,10 +3,10 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask
+from tomoctl.records.picking.gathers import BESIDE
 from tomoctl.survey.picks import distinct_points
 
 _COMPARED, _SEARCHED = 5, 24  # paths whose median is taken; paths among which those are sought
-_BESIDE = 5  # traces on each side, within a gather, whose median is taken
 _SOURCE_WEIGHT = 0.5  # a moved shot changes a residual less than a moved geophone, with its static
 
 
@@ -37,8 +37,8 @@ def along_gathers(residuals: Array, groups: list[Indices], sure: Mask) -> Array:
     """For each trace, the median of the `sure` residuals near it in its gather, or zero."""
     found = np.zeros(len(residuals))
     for rows in groups:
-        padded = np.pad(np.where(sure, residuals, np.nan)[rows], _BESIDE, constant_values=np.nan)
-        near = np.lib.stride_tricks.sliding_window_view(padded, 2 * _BESIDE + 1)
+        padded = np.pad(np.where(sure, residuals, np.nan)[rows], BESIDE, constant_values=np.nan)
+        near = np.lib.stride_tricks.sliding_window_view(padded, 2 * BESIDE + 1)
         some = ~np.isnan(near).all(axis=1)
         found[rows[some]] = np.nanmedian(near[some], axis=1)
     return found

@@ -11,7 +11,7 @@ from tomoctl.records.picking.gathers import PERIOD, Gather
 _EARLY = np.interp(SPAN / PERIOD, [-0.4, -0.2, 0.5, 0.9], [0, 1, 1, 0])  # weights for aligning
 _WHOLE = np.interp(SPAN / PERIOD, [-0.1, 0.1, 0.9, 1.4], [0, 1, 1, 0])  # and for detecting
 _LAGS = np.arange(-(PERIOD // 5), PERIOD // 5 + 1)  # so few that no cycle is skipped
-_UNLIKE, _REACH = 0.08, 8  # share by which a neighbour's wavelet differs; neighbours on each side
+_UNLIKE, _REACH = 0.07, 8  # share by which a neighbour's wavelet differs; neighbours on each side
 _MEMORY, _FORESEEN = PERIOD // 8, 0.9  # samples over which noise is predicted; most of it, so
 _TIMING = 0.3  # periods of error in a pick whose signal equals the noise
 _WIDE, _LOUD = 0.4, 8.0  # of its largest swing, and noises: by then the wave has surely come

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Mask
+from tomoctl.records.picking.gathers import BESIDE
 
 _SEEN = 3.0  # deviations of the noise from which an onset counts as seen
 _SURE = 8.0  # and from which it may guide others
-_COMPANY = 2  # traces on each side, among which an onset that is not sure needs another
 
 
 @dataclass(eq=False)
@@ -47,5 +47,5 @@ class Picked:
 def seen_along(strengths: Array) -> Mask:
     """Along a gather. Noise alone now and then makes a weak onset, but seldom two side by side."""
     passing = strengths >= _SEEN
-    near = ndimage.convolve1d(passing.astype(int), np.ones(2 * _COMPANY + 1, int), mode="constant")
-    return (strengths >= _SURE) | (passing & (near > (len(strengths) > _COMPANY)))
+    near = ndimage.convolve1d(passing.astype(int), np.ones(BESIDE, int), mode="constant")
+    return (strengths >= _SURE) | (passing & (near > (len(strengths) > BESIDE // 2)))

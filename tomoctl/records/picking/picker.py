@@ -9,7 +9,7 @@ from scipy import ndimage
 from tomoctl.core.arrays import Array, Indices, Mask, spread
 from tomoctl.records.picking import air, polarity, swings, tracking
 from tomoctl.records.picking.flanks import ROUGHNESS
-from tomoctl.records.picking.gathers import PERIOD, Gather, without_drift
+from tomoctl.records.picking.gathers import BESIDE, PERIOD, Gather, without_drift
 from tomoctl.records.picking.onsets import refine
 from tomoctl.records.picking.picked import Picked, seen_along
 from tomoctl.records.picking.scores import onset_scores
@@ -19,7 +19,6 @@ from tomoctl.records.picking.traces import Traces
 _PROBED, _TRIES, _SETTLED = 5, 5, 0.2  # gathers that give the period; tries; change that ends them
 _PULL, _WIDTH = 1.0, 0.35  # most scores lost far from the expected time; periods that cost half
 _BEFORE, _AFTER = 6, 5  # periods around the onsets of a gather that are searched again
-_FEWEST = 5  # picks that show where a wave comes first
 _IN_LINE, _MOSTLY = 0.9, 0.75  # a line: the offset changes by so much of a step, for so many steps
 _ASIDE, _SOONER = 1.4, 0.25  # steps from the nearest trace, and periods before it, of a stray first
 _KEPT = 32e6  # bytes of filtered samples that are kept between rounds; the rest are read again
@@ -162,7 +161,7 @@ class Picker:
 
     def is_misplaced(self, rows: Indices, picked: Picked) -> bool:
         """Whether the wave comes first far from where the shot of this gather is said to be."""
-        if len(rows := rows[picked.seen[rows]]) < _FEWEST:
+        if len(rows := rows[picked.seen[rows]]) < BESIDE:
             return False
         (distances, gaps), times = self.spacing(rows), picked.times[rows]
         if np.mean(np.abs(np.diff(distances)) >= _IN_LINE * gaps) < _MOSTLY:

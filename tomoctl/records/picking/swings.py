@@ -7,7 +7,7 @@ from tomoctl.records.picking.flanks import ROUGHNESS, SPAN, find_flanks
 from tomoctl.records.picking.gathers import PERIOD
 
 AROUND = np.arange(-5 * PERIOD // 2, 3 * PERIOD)  # samples around a pick that are stacked
-_FAINTEST, _CERTAIN = 0.025, 6.0  # share of the picked swing, and errors of the stack, that count
+_FAINTEST, _CERTAIN = 0.025, 4.0  # share of the picked swing, and errors of the stack, that count
 
 
 def stack_of(wavelets: Array) -> tuple[Array, float]:
@@ -19,7 +19,7 @@ def stack_of(wavelets: Array) -> tuple[Array, float]:
     wavelets = wavelets / (sizes + 1e-30)
     stack = np.median(wavelets, axis=0)
     before = (AROUND > -PERIOD) & (AROUND < 0)
-    return stack, 1.25 * typical((wavelets - stack)[:, before].ravel()) / np.sqrt(len(wavelets))
+    return stack, 1.86 * typical((wavelets - stack)[:, before].ravel()) / np.sqrt(len(wavelets))
 
 
 def lead_of(wavelets: Array) -> tuple[float, float]:

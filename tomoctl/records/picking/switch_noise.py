@@ -12,7 +12,7 @@ _LOUDER = 8.0  # ratio of energies that tells the noise from the calm after it, 
 
 
 def without_switch_noise(gather: Gather) -> Gather:
-    """Each trace starts after the noise, unless a stronger wave comes meanwhile.
+    """Each trace starts after the noise, unless a wave comes meanwhile, which must outdo it.
 
     Switch noise is at its full strength at once, on several neighbouring channels, and then fades.
     A wave takes time to come, and grows. The energy is that of the differences between samples,
@@ -33,14 +33,11 @@ def without_switch_noise(gather: Gather) -> Gather:
     if (noisy := faded.any(axis=1)).sum() <= BESIDE // 2:
         return gather
     end = int(np.median(faded.argmax(axis=1)[noisy])) + PERIOD // 16
-    swings = np.ptp(part[:, :end], axis=1) ** 2
-    calm = own[:, end : end + PERIOD // 4].mean(axis=1)
-    before = np.ptp(part[:, : PERIOD // 8 + 1], axis=1) ** 2
-    before = ndimage.median_filter(
-        np.where(noisy, swings, _LOUDER / 2 * before), BESIDE, mode="mirror"
-    )
-    reached = swings > _LOUDER * before
-    muted = ~reached & (calm < own[:, :end].mean(axis=1))
-    masking = (before / 16 * ~muted)[:, None] * (np.arange(length) < first + end)
+    swings, at_once = (np.ptp(part[:, :last], axis=1) ** 2 for last in (end, PERIOD // 8 + 1))
+    levels = np.where(noisy, swings, _LOUDER / 2 * at_once)
+    levels = ndimage.median_filter(levels, BESIDE, mode="mirror")
+    calmer = own[:, end : end + PERIOD // 4].mean(axis=1) < own[:, :end].mean(axis=1)
+    muted = calmer & (swings <= _LOUDER * levels)
+    masking = (levels / 16 * ~muted)[:, None] * (np.arange(length) < first + end)
     gather = replace(gather, masking=gather.masking + masking)
     return gather.cut(np.where(muted, first + end, np.nan), gather.ends)

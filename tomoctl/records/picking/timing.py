@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Indices, Mask, spread
+from tomoctl.core.arrays import Array, Indices, Mask, spread, typical
 from tomoctl.core.units import WAVES
 
 LIGHT = 299_702_547.0  # m/s in air
@@ -13,11 +13,10 @@ _FLIPPED = 0.25  # of the zero time with a delay as written: the most that is le
 _FEWEST = 3  # clear picks that measure the shift of a shot, and shots that it is compared with
 _NEAR = 5  # picks of a shot, the nearest, that check its time
 
-# Deviations among the shots; periods. A mistimed one is past both.
-_OUTLYING, _LEAST_SHIFT = 6.0, 0.25
+# Times the median shift of the shots; periods. A mistimed one is past both.
+_OUTLYING, _LEAST_SHIFT = 9.0, 0.25
 
 _GROSS = 0.5  # of a time: more than the ground under one shot explains, without a model
-_TO_DEVIATION = 1.4826  # from a median absolute value, for a Gaussian
 
 
 def line_through(distances: Array, times: Array) -> tuple[float, float]:
@@ -62,8 +61,9 @@ def outlying(shifts: Array, period: float, least: Array | float = 0.0) -> Mask:
     known = ~np.isnan(shifts)
     if known.sum() < _FEWEST:
         return np.zeros(len(shifts), bool)
-    deviation = _TO_DEVIATION * np.median(np.abs(shifts[known]))
-    return np.abs(shifts) > np.maximum(max(_OUTLYING * deviation, _LEAST_SHIFT * period), least)
+    return np.abs(shifts) > np.maximum(
+        max(_OUTLYING * typical(shifts), _LEAST_SHIFT * period), least
+    )
 
 
 def near_shifts(
@@ -106,7 +106,7 @@ class AirZero(NamedTuple):
 def air_zero(distances: Array, times: Array) -> AirZero:
     """The median of each time less its flight through air."""
     zeros = times - distances / LIGHT
-    scatter = _TO_DEVIATION * np.median(np.abs(zeros - np.median(zeros)))
+    scatter = 1.4826 * typical(zeros - np.median(zeros))  # as a deviation
     slowness = line_through(distances, times)[1] if len(np.unique(distances)) >= _FEWEST else None
     speed = None if slowness is None else 1 / (slowness or 1e-300)
     return AirZero(float(np.median(zeros)), float(scatter), speed)

@@ -10,7 +10,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.records.picking.gathers import PERIOD
 
 _JUMP = 12.0  # the most that a step costs, in scores, so that a fault in the ground can be followed
-_ROUGH = PERIOD / 5  # samples by which a step may be off, for a cost of one
+_ROUGH = PERIOD / 6  # samples by which a step may be off, for a cost of one
 
 
 class Steps(NamedTuple):
