@@ -52,11 +52,15 @@ class WaveChoice:
         else:
             used = other.accepted & (other.late(picker.groups) == 0)
             found = is_ground_wave(distances, other.picked, used & ahead, used & ~ahead, period)
-            self.notes.warn(
-                f"Near the shots, a wave comes first at {shown_velocity(round(1 / air.slowness))}. "
-                + _AIR[air.certain, found],
-                None if air.certain and found else "doubtful",
-            )
+            moved = np.abs(other.onsets - outcome.onsets)[ahead] > period / 4
+            if air.certain or (moved.mean() > _SOME if found else air.sonic):
+                speed = shown_velocity(round(1 / air.slowness))
+                self.notes.warn(
+                    f"Near the shots, a wave comes first at {speed}. {_AIR[air.certain, found]}",
+                    None if air.certain and found else "doubtful",
+                )
+            else:
+                found = False
             if air.certain and not found:
                 other.picked.seen &= ~ahead
                 return other
@@ -98,6 +102,13 @@ class WaveChoice:
         outcome = self._behind_the_air(outcome)
         if len(examples.lags_at(self.examples, outcome)[0]):
             return self._taught(outcome)
+        misses = np.abs(outcome.picked.times - outcome.predicted)[outcome.picked.seen]
+        if len(misses) and (share := np.mean(misses > self.picker.period / 4)) > _SOME:
+            self.notes.warn(
+                f"{share:.0%} of the onsets are over a quarter of a period from a smooth model, so "
+                f"they may not be those of one wave. {_TEACH}",
+                "doubtful",
+            )
         if (share := review.forerun(self.picker, outcome)) > _SOME:
             self.notes.warn(
                 f"A wave comes before {share:.0%} of the picks, so they may not be first "

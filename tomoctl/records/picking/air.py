@@ -4,10 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Mask, spread
-from tomoctl.records.picking.gathers import BESIDE, PERIOD, Gather
+from tomoctl.records.picking.gathers import BESIDE, Gather
 from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.timing import line_through
 
@@ -27,6 +26,11 @@ class Air(NamedTuple):
     slowness: float
     period: float
     certain: bool
+
+    @property
+    def sonic(self) -> bool:
+        """Whether its speed alone is that of sound."""
+        return abs(self.slowness * SOUND - 1) < _WEATHER + _EXACT / 4
 
 
 def near_sound(distances: Array, times: Array, period: float) -> Mask:
@@ -79,17 +83,6 @@ def is_ground_wave(
     start = np.quantile(times[near] - slowness * distances[near], 0.2)
     usual = np.median(picked.rises[others]) if others.any() else period / 4
     return bool(start < period / 4 and np.median(picked.rises[behind]) < usual / np.sqrt(_HIGHER))
-
-
-def muffled(gather: Gather, distances: Array) -> Gather:
-    """Without the high pitches from the time of sound on, where they make up most of a trace."""
-    smooth = ndimage.gaussian_filter1d(gather.samples, PERIOD / 12)
-    high, arrival = gather.samples - smooth, gather.index(distances / SOUND)[:, None]
-    since = (np.arange(high.shape[1]) - arrival) / PERIOD
-    first = (since > -1 / 8) & (since < 1 / 4)
-    shrill = np.sum(high**2 - smooth**2, axis=1, where=first) * distances > 0
-    window = np.interp(since, [-1 / 2, -1 / 4, 1, 2], [0, 1, 1, 0])
-    return replace(gather, samples=gather.samples - shrill[:, None] * window * high)
 
 
 def passed_over(gather: Gather, times: Array, period: float) -> Gather:

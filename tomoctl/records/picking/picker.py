@@ -67,12 +67,11 @@ class Picker:
         expected: Array | None = None,
     ) -> None:
         rows, zero = gather.rows, -gather.start / gather.step
-        distances = self.spacing(rows)[0]
-        scores = onset_scores(air.muffled(gather, distances))
+        scores = onset_scores(gather)
         table = scores.given(np.zeros(len(rows)) if signs is None else signs[rows])
         if expected is None or np.isnan(expected[rows]).any():
             rough = ndimage.median_filter(table.argmax(axis=1), 5, mode="nearest") - zero
-            steps = tracking.free_steps(rough, distances)
+            steps = tracking.free_steps(rough, self.spacing(rows)[0])
         else:
             aims = gather.index(expected[rows])
             misses = ((np.arange(table.shape[1]) - aims[:, None]) / (_WIDTH * PERIOD)) ** 2
