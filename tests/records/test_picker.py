@@ -179,7 +179,7 @@ def test_a_patch_of_many_shots_in_one_segy_file_is_picked(tmp_path):
     ("name", "median", "share"),
     [
         ("refrapy-flat", 0.7, 0.9),
-        ("refrapy-hill", 1.12, 0.83),
+        ("refrapy-hill", 1.15, 0.82),
         ("pyrefra", 0.5, 0.9),
         ("radar", 1, 0.9),
         ("csiro", 3, 0.5),

@@ -13,7 +13,7 @@ from tomoctl.records.picking.neighbours import along_gathers, nearby_residuals
 from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.picker import Picker
 
-_AGREEING, _NUDGE = 0.7, 0.06  # share of the way to its neighbours that a pick goes; most periods
+_AGREEING = 0.7  # share of the way to its neighbours that a pick goes
 _STRAY, _OUTLYING = 0.5, 6.0  # periods, and usual misses: a pick past both is likely a later wave
 _PLAIN = 25.0  # deviations of the noise from which an onset stands, whatever a model says
 
@@ -81,12 +81,12 @@ def _strays(picked: Picked, predicted: Array, period: float) -> Mask:
 
 
 def _reconcile(picker: Picker, picked: Picked, predicted: Array, gathers: Indices) -> None:
-    """Move each pick towards what its neighbours and reciprocals say, within its own scatter."""
+    """Move each pick towards what its neighbours and reciprocals say, as its scatter allows."""
     residuals = picked.times - predicted
     known = picked.seen & ~np.isnan(predicted)
     residuals -= nearby_residuals(residuals, picker.sources, picker.receivers, gathers, known)
     residuals -= along_gathers(residuals, picker.groups, known)
-    most = np.minimum(picked.scatters, _NUDGE * picker.period)
+    most = 1.5 * picked.scatters
     picked.times -= np.clip(_AGREEING * np.nan_to_num(residuals), -most, most)
 
 
