@@ -15,9 +15,9 @@ from commands import tomoctl as command
 import tomoctl
 
 FRESH = {
-    "lines with faults": (simulated_records.line, range(3000, 3060)),
-    "lines from the wave equation": (simulated_records.solved, range(3100, 3118)),
-    "crosshole radar": (simulated_records.radar, range(3200, 3218)),
+    "lines with faults": (simulated_records.line, range(8000, 8060)),
+    "lines from the wave equation": (simulated_records.solved, range(8100, 8118)),
+    "crosshole radar": (simulated_records.radar, range(8200, 8218)),
 }
 TRAPPED = range(7000, 7120)
 CLEAR = 6  # peaks of the first arrival over the RMS noise, from which a declined trace is a miss

@@ -36,10 +36,10 @@ def lead_of(wavelets: Array) -> tuple[float, float]:
     half = np.flatnonzero(stack[:trough] > level - depth / 2)[-1]
     centre = half - PERIOD // 16
     window = -stack[np.clip(centre + SPAN, 0, len(stack) - 1)]
-    start = find_flanks(window[None], np.array([error]), ROUGHNESS).starts[0]
-    lead = float(-AROUND[centre] - start)
+    flank = find_flanks(window[None], np.array([error]), ROUGHNESS)
+    lead = float(-AROUND[centre] - flank.starts[0] + flank.hidden[0])  # a weak swing starts gently
     # What is shorter is the ringing of a filter.
-    return (lead, float(depth / max(error, 1e-9))) if lead > PERIOD / 5 else (0.0, 0.0)
+    return (lead, float(depth / max(error, 1e-9))) if lead > PERIOD / 4 else (0.0, 0.0)
 
 
 def cycle_of(wavelets: Array) -> float:
