@@ -72,7 +72,7 @@ def test_no_time_is_given_that_the_offset_makes_impossible(pick):
     result = pick(survey := clean(), first_sample="-25 ms")
     soon = survey.onsets.ravel() - 0.015 < offsets(survey) / 9000 - survey.period / 8
     assert soon.sum() > 20 and (result["status"][soon] == "impossible").all()
-    assert np.nanmin(result["time"]) > 0 and "sooner than any wave" in result.metrics["doubts"][0]
+    assert np.nanmin(result["time"]) > 0 and "sooner than any wave" in result.metrics["doubts"][-1]
 
 
 @pytest.mark.parametrize("seed", [0, 4])

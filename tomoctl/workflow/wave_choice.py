@@ -11,7 +11,7 @@ from tomoctl.core.units import shown_time, shown_velocity
 from tomoctl.records.picking import examples, review
 from tomoctl.records.picking.air import find_air, is_ground_wave
 from tomoctl.records.picking.picker import Picker
-from tomoctl.records.picking.rounds import Outcome, on_first_swing
+from tomoctl.records.picking.rounds import Outcome, gather_numbers, of_traces, on_first_swing
 
 _SOME = 0.2  # share of the picks or the examples, from which another wave is no accident
 _TEACH = "Look at the gathers in review.html, and give a few right picks as records.examples."
@@ -38,7 +38,8 @@ class WaveChoice:
         """If the picks follow the air wave, they are made again with that counted as noise."""
         picker, late = self.picker, outcome.late(self.picker.groups)
         picked, distances, period = outcome.picked, picker.distances, picker.period
-        air = find_air(distances, picked, picked.sure & (late == 0), period)
+        misplaced = of_traces(outcome.misplaced, gather_numbers(picker.groups, len(late)))
+        air = find_air(distances, picked, picked.sure & (late == 0) & ~misplaced, period)
         outcome = on_first_swing(picker, outcome)
         if air is None:
             return outcome
@@ -83,6 +84,7 @@ class WaveChoice:
                 outcome = other
             else:
                 picker.period, picker.cuts = period, None
+                picker.forget()
         if (share := astray(outcome)) > _SOME:
             self.notes.warn(
                 f"The picker cannot follow {share:.0%} of records.examples. Check their times and "

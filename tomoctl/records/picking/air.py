@@ -55,6 +55,8 @@ def find_air(distances: Array, picked: Picked, used: Mask, period: float) -> Air
         delay, slowness = line_through(distances[chosen], times[chosen])
         lags = times - delay - slowness * distances
         chosen = near & (np.abs(lags) < _EXACT * (period + times / 6))
+    if not chosen.any():
+        return None
     low, high = np.quantile(distances[chosen], [0, 0.75])
     share = chosen[(distances >= low) & (distances <= high) & (lags < period / 3)].mean()
     if abs(slowness * SOUND - 1) > _WEATHER + 1.5 * _EXACT * period / span or share < 2 / 3:

@@ -26,16 +26,23 @@ _OWN = 0.33
 _EMERGENT = 0.3  # share of a long toe that is added; its last sample is the filter's blur
 _BESIDE = 7  # traces whose median roughness is taken
 _SHAPE, _HIDDEN = 0.17, 0.58  # doubt of an onset: in flanks, and as a share of what lies before it
-_TOE = 0.5  # flanks before its foot at which a wavelet may have started unseen
+_LONGEST_TOE = 0.55  # flanks; more is the blur of the mean, or the ringing of a filter
+_STANDARD = 12  # samples to which the flanks are stretched, to take their mean
+_RUNGS, _SLOWEST = (0.02, 0.08, 0.32), 0.66  # shares of the peak; ratio of the times between them
 
-ROUGHNESS = 0.005  # of a survey, over the first peak, until it is measured
+
+class Usual(NamedTuple):
+    """Of a survey: the `roughness` over the first peak, and the flanks from onset to foot."""
+
+    roughness: float = 0.005
+    toe: float = 0.4
 
 
 class Flanks(NamedTuple):
     """In samples: the `starts` on `SPAN`, their `doubts`, and the `rises` from foot to peak.
 
     `hidden` is the further doubt of how long before it is seen a wavelet starts. `roughness` is a
-    share of the peak.
+    share of the peak. `shapes` are the wavelets over that, around their feet.
     """
 
     starts: Array
@@ -43,6 +50,7 @@ class Flanks(NamedTuple):
     hidden: Array
     rises: Array
     roughness: Array
+    shapes: Array
 
 
 def roughness_of(windows: Array) -> Array:
@@ -71,7 +79,7 @@ def _crossings(wavelets: Array, peaks: Array, shares: Array | float) -> Array:
     return last + np.clip(level - wavelets[rows, last], 0, rise) / rise
 
 
-def find_flanks(wavelets: Array, rough: Array, usual: float) -> Flanks:
+def find_flanks(wavelets: Array, rough: Array, usual: Usual) -> Flanks:
     """Each of the `wavelets`, which rise, starts where it stands clear of its `rough` baseline.
 
     That level is mostly set by the `usual` roughness of the survey. In clean records it is about
@@ -89,8 +97,22 @@ def find_flanks(wavelets: Array, rough: Array, usual: float) -> Flanks:
         wavelets = wavelets - np.average(wavelets, axis=1, weights=weights, keepdims=True)
     heights = np.maximum(wavelets[np.arange(len(peaks)), peaks], 1e-30)
     roughness = np.minimum(rough / heights, 1)
-    shares = np.hypot(_LEAST, _VISIBLE * roughness**_OWN * usual ** (1 - _OWN))
+    shares = np.hypot(_LEAST, _VISIBLE * roughness**_OWN * usual.roughness ** (1 - _OWN))
     starts = np.maximum(_crossings(wavelets, peaks, np.minimum(shares, _MOST)), feet - flanks)
     starts -= _EMERGENT * np.maximum(feet - starts - 1, 0)
-    hidden = _HIDDEN * np.maximum(starts - feet + _TOE * flanks, feet - starts)
-    return Flanks(starts + SPAN[0], _SHAPE * flanks, hidden, peaks - feet, roughness)
+    hidden = _HIDDEN * np.maximum(starts - feet + usual.toe * flanks, feet - starts)
+    places = np.rint(feet[:, None] + SPAN * flanks[:, None] / _STANDARD).astype(int).clip(0, at[-1])
+    shapes = np.take_along_axis(wavelets, places, 1) / heights[:, None]
+    return Flanks(starts + SPAN[0], _SHAPE * flanks, hidden, peaks - feet, roughness, shapes)
+
+
+def toe_of(shape: Array) -> float:
+    """How many flanks before its foot a mean of `Flanks.shapes` starts, if it rises as a power.
+
+    It passes levels in a constant ratio at intervals in a constant ratio, whose sum is known.
+    """
+    peak = np.array([_STANDARD - SPAN[0]])
+    first, second, third = (_crossings(shape[None], peak, share)[0] for share in _RUNGS)
+    ratio = np.clip((second - first) / max(third - second, 1e-9), 0, _SLOWEST)
+    start = first - (second - first) * ratio / (1 - ratio) + SPAN[0]
+    return float(np.clip(-start / _STANDARD, 0, _LONGEST_TOE))

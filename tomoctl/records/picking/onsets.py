@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
-from tomoctl.records.picking.flanks import SPAN, Flanks, find_flanks, roughness_of
+from tomoctl.records.picking.flanks import SPAN, Flanks, Usual, find_flanks, roughness_of
 from tomoctl.records.picking.gathers import PERIOD, Gather
 
 _EARLY = np.interp(SPAN / PERIOD, [-0.4, -0.2, 0.5, 0.9], [0, 1, 1, 0])  # weights for aligning
@@ -112,13 +112,13 @@ def _latest_starts(windows: Array, noise: Array) -> Array:
     return np.where(first > 0, latest, np.inf)
 
 
-def refine(gather: Gather, tracked: Array, signs: Array, supposed: Array, usual: float) -> Onsets:
+def refine(gather: Gather, tracked: Array, signs: Array, supposed: Array, usual: Usual) -> Onsets:
     """Align each trace with its neighbours, and find the onset on their weighted mean.
 
     A clear trace outweighs all its neighbours, so its onset is its own. A noisy one gets the shape
     of the wavelet from them, and its time from its own lag. `signs` are the directions of first
-    motion, `supposed` the energy of noise that cannot be measured, and `usual` the roughness of
-    the survey.
+    motion, `supposed` the energy of noise that cannot be measured, and `usual` what the survey's
+    wavelets are like.
     """
     centres, alone, signs = tracked.astype(float), len(tracked) == 1, signs[:, None]
     noise = _noise_of(gather, centres, supposed)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Mask
+from tomoctl.records.picking.flanks import SPAN
 from tomoctl.records.picking.gathers import BESIDE
 
 _SEEN = 3.0  # deviations of the noise from which an onset counts as seen
@@ -19,7 +20,7 @@ class Picked:
     `scatters` are the `errors` less what all picks share. `strengths` are in deviations of the
     noise. `motions` are the first ones, from -1 to 1, and `signs` the directions that were
     supposed. `sizes` are the largest swings in half a period. No onset can be seen before the time
-    in `blind`.
+    in `blind`. `shape` is a sum of the sure wavelets.
     """
 
     times: Array
@@ -32,12 +33,13 @@ class Picked:
     roughness: Array
     sizes: Array
     blind: Array
+    shape: Array
     seen: Mask
 
     @classmethod
     def blank(cls, count: int) -> "Picked":
         each = [np.full(count, np.nan) for _ in range(10)]
-        return cls(*each, seen=np.zeros(count, bool))  # type: ignore[misc]
+        return cls(*each, shape=np.zeros(len(SPAN)), seen=np.zeros(count, bool))  # type: ignore[misc]
 
     @property
     def sure(self) -> Mask:

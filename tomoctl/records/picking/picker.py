@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, Mask, spread
 from tomoctl.records.picking import air, polarity, swings, tracking
-from tomoctl.records.picking.flanks import ROUGHNESS
+from tomoctl.records.picking.flanks import Usual, toe_of
 from tomoctl.records.picking.gathers import BESIDE, PERIOD, Gather, without_drift
 from tomoctl.records.picking.onsets import refine
 from tomoctl.records.picking.picked import Picked, seen_along
@@ -38,7 +38,7 @@ class Picker:
     sources: Array
     receivers: Array
     period: float = np.nan
-    roughness: float = ROUGHNESS
+    usual: Usual = field(default_factory=Usual)
     passed: tuple[Array, float] | None = None
     cuts: tuple[Array, Array] | None = None
     report: Callable[[int, int], None] = lambda done, count: None
@@ -80,7 +80,7 @@ class Picker:
         track = tracking.best_path(table, steps)
         motions = scores.motion[np.arange(len(rows)), track]
         own = np.full(len(rows), np.sign(motions.sum()) or 1.0) if signs is None else signs[rows]
-        onsets = refine(gather, track, own, scores.supposed, self.roughness)
+        onsets = refine(gather, track, own, scores.supposed, self.usual)
         into.times[rows], into.scatters[rows] = (
             gather.time(onsets.indices),
             gather.step * onsets.scatters,
@@ -96,6 +96,7 @@ class Picker:
         if self.passed:
             into.blind[rows] = np.fmax(into.blind[rows], self.passed[0][rows] + self.period / 8)
         into.seen[rows] = seen_along(onsets.strengths) & (into.times > into.blind)[rows]
+        into.shape += into.sure[rows] @ onsets.flanks.shapes.clip(-1, 1)
 
     def _picked(self, gathers: Iterable[Gather], *guides: Array | None) -> Picked:
         found = Picked.blank(len(self.sources))
@@ -196,10 +197,10 @@ class Picker:
         return max((1.0, -1.0), key=followed)
 
     def guided(self, signs: Array, around: Array, expected: Array | None = None) -> Picked:
-        """With these directions of first motion. It also learns how rough the traces are."""
+        """With these directions of first motion. It also learns what the wavelets are like."""
         found = self._picked(self.gathers(around), signs, expected)
         if found.sure.any():
-            self.roughness = float(np.median(found.roughness[found.sure]))
+            self.usual = Usual(float(np.median(found.roughness[found.sure])), toe_of(found.shape))
         return found
 
     def polarities(self, picked: Picked, channels: Indices) -> tuple[Mask, Mask]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tomoctl.core.arrays import Array, typical
-from tomoctl.records.picking.flanks import ROUGHNESS, SPAN, find_flanks
+from tomoctl.records.picking.flanks import SPAN, Usual, find_flanks
 from tomoctl.records.picking.gathers import PERIOD
 
 AROUND = np.arange(-5 * PERIOD // 2, 3 * PERIOD)  # samples around a pick that are stacked
@@ -29,14 +29,14 @@ def lead_of(wavelets: Array) -> tuple[float, float]:
     """
     stack, error = stack_of(wavelets)
     trough = np.where((AROUND > -PERIOD * 3 // 4) & (AROUND < PERIOD / 8), stack, np.inf).argmin()
-    level = np.median(stack[trough - 3 * PERIOD // 2 : trough - PERIOD // 2])
-    depth = level - stack[trough]
+    level = np.median(calm := stack[trough - 3 * PERIOD // 2 : trough - PERIOD // 2])
+    depth, error = level - stack[trough], max(error, float(calm.std()))
     if depth < max(_FAINTEST, _CERTAIN * error):
         return 0.0, 0.0
     half = np.flatnonzero(stack[:trough] > level - depth / 2)[-1]
     centre = half - PERIOD // 16
     window = -stack[np.clip(centre + SPAN, 0, len(stack) - 1)]
-    flank = find_flanks(window[None], np.array([error]), ROUGHNESS)
+    flank = find_flanks(window[None], np.array([error]), Usual())
     lead = float(-AROUND[centre] - flank.starts[0] + flank.hidden[0])  # a weak swing starts gently
     # What is shorter is the ringing of a filter.
     return (lead, float(depth / max(error, 1e-9))) if lead > PERIOD / 4 else (0.0, 0.0)

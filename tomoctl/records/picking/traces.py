@@ -70,6 +70,7 @@ class Traces:
                 samples[(since >= 0) & (since <= 1)],
             )
             if len(cycle):
+                cycle = np.append(cycle, np.interp(1, since, samples))
                 swings = np.abs(cycle - (before.mean() if len(before) else cycle[0]))
                 flat, lobe = (np.sum(swings > share * swings.max()) for share in (_FLAT, 0.5))
                 found[number], clipped[number] = swings.max(), flat > max(2, _BROAD * lobe)
