@@ -15,11 +15,11 @@ from commands import tomoctl as command
 import tomoctl
 
 FRESH = {
-    "lines with faults": (simulated_records.line, range(8000, 8060)),
-    "lines from the wave equation": (simulated_records.solved, range(8100, 8118)),
-    "crosshole radar": (simulated_records.radar, range(8200, 8218)),
+    "lines with faults": (simulated_records.line, range(9000, 9060)),
+    "lines from the wave equation": (simulated_records.solved, range(9100, 9118)),
+    "crosshole radar": (simulated_records.radar, range(9200, 9218)),
 }
-TRAPPED = range(7000, 7120)
+TRAPPED = range(9300, 9420)
 CLEAR = 6  # peaks of the first arrival over the RMS noise, from which a declined trace is a miss
 
 

@@ -58,6 +58,11 @@ def test_a_weak_first_swing_is_found_in_the_stack(pick, share):
     assert np.quantile(np.abs(misses(result, survey)), 0.97) < 0.15 and result.warnings == []
 
 
+def test_a_trigger_s_pulse_just_before_the_arrivals_is_no_first_swing(pick):
+    result = pick(survey := line(8002))
+    assert np.abs(found := misses(result, survey)).max() < 0.25 and len(found) > 100
+
+
 def test_switch_noise_is_not_picked_and_is_shown_as_it_is(pick):
     survey = clean(before=0.0, soil=400.0)
     noisy = trapped_records.with_switch_noise(survey, np.random.default_rng(4), 30.0)

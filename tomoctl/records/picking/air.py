@@ -74,8 +74,9 @@ def is_ground_wave(
 ) -> bool:
     """Whether the picks `behind` the air wave are first arrivals, like the `others`.
 
-    Those start at the shot, unlike a later swing, and are not low in pitch, unlike ground roll.
-    The line through two picks starts late if the far one is refracted, so the early lines count.
+    Those are slower than sound and start at the shot, unlike a later swing of either wave, and are
+    not low in pitch, unlike ground roll. The line through two picks is fast and starts late if the
+    far one is refracted, so the slow and early lines count.
     """
     rows, times = np.flatnonzero(behind)[spread(behind.sum(), 300)], picked.times
     near, far = (rows[each] for each in np.nonzero(1.5 * distances[rows, None] < distances[rows]))
@@ -84,7 +85,10 @@ def is_ground_wave(
     slowness = (times[far] - times[near]) / (distances[far] - distances[near])
     start = np.quantile(times[near] - slowness * distances[near], 0.2)
     usual = np.median(picked.rises[others]) if others.any() else period / 4
-    return bool(start < period / 4 and np.median(picked.rises[behind]) < usual / np.sqrt(_HIGHER))
+    slower = np.quantile(slowness, 0.8) * SOUND > 1 + _WEATHER
+    return bool(
+        slower and start < period / 4 and np.median(picked.rises[behind]) < usual / np.sqrt(_HIGHER)
+    )
 
 
 def passed_over(gather: Gather, times: Array, period: float) -> Gather:

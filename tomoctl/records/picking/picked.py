@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array, Mask
 from tomoctl.records.picking.flanks import SPAN
 from tomoctl.records.picking.gathers import BESIDE
 
-_SEEN = 3.0  # deviations of the noise from which an onset counts as seen
+_SEEN = 3.5  # deviations of the noise from which an onset counts as seen
 _SURE = 8.0  # and from which it may guide others
 
 

@@ -142,7 +142,7 @@ class Picker:
         self.period = whole / 2
         for _ in range(_TRIES):
             found, last = self.unguided(probed), self.period
-            used = found.sure & ~air.near_sound(self.distances, found.times, last)
+            used = found.sure & ~air.near_sound(self.distances, found.times, last / 4)
             if len(rises := found.rises[used if used.any() else found.sure]):
                 self.period = max(4 * float(np.median(rises)), whole / 4)
             else:

@@ -143,8 +143,11 @@ def on_first_swing(picker: Picker, outcome: Outcome) -> Outcome:
         return outcome
     clear &= picked.strengths >= np.quantile(picked.strengths[clear], 0.25)
     rows, wavelets = picker.wavelets(picked.times, picked.signs, clear)
-    leads = swings.leads(wavelets, distances[rows], distances)
-    return outcome.moved(-leads * picker.period / PERIOD)
+    leads = swings.leads(wavelets, distances[rows], distances) * picker.period / PERIOD
+    starts = picked.times - leads - outcome.late(picker.groups)
+    # What starts with the shot itself is the trigger's pulse, or the edge of the record.
+    real = np.median(starts[clear]) > np.median(leads[clear]) / 2
+    return outcome.moved(-leads) if real else outcome
 
 
 def frequency_of(picker: Picker, outcome: Outcome) -> float:

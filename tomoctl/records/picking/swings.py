@@ -67,5 +67,6 @@ def leads(wavelets: Array, distances: Array, wanted: Array) -> Array:
     if count < 2:
         return np.full(len(wanted), lead)
     ranges = np.array_split(np.argsort(distances, kind="stable"), count)
-    found = [lead_of(wavelets[each])[0] or lead for each in ranges]
+    found = np.array([lead_of(wavelets[each])[0] for each in ranges])
+    found[np.abs(found - lead) > lead / 3] = lead  # noise has hidden the swing there
     return np.interp(wanted, [np.median(distances[each]) for each in ranges], found)
