@@ -192,3 +192,14 @@ def test_published_picks_are_matched(field, name, median, share):
     if name == "pyrefra":
         assert list(result.metrics["mistimed"]) == [f"Rec_{n:05}.seg2" for n in (6, 8, 9, 25)]
         assert all(0.058 < shift < 0.073 for shift in result.metrics["mistimed"].values())
+
+
+def test_the_radar_records_give_the_ground_of_their_published_picks(field, tmp_path):
+    spec = field_records.spec_of("radar")
+    theirs = field_records.published_spec(
+        "radar", tomoctl.run_stage("pick", spec), tmp_path / "p.csv"
+    )
+    *held, apart = field_records.agreement(
+        *(tomoctl.run_stage("invert", s) for s in (spec, theirs))
+    )
+    assert min(held) > 75 and apart < 12

@@ -123,6 +123,15 @@ def test_what_would_bias_every_velocity_is_pointed_out(invert, wells):
     assert warned(unshifted, "common to all")
 
 
+def test_angle_shifts_do_not_stand_for_the_mean_velocity(invert, wells):
+    ends, times = wells
+    across, down = (ends["receivers"] - ends["sources"]).T
+    result = invert(ends, times() + 6e-4 * np.arctan2(down, across) ** 2)
+    assert np.median(result["velocity"]) == pytest.approx(2000, rel=0.005)
+    dips = np.radians(result["shifted_angles"])
+    np.testing.assert_allclose(result["angle_shifts"], 6e-4 * dips**2, atol=1e-4)
+
+
 def test_the_checkerboard_tests_the_survey_even_in_plain_ground(invert, wells):
     ends, times = wells
     result = invert(ends, times())

@@ -76,6 +76,19 @@ def statics_for(
     return statics
 
 
+def tied_to_level_rays(statics: Statics) -> Statics:
+    """With the angle shifts held to zero for a level ray.
+
+    Between two holes a ray's length is a function of its angle, so free shifts could stand for any
+    mean slowness. If their variance is fitted too, the two run away together.
+    """
+    angles, level = statics.nodes["angle"], np.zeros((1, len(statics.groups)))
+    own = statics.groups == list(statics.nodes).index("angle")
+    level[0, own] = [np.interp(0, angles, hat) for hat in np.eye(len(angles))]
+    tie = sparse.csr_array(level / np.linalg.norm(level))
+    return replace(statics, columns=statics.columns - statics.columns @ tie.T @ tie)
+
+
 def ray_angles(sources: Array, receivers: Array) -> Array:
     """The dip of each straight line in degrees, the same from either end."""
     offsets = receivers - sources

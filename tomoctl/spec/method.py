@@ -281,9 +281,10 @@ class InversionSettings(Section):
         "with `covariance`, which also fits how large the shifts may be."
     )
     receiver_shifts: Switch | None = key("The same for each receiver.")
-    angle_shifts: Switch | None = key(
-        "The same for a smooth function of the ray's dip; by default where rays both climb and "
-        "fall, as between boreholes."
+    angle_shifts: Literal["relative"] | Switch | None = key(
+        "The same for a smooth function of the ray's dip. `relative` holds it to zero for a level "
+        "ray, so that it cannot stand for the mean velocity; that is the default where rays both "
+        "climb and fall, as between boreholes."
     )
     delay: Literal["fit"] | Delay | None = key(
         "A time that is part of every pick, as when the zero time is wrong. Default: fitted if "

@@ -23,7 +23,13 @@ from tomoctl.inverse.selection.selectors import LambdaRule
 from tomoctl.inverse.selection.side_information import SideInformation
 from tomoctl.inverse.solvers.backends import Backend
 from tomoctl.inverse.solvers.barrier import Bounds
-from tomoctl.inverse.statics import KINDS, Statics, neighbouring_picks, statics_for
+from tomoctl.inverse.statics import (
+    KINDS,
+    Statics,
+    neighbouring_picks,
+    statics_for,
+    tied_to_level_rays,
+)
 from tomoctl.model.parameterization import Cells, Flooded, Parameterization, Tangent
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.physics.base import in_medium
@@ -80,6 +86,8 @@ def choose_method(setup: Setup) -> Method:
         kinds = [kind for kind in KINDS if getattr(given, f"{kind}_shifts")]
         readings = measured_delay(survey.picks)[1] if survey.picks else 0
         statics = statics_for(kinds, given.delay == "fit", *survey.placed[1:], readings)
+        if statics and given.angle_shifts == "relative":
+            statics = tied_to_level_rays(statics)
     if settings.bounds:
         limits = cell_limits(settings.bounds, setup.files, survey.domain, setup.quantity)
         bounds = build_bounds(limits, parameterization)

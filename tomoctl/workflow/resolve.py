@@ -77,7 +77,8 @@ def _with_misfit(settings: Settings, survey: Survey, notes: Notes) -> Settings:
         for kind in statics.KINDS:
             if fits_statics(kind, settings.inversion, survey):
                 reason = "they shrink to nothing unless the picks call for them"
-                settings = chosen(settings, notes, f"inversion.{kind}_shifts", True, reason)
+                value = "relative" if kind == "angle" else True
+                settings = chosen(settings, notes, f"inversion.{kind}_shifts", value, reason)
     plain = {"misfit": "least-squares"} | {f"{kind}_shifts": False for kind in statics.KINDS}
     unset = {name: plain[name] for name in plain if getattr(settings.inversion, name) is None}
     return settings.with_values("inversion", unset)
