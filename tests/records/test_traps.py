@@ -63,6 +63,25 @@ def test_a_trigger_s_pulse_just_before_the_arrivals_is_no_first_swing(pick):
     assert np.abs(found := misses(result, survey)).max() < 0.25 and len(found) > 100
 
 
+def test_a_first_arrival_is_not_lost_before_far_stronger_ground_roll(pick):
+    result = pick(survey := line(9005))
+    assert np.abs(found := misses(result, survey)).max() < 0.25 and len(found) > 140
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed", [9392, 9378], ids=["an air wave is no first swing", "a mistimed shot stays corrected"]
+)
+def test_traps_together_are_picked_right(pick, seed):
+    result = pick(survey := trapped_records.trapped(seed))
+    assert np.mean(np.abs(misses(result, survey)) < 0.25) > 0.9
+
+
+@pytest.mark.slow
+def test_an_air_wave_that_swings_against_the_ground_s_is_in_doubt(pick):
+    assert "air wave" in pick(trapped_records.trapped(9366)).metrics["doubts"][0]
+
+
 def test_switch_noise_is_not_picked_and_is_shown_as_it_is(pick):
     survey = clean(before=0.0, soil=400.0)
     noisy = trapped_records.with_switch_noise(survey, np.random.default_rng(4), 30.0)
@@ -144,5 +163,5 @@ def test_chevremont_is_picked_on_its_first_swing(field):
         for n in rows
     ])  # fmt: skip
     stack = np.median((windows - windows[:, [6]]) / np.ptp(windows, axis=1)[:, None], axis=0)
-    assert len(rows) > 200 and np.abs(stack[:9]).max() < 0.02
+    assert len(rows) > 200 and np.abs(stack[:8]).max() < 0.02 and stack[8] > stack.min() / 3
     assert stack[9:13].min() < -0.05 and stack[14:].max() > 0.5

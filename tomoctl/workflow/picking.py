@@ -176,5 +176,5 @@ def pick_records(
     shifts = outcome.late(picker.groups)
     late = shifts * (given.mistimed != "keep")
     examples = taught.times - taught.clocks(-late, late - shifts, outcome.onsets, picker.period)
-    outcome = WaveChoice(picker, picked, examples, notes).settled(outcome)
+    outcome = WaveChoice(picker, picked, examples, notes).settled(outcome, first)
     return Picking(picker, outcome, skipped, channels, zero, frequency_of(picker, outcome))

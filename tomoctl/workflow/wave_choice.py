@@ -10,6 +10,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time, shown_velocity
 from tomoctl.records.picking import examples, review
 from tomoctl.records.picking.air import find_air, is_ground_wave
+from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.picker import Picker
 from tomoctl.records.picking.rounds import Outcome, gather_numbers, of_traces, on_first_swing
 
@@ -34,12 +35,18 @@ class WaveChoice:
     examples: Array
     notes: Notes
 
-    def _behind_the_air(self, outcome: Outcome) -> Outcome:
-        """If the picks follow the air wave, they are made again with that counted as noise."""
+    def _behind_the_air(self, outcome: Outcome, first: Picked) -> Outcome:
+        """If the picks follow the air wave, they are made again with that counted as noise.
+
+        It is sought among the `first` picks too. Those have no direction of first motion, so they
+        lie on its onset even where it swings against the ground's wave.
+        """
         picker, late = self.picker, outcome.late(self.picker.groups)
         picked, distances, period = outcome.picked, picker.distances, picker.period
         misplaced = of_traces(outcome.misplaced, gather_numbers(picker.groups, len(late)))
-        air = find_air(distances, picked, picked.sure & (late == 0) & ~misplaced, period)
+        usable = (late == 0) & ~misplaced
+        air = find_air(distances, first, first.sure & usable, period)
+        air = air or find_air(distances, picked, picked.sure & usable, period)
         outcome = on_first_swing(picker, outcome)
         if air is None:
             return outcome
@@ -56,9 +63,10 @@ class WaveChoice:
             moved = np.abs(other.onsets - outcome.onsets)[ahead] > period / 4
             if air.certain or (moved.mean() > _SOME if found else air.sonic):
                 speed = shown_velocity(round(1 / air.slowness))
+                settled = air.certain and found and used[ahead].mean() > 1 / 2
                 self.notes.warn(
                     f"Near the shots, a wave comes first at {speed}. {_AIR[air.certain, found]}",
-                    None if air.certain and found else "doubtful",
+                    None if settled else "doubtful",
                 )
             else:
                 found = False
@@ -100,8 +108,8 @@ class WaveChoice:
         )
         return outcome.moved(lags)
 
-    def settled(self, outcome: Outcome) -> Outcome:
-        outcome = self._behind_the_air(outcome)
+    def settled(self, outcome: Outcome, first: Picked) -> Outcome:
+        outcome = self._behind_the_air(outcome, first)
         if len(examples.lags_at(self.examples, outcome)[0]):
             return self._taught(outcome)
         misses = np.abs(outcome.picked.times - outcome.predicted)[outcome.picked.seen]

@@ -38,6 +38,12 @@ def near_sound(distances: Array, times: Array, period: float) -> Mask:
     return np.abs(times - distances / SOUND) < _WEATHER * times + period / 4
 
 
+def unlike_sound(distances: Array, picked: Picked, used: Mask, period: float) -> Mask:
+    """The picks that are `used`, less those `near_sound` if enough others are left."""
+    others = used & ~near_sound(distances, picked.times, period)
+    return others if others.sum() >= BESIDE else used
+
+
 def find_air(distances: Array, picked: Picked, used: Mask, period: float) -> Air | None:
     """The air wave, if the picks that are `used` follow it.
 

@@ -142,8 +142,8 @@ class Picker:
         self.period = whole / 2
         for _ in range(_TRIES):
             found, last = self.unguided(probed), self.period
-            used = found.sure & ~air.near_sound(self.distances, found.times, last / 4)
-            if len(rises := found.rises[used if used.any() else found.sure]):
+            used = air.unlike_sound(self.distances, found, found.sure, last / 4)
+            if len(rises := found.rises[used]):
                 self.period = max(4 * float(np.median(rises)), whole / 4)
             else:
                 self.period *= 2

@@ -13,7 +13,7 @@ from tomoctl.records.picking.rounds import Outcome
 
 _PROBED = 10  # gathers in which a wave before the picks is sought
 _BEFORE, _AFTER = np.arange(-PERIOD, -PERIOD // 6), np.arange(PERIOD // 2)  # samples from a pick
-_ALIKE, _FORERUN = 0.7, 0.05  # its correlation between neighbours; its size beside the onset
+_ALIKE, _FORERUN = 0.7, 0.02  # its correlation between neighbours; its size beside the onset
 _MORE_DECLINED = 0.3  # share of a gather's traces, over the usual share
 _WORSE, _LOOSE = 3.0, 0.08  # times the usual miss of the model, and periods, that a gather is past
 _SILENT, _HEARD = 0.2, 0.6  # shares of picks: under this on a dead channel, over it beside that

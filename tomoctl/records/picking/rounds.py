@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask, typical
-from tomoctl.records.picking import swings, timing
+from tomoctl.records.picking import air, swings, timing
 from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.neighbours import along_gathers, nearby_residuals
 from tomoctl.records.picking.picked import Picked
@@ -122,7 +122,8 @@ def pick_in_rounds(
         shifts = timing.gather_medians(picked.times - modelled, groups, sure)
         common = np.median(known) if len(known := shifts[~np.isnan(shifts)]) else 0.0
         near = timing.near_shifts(picked.times, distances, groups, sure)
-        mistimed = timing.mistimed_shots(near, period, shifts - common)
+        still = mistimed & timing.outlying(shifts - common, period)  # near picks may have gone
+        mistimed = still | timing.mistimed_shots(near, period, shifts - common)
         shifts = np.nan_to_num(shifts - common)
         predicted = modelled + common + of_traces(shifts, gathers)
         expected = predicted + nearby_residuals(picked.times - predicted, *ends, gathers, sure)
@@ -141,6 +142,7 @@ def on_first_swing(picker: Picker, outcome: Outcome) -> Outcome:
     picked, distances = outcome.picked, picker.distances
     if not (clear := picked.sure & ~outcome.stray & ~picker.behind_air).any():
         return outcome
+    clear = air.unlike_sound(distances, picked, clear, 3 * picker.period)
     clear &= picked.strengths >= np.quantile(picked.strengths[clear], 0.25)
     rows, wavelets = picker.wavelets(picked.times, picked.signs, clear)
     leads = swings.leads(wavelets, distances[rows], distances) * picker.period / PERIOD

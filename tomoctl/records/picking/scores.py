@@ -14,7 +14,7 @@ _BEFORE, _LONG = 3 * PERIOD // 2, 4 * PERIOD  # samples that measure the noise
 _PRIOR = PERIOD / 6  # samples' worth of the noise that is supposed before a trace starts
 _CHANCE = 8  # times by which the energy of noise may exceed that of half a period of it
 _RINGING = 300  # times the energy of its first instant: so loud a trace has the wave from the start
-_FAINT = 0.02  # of what follows: a precursor so weak, as an air wave, counts as noise
+_FAINT = 0.015  # of the next period: a precursor so weak, as an air wave, counts as noise
 _ENOUGH = 2.0  # log of the ratio beyond which an onset is no surer, so that late strong ones lose
 _RESTLESS = 0.4  # log ratio by which noise alone rises
 _SIGNED = 0.5  # weight of a first motion in the usual direction
@@ -86,7 +86,7 @@ def onset_scores(gather: Gather) -> Scores:
         (_sums(energy, -width, 0) + prior) / (np.minimum(known, width) + _PRIOR)
         for width in (_BEFORE, _LONG)
     )
-    ahead = ndimage.maximum_filter1d(np.abs(samples), _BEFORE, origin=-(_BEFORE // 2))
+    ahead = ndimage.maximum_filter1d(np.abs(samples), PERIOD, origin=-(PERIOD // 2))
     floor = (_FAINT * ahead) ** 2 + gather.masking + 1e-24
     noise = np.maximum(before, 0) + floor
     ratios = ((np.maximum(_sums(energy, 0, w), 0) / w + floor) / noise for w in _AFTER)
