@@ -4,15 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, spread, typical
-from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.picker import Picker
 from tomoctl.records.picking.rounds import Outcome, gather_numbers
 
 _HABIT = 0.04  # periods by which one person's picks differ from one gather to the next
 
-# Deviations of what examples share with other picks, over that of what each has for itself: by
-# their path, receiver, strength, rise and gather.
-_SHARED = (0.4, 0.4, 0.2, 0.2, 3.0)
+# Deviations of what examples share with like paths and with their gather, over that of their own.
+_PATH, _GATHER = 0.4, 3.0
 
 
 def lags_at(examples: Array, outcome: Outcome) -> tuple[Indices, Array]:
@@ -46,7 +44,7 @@ def cuts(examples: Array, picker: Picker, outcome: Outcome) -> tuple[Array, Arra
     )
 
 
-def _likeness(picker: Picker, outcome: Outcome, rows: Indices) -> Array:
+def _likeness(picker: Picker, rows: Indices) -> Array:
     """The covariance of every trace's lag with those of these `rows`."""
     from scipy.spatial.distance import cdist
 
@@ -55,25 +53,16 @@ def _likeness(picker: Picker, outcome: Outcome, rows: Indices) -> Array:
         cdist(sources, first[rows]) + cdist(receivers, second[rows])
         for first, second in ((sources, receivers), (receivers, sources))
     )
-    picked, size = outcome.picked, np.nanmax(picker.distances) or 1.0
-    strengths, rises, gathers = (
-        np.abs(np.nan_to_num(each[:, None] - each[rows]))
-        for each in (
-            np.log1p(picked.strengths),
-            np.log(picked.rises.clip(picker.period / PERIOD)),
-            gather_numbers(picker.groups, len(sources)),
-        )
-    )
-    paths, apart = np.minimum(direct, reverse) / size, cdist(receivers, receivers[rows]) > 0
-    gaps = 4 * paths, 100 * apart, strengths / 2, 2 * rises, 100 * gathers
-    return np.sum([s**2 * np.exp(-gap) for s, gap in zip(_SHARED, gaps, strict=True)], axis=0)
+    paths = np.minimum(direct, reverse) / (np.nanmax(picker.distances) or 1.0)
+    gathers = gather_numbers(picker.groups, len(sources))
+    return _PATH**2 * np.exp(-4 * paths) + _GATHER**2 * (gathers[:, None] == gathers[rows])
 
 
 def taught_lags(examples: Array, picker: Picker, outcome: Outcome) -> Array:
     """For each trace, how much later than the picker the user would pick it.
 
     The examples' median lag goes to all, as far as it is more than chance or habit. Offsets at
-    which they are on another swing get their own. What is left goes by kriging to like picks.
+    which they are on another swing get their own. What is left goes by kriging to like paths.
     """
     rows, lags = lags_at(examples, outcome)
     common = float(np.median(lags))
@@ -86,6 +75,6 @@ def taught_lags(examples: Array, picker: Picker, outcome: Outcome) -> Array:
     shift = common * (1 - chance / max(common**2, chance))
     some = spread(len(rows), 200)
     rest = np.clip(lags[some], common - 2 * scatter, common + 2 * scatter) - shift
-    likeness = _likeness(picker, outcome, rows[some])
+    likeness = _likeness(picker, rows[some])
     weights = np.linalg.solve(likeness[rows[some]] + np.eye(len(some)), rest)
     return shift + swings + likeness @ weights
