@@ -15,11 +15,11 @@ from commands import tomoctl as command
 import tomoctl
 
 FRESH = {
-    "lines with faults": (simulated_records.line, range(89000, 89060)),
-    "lines from the wave equation": (simulated_records.solved, range(89100, 89118)),
-    "crosshole radar": (simulated_records.radar, range(89200, 89218)),
+    "lines with faults": (simulated_records.line, range(646000, 646060)),
+    "lines from the wave equation": (simulated_records.solved, range(646100, 646118)),
+    "crosshole radar": (simulated_records.radar, range(646200, 646218)),
 }
-TRAPPED = range(89300, 89540)
+TRAPPED = range(646300, 646540)
 CLEAR = 6  # peaks of the first arrival over the RMS noise, from which a declined trace is a miss
 
 

@@ -133,6 +133,8 @@ def refine(gather: Gather, tracked: Array, signs: Array, supposed: Array, usual:
     starts = np.minimum(
         flanks.starts, _latest_starts(windows, noise.level + np.sqrt(gather.masking[:, 0]))
     )
-    timing = np.hypot(_TIMING * PERIOD / np.maximum(strengths, 1), flanks.rises * unsure / 2)
+    masking = gather.masking[np.arange(len(tracked)), tracked]
+    clarity = np.minimum(strengths, np.abs(windows).max(axis=1) / np.sqrt(masking.clip(1e-30)))
+    timing = np.hypot(_TIMING * PERIOD / np.maximum(clarity, 1), flanks.rises * unsure / 2)
     scatters = np.hypot(flanks.doubts, timing)
     return Onsets(centres + starts, scatters, strengths, flanks)
