@@ -76,6 +76,11 @@ def statics_for(
     return statics
 
 
+def _interpolation(nodes: Array, angles: Array) -> Array:
+    """Takes values at the nodes to those at these angles."""
+    return np.column_stack([np.interp(angles, nodes, hat) for hat in np.eye(len(nodes))])
+
+
 def tied_to_level_rays(statics: Statics) -> Statics:
     """With the angle shifts held to zero for a level ray.
 
@@ -84,7 +89,7 @@ def tied_to_level_rays(statics: Statics) -> Statics:
     """
     angles, level = statics.nodes["angle"], np.zeros((1, len(statics.groups)))
     own = statics.groups == list(statics.nodes).index("angle")
-    level[0, own] = [np.interp(0, angles, hat) for hat in np.eye(len(angles))]
+    level[0, own] = _interpolation(angles, np.zeros(1))[0]
     tie = sparse.csr_array(level / np.linalg.norm(level))
     return replace(statics, columns=statics.columns - statics.columns @ tie.T @ tie)
 
@@ -108,10 +113,7 @@ def nodes_for(kind: str, sources: Array, receivers: Array) -> Array:
 def shift_matrix(kind: str, nodes: Array, sources: Array, receivers: Array) -> Sparse:
     """Takes the shift at each node to that of each datum. A sensor at no node gets none."""
     if kind == "angle":
-        angles = ray_angles(sources, receivers)
-        return sparse.csr_array(
-            np.column_stack([np.interp(angles, nodes, hat) for hat in np.eye(len(nodes))])
-        )
+        return sparse.csr_array(_interpolation(nodes, ray_angles(sources, receivers)))
     sensors = (sources if kind == "source" else receivers).round(_SAME_PLACE)
     places, numbers = distinct_points(np.vstack([nodes, sensors]))
 

@@ -142,6 +142,7 @@ def on_first_swing(picker: Picker, outcome: Outcome) -> Outcome:
     picked, distances = outcome.picked, picker.distances
     if not (clear := picked.sure & ~outcome.stray & ~picker.behind_air).any():
         return outcome
+    # A swing is sought for 3/4 of a period before a pick, and an air wave there looks like one.
     clear = air.unlike_sound(distances, picked, clear, 3 * picker.period)
     clear &= picked.strengths >= np.quantile(picked.strengths[clear], 0.25)
     rows, wavelets = picker.wavelets(picked.times, picked.signs, clear)
