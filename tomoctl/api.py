@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tomoctl.core.errors import InputError
+from tomoctl.core.errors import ComputationError, InputError
 from tomoctl.core.files import InputFile, read_file
+from tomoctl.io import results
 from tomoctl.io.folder import Folder
 from tomoctl.io.given_picks import picks_table
 from tomoctl.result import Result, public
@@ -32,6 +33,24 @@ def _loaded(spec: Spec | str | Path | Mapping[str, Any], picks: InputFile | None
     return replace(spec, cases=tuple(cases))
 
 
+def _site(spec: Spec, out: str | Path | None, figures: bool) -> results.Result:
+    from tomoctl.workflow import commands, sites
+
+    files, lines = sites.site_files(sites.whole(spec)), dict[str, results.Result | str]()
+    if out is not None:
+        options = Options(figures=figures, warn=warnings.warn)
+        outcome = commands.execute("site", spec, Path(out), options)
+        if outcome.site is None:
+            raise outcome.error or next(iter(outcome.errors.values()))
+        return outcome.site
+    for case in spec.cases:
+        try:
+            lines[case.name] = run_in_memory(case, "invert", case_files(case))
+        except (InputError, ComputationError) as error:
+            lines[case.name] = str(error)
+    return sites.mapped(spec, lines, files)
+
+
 def run_stage(
     stage: str,
     spec: Spec | str | Path | Mapping[str, Any] | None = None,
@@ -43,8 +62,9 @@ def run_stage(
 ) -> Result:
     """Run one stage, such as "invert" or "check", on a spec, a spec file or a dict.
 
-    A spec with cases needs the name of one. Nothing is written unless `out` names a folder; then
-    the files are those of the command, and a current result is reused.
+    A spec with cases or lines needs the name of one, but "site" maps all lines. Nothing is written
+    unless `out` names a folder; then the files are those of the command, and a current result is
+    reused.
 
     `picks` take the place of `data.file`: a data frame or a dict with the columns of a pick table,
     in which `sources` and `receivers` may be arrays of points. With them no spec is needed.
@@ -57,8 +77,12 @@ def run_stage(
     >>> run_stage("forward", spec)["data"]
     array([0.005])
     """
-    if stage not in (*STAGES, "check"):
-        raise InputError(f'There is no stage "{stage}". The stages are check, {", ".join(STAGES)}.')
+    if stage not in (stages := ("check", *STAGES, "site")):
+        raise InputError(f'There is no stage "{stage}". The stages are {", ".join(stages)}.')
+    if stage == "site":
+        if picks is not None or case:
+            raise InputError("site maps all lines of a spec, so it takes no picks and no case.")
+        return public(_site(_loaded({} if spec is None else spec, None), out, figures))
     given = None
     if picks is not None:
         given = InputFile(str((Path(out or "") / _GIVEN).resolve()), picks_table(picks))

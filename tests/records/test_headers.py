@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import tomoctl
 from tomoctl.core.notes import Notes
-from tomoctl.records.geometry import table_text
+from tomoctl.io.exports import table_text
 from tomoctl.workflow.inputs.records_input import load_records
 from tomoctl.workflow.runner import case_files
 

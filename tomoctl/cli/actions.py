@@ -1,7 +1,5 @@
 """What the commands do. Heavy modules are imported here, once a command is under way."""
 
-import os
-import re
 import sys
 import time
 import warnings
@@ -26,7 +24,6 @@ from tomoctl.cli.failures import (
 )
 from tomoctl.cli.terminal import Terminal
 from tomoctl.core.errors import InputError
-from tomoctl.spec.templates import DEFAULT, template_text, templates
 
 if TYPE_CHECKING:
     from tomoctl.spec.load import Spec
@@ -86,8 +83,9 @@ def _show_verdicts(spec: "Spec", verdicts: list[dict[str, Any]], terminal: Termi
     missed = [verdict for verdict in verdicts if not verdict["met"]]
     terminal.say(f"{len(verdicts) - len(missed)} of {len(verdicts)} expectations met.")
     for verdict in missed:
-        kind = "group" if "statistic" in verdict else "case"
+        kind = "group" if "statistic" in verdict else spec.parts[:-1]
         where = f'{spec.name}, {kind} "{verdict["case"]}"' if spec.has_cases else spec.name
+        where = spec.name if verdict["metric"].startswith("site.") else where
         terminal.error(f"{where}: {in_words(verdict)}")
     return {MISSED} if missed else set()
 
@@ -119,15 +117,21 @@ def _show_problems(
     }
     for whose, text in said_once(texts):
         terminal.warn(f"{whose}: {text}" if whose else text)
+    for text in outcome.site.warnings if outcome.site else ():
+        if text not in said:
+            terminal.warn(text)
+    if outcome.error:
+        show_failure(outcome.error, "", terminal, request.debug)
     alike: dict[str, list[tuple[Exception, str]]] = {}
     for run in outcome.runs:
         if run.error:
             text = message_of(run.error).removeprefix(run.case.origin)
             alike.setdefault(text, []).append((run.error, run.case.origin))
+    most = len(outcome.runs) if outcome.site else _MOST_ALIKE
     for failures in alike.values():
-        for error, origin in failures[:_MOST_ALIKE]:
+        for error, origin in failures[:most]:
             show_failure(error, origin, terminal, request.debug)
-        if (more := len(failures) - _MOST_ALIKE) > 0:
+        if (more := len(failures) - most) > 0:
             terminal.error(f"{more:,} more of the cases failed in the same way.")
 
 
@@ -136,7 +140,9 @@ def _show_outcome(
 ) -> None:
     """What is left of the `answer`, or a row for each case."""
     run, in_full = outcome.runs[0], terminal.verbose or command == "check"
-    if spec.has_cases:
+    if spec.site:
+        tables.show_site(outcome, in_full, terminal)
+    elif spec.has_cases:
         _show_cases(outcome, in_full, terminal)
     elif not run.error:
         answer.show(run)
@@ -154,12 +160,17 @@ def _perform_one(
     terminal.end_progress()
     if terminal.talks:
         _show_outcome(command, spec, outcome, answer, terminal)
-    _show_problems(outcome, answer.reasons if sys.stdout.isatty() else [], request, terminal)
-    statuses = {status_of(run.error) for run in outcome.runs if run.error}
+    said = (
+        outcome.site.metrics["verdict_reasons"]
+        if outcome.site and terminal.talks
+        else answer.reasons
+    )
+    _show_problems(outcome, said if sys.stdout.isatty() else [], request, terminal)
+    statuses = set(map(status_of, outcome.errors.values()))
     if command == "run" and not statuses and outcome.verdicts:
         statuses = _show_verdicts(spec, outcome.verdicts, terminal)
     if any(not run.error for run in outcome.runs) and command != "check":
-        if command in ("report", "run"):
+        if command in ("report", "run", "site") and outcome.files:
             terminal.say(f"Report: {' and '.join(map(str, outcome.files[::-1]))}")
         for path in outcome.files if command == "export" else ():
             terminal.say(f"Wrote: {path}")
@@ -215,7 +226,7 @@ def _perform_all(
             terminal.say(f"== {spec.title}")
         begun = time.monotonic()
         outcome, failures = _perform_one(command, spec, root, request, terminal)
-        errors = {run.case.name: message_of(run.error) for run in outcome.runs if run.error}
+        errors = {name: message_of(error) for name, error in outcome.errors.items()}
         suites.append(
             automation.Suite(spec.name, time.monotonic() - begun, outcome.verdicts, errors)
         )
@@ -251,78 +262,3 @@ def perform(command: str, paths: list[Path], request: Request, terminal: Termina
             raise
     gravest = next((status for status in (BAD_INPUT, FAILED, MISSED) if status in statuses), 0)
     raise typer.Exit(gravest)
-
-
-def list_templates(terminal: Terminal) -> None:
-    import tomllib
-
-    titles = {name: tomllib.loads(template_text(name))["title"] for name in templates()}
-    terminal.table("Templates", ("name", "title"), titles.items())
-    terminal.json(titles)
-
-
-def _starter(
-    picks: Path | None, records: Path, folder: Path, sets: list[str]
-) -> tuple[str, list[str]]:
-    """The text of a spec for picks or else for records, and what the user has to settle first."""
-    from tomoctl.workflow import starter
-
-    try:
-        if picks:
-            return starter.spec_for_picks(picks, folder, _overrides(sets)), []
-        return starter.spec_for_records(records, folder, _overrides(sets))
-    except InputError as error:
-        table = "data" if picks else "records"
-        raise InputError(
-            f"{error} (With init, give a setting as --set {table}.KEY=VALUE.)"
-        ) from error
-
-
-def _name_for(records: Path) -> str:
-    """That of the file, or of the folder that a pattern lies in."""
-    path = next(each for each in (records, *records.parents) if each.exists()).resolve()
-    return (path.name if path.is_dir() else path.stem) or "records"
-
-
-def init(
-    template: str | None, picks: Path | None, records: Path | None, out: Path | None,
-    sets: list[str], terminal: Terminal,
-) -> None:  # fmt: skip
-    if sum(map(bool, (template, picks, records))) > 1:
-        raise InputError("Give a template or --picks or --records, not both.")
-    if sets and not (picks or records):
-        raise InputError(
-            "With init, --set goes with --picks or --records. Edit a template after it is written."
-        )
-    name = picks.stem if picks else _name_for(records) if records else template or DEFAULT
-    target = out if out and out.suffix.lower() == ".toml" else (out or Path()) / f"{name}.toml"
-    source = picks or records
-    text, unsettled = (
-        _starter(picks, source, target.parent, sets) if source else (template_text(name), [])
-    )
-    _write_new(target, text.encode())
-    word = f'"{target}"' if re.search(r"[\s()&;']", str(target)) else target
-    for warning in unsettled:
-        terminal.warn(warning)
-    terminal.say(
-        f"Wrote {target}. Next: {'settle that in it, then ' * bool(unsettled)}tomoctl run {word}"
-    )
-    terminal.json({"file": str(target)})
-
-
-def _write_new(target: Path, content: bytes) -> None:
-    """A write that fails leaves no stump, which a second attempt would refuse to overwrite."""
-    if os.path.lexists(target):
-        raise InputError(f"{target} exists, and init overwrites nothing. Name another with --out.")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.touch(exist_ok=False)
-        try:
-            target.write_bytes(content)
-        except BaseException:
-            target.unlink()
-            raise
-    except OSError as error:
-        raise InputError(
-            f"{target}: cannot be written ({error.strerror}). Name another with --out."
-        ) from None

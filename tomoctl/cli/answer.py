@@ -1,13 +1,25 @@
 """The verdict of one case and its findings, each printed as soon as it is known."""
 
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tomoctl.cli.terminal import Terminal
 
 if TYPE_CHECKING:
     from tomoctl.workflow.runner import CaseRun
+
+
+def show_verdict(metrics: Mapping[str, Any], terminal: Terminal) -> list[str]:
+    """Gives the reasons that it has shown."""
+    reasons = list(metrics.get("verdict_reasons", []))
+    terminal.say(f"Verdict: {metrics['verdict']}")
+    for reason in reasons:
+        terminal.item(reason)
+    if reasons:
+        terminal.say("What was found:")
+    return reasons
 
 
 class Answer:
@@ -26,12 +38,7 @@ class Answer:
             return
         terminal.end_progress()
         for judged in (run.results[s].metrics for s in new if "verdict" in run.results[s].metrics):
-            self.reasons = list(judged.get("verdict_reasons", []))
-            terminal.say(f"Verdict: {judged['verdict']}")
-            for reason in self.reasons:
-                terminal.item(reason)
-            if self.reasons:
-                terminal.say("What was found:")
+            self.reasons = show_verdict(judged, terminal)
         for line in brief.case_lines(run, new):
             terminal.item(line)
         self._shown |= new

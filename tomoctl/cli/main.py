@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from tomoctl.cli import actions
+from tomoctl.cli import actions, starting
 from tomoctl.cli.failures import guarded
 from tomoctl.cli.terminal import Terminal
 from tomoctl.core.memory import reuse_freed_memory
@@ -47,7 +47,9 @@ Verbose = Annotated[
 NoFigures = Annotated[bool, typer.Option("--no-figures", help="Draw no figures.")]
 Jobs = Annotated[
     int,
-    typer.Option("--jobs", min=1, max=61, metavar="N", help="Processes for cases and noise draws."),
+    typer.Option(
+        "--jobs", min=1, max=61, metavar="N", help="Processes for cases, lines and draws."
+    ),
 ]
 Scheduler = Annotated[
     str | None,
@@ -74,6 +76,7 @@ _STAGES = {
     "svd-criteria": "Compare six criteria for where to cut the singular values.",
     "attenuation": "Image the loss of amplitude, along the rays of the velocity model.",
     "time-lapse": "Image the change of velocity in each repeat survey, with its error bar.",
+    "site": "Map rock from all lines and boreholes, with volumes, exports and a report.",
     "report": "Summarize the current results in report.html and report.md.",
 }
 
@@ -105,6 +108,9 @@ def init(
     records: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write a spec for these raw records.")
     ] = None,
+    site: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write a spec for this folder of lines.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option("--out", metavar="PATH", help="The spec to write, or its folder.")
     ] = None,
@@ -118,9 +124,10 @@ def init(
     terminal = Terminal(as_json, quiet)
     with guarded(terminal, debug):
         if listing:
-            actions.list_templates(terminal)
+            starting.list_templates(terminal)
         else:
-            actions.init(template, picks, records, out, sets or [], terminal)
+            sources = {"picks": picks, "records": records, "site": site}
+            starting.init(template, sources, out, sets or [], terminal)
 
 
 @app.command()

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from tomoctl.catalog import PHYSICS
+from tomoctl.cli.answer import show_verdict
 from tomoctl.cli.terminal import Terminal
 from tomoctl.core.text import shown
 from tomoctl.core.units import readable_time, shown_time, shown_velocity
 
 if TYPE_CHECKING:
+    from tomoctl.workflow.commands import Outcome
     from tomoctl.workflow.runner import CaseRun
 
 _TIME = re.compile(
@@ -78,7 +80,7 @@ def show_case(run: "CaseRun", brief: bool, terminal: Terminal) -> None:
         terminal.table(stage, ("metric", "value"), cells)
 
 
-def show_cases(runs: Sequence["CaseRun"], terminal: Terminal) -> None:
+def show_cases(runs: Sequence["CaseRun"], terminal: Terminal, noun: str = "case") -> None:
     for stage, headlines in sorted(_HEADLINES.items(), key=lambda item: item[0] != "invert"):
         having = [run for run in runs if stage in run.results]
         names = [n for n in headlines if any(n in run.results[stage].metrics for run in having)]
@@ -87,4 +89,19 @@ def show_cases(runs: Sequence["CaseRun"], terminal: Terminal) -> None:
             metrics, traveltimes = run.results[stage].metrics, _traveltimes(run, stage)
             rows.append([run.case.name, *(_cell(n, metrics.get(n), traveltimes) for n in names)])
         if rows:
-            terminal.table(stage, ("case", *names), rows)
+            terminal.table(stage, (noun, *names), rows)
+
+
+def show_site(outcome: "Outcome", in_full: bool, terminal: Terminal) -> None:
+    """A row for each line, and what the map comes to."""
+    from tomoctl.workflow import brief
+
+    if in_full or not outcome.site:
+        show_cases(outcome.runs, terminal, "line")
+    if not (result := outcome.site):
+        return
+    for table in brief.site_tables(result, outcome.runs):
+        terminal.table(*table)
+    show_verdict(result.metrics, terminal)
+    for line in brief.site_lines(result):
+        terminal.item(line)

@@ -1,5 +1,6 @@
 """What follows from one ground model: where it reaches a velocity, and so where rock begins."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -74,23 +75,31 @@ def refractor(columns: Columns, rays: Rays) -> float:
     return float(np.exp(-quantiles(np.log(rays.slowness), metres, 1 - _MAIN).mean()))
 
 
+def rock_chances(main: float, log_depths: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Velocities that could define rock, and the log of the probability of each.
+
+    They lie under that of the `main` refractor, and are likelier where the depth of their contour
+    hardly changes with them, as it does not across a contact. None is likely that the surface has.
+    `log_depths` gives those depths, counted in cells.
+    """
+    steps = np.linspace(-7, 3, 31)
+    logs = log_depths(velocities := main * _ROCK * np.exp(_ROCK_DEVIATION * steps))
+    slopes = np.abs(np.gradient(logs, np.log(velocities)))
+    return velocities, -(steps**2) / 2 - np.log(_SHARP + slopes) - 30 * (logs < np.log(1 / 4))
+
+
 def rock_velocities(
     columns: Columns, grounds: list[Grounds], rays: Rays, weights: Array
 ) -> tuple[Array, Array]:
-    """Velocities that could define rock, and the log of the probability of each.
-
-    They lie under the main refractor's, and are likelier where the depth of their contour hardly
-    changes with them, as it does not across a contact. None is likely that the surface has.
-    """
-    steps, height = np.linspace(-7, 3, 31), columns.heights.max()
-    velocities, logs = refractor(columns, rays) * _ROCK * np.exp(_ROCK_DEVIATION * steps), 0 * steps
+    """The `rock_chances` of these models, by their depths where the rays are."""
     crossed = rays.lengths.sum(axis=0).reshape(columns.heights.shape).sum(axis=0)
-    for ground, weight in zip(grounds, weights, strict=True):
-        z = np.vstack([first_reach(columns, ground, velocity, True) for velocity in velocities])
-        depths = np.minimum(z, columns.edges[-1]) - columns.edges[0]
-        logs += weight * np.log(depths @ crossed / crossed.sum() + 1e-3 * height)
-    slopes = np.abs(np.gradient(logs, np.log(velocities)))
-    return velocities, -(steps**2) / 2 - np.log(_SHARP + slopes) - 30 * (logs < np.log(height / 4))
+
+    def log_depths(velocities: Array) -> Array:
+        z = np.array([[first_reach(columns, g, v, True)[0] for v in velocities] for g in grounds])
+        cells = (np.minimum(z, columns.edges[-1]) - columns.edges[0]) / columns.heights.max()
+        return weights @ np.log(cells @ crossed / crossed.sum() + 1e-3)
+
+    return rock_chances(refractor(columns, rays), log_depths)
 
 
 def seen(columns: Columns, lengths: Sparse, z: Array) -> Mask:

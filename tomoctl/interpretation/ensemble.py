@@ -83,10 +83,13 @@ class Ensemble:
             parts.append(Grounds(logs + added.reshape(logs.shape[1:]).astype(logs.dtype), tops))
         return replace(self, parts=parts)
 
-    def samples(self, count: int) -> Array:
-        """The slowness of members that are drawn by their weights, each as seldom as may be."""
+    def drawn(self, count: int) -> Indices:
+        """Members that are drawn by their weights, each as seldom as may be."""
         ranks = np.random.default_rng(0).permutation(np.arange(count) + 0.5) / count
-        return self.slowness[np.searchsorted(self.weights.cumsum(), ranks)]
+        return np.searchsorted(self.weights.cumsum(), ranks)
+
+    def samples(self, count: int) -> Array:
+        return self.slowness[self.drawn(count)]
 
 
 def paired(size: int, count: int, *seed: int) -> Array:

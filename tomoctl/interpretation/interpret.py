@@ -29,7 +29,7 @@ from tomoctl.inverse.problem import Problem
 _LEVELS = 24  # velocities of rock that stand for its distribution
 _LEAST_NOISE = 3e-3  # of the usual time: what so few unknowns cannot be expected to fit
 _NEGLIGIBLE = 0.004  # a probability that would not move a 95% interval
-_YIELDS = 2  # times the usual doubt about the velocity of rock, where a borehole has its own idea
+YIELDS = 2  # times the usual doubt about the velocity of rock, where a borehole has its own idea
 _SURE = 0.8  # the probability of three layers from which four are tried
 
 
@@ -117,7 +117,7 @@ def interpret(
     if not ties:
         return Interpretation(fits, weights, levels)
     untied = ensemble_of(fits, weights).with_detail(0.0, scales.survey.own_order)
-    evidence, logs = rock_evidence(ties, untied, velocities), logs / _YIELDS**2
+    evidence, logs = rock_evidence(ties, untied, velocities), logs / YIELDS**2
     follows, first = not rock, rock or mean_velocity(velocities, logs + evidence.sum(axis=1))
     by_picks, by_ties = contradicted(ties, untied, untied.reach(first, follows))
     if (used := ~(by_picks | by_ties)).any():

@@ -12,7 +12,8 @@ from tomoctl.interpretation.derived import first_reach
 from tomoctl.interpretation.ensemble import Ensemble
 from tomoctl.model.layers import Columns, Linearized
 
-_CONTRADICTED = 5.0  # deviations; a hidden bed, which is what a tie is for, can make three or four
+CONTRADICTED = 5.0  # deviations; a hidden bed, which is what a tie is for, can make three or four
+TIE_ERROR = 0.02  # of the depth: a driller's log is good to about a decimetre in five metres
 
 
 class Tie(NamedTuple):
@@ -50,7 +51,17 @@ def rock_evidence(ties: Sequence[Tie], ensemble: Ensemble, velocities: Array) ->
     """The log probability of each tie if rock began at each velocity, as (velocities, ties)."""
     found = [_misses(ties, ensemble, ensemble.reach(velocity, True)) for velocity in velocities]
     squares = np.array([mean**2 / np.diag(covariance) for mean, covariance in found])
-    return -np.minimum(squares, _CONTRADICTED**2) / 2
+    return -np.minimum(squares, CONTRADICTED**2) / 2
+
+
+def beyond_belief(
+    misses: Array, covariance: Array, known: Mask | bool = False
+) -> tuple[Mask, Mask]:
+    """The misses that are too large, or `known` to be wrong; and those that are, given the rest."""
+    alone, together = known | (misses**2 > CONTRADICTED**2 * np.diag(covariance)), 0 * misses > 0
+    precision = np.linalg.inv(covariance[np.ix_(~alone, ~alone)])
+    together[~alone] = (precision @ misses[~alone]) ** 2 > CONTRADICTED**2 * np.diag(precision)
+    return alone, together
 
 
 def contradicted(ties: Sequence[Tie], ensemble: Ensemble, rock: Array) -> tuple[Mask, Mask]:
@@ -58,12 +69,8 @@ def contradicted(ties: Sequence[Tie], ensemble: Ensemble, rock: Array) -> tuple[
 
     `rock` is its z in each member.
     """
-    mean, covariance = _misses(ties, ensemble, rock)
-    by_picks, by_ties = mean**2 > _CONTRADICTED**2 * np.diag(covariance), np.zeros(len(ties), bool)
-    by_picks |= [tie.z > ensemble.columns.edges.max() for tie in ties]
-    precision = np.linalg.inv(covariance[np.ix_(~by_picks, ~by_picks)])
-    by_ties[~by_picks] = (precision @ mean[~by_picks]) ** 2 > _CONTRADICTED**2 * np.diag(precision)
-    return by_picks, by_ties
+    too_deep = np.array([tie.z > ensemble.columns.edges.max() for tie in ties])
+    return beyond_belief(*_misses(ties, ensemble, rock), too_deep)
 
 
 @dataclass(frozen=True, eq=False)

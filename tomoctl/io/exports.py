@@ -1,11 +1,13 @@
 """Models, times and matrices in the formats of other tools, in SI and at full precision."""
 
+import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, Sparse
+from tomoctl.io.tabular.lines import is_comment
 from tomoctl.model.grid import Grid
 from tomoctl.survey.picks import distinct_points
 
@@ -69,6 +71,19 @@ def times_sgt(sources: Array, receivers: Array, times: Array, errors: Array | No
 
 def table_csv(columns: dict[str, Array]) -> bytes:
     return _rows(",".join(columns), list(columns.values()), ",")
+
+
+def table_text(columns: Mapping[str, Array]) -> bytes:
+    """CSV in which NaN is blank. Names that could pass for comments do not open the rows."""
+    text, (name, first) = io.StringIO(), next(iter(columns.items()))
+    if first.dtype.kind == "U" and any(map(is_comment, set(first.tolist()))):
+        columns = {key: columns[key] for key in [*list(columns)[1:2], name]} | dict(columns)
+    cells = (
+        [f"{v + 0.0:.12g}" * (v == v) if isinstance(v, float) else v for v in values.tolist()]
+        for values in columns.values()
+    )
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
+    return text.getvalue().encode(errors="replace")
 
 
 def matrix_market(matrix: Sparse) -> bytes:

@@ -1,7 +1,5 @@
 """The place of each trace: from its header, overridden by whatever the user gives."""
 
-import csv
-import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,11 +11,11 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import unit_size
+from tomoctl.io.exports import table_text
 from tomoctl.io.picks import plain
 from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.reading import PickOptions, Reading
 from tomoctl.io.picks.records import ROLES, Sensors
-from tomoctl.io.tabular.lines import is_comment
 from tomoctl.records import inferred, positions
 from tomoctl.records.headers import Headers, from_headers
 from tomoctl.records.numbering import geophone_numbers, rows_of
@@ -51,19 +49,6 @@ class Geometry:
     @property
     def distances(self) -> Array:
         return np.linalg.norm(self.receivers - self.sources, axis=1)
-
-
-def table_text(columns: Mapping[str, Array]) -> bytes:
-    """CSV in which NaN is blank. Names that could pass for comments do not open the rows."""
-    text, (name, first) = io.StringIO(), next(iter(columns.items()))
-    if first.dtype.kind == "U" and any(map(is_comment, set(first.tolist()))):
-        columns = {key: columns[key] for key in [*list(columns)[1:2], name]} | dict(columns)
-    cells = (
-        [f"{v + 0.0:.12g}" * (v == v) if isinstance(v, float) else v for v in values.tolist()]
-        for values in columns.values()
-    )
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
-    return text.getvalue().encode(errors="replace")
 
 
 def _as_depth(part: Positions, unstated: str) -> Array:

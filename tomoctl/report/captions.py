@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
-from tomoctl.report.blocks import Block, Image
+from tomoctl.io.results import Result
+from tomoctl.report.blocks import Block, Image, inert
+from tomoctl.report.facts import cuts_of
 
 _CAPTIONS = {
     "pick-overview": "All picks. A row or column that stands out is a shot or a channel to check.",
@@ -45,6 +47,8 @@ _CAPTIONS = {
     "time-lapse-change": "The change of velocity since the baseline.",
     "time-lapse-uncertainty": "The standard deviation of that change.",
     "time-lapse-fit": "The differences of the times, and what the change and the drift leave.",
+    "site-rock": "The depth and the height of rock, with the widths of their 95% bands.",
+    "site-plan": "The lines with their chainage, the boreholes, the outline and the ground.",
     "cases-tomograms": "The models of the cases, with one seed of each.",
     "cases-lines": "The fitted polynomials of the cases, on the same axes.",
     "cases-parameters": "The parameters of the cases, on the same axes.",
@@ -61,6 +65,16 @@ class Gallery:
         """That of a figure, in the format that a report shows best."""
         files = (f"{name}.{kind}" for kind in ("png", "svg", "pdf"))
         return next((file for file in files if file in self._files), None)
+
+    def one(self, name: str, caption: str) -> Block:
+        """A figure of which there may be any number, and so with a caption of its own."""
+        return Image(file, caption) if (file := self.file(name)) else ""
+
+    def cuts(self, result: Result) -> list[Block]:
+        return [
+            self.one(f"{result.stage}-{stem}", f"A vertical section: {inert(name)}.")
+            for stem, (name, _) in cuts_of(result).items()
+        ]
 
     def of(self, *prefixes: str) -> list[Block]:
         """The figures whose names begin so, such as "stability" or "invert-fit"."""

@@ -20,6 +20,7 @@ from tomoctl.physics.base import PhysicsKind
 from tomoctl.report.numbers import Unit, unit_for
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.survey import PhysicsSettings
+from tomoctl.survey.alignment import Alignment
 
 ALONG_RAYS = {"attenuation": ATTENUATION, "time-lapse": CHANGE}  # stages that image no velocity
 _OF_REPEATS = ("change_percent", "true_change_percent", "significant", "coverage")
@@ -50,6 +51,17 @@ def look_of(result: Result) -> FigureSettings:
     if result.stage in ALONG_RAYS:
         table |= {"range": None, "contours": () if table["contours"] in ([], ()) else None}
     return FigureSettings.model_construct(**table)
+
+
+def cuts_of(result: Result) -> dict[str, tuple[str, Alignment]]:
+    """The name and the course of each `[[figures.section]]`, by the stem of its files."""
+    return {
+        f"section-{number}": (
+            cut.get("name", f"Section {number}"),
+            Alignment.through(np.array(cut["points"])),
+        )
+        for number, cut in enumerate(settings(result, "figures").get("section", ()), 1)
+    }
 
 
 def repeats_of(result: Result) -> dict[str, Result]:
@@ -83,7 +95,7 @@ def image_unit(result: Result, label: Label, size: float) -> Unit:
 
 
 def is_measured(result: Result) -> bool:
-    return bool(settings(result, "data") or settings(result, "records"))
+    return bool(settings(result, "data") or settings(result, "records") or result.stage == "site")
 
 
 def physics_name(result: Result) -> str:
@@ -120,6 +132,13 @@ def image_metric(result: Result, form: str) -> Any:
 
 def covered(result: Result) -> Mask:
     return well_covered(result["coverage"], grid_of(result), "ray_points" in result)
+
+
+def course_of(result: Result) -> Alignment | None:
+    """Where a section is on the map, if that is known."""
+    if "chainage" in result:
+        return Alignment(result["chainage"])
+    return Alignment.straight(*result["profile"]) if "profile" in result else None
 
 
 def is_elevation(result: Result) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from tomoctl.core.errors import InputError
 from tomoctl.io.results import Result
 from tomoctl.report.comparison import CaseResults
-from tomoctl.report.facts import look_of
+from tomoctl.report.facts import cuts_of, look_of
 from tomoctl.report.picking import gather_figure
 from tomoctl.report.plots import (
     along_rays,
@@ -18,6 +18,7 @@ from tomoctl.report.plots import (
     model,
     resolution,
     selection,
+    site_maps,
     stability,
     study,
     truncation,
@@ -84,6 +85,7 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
         "uncertainty": along_rays.change_error,
         "fit": along_rays.differences,
     },
+    "site": {"rock": site_maps.surface, "plan": site_maps.plan},
 }
 COMPARISONS: dict[str, Callable[[Sequence[CaseResults]], Sheet | None]] = {
     "tomograms": cases.tomograms,
@@ -97,7 +99,12 @@ Drawings = Mapping[str, Callable[[], Sheet | None]]
 
 def drawings_of(result: Result) -> Drawings:
     site = Site(result)
+    found: dict[str, Callable[[], Sheet | None]]
     found = {name: partial(draw, site) for name, draw in FIGURES.get(result.stage, {}).items()}
+    if cutter := {"invert": model.section, "site": site_maps.section}.get(result.stage):
+        found |= {stem: partial(cutter, site, *cut) for stem, cut in cuts_of(result).items()}
+    for number in range(len(result["horizon_names"]) if result.stage == "site" else 0):
+        found[f"horizon-{number + 1}"] = partial(site_maps.surface, site, number)
     return found | {
         gather_figure(result, number): partial(gathers.gather, site, number)
         for number in range(len(result.get("gather_names", ())))
@@ -139,6 +146,17 @@ def draw_comparison(
     drawings = {name: partial(draw, cases) for name, draw in COMPARISONS.items()}
     curves = {figure_name(key): partial(study.against, compared, key) for key in compared.against}
     return figure_files("study", curves, look, "pdf") | figure_files("cases", drawings, look)
+
+
+def draw_site(result: Result, lines: Mapping[str, Result]) -> dict[str, bytes]:
+    """The figures of a site, with a section for each of its `lines`, all in one colour scale."""
+    views = [Site(lines[name]) for name in result["line_names"].tolist()]
+    scale = site_maps.common_scale(views)
+    sections = {
+        f"line-{number + 1}": partial(site_maps.line, Site(result), number, view, scale)
+        for number, view in enumerate(views)
+    }
+    return figure_files("site", {**drawings_of(result), **sections}, look_of(result))
 
 
 def figure_names(result: Result) -> list[str]:

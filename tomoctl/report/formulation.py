@@ -72,6 +72,8 @@ def _picks(result: Result) -> str:
 
 
 def _profile(result: Result) -> str:
+    if "chainage" in result:
+        return "The line is placed on the map by its chainage, which is the x of the section."
     if "profile" not in result:
         return ""
     east, north, bearing = result["profile"]

@@ -14,6 +14,21 @@ from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number
 _MOST_STATIONS = 120  # rows of the table; the arrays have all
 
 
+def slow_refractor(result: Result) -> str:
+    refractor = result.metrics.get("refractor_velocity") or np.inf
+    if refractor >= SATURATED[1]:
+        return ""
+    opening = (
+        f"The main refractor, at about {image_unit(result, VELOCITY, refractor).of(refractor)},"
+    )
+    if refractor <= SATURATED[0]:
+        return f"{opening} is slow enough to be soil."
+    return (
+        f"{opening} could be no more than saturated soil: this may be the water table, with rock "
+        "deeper than the picks see. Check with a borehole."
+    )
+
+
 def rock(result: Result) -> str:
     if not (velocity := result.metrics.get("rock_velocity")):
         return ""
@@ -23,7 +38,6 @@ def rock(result: Result) -> str:
         return f"**Rock.** No ray reaches ground of {unit.of(velocity)}, so it is given no depth."
     widths = np.nan_to_num(result["rock_depth_high"] - result["rock_depth_low"], nan=np.inf)
     band = np.median(widths[np.isfinite(result["rock_depth"])]) / 2
-    refractor = result.metrics.get("refractor_velocity") or np.inf
     return sentences(
         f"**Rock.** Taken as ground of {unit.of(velocity)} or more, it begins",
         f"{number(depths.min() / length.size)} to {length.of(depths.max())} under the stations"
@@ -31,13 +45,7 @@ def rock(result: Result) -> str:
         * bool(np.isfinite(band))
         + ".",
         f"The picks do not see it under {counted(unseen, 'station')}." * bool(unseen),
-        f"The main refractor, at about {unit.of(refractor)}, could be no more than saturated soil: "
-        "this may be the water table, with rock deeper than the picks see. Check with a borehole."
-        if SATURATED[0] < refractor < SATURATED[1]
-        else "",
-        f"The main refractor, at about {unit.of(refractor)}, is slow enough to be soil."
-        if refractor <= SATURATED[0]
-        else "",
+        slow_refractor(result),
     )
 
 
@@ -61,7 +69,7 @@ def summary(result: Result) -> str:
     )
 
 
-def _cell(depth: float, low: float, high: float) -> str:
+def with_band(depth: float, low: float, high: float) -> str:
     if np.isnan([depth, low]).all():
         return "not seen"
     best = "not reached" if np.isnan(depth) else number(depth)
@@ -82,7 +90,7 @@ def depths(result: Result, gallery: Gallery) -> Block:
         [
             *(coordinate(round(x, 3)) for x in places[row, :-1]),
             coordinate(round(sign * places[row, -1], 2)) if places[:, -1].any() else UNKNOWN,
-            *(_cell(*surface.depths[:, row] / length.size) for surface in found),
+            *(with_band(*surface.depths[:, row] / length.size) for surface in found),
         ]
         for row in spread(len(places), _MOST_STATIONS)
     ]

@@ -212,7 +212,7 @@ class Site:
 
     def axis_name(self, axis: int) -> str:
         if not self.is_vertical(axis):
-            return "xy"[axis]
+            return "Chainage" if "chainage" in self.result else "xy"[axis]
         return "Elevation" if self.elevation else "Depth"
 
     def axis_label(self, axis: int, of: str = "") -> str:

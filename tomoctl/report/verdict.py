@@ -1,6 +1,7 @@
 """The opening of a report: what the results come to, in a few lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -262,22 +263,31 @@ def verdict(results: Mapping[str, Result], verdicts: Verdicts, gallery: Gallery)
     if "invert" not in results:
         stages = ", ".join(f"`{stage}`" for stage in results)
         found.insert(0, f"There is no current result of `invert`. This report covers {stages}.")
-    judged = results["invert"].metrics if "invert" in results else {}
+    inverted = results.get("invert")
+    return section(
+        "Verdict",
+        judgement(inverted.metrics if inverted else {}, results.values(), found, verdicts),
+        Explorer(),
+        gallery.of("invert-tomogram"),
+        [*gallery.cuts(inverted), layers.depths(inverted, gallery)] if inverted else "",
+    )
+
+
+def judgement(
+    judged: Mapping[str, Any], results: Iterable[Result], found: list[str], verdicts: Verdicts
+) -> list[Block]:
+    """The verdict among the `judged` metrics, its reasons, what was `found`, and other warnings."""
     word, reasons = judged.get("verdict"), judged.get("verdict_reasons", [])
     warnings = dict.fromkeys(
-        text for result in results.values() for text in result.warnings if text not in reasons
+        text for result in results for text in result.warnings if text not in reasons
     )
     found += [
         f"**Expectations.** {tally(verdicts)}" if verdicts else "",
         *(f"**Warning.** {inert(text)}" for text in warnings),
     ]
-    return section(
-        "Verdict",
+    return [
         Banner(word, _VERDICTS[word]) if word else "",
         bullets(map(inert, reasons)),
         "What was found:" * bool(reasons),
         bullets(found),
-        Explorer(),
-        gallery.of("invert-tomogram"),
-        layers.depths(results["invert"], gallery) if "invert" in results else "",
-    )
+    ]

@@ -1,4 +1,4 @@
-"""Overrides, `[[case]]` and `[sweep]`: one table in, a named table for each case out."""
+"""Overrides, `[[case]]`, `[[line]]` and `[sweep]`: one table in, one for each case out."""
 
 import copy
 import itertools
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from tomoctl.core.errors import InputError
 from tomoctl.spec.appraisal import Expectation
+from tomoctl.spec.site import MOST_LINES
 from tomoctl.spec.spelling import with_plain_paths
 
 Table = dict[str, Any]
@@ -113,12 +114,15 @@ def folder_name(name: str) -> str:
     return "_" + folder.replace(".", "_") if reserved else folder
 
 
-def _named_cases(cases: Any) -> list[tuple[str, Table]]:
+def _named_cases(cases: Any, kind: str) -> list[tuple[str, Table]]:
     if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
-        raise InputError("case: write each case as a [[case]] table, with two pairs of brackets.")
+        raise InputError(
+            f"{kind}: write each {kind} as a [[{kind}]] table, with two pairs of brackets."
+        )
     for number, case in enumerate(cases, 1):
         if not isinstance(case.get("name"), str) or not case["name"].strip():
-            raise InputError(f'[[case]] number {number} needs a name, such as name = "ridge".')
+            like = "ridge" if kind == "case" else "L1"
+            raise InputError(f'[[{kind}]] number {number} needs a name, such as name = "{like}".')
     return [(case["name"], {k: v for k, v in case.items() if k != "name"}) for case in cases]
 
 
@@ -140,18 +144,25 @@ def _label(name: str, value: Any, index: int, axes: Table) -> str:
 
 
 def expand(table: Table, overrides: Table) -> list[Expanded]:
-    """Each case. With no cases and no sweep the one name is empty.
+    """Each case. A line is one too. With no cases and no sweep the one name is empty.
 
     A case overrides the spec, the sweep overrides the case, and `overrides` have the last word.
     """
     base = copy.deepcopy(table)
     late = {}
     for name, value in overrides.items():
-        if name.partition(".")[0] in ("case", "sweep"):
+        if name.partition(".")[0] in ("case", "line", "sweep"):
             assign(base, name, value)
         else:
             late[name] = value
-    cases = _named_cases(base.pop("case", [])) or [("", {})]
+    kind = "line" if "line" in base else "case"
+    if kind == "line" and {"case", "sweep"} & set(base):
+        raise InputError(
+            "[[line]] excludes [[case]] and [sweep]. Vary a site with --set and --out."
+        )
+    cases = _named_cases(base.pop(kind, []), kind) or [("", {})]
+    if kind == "line" and not (cases[0][0] and len(cases) <= MOST_LINES):
+        raise InputError(f"line: a site has from 1 to {MOST_LINES} lines.")
     axes = {k: v for k, v in _sweep_axes(base.pop("sweep", {})).items() if k not in late}
     count = len(cases) * math.prod(map(len, axes.values()))
     if count > MOST_CASES:
@@ -162,7 +173,7 @@ def expand(table: Table, overrides: Table) -> list[Expanded]:
     for (name, case), *picks in itertools.product(cases, *map(enumerate, axes.values())):
         own = _expectations(case.get("expect", {}))
         if not isinstance(own, dict):
-            raise InputError(f'case "{name}": expect must be a table of bounds.')
+            raise InputError(f'{kind} "{name}": expect must be a table of bounds.')
         changes = [*_leaves({k: v for k, v in case.items() if k != "expect"})]
         changes += [(f"expect.{metric}", bound) for metric, bound in own.items()]
         point = {}
@@ -175,17 +186,17 @@ def expand(table: Table, overrides: Table) -> list[Expanded]:
         merged["expect"] = _expectations(merged["expect"])
         labels = filter(None, [name, *(swept.label for swept in point.values())])
         expanded.append(Expanded(",".join(labels), merged, name, point))
-    _check_distinct([case.name for case in expanded])
+    _check_distinct([case.name for case in expanded], kind)
     return expanded
 
 
-def _check_distinct(names: list[str]) -> None:
+def _check_distinct(names: list[str], kind: str) -> None:
     seen: dict[str, str] = {}
     for name in names:
         folder = folder_name(name).casefold()
         if folder in seen:
             raise InputError(
-                f'the cases "{seen[folder]}" and "{name}" would share a folder; rename one, or '
-                "remove the repeated value from [sweep]."
+                f'the {kind}s "{seen[folder]}" and "{name}" would share a folder; rename one'
+                + (", or remove the repeated value from [sweep]." if kind == "case" else ".")
             )
         seen[folder] = name

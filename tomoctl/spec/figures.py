@@ -1,10 +1,11 @@
 """How figures look."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from tomoctl.core.units import symbol
+from tomoctl.spec.site import Place
 from tomoctl.spec.values import (
     Measure,
     OneOrSeveral,
@@ -16,6 +17,21 @@ from tomoctl.spec.values import (
     key,
     unit_of,
 )
+
+
+class CutSettings(Section):
+    """A vertical section through a 3-D survey or a site."""
+
+    name: str | None = key("Default: its number.")
+    points: Annotated[tuple[Place, ...], Field(min_length=2, max_length=1000)] = key(
+        "The x and y of its two ends, and of any corners between them.", ...
+    )
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if len(set(self.points)) < 2:
+            raise ValueError("its points are all at one place")
+        return self
 
 
 class FigureSettings(Section):
@@ -44,4 +60,7 @@ class FigureSettings(Section):
     )
     smooth: Switch | None = key(
         "Interpolate an estimate between the centres of its cells. Default: for measured data."
+    )
+    section: Annotated[tuple[CutSettings, ...], Field(max_length=50)] = key(
+        "Sections to draw and to export.", ()
     )

@@ -13,16 +13,18 @@ from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
 from tomoctl.core.text import shown
+from tomoctl.spec.appraisal import Expectation
 from tomoctl.spec.cases import Expanded, Swept, Table, expand, folder_name
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.kinds import keys_for_others
 from tomoctl.spec.messages import explain
-from tomoctl.spec.schema import Settings
+from tomoctl.spec.schema import Settings, files_in
+from tomoctl.spec.site import SiteSettings
 from tomoctl.spec.spelling import as_meant, with_plain_paths
 from tomoctl.spec.study import MOST_IN_FULL, Keep, StudySettings
 from tomoctl.version import FORMAT
 
-_PICK_SUFFIXES = (".csv", ".tsv", ".xlsx", ".sgt", ".tom", ".vs", ".eas")
+PICK_SUFFIXES = (".csv", ".tsv", ".xlsx", ".sgt", ".tom", ".vs", ".eas")
 _LONGEST_LEVEL = 30  # letters; a longer list or table is called by its place in the sweep
 _OLD_DOUBT = re.compile(r"^# The vertical coordinate was taken as (\w+), but its values", re.M)
 
@@ -60,18 +62,46 @@ class Case:
         return folder_name(self.name) if self.name else ""
 
 
+class WholeSite(NamedTuple):
+    """What belongs to a site and to none of its lines: its `figures` and its `expect` too."""
+
+    settings: SiteSettings
+    figures: FigureSettings
+    expect: list[tuple[str, Expectation]]
+
+    def files(self) -> dict[str, str]:
+        return dict(files_in(self.settings, "site."))
+
+
 @dataclass(frozen=True)
 class Spec:
-    """A validated experiment: one unnamed case, or the named ones of `[[case]]` and `[sweep]`."""
+    """A validated experiment: one unnamed case, or the named ones of `[[case]]` and `[sweep]`.
+
+    The cases of a `site` are its lines.
+    """
 
     name: str
     title: str
     description: str
     cases: tuple[Case, ...]
+    site: WholeSite | None = None
 
     @property
     def has_cases(self) -> bool:
         return bool(self.cases[0].name)
+
+    @property
+    def parts(self) -> str:
+        """What its cases are called."""
+        return "lines" if self.site else "cases"
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The path of each file that it reads, by a name for its key."""
+        files = {
+            f"{k} of {c.name}": path for c in self.cases for k, path in c.settings.files().items()
+        }
+        return files | (self.site.files() if self.site else {})
 
     @property
     def study(self) -> StudySettings:
@@ -80,7 +110,7 @@ class Spec:
     @property
     def keep(self) -> Keep:
         """What each case leaves on the disk."""
-        usual: Keep = "results" if len(self.cases) > MOST_IN_FULL else "all"
+        usual: Keep = "results" if len(self.cases) > MOST_IN_FULL and not self.site else "all"
         return (self.study.keep or usual) if self.has_cases else "all"
 
 
@@ -108,7 +138,12 @@ def load_spec(
         tables = expand(table, overrides)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
-    validated = [_validate(case, origin, folder) for case in tables]
+    kind, site = "line" if "line" in table | overrides else "case", None
+    validated = [_validate(case, origin, folder, kind) for case in tables]
+    if kind == "line":
+        site, validated = _whole_site(validated, origin), list(map(_as_line, validated))
+    elif any(case.settings.site for case in validated):
+        raise InputError(f"{origin}: [site] is the map of lines; list each as a [[line]].")
     if len({case.settings.study for case in validated}) > 1:
         raise InputError(f"{origin}: [study] is about all cases, so none can have its own.")
     spare = keys_for_others([case.settings for case in validated])
@@ -116,7 +151,30 @@ def load_spec(
         replace(case, keys_for_others=keys) for case, keys in zip(validated, spare, strict=True)
     )
     title, description = ((table | overrides).get(key) for key in ("title", "description"))
-    return Spec(name, str(title or name), str(description or ""), cases)
+    return Spec(name, str(title or name), str(description or ""), cases, site)
+
+
+def _whole_site(lines: list[Case], origin: str) -> WholeSite:
+    first = lines[0].settings
+    for name in ("site", "rock", "horizon"):
+        if len({getattr(line.settings, name) for line in lines}) > 1:
+            raise InputError(f"{origin}: {name} is the same for a whole site; move it to the top.")
+    if any(line.settings.study for line in lines):
+        raise InputError(f"{origin}: [study] is about cases, and a site has lines; remove it.")
+    bounds = (each for line in lines for each in line.settings.expectations())
+    expect = [each for each in dict.fromkeys(bounds) if each[0].startswith("site.")]
+    return WholeSite(first.site or SiteSettings.model_construct(), first.figures, expect)
+
+
+def _as_line(case: Case) -> Case:
+    """With no more than it needs to run alone, so that no change to the site outdates it."""
+    settings = case.settings
+    own = {
+        "site": None,
+        "figures": settings.figures.model_copy(update={"section": ()}),
+        "expect": {key: b for key, b in settings.expect.items() if not key.startswith("site.")},
+    }
+    return replace(case, settings=settings.model_copy(update=own))
 
 
 def load_figures(table: Mapping[str, Any]) -> FigureSettings:
@@ -138,7 +196,7 @@ def _plain(value: Any) -> Any:
 
 
 def _read_toml(path: Path) -> Table:
-    if path.suffix.lower() in _PICK_SUFFIXES:
+    if path.suffix.lower() in PICK_SUFFIXES:
         raise InputError(f"{path}: this is no spec. To make one, run tomoctl init --picks {path}")
     text = with_plain_paths(decode(read_file(path)))
     try:
@@ -193,15 +251,15 @@ def _level(settings: Settings, key: str, swept: Swept) -> Level:
     return Level(value if isinstance(value, bool) else text, text, swept.label)
 
 
-def _validate(case: Expanded, origin: str, folder: Path) -> Case:
+def _validate(case: Expanded, origin: str, folder: Path, kind: str) -> Case:
     name, table = case.name, case.table
-    where = f'{origin}, case "{name}"' if name else origin
+    where = f'{origin}, {kind} "{name}"' if name else origin
     version = table.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{where}: format = {version} is newer than this tomoctl reads; upgrade it."
         )
-    table = as_meant(table, Settings)
+    table = as_meant({"chainage": {}} | table if kind == "line" else table, Settings)
     try:
         settings = Settings.model_validate(table, context={"folder": folder})
     except ValidationError as error:

@@ -68,7 +68,7 @@ def _describe(name: str, fault: dict[str, Any]) -> str:
 def _unknown_key(location: tuple[int | str, ...], root: type[BaseModel]) -> str:
     parent, section = _path(location[:-1], root)
     word = str(location[-1])
-    known = _keys(section or root) + (["case", "sweep"] if not parent else [])
+    known = _keys(section or root) + (["case", "line", "sweep"] if not parent else [])
     said = f"{parent}.{word}" if parent else word
     if word in known:
         return f"{said}: a case cannot have its own; move it to the top level of the spec."

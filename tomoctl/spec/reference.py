@@ -24,6 +24,8 @@ warning unless another case uses it.
 `[[case]]` tables name variations: each has a `name` and any dotted keys. `[sweep]` maps dotted keys
 to lists, and every combination is crossed with the cases. A case overrides the spec, the sweep
 overrides the case, and `--set` has the last word.
+
+`[[line]]` tables make a [site](sites.md): each has a `name` and any dotted keys, as a case has.
 """
 
 
@@ -32,6 +34,7 @@ def json_schema() -> Schema:
     case = {"type": "object", "properties": {"name": {"type": "string"}}, "required": ["name"]}
     schema["properties"] |= {
         "case": {"type": "array", "items": case, "description": "Named variations."},
+        "line": {"type": "array", "items": case, "description": "The lines of a site."},
         "sweep": {"type": "object", "description": "Lists of values, by dotted key."},
     }
     return schema | {"title": "tomoctl spec"}

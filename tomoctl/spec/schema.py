@@ -20,6 +20,7 @@ from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.layers import HorizonSettings, LayersSettings, RockSettings
 from tomoctl.spec.model import GridSettings, ModelSettings, TopographySettings, WaterSettings
 from tomoctl.spec.records import RecordsSettings
+from tomoctl.spec.site import ChainageSettings, SiteSettings
 from tomoctl.spec.study import StudySettings
 from tomoctl.spec.values import Section, Several, key
 
@@ -52,6 +53,7 @@ class Settings(Section):
     geometry: survey.GeometrySettings | None = None
     data: survey.DataSettings | None = None
     records: RecordsSettings | None = None
+    chainage: ChainageSettings | None = None
     physics: survey.PhysicsSettings = _section(survey.PhysicsSettings)
     simulation: survey.SimulationSettings = _section(survey.SimulationSettings)
     noise: survey.NoiseSettings | None = None
@@ -69,6 +71,7 @@ class Settings(Section):
     attenuation: AttenuationSettings | None = None
     repeat: tuple[RepeatSettings, ...] = key("Later surveys, for `time-lapse`.", ())
     time_lapse: TimeLapseSettings | None = None
+    site: SiteSettings | None = None
     figures: FigureSettings = _section(FigureSettings)
     study: StudySettings | None = None
     expect: dict[str, Expectations] = key("Bounds on metrics, by `stage.metric`.", {})
@@ -81,6 +84,8 @@ class Settings(Section):
             raise ValueError(
                 f'[records] gives times, which physics.kind = "{self.physics.kind}" does not take'
             )
+        if self.chainage and not (self.measured and PHYSICS[self.physics_kind[0]].rays):
+            raise ValueError("a line on the map needs measured times, as [data] or [records]")
         if self.measured:
             return self
         if not self.geometry and PHYSICS[self.physics_kind[0]].measures != "vector":
@@ -156,7 +161,7 @@ class Settings(Section):
 
     def files(self) -> dict[str, str]:
         """The path of each input file, by its dotted key."""
-        return dict(_files(self, ""))
+        return dict(files_in(self, ""))
 
     def table(self) -> dict[str, Any]:
         """The settings as plain values, defaults included, that validate to the same settings."""
@@ -171,15 +176,15 @@ class Settings(Section):
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
 
 
-def _files(section: BaseModel, prefix: str) -> Iterator[tuple[str, str]]:
+def files_in(section: BaseModel, prefix: str) -> Iterator[tuple[str, str]]:
     for name, value in section:
         if name.endswith(("file", "geometry", "edits", "examples")) and isinstance(value, str):
             yield prefix + name, value
         elif isinstance(value, BaseModel):
-            yield from _files(value, f"{prefix}{name}.")
+            yield from files_in(value, f"{prefix}{name}.")
         elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
             for index, item in enumerate(value):
-                yield from _files(item, f"{prefix}{name}.{index}.")
+                yield from files_in(item, f"{prefix}{name}.{index}.")
 
 
 def _pruned(table: dict[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices
+from tomoctl.survey.alignment import Alignment
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Picks:
     tops of the holes that the sources and receivers are in, if the file says. Unless the sensors
     `have_heights`, z is the depth under a ground that the file does not give. `doubts` are those
     of the `warnings` that would make a tomogram wrong if they were true. `amplitudes` are in
-    any linear unit, and NaN where the file has no number.
+    any linear unit, and NaN where the file has no number. On an `alignment`, x is the chainage.
     """
 
     sources: Array
@@ -51,11 +52,19 @@ class Picks:
     have_heights: bool = True
     doubts: tuple[str, ...] = ()
     amplitudes: Array | None = None
+    alignment: Alignment | None = None
+
+    @property
+    def course(self) -> Alignment | None:
+        """Where the section is on the map, if that is known."""
+        line = self.profile
+        return Alignment.straight(*line.origin, line.bearing) if line else self.alignment
 
     @property
     def in_elevation(self) -> bool:
         """Whether the file gave heights, so that the survey is best shown in them."""
-        return self.reading.get("vertical") == "elevation"
+        surveyed = self.alignment and self.alignment.has_heights
+        return bool(surveyed) or self.reading.get("vertical") == "elevation"
 
     @property
     def distances(self) -> Array:

@@ -29,8 +29,9 @@ def fingerprint_before_edits(settings: Settings, files: Mapping[str, InputFile])
     assert settings.records
     policy = settings.records.mistimed if settings.records.examples else "keep"
     records = settings.records.model_copy(update={"edits": None, "mistimed": policy})
-    others = {key: file for key, file in files.items() if key != "records.edits"}
-    return fingerprints(settings.model_copy(update={"records": records}), others)["pick"]
+    others = {key: f for key, f in files.items() if key not in ("records.edits", "chainage.file")}
+    before = settings.model_copy(update={"records": records, "chainage": None})
+    return fingerprints(before, others)["pick"]
 
 
 def as_result(picking: Picking, notes: Notes, fingerprint: str) -> Result:

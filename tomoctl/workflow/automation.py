@@ -44,7 +44,7 @@ def write_stamp(root: Path, fingerprint: str, started: float, warn: Callable[[st
 
 def inputs_of(path: Path, spec: Spec) -> list[Path]:
     """The spec and each file that it reads; of records also the folders, which may gain one."""
-    paths = [path, *(Path(file) for case in spec.cases for file in case.settings.files().values())]
+    paths = [path, *map(Path, spec.inputs.values())]
     given = (case.settings.records for case in spec.cases)
     patterns = {p for each in given if each for p in (*each.files, *(each.air_shots or ()))}
     for pattern in sorted(patterns):

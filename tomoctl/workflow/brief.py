@@ -2,10 +2,13 @@
 
 from collections.abc import Collection, Sequence
 
+from tomoctl.io.results import Result
+from tomoctl.report.facts import length_unit
 from tomoctl.report.study_tables import differences_table, groups_table
 from tomoctl.report.study_tables import plan_lines as plan_lines
 from tomoctl.studies.study import Study
 from tomoctl.workflow.runner import CaseRun
+from tomoctl.workflow.sites import inverted_lines
 
 # Columns of the comparison that are left to the report.
 _DETAILS = (
@@ -36,6 +39,36 @@ def cases_table(runs: Sequence[CaseRun]) -> tuple[list[str], list[list[str]]]:
     kept = [c for c in columns if c[0] in ("Case", "Verdict") or len(set(c[1:])) > 1]
     header, *rows = map(list, zip(*(c for c in kept if c[0] not in _DETAILS), strict=True))
     return header, rows
+
+
+def site_lines(result: Result) -> list[str]:
+    from tomoctl.report.blocks import plain
+    from tomoctl.report.site_report import site_findings
+
+    return list(map(plain, site_findings(result)))
+
+
+def site_tables(
+    result: Result, runs: Sequence[CaseRun]
+) -> list[tuple[str, list[str], list[list[str]]]]:
+    """The report's tables of the lines and of their crossings, in their main columns."""
+    from tomoctl.report import site_report
+    from tomoctl.report.blocks import Table, plain
+
+    unit = length_unit(result).symbol
+    tables = {
+        "Lines": (site_report.lines_table(result, inverted_lines(runs), {}), range(5)),
+        f"Crossings, before tying ({unit})": (site_report.crossings_table(result), (0, 3, 4, 5, 6)),
+    }
+    found = []
+    for title, (table, columns) in tables.items():
+        if isinstance(table, Table):
+            header, *rows = (
+                [plain(cell) for n, cell in enumerate(row) if n in columns]
+                for row in (table.header, *table.rows)
+            )
+            found.append((title, header, rows))
+    return found
 
 
 def study_tables(study: Study) -> list[tuple[str, list[str], list[list[str]]]]:

@@ -188,6 +188,7 @@ def _survey_arrays(setup: Setup) -> dict[str, Any]:
         "water": domain.water and [domain.water.level, domain.water.velocity],
         "outline": domain.outline and domain.outline.points,
         "profile": profile and [*profile.origin, profile.bearing],
+        "chainage": picks and picks.alignment and picks.alignment.rows,
         **(grid_arrays(domain.grid) if domain.grid else {}),
     }
 

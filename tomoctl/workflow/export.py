@@ -10,9 +10,9 @@ from tomoctl.io.grid_exports import Variable
 from tomoctl.io.results import Result, grid_of
 from tomoctl.physics.base import in_medium
 from tomoctl.report import facts
+from tomoctl.report.cuts import cut_through
 from tomoctl.report.facts import ALONG_RAYS, is_elevation, physics_of, quantity_of, repeats_of
 from tomoctl.report.site import Site
-from tomoctl.survey.picks import Profile
 from tomoctl.workflow.inputs.grid_input import grid_settings
 from tomoctl.workflow.outputs import Outputs
 from tomoctl.workflow.picked import with_picks
@@ -41,7 +41,7 @@ def _export_velocity(outputs: Outputs, with_matrix: bool) -> list[Path]:
     result = outputs.load("invert")
     if result is None:
         return []
-    files = _result_files(result)
+    files = _result_files(facts.with_look(result, outputs.case.settings.figures))
     if with_matrix or _MATRIX in outputs.folder.files("export", result.fingerprint):
         settings, grid = outputs.case.settings, grid_of(result)
         if grid and (
@@ -73,6 +73,8 @@ def _result_files(result: Result) -> dict[str, bytes]:
     files, elevation = {}, is_elevation(result)
     if "x_edges" in result:
         files = _model_files(result, "model")
+        for stem, cut in facts.cuts_of(result).items():
+            files |= _model_files(cut_through(Site(result), *cut).result, stem)
     else:
         fields = {name: result[name] for name in _PARAMETERS if name in result}
         files["model.csv"] = exports.table_csv(fields)
@@ -93,8 +95,7 @@ def _result_files(result: Result) -> dict[str, bytes]:
 def _for_maps(site: Site, fields: dict[str, Array], stem: str) -> dict[str, bytes]:
     """A Surfer grid is a plane: the section, or of a volume the level that its tomogram shows."""
     result, grid, quantity = site.result, site.grid, quantity_of(site.result)
-    line = result["profile"].tolist() if "profile" in result else None
-    profile = Profile((line[0], line[1]), line[2]) if line else None
+    course = facts.course_of(result)
     units = {"coverage": "m" * ("ray_points" in result)}
     units |= dict.fromkeys(("resolution", "quality_factor", "significant"), "1")
     units |= dict.fromkeys(_PARAMETERS, quantity.parameter.unit)
@@ -105,7 +106,7 @@ def _for_maps(site: Site, fields: dict[str, Array], stem: str) -> dict[str, byte
     level = {"surfer_level": sign * site.position(site.cuts[-1])} if grid.ndim == 3 else {}
     files = {
         f"{stem}.nc": grid_exports.model_netcdf(
-            grid, variables, site.elevation, profile, result.version, **level
+            grid, variables, site.elevation, course, result.version, **level
         )
     }
     (x, y, *_), plane = grid_exports.middles(grid), site.cuts[-1].whole(fields[quantity.array])
@@ -114,10 +115,11 @@ def _for_maps(site: Site, fields: dict[str, Array], stem: str) -> dict[str, byte
         files[f"{stem}.grd"] = grid_exports.surfer_grid(x, *rows)
     if surfaces := facts.surfaces(result):
         ground = site.top if site.ground or site.bed else None
-        files["interfaces.csv"] = grid_exports.surfaces_csv(
-            grid, surfaces, site.top, site.elevation, profile
+        name = f"{stem}-interfaces".removeprefix("model-")
+        files[f"{name}.csv"] = grid_exports.surfaces_csv(
+            grid, surfaces, site.top, site.elevation, course
         )
-        files["interfaces.dxf"] = grid_exports.surfaces_dxf(grid, surfaces, ground, profile)
+        files[f"{name}.dxf"] = grid_exports.surfaces_dxf(grid, surfaces, ground, course)
     if grid.ndim == 3 and min(plane.shape) > 1:
         for each in (surface for surface in surfaces if surface.kind != "horizon"):
             files[f"{each.name.replace(' ', '-')}.grd"] = grid_exports.surfer_grid(

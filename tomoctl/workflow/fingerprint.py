@@ -9,7 +9,7 @@ from tomoctl.core.files import InputFile
 from tomoctl.spec.cases import assign
 from tomoctl.spec.schema import PRESENTATION, STAGES, Settings
 
-_PICKING = {"records", "topography", "water"}
+_PICKING = {"records", "chainage", "topography", "water"}
 _SURVEY = _PICKING | {"grid", "model", "geometry", "data", "physics", "simulation"}
 
 

@@ -11,7 +11,8 @@ from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.inverse.statics import shift_matrix
-from tomoctl.records.geometry import Geometry, table_text
+from tomoctl.io.exports import table_text
+from tomoctl.records.geometry import Geometry
 from tomoctl.records.picking.sampling import FEWEST, sample
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.picks import distinct_points

@@ -22,7 +22,7 @@ from tomoctl.workflow.drawing import Subject, begin_figures
 from tomoctl.workflow.fingerprint import digest, fingerprints, presentation
 from tomoctl.workflow.picked import picks_csv
 
-_ONSETS, _BESIDE_PICKS = ".tomoctl-onsets", "beside picks"
+_ONSETS, _RUN, _BESIDE_PICKS = ".tomoctl-onsets", ".tomoctl-run", "beside picks"
 
 
 def version_warning(result: Result) -> str:
@@ -154,6 +154,19 @@ class Outputs:
 
     def figures(self, stage: str) -> list[str]:
         return self.folder.files(f"{stage} figures", self.figure_fingerprint(stage))
+
+    def _whole_run(self, figures: bool) -> str:
+        return digest([self.report_fingerprint, list(self.current(False)), figures, __version__])
+
+    def note_run(self, figures: bool) -> None:
+        """Record that `run` has done all there is to do, with or without `figures`."""
+        self.store(groups={"run": (self._whole_run(figures), {_RUN: b""})})
+
+    def has_run(self, figures: bool) -> bool:
+        """Whether that still holds, and the report and the exports are as it left them."""
+        left = {"report": self.report_fingerprint, "export": self.fingerprints["invert"]}
+        left["run"] = self._whole_run(figures)
+        return all(self.folder.files(*group) for group in left.items())
 
     def beside_picks(self, result: Result) -> dict[str, Group]:
         """The table and the page that go with these picks, unless both are there as written."""

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.services import Services
+from tomoctl.io.exports import table_text
 from tomoctl.io.results import Result, strict
 from tomoctl.spec.schema import Settings
 from tomoctl.workflow.inputs.data_input import PickedFile
@@ -51,8 +52,6 @@ def on_records(
 
 def picks_csv(result: Result, labels: tuple[str, ...] = ("file", "channel")) -> bytes:
     """A table of picks that `[data]` can read, with a row for each trace that has a position."""
-    from tomoctl.records.geometry import table_text
-
     columns = {name: result[name] for name in labels}
     columns |= dict(zip(result["geometry_names"].tolist(), result["geometry"].T, strict=True))
     columns |= {"t (s)": result["time"], "error (s)": result["error"]}

@@ -20,7 +20,7 @@ REPORTS = ("report.md", "report.html")
 _MOST_DRAWN = 36  # cases whose arrays are loaded for the comparison
 
 
-def _files(
+def report_files(
     document: "Document", figures: Mapping[str, bytes], models: Scenes,
     helpers: Executor | None = None,
 ) -> dict[str, Content]:  # fmt: skip
@@ -54,7 +54,7 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
             verdicts=own,
         )
         figures = {name: (folder / name).read_bytes() for name in names}
-        files = _files(document, figures, models(), helpers)
+        files = report_files(document, figures, models(), helpers)
     outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
 
 
@@ -83,4 +83,4 @@ def comparison_files(
         from tomoctl.report.html.scenes import scenes  # imports Matplotlib
 
         models = scenes({case.name: case.results for case in shown})
-    return {**_files(document, figures, models), **figures}
+    return {**report_files(document, figures, models), **figures}

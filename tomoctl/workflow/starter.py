@@ -2,18 +2,23 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from tomoctl.core.files import InputFile
+from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile, read_file
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.core.text import printable
 from tomoctl.core.units import readable_velocity
+from tomoctl.io.chainage import Surveyed, read_chainage
 from tomoctl.records.clock import ClockError
+from tomoctl.records.finding import natural_order
+from tomoctl.records.formats import is_record
 from tomoctl.records.geometry import MissingGeometryError
 from tomoctl.records.positions import ENDS
 from tomoctl.spec.cases import assign
@@ -25,6 +30,7 @@ from tomoctl.workflow.inputs.records_input import load_records, note_clock, open
 from tomoctl.workflow.runner import case_files
 from tomoctl.workflow.setup import set_up
 
+_LARGEST_TABLE = 5e6  # bytes
 _OPTIONS = """
 # Everything else is chosen from the data, and the report lists each choice. To take one over:
 #
@@ -71,11 +77,22 @@ _HOLES = """\
 """
 
 
-def _relative(path: str, folder: Path) -> str:
+def relative(path: str, folder: Path) -> str:
     try:
         return Path(os.path.relpath(path, folder.resolve())).as_posix()
     except ValueError:  # on another drive
         return Path(path).as_posix()
+
+
+def survey_tables(paths: Iterable[Path]) -> list[Path]:
+    """Those that read as a surveyor's table of one line."""
+    found = []
+    for path in sorted(paths, key=natural_order):
+        with suppress(InputError):
+            if path.is_file() and path.stat().st_size < _LARGEST_TABLE and not is_record(path):
+                read_chainage(Surveyed(read_file(path)))
+                found.append(path)
+    return found
 
 
 def _line(name: str, read: Picks) -> str:
@@ -95,7 +112,7 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
         del table["expect"]
     read = setup.survey.picks
     for key, path in case.settings.files().items():
-        assign(table, key, _relative(path, folder))
+        assign(table, key, relative(path, folder))
     if read is None or setup.survey.domain.grid is None:
         return tomli_w.dumps(table)
     lines = "".join(_line(name, read) for name in read.reading if name not in table["data"])
@@ -144,16 +161,19 @@ def spec_for_records(
     records: Path, folder: Path, overrides: Mapping[str, Any]
 ) -> tuple[str, list[str]]:
     """The text of a spec for `folder`, and what is to be settled. It need not place the traces."""
-    settings = load_spec({"records": {"files": str(records)}}, overrides).cases[0].settings
+    given: dict[str, Any] = {"records": {"files": str(records)}}
+    if len(tables := survey_tables(records.iterdir() if records.is_dir() else ())) == 1:
+        given["chainage"] = {"file": str(tables[0])}
+    settings = load_spec(given, overrides).cases[0].settings
     assert settings.records
     found = open_records(settings.records, Notes())
     lines, unsettled = _headers_say(settings, case_files(Case("", settings, "")))
     table = settings.model_dump(mode="json", by_alias=True, exclude_unset=True, warnings=False)
     for key, path in settings.files().items():
-        assign(table, key, _relative(path, folder))
+        assign(table, key, relative(path, folder))
     own = table.pop("records")
     for key in {"files", "air_shots"} & set(own):
-        paths = [_relative(path, folder) for path in own[key]]
+        paths = [relative(path, folder) for path in own[key]]
         own[key] = paths if len(paths) > 1 else paths[0]
     formats = " and ".join(sorted({record.format for record in found.records}))
     lines.insert(0, f"{len(found.names)} files of {formats}, with {len(found)} traces in all.")

@@ -8,6 +8,7 @@ from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.plausibility import check_velocities
 from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import Records, valid_rows
+from tomoctl.io.picks.unrolling import straightened
 from tomoctl.io.tabular.columns import Columns
 from tomoctl.io.tabular.lines import name_lines
 from tomoctl.survey.picks import Picks
@@ -38,6 +39,7 @@ def assemble(reading: Reading, records: Records) -> Picks:
     seconds = times[kept] * _SECONDS[unit]
     check_velocities(reading, distances[kept], seconds, lines[kept])
     errors = _errors(reading, records, kept, seconds, unit) if "error" in columns else None
+    seconds = straightened(reading, placed, kept, seconds) if placed.alignment else seconds
     return Picks(
         placed.sources[kept],
         placed.receivers[kept],
@@ -56,6 +58,7 @@ def assemble(reading: Reading, records: Records) -> Picks:
         placed.have_heights,
         tuple(reading.doubts),
         _amplitudes(columns, kept) if "amplitude" in columns else None,
+        placed.alignment,
     )
 
 

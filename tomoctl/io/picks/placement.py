@@ -1,17 +1,18 @@
 """From coordinates as written to metres, with z as depth, in two or three dimensions."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.units import UNITS, symbol
 from tomoctl.io.picks.projection import fit_profile, project
-from tomoctl.io.picks.reading import Reading
+from tomoctl.io.picks.reading import Placement, Reading
 from tomoctl.io.picks.records import Points, Sensors
+from tomoctl.io.picks.unrolling import unrolled
 from tomoctl.io.tabular.columns import setting
-from tomoctl.survey.picks import Profile, distinct_points
+from tomoctl.survey.picks import distinct_points
 
 _FEET = re.compile(r"(?<![a-z])(ft|feet)\b", re.IGNORECASE)
 _HIGHEST = 2e4  # no depth or elevation is larger, so a larger y is a northing
@@ -19,18 +20,6 @@ _FARTHEST = 1e9  # m
 _CROOKED = 0.05  # the largest offset from a line, over its length
 _SHORTENED = 0.01  # the median loss of source-receiver distance on projection
 _COLLAPSED = 0.2  # the same loss, at which a projection is refused
-
-
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """Sources and receivers for every row; those of rows that are not needed may be NaN."""
-
-    sources: Array
-    receivers: Array
-    surface: Array | None
-    profile: Profile | None = None
-    collars: tuple[Array, Array] | None = None
-    have_heights: bool = True
 
 
 def is_on_map(points: Points) -> bool:
@@ -53,6 +42,10 @@ def place(reading: Reading, sensors: Sensors, needed: Mask) -> Placement:
             f"a coordinate is beyond {_FARTHEST:g} m. Correct it or delete its row."
         )
     placement = Placement(sources, receivers, surface[0] if surface else None)
+    if reading.options.chainage:
+        reading.settings["dimensions"] = 2
+        _question_vertical(reading, ends, 2, False)
+        return unrolled(reading, _buried(reading, placement, groups[:2], sizes), needed)
     if axes == "xyz" and reading.options.dimensions != 3:
         placement = _as_section(reading, placement, needed)
     elif axes == "xz" and reading.options.dimensions == 3:

@@ -1,13 +1,17 @@
 """The reading of one pick file: what the user says about it, and what is decided on the way."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
+from tomoctl.io.chainage import Surveyed
 from tomoctl.io.tabular.framing import find_table
 from tomoctl.io.tabular.lines import Lines, read_lines
 from tomoctl.io.tabular.table import Table
+from tomoctl.survey.alignment import Alignment
 from tomoctl.survey.picks import Profile
 
 
@@ -25,7 +29,10 @@ class Borehole:
 
 @dataclass(frozen=True)
 class PickOptions:
-    """The `[data]` keys that bear on reading. None leaves a choice to the file."""
+    """The `[data]` keys that bear on reading. None leaves a choice to the file.
+
+    With a `chainage`, the sensors are placed on that line. Its table may have a usual `table_unit`.
+    """
 
     format: str | None = None
     columns: tuple[str, ...] | None = None
@@ -42,6 +49,35 @@ class PickOptions:
     check_velocity: bool = True
     phases: tuple[int, ...] | None = None
     borehole: tuple[Borehole, ...] = ()
+    chainage: Surveyed | None = None
+    table_unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Sources and receivers for every row; those of rows that are not needed may be NaN.
+
+    On an `alignment`, the `chords` are their true distances in plan.
+    """
+
+    sources: Array
+    receivers: Array
+    surface: Array | None
+    profile: Profile | None = None
+    collars: tuple[Array, Array] | None = None
+    have_heights: bool = True
+    alignment: Alignment | None = None
+    chords: Array | None = None
+
+    def moved(self, move: Callable[[Array], Array]) -> "Placement":
+        """With all its points changed in the same way."""
+        return replace(
+            self,
+            sources=move(self.sources),
+            receivers=move(self.receivers),
+            surface=None if self.surface is None else move(self.surface),
+            collars=self.collars and (move(self.collars[0]), move(self.collars[1])),
+        )
 
 
 @dataclass(eq=False)
@@ -63,6 +99,10 @@ class Reading:
     @cached_property
     def table(self) -> Table:
         return find_table(self.lines, self.options.decimal)
+
+    @property
+    def length_unit(self) -> str:
+        return str(self.settings.get("length_unit", "m"))
 
     def settle(self, key: str, stated: str | None, default: str) -> str:
         """The user's value of a key, else the one that the file states, else the default."""

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array, typical
+from tomoctl.report.cuts import cut_through
 from tomoctl.report.facts import drawn, has_drawn, image_unit, quantity_of, surfaces
 from tomoctl.report.labels import control_name, data_unit, drawn_name, noise_origin
-from tomoctl.report.numbers import Unit, capital, number
+from tomoctl.report.numbers import Unit, capital, coordinate, number
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.parameters import by_number, deviations, fan, station_span
@@ -23,6 +24,7 @@ from tomoctl.report.plots.scales import (
 )
 from tomoctl.report.plots.sheet import BLUE, RED, WIDE_CHART, Sheet
 from tomoctl.report.site import Cut, Site
+from tomoctl.survey.alignment import Alignment
 
 _MOST_SAMPLES = 6
 
@@ -73,6 +75,18 @@ def tomogram(site: Site) -> Sheet:
     difference = Map(site, "Estimate − true", error, scale, masked=True)
     true = Map(site, "True model", truth, estimate.scale, bodies=estimate.bodies)
     return _with_targets(site, draw_maps([true, estimate, difference]))
+
+
+def section(site: Site, name: str, course: Alignment) -> Sheet:
+    """Through a volume, in the colours of its tomogram."""
+    cut = cut_through(site, name, course)
+    sheet = draw_maps(
+        [replace(_tomogram(site), site=cut, title=name, values=drawn(cut.result), bodies=None)]
+    )
+    sheet.note(
+        "From ({}, {}) to ({}, {}).".format(*map(coordinate, course.rows[[0, -1], 1:].ravel()))
+    )
+    return sheet
 
 
 def readings(site: Site) -> Sheet | None:

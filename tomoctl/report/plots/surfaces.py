@@ -1,5 +1,7 @@
 """Rock, interfaces and horizons with their bands, and ties, over a section."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import Normal, Stroke
@@ -26,6 +28,16 @@ def beside_interfaces(site: Site, cut: Cut, z: Array | None) -> Mask:
     return cut.of(np.asarray((np.abs(middles - z) < _CROWDED * grid.spacing[-1]).any(axis=1)))
 
 
+def line_style(colour: str, dashed: bool = False) -> dict[str, Any]:
+    """Edged with white, so that it shows on any colour."""
+    width = 0.6 if dashed else 1.2
+    halo = Stroke(
+        linewidth=width + 0.7, foreground="white", dashes={"dash_offset": 0, "dash_list": None}
+    )
+    dashes = (0, (4, 3)) if dashed else "-"
+    return {"color": colour, "lw": width, "ls": dashes, "path_effects": [halo, Normal()]}
+
+
 def draw_lines(
     panel: Axes, site: Site, cut: Cut, z: Array, colour: str = "black", dashed: bool = False
 ) -> None:
@@ -34,15 +46,9 @@ def draw_lines(
         return
     edges = site.grid.edges[cut.across]
     x, seen = site.shown(cut.across, (edges[1:] + edges[:-1]) / 2), cut.whole(site.seen).any(axis=0)
-    width = 0.6 if dashed else 1.2
-    halo = Stroke(
-        linewidth=width + 0.7, foreground="white", dashes={"dash_offset": 0, "dash_list": None}
-    )
     for line in site.shown(cut.up, cut.whole(z)):
-        panel.plot(
-            x, np.where(seen | (not site.look.crop), line, np.nan), color=colour, lw=width,
-            ls=(0, (4, 3)) if dashed else "-", path_effects=[halo, Normal()], zorder=1.55,
-        )  # fmt: skip
+        shown = np.where(seen | (not site.look.crop), line, np.nan)
+        panel.plot(x, shown, zorder=1.55, **line_style(colour, dashed))
 
 
 def draw_surfaces(sheet: Sheet, panel: Axes, site: Site, cut: Cut) -> None:

@@ -8,11 +8,13 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
+from tomoctl.io.chainage import Surveyed
 from tomoctl.io.picks import PickOptions, read_picks
 from tomoctl.io.picks.reading import Borehole
 from tomoctl.io.scattered import read_scattered
 from tomoctl.io.series import read_profile, read_vector
 from tomoctl.io.stored_model import StoredModel
+from tomoctl.spec.schema import Settings
 from tomoctl.spec.survey import DataSettings
 from tomoctl.spec.values import percent_of
 from tomoctl.survey.picks import Profile
@@ -38,7 +40,8 @@ def pick_options(
 ) -> PickOptions:
     """Picks are placed like those behind a stored model: on its line, or in its volume."""
     line = stored.extra("profile") if stored else None
-    options = {field.name: getattr(data, field.name) for field in fields(PickOptions)}
+    keys = (field.name for field in fields(PickOptions) if field.name in DataSettings.model_fields)
+    options = {name: getattr(data, name) for name in keys}
     options |= {name: files.get(f"data.{name}") for name in ("source_file", "receiver_file")}
     options["borehole"] = tuple(
         Borehole(
@@ -58,6 +61,16 @@ def pick_options(
     if data.view == "map" or (stored and stored.velocity.ndim == 3):
         options["dimensions"] = data.dimensions or 3
     return PickOptions(**options)
+
+
+def on_chainage(
+    options: PickOptions, settings: Settings, files: Mapping[str, InputFile]
+) -> PickOptions:
+    if not (given := settings.chainage):
+        return options
+    table = Surveyed(files.get("chainage.file"), given.columns, given.length_unit)
+    unit = settings.records.length_unit if settings.records else None
+    return replace(options, chainage=table, table_unit=unit)
 
 
 def _errors(data: DataSettings, sizes: Array, stated: Array | None) -> Array | None:

@@ -120,6 +120,8 @@ def _surface(
         vertical = sense or default
         if picks and picks.profile and points.shape[1] == 3:
             points = project(points, picks.profile)[0]
+        elif picks and picks.alignment and points.shape[1] == 3:
+            points = np.column_stack([picks.alignment.locate(points[:, :2])[0], points[:, 2]])
     else:
         points, sense, vertical = _listed(topography), None, topography.vertical or "depth"
         points[:, -1] *= -1 if vertical == "elevation" else 1

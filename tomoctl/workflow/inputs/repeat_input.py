@@ -12,7 +12,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.spec.along_rays import RepeatSettings
 from tomoctl.survey.survey import Survey
-from tomoctl.workflow.inputs.data_input import measure, pick_options
+from tomoctl.workflow.inputs.data_input import measure, on_chainage, pick_options
 from tomoctl.workflow.inputs.ground_input import Site, carry, planted
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import FIRST_REPEAT_DRAW, Data, predicted, simulate, with_model
@@ -54,7 +54,7 @@ def _measured(setup: Setup, given: RepeatSettings, index: int, notes: Notes) -> 
     assert baseline and data
     own = {name: value for name in _OWN_KEYS if (value := getattr(given, name)) is not None}
     data = data.model_copy(update=own)
-    options = pick_options(data, setup.files, setup.stored)
+    options = on_chainage(pick_options(data, setup.files, setup.stored), setup.given, setup.files)
     options = replace(options, profile=baseline.profile or options.profile)
     options = replace(options, dimensions=3) if grid.ndim == 3 else options
     measured = measure("traveltimes", data, setup.files[f"repeat.{index}.file"], options)

@@ -21,7 +21,7 @@ from tomoctl.spec.schema import Settings
 from tomoctl.survey.layouts import lay_out, most_pairs
 from tomoctl.survey.picks import Picks, distinct_points
 from tomoctl.survey.survey import Measurements, Survey
-from tomoctl.workflow.inputs.data_input import measure, pick_options
+from tomoctl.workflow.inputs.data_input import measure, on_chainage, pick_options
 from tomoctl.workflow.inputs.grid_input import check_inside, find_grid
 from tomoctl.workflow.inputs.ground_input import Site, carry, find_site, planted
 from tomoctl.workflow.inputs.records_input import speaking_of_records
@@ -53,7 +53,8 @@ def load_survey(
     wording = speaking_of_records if settings.records else nullcontext
     if data := settings.measured:
         with wording(notes):
-            measured = measure(what, data, files["data.file"], pick_options(data, files, stored))
+            options = on_chainage(pick_options(data, files, stored), settings, files)
+            measured = measure(what, data, files["data.file"], options)
     if geometry and (what == "vector" or (geometry.kind == "stations") != (what == "profile")):
         raise InputError(
             f'geometry.kind = "{geometry.kind}" does not suit physics.kind = "{kind}": a '

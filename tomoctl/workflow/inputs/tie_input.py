@@ -5,22 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from tomoctl.core.errors import InputError
-from tomoctl.interpretation.ties import Tie
-from tomoctl.io.picks.projection import project
+from tomoctl.interpretation.ties import TIE_ERROR, Tie
 from tomoctl.spec.layers import TieSettings
 from tomoctl.survey.survey import Survey
-
-_ERROR = 0.02  # of the depth: a driller's log is good to about a decimetre in five metres
 
 
 def ties_of(given: Sequence[TieSettings], survey: Survey) -> list[Tie]:
     """With x and y beside a line on the map, a tie is projected on that line."""
     ties = []
     for index, tie in enumerate(given):
-        grid, line = survey.placed[0], survey.picks and survey.picks.profile
+        grid, line = survey.placed[0], survey.picks and survey.picks.course
         place = np.array([tie.x] if tie.y is None else [tie.x, tie.y])
         if line and tie.y is not None:
-            place = project(np.append(place, 0)[None], line)[0][0, :1]
+            place = line.locate(place[None])[0]
         if len(place) != grid.ndim - 1:
             raise InputError(f"layers.tie.{index}: give y on a 3-D grid or a map, and only there.")
         bed = survey.domain.bed
@@ -31,6 +28,6 @@ def ties_of(given: Sequence[TieSettings], survey: Survey) -> list[Tie]:
                 f"layers.tie.{index} is outside the grid ({sides}). Its depth counts from the "
                 "ground, or from z = 0 where there is none."
             )
-        error = tie.error or max(_ERROR * tie.depth, grid.spacing[-1] / 20)
+        error = tie.error or max(TIE_ERROR * tie.depth, grid.spacing[-1] / 20)
         ties.append(Tie(tie.interface - 1 if tie.interface else None, place, z, error))
     return ties

@@ -12,7 +12,8 @@ from tomoctl.core.arrays import finite, spread
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import WAVES
-from tomoctl.records.geometry import Geometry, table_text
+from tomoctl.io.exports import table_text
+from tomoctl.records.geometry import Geometry
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.picks import distinct_points

@@ -13,6 +13,7 @@ from tomoctl.interpretation.derived import (
     seen,
 )
 from tomoctl.interpretation.ensemble import Ensemble
+from tomoctl.interpretation.members import ROCK_LADDER, member_depths
 from tomoctl.model.layers import Columns, Grounds
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.stages.findings import Findings
@@ -34,6 +35,24 @@ def _stored(
         arrays[f"{kind}{end or '_z'}"] = np.where(visible, z, np.nan).reshape(-1, *grid.shape[1:])
         arrays[f"{kind}_depth{end}"] = np.where(near, depths, np.nan)
     return arrays
+
+
+def _for_a_site(
+    answer: Answer, columns: Columns, rays: Rays, members: Ensemble | None, plain: Grounds
+) -> Findings:
+    """Each member's depth to the horizons, and then to every velocity that rock could have."""
+    settings = answer.setup.settings
+    given = settings.rock.velocity
+    rock = [given] if given else list(refractor(columns, rays) * ROCK_LADDER)
+    levels = [(h.velocity, False) for h in settings.horizon] + [(v, not given) for v in rock]
+    depths, visible = member_depths(columns, rays, members or plain, levels)
+    return Findings(
+        {
+            "member_velocities": np.array(levels)[:, 0],
+            "member_depths": depths.astype(np.float16),
+            "member_seen": visible,
+        }
+    )
 
 
 def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
@@ -73,6 +92,8 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
         findings.arrays["horizon_names"] = np.array([each.name for each in settings.horizon])
     if not has_rock:
         return findings
+    if survey.picks and survey.picks.alignment:
+        findings += _for_a_site(answer, columns, rays, members, plain)
     levels = found.rock if found else rock
     if not rock and (found or (profile and profile.has_contrast)):
         if levels is None:

@@ -1,0 +1,109 @@
+"""A vertical section along any line, through a volume or through the map of a site."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tomoctl.appraisal.surfaces import under_places
+from tomoctl.core.arrays import Array
+from tomoctl.core.errors import InputError
+from tomoctl.io.results import Result
+from tomoctl.model.grid import Grid
+from tomoctl.report.site import Site
+from tomoctl.survey.alignment import Alignment
+
+_KEPT = ("vertical", "physics", "horizon_names")
+_SURFACES = ("interface", "horizon", "rock")
+
+
+class _Sampler:
+    """Takes values for the columns of a `grid` to steps of half a cell along a `course`."""
+
+    def __init__(self, grid: Grid, name: str, course: Alignment) -> None:
+        length = course.chainage[-1]
+        count = int(np.clip(2 * length / grid.spacing[:2].min(), 2, 4 * max(grid.counts[:2])))
+        self.grid, self.edges = grid, np.linspace(0, length, count + 1)
+        self.x = (self.edges[1:] + self.edges[:-1]) / 2
+        self.places = course.at(self.x)
+        self.inside = ((self.places >= grid.lower[:2]) & (self.places <= grid.upper[:2])).all(
+            axis=1
+        )
+        if not self.inside.any():
+            sides = map("{} = [{:.0f}, {:.0f}]".format, "xy", grid.lower, grid.upper)
+            raise InputError(
+                f'figures.section: "{name}" does not cross the model ({", ".join(sides)}). Give '
+                "each point as [x, y], in metres."
+            )
+
+    def __call__(self, values: Array) -> Array:
+        """Linear between the columns that have a value, if they have half of the weight."""
+        rows = values.reshape(-1, *values.shape[-2:]).reshape(
+            -1, values.shape[-2] * values.shape[-1]
+        )
+        known = np.isfinite(rows)
+        sums, weights = (
+            under_places(self.grid, a, self.places) for a in (np.where(known, rows, 0), known)
+        )
+        found = np.where((weights >= 0.5) & self.inside, sums / np.maximum(weights, 0.5), np.nan)
+        return found.reshape(*values.shape[:-2], -1)
+
+
+def cut_through(volume: Site, name: str, course: Alignment) -> Site:
+    """The view of a 2-D result, whose x is the distance along the course."""
+    result = volume.result
+    if "y_edges" not in result:
+        raise InputError("figures.section cuts a 3-D survey or a site, and this is neither.")
+    grid = volume.grid
+    sample = _Sampler(grid, name, course)
+    arrays = {key: result[key] for key in _KEPT if key in result}
+    arrays |= {"x_edges": sample.edges, "z_edges": result["z_edges"], "chainage": course.rows}
+    for key, values in result.items():
+        of_surface = key.startswith(_SURFACES) and "_depth" not in key and values.ndim > 1
+        if of_surface or values.shape == grid.shape:
+            arrays[key] = sample(values) > 0.5 if values.dtype == bool else sample(values)
+    for key in {"ground", "bed"} & set(result):
+        surface = volume.ground if key == "ground" else volume.bed
+        assert surface
+        arrays[key] = np.column_stack([sample.x, surface.depth_at(sample.places)])
+    top = arrays.get("bed", arrays.get("ground", np.column_stack([sample.x, 0 * sample.x])))
+    arrays["ground_stations"] = top
+    for kind in (kind for kind in _SURFACES if f"{kind}_z" in arrays):
+        for end in ("", "_low", "_high"):
+            arrays[f"{kind}_depth{end}"] = arrays[f"{kind}{end or '_z'}"] - top[:, 1]
+    for key in {"sources", "receivers"} & set(result):
+        points = np.unique(result[key], axis=0)
+        x, gaps = course.locate(points[:, :2])
+        near = (gaps <= grid.spacing[:2].max()) & (x >= 0) & (x <= sample.edges[-1])
+        arrays[key] = np.column_stack([x, points[:, 2]])[near]
+    cut = Site(replace(result, arrays=arrays))
+    cut.covered = cut.seen = (sample(volume.seen) > 0.5) & ~cut.air
+    cut.window = np.column_stack([sample.edges[[0, -1]], volume.window[:, 2]])
+    return cut
+
+
+def surfaces_of(result: Result, measure: str) -> dict[str, Array]:
+    """The depth or the elevation of a site's rock and of its horizons, each as (3, y, x).
+
+    They are named as their files are: rock, horizon-1 and so on.
+    """
+    bands = {
+        kind: np.array([result[f"{kind}_{measure}{end}"] for end in ("", "_low", "_high")])
+        for kind in ("rock", "horizon")
+        if f"{kind}_{measure}" in result
+    }
+    horizons = enumerate(bands["horizon"].swapaxes(0, 1) if "horizon" in bands else (), 1)
+    return {"rock": bands["rock"]} | {f"horizon-{number}": own for number, own in horizons}
+
+
+def surface_names(result: Result) -> list[str]:
+    return ["rock", *result["horizon_names"].tolist()]
+
+
+def across_site(result: Result, name: str, course: Alignment) -> tuple[Array, Array, Array]:
+    """The distances, the ground's elevation, and each surface's as (surfaces, 3, distances)."""
+    x, y = result["x_edges"], result["y_edges"]
+    sample = _Sampler(
+        Grid((x[0], y[0], 0), (x[-1], y[-1], 1), (len(x) - 1, len(y) - 1, 1)), name, course
+    )
+    heights = np.array(list(surfaces_of(result, "elevation").values()))
+    return sample.x, sample(result["ground_elevation"]), sample(heights)

@@ -1,0 +1,214 @@
+"""`site`: one map of rock and of the horizons from all lines, and the volumes between them."""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress, pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from tomoctl.core.arrays import Array, rms
+from tomoctl.core.errors import InputError
+from tomoctl.core.files import InputFile
+from tomoctl.core.notes import Notes
+from tomoctl.io.results import Result
+from tomoctl.site import crossings
+from tomoctl.site.kriging import MEMBERS, band
+from tomoctl.site.lines import Line
+from tomoctl.site.placing import FOOT
+from tomoctl.site.plan import Plan
+from tomoctl.site.rock import Borehole, Heights, Rock, candidates, dealt, main_refractor
+from tomoctl.site.surfaces import Mapped, area_of, horizon_seen, in_order, surfaces, volumes_over
+from tomoctl.spec.schema import Settings
+from tomoctl.spec.site import SiteSettings
+from tomoctl.workflow.inputs.site_input import (
+    boreholes_of,
+    heights_of,
+    lines_of,
+    outline_of,
+)
+from tomoctl.workflow.stages.findings import Findings
+
+_ENDS = ("", "_low", "_high")
+_MOSTLY_BLANK = 10  # percent of the outline, from which its volumes rest on a guess
+
+
+def _banded(name: str, bands: Array) -> dict[str, Any]:
+    return {name + end: values for end, values in zip(_ENDS, bands, strict=True)}
+
+
+def _seeing(lines: Sequence[Line], velocities: Array) -> Rock:
+    if not any(map(np.any, (rock := Rock(lines, velocities)).seen)):
+        raise InputError(f"No line reaches rock of {rock.velocity:,.0f} m/s. Lower rock.velocity.")
+    return rock
+
+
+def _define_rock(
+    lines: Sequence[Line], holes: list[Borehole], given: float | None, heights: Heights
+) -> tuple[Rock, list[Borehole], Findings]:
+    """Rock, and the boreholes that can be believed."""
+    if not (given or any(line.refractor for line in lines)):
+        raise InputError(
+            "No line shows a refractor, so there is no rock to map. Set rock.velocity."
+        )
+    velocities, logs = (np.array([given]), np.zeros(1)) if given else candidates(lines)
+    rock, found = _seeing(lines, dealt(velocities, logs)), Findings()
+    if holes:
+        velocity, untied, by_lines, by_holes = rock.judged(holes, heights, velocities, logs)
+        for hole, (best, low, high), wrong in zip(holes, untied.T, by_lines, strict=True):
+            if wrong:
+                feet = " It would fit if that depth were in feet." * (
+                    low < FOOT * hole.depth < high
+                )
+                found.notes.warn(
+                    f"{hole.name} is left out: it has rock at {hole.depth:g} m, and the lines at "
+                    f"{best:.3g} m.{feet or ' Check its place, and what was taken for rock.'}",
+                    "doubtful",
+                )
+        if by_holes.any():
+            names = " and ".join(hole.name for hole in compress(holes, by_holes))
+            found.notes.warn(f"Left out, because other boreholes contradict: {names}.", "doubtful")
+        used = ~(by_lines | by_holes)
+        found.arrays.update(
+            borehole_names=[hole.name for hole in holes],
+            boreholes=[[*hole.place, hole.depth, hole.error] for hole in holes],
+            boreholes_used=used,
+            borehole_untied=untied.T,
+        )
+        holes = list(compress(holes, used))
+        rock = _seeing(lines, np.full(MEMBERS, velocity)) if holes else rock
+    if not given:
+        reason = "under the lines' main refractor" + ", as the boreholes have it" * bool(holes)
+        found.notes.choose("rock.velocity", rock.velocity, reason)
+        found.metrics["refractor_velocity"] = main_refractor(lines)
+    for line in (line for line, seen in zip(lines, rock.seen, strict=True) if not seen.any()):
+        found.notes.warn(f"{line.name} does not reach rock, which may be deeper there.", "doubtful")
+    found.metrics.update(rock_velocity=rock.velocity, boreholes=len(holes))
+    return rock, holes, found
+
+
+def _crossings(rock: Rock) -> Findings:
+    met, notes = rock.crossings, Notes()
+    crossings.question(rock.lines, rock.bands, met, notes)
+    arrays = {
+        "crossing_lines": np.array([each.lines for each in met], int).reshape(-1, 2),
+        "crossings": np.reshape([[*each.place, *each.chainages] for each in met], (-1, 4)),
+        "crossing_depths": np.reshape([each.depths for each in met], (-1, 2, 3)),
+        "mistie": np.array([each.mistie for each in met]),
+        "mistie_limit": np.array([each.limit for each in met]),
+        "ground_mistie": np.array([each.step for each in met], float),
+    }
+    known = arrays["mistie"][np.isfinite(arrays["mistie"])]
+    metrics = {"crossings": len(met), "mistie_rms": rms(known) if len(known) else None}
+    return Findings(arrays, metrics | {"misties_beyond": sum(c.is_beyond for c in met)}, notes)
+
+
+def _along_lines(rock: Rock, found: Sequence[Mapped]) -> Findings:
+    """The surfaces under the columns of each line, one line after another."""
+    lines, count = rock.lines, sum(len(line.x) for line in rock.lines)
+    tied = [np.where(each.shown[:count], band(each.depths[:, :count]), np.nan) for each in found]
+    arrays = {
+        "line_names": [line.name for line in lines],
+        "line_offsets": np.cumsum([0] + [len(line.x) for line in lines]),
+        "line_ends": [line.between for line in lines],
+        "line_points": np.vstack([np.c_[line.x, line.places, line.ground] for line in lines]),
+        "line_untied": np.hstack(rock.bands),
+        "line_depths": tied,
+    }
+    return Findings(arrays, {"lines": len(lines)})
+
+
+def _maps(plan: Plan, found: Sequence[Mapped], ground: Array) -> Findings:
+    def gridded(rows: Array, shown: Array) -> Array:
+        return plan.gridded(np.where(shown, band(rows), np.nan))
+
+    anywhere, (rock, *horizons) = np.any([each.shown for each in found], axis=0), found
+    arrays = {"x_edges": plan.edges[0], "y_edges": plan.edges[1]}
+    arrays |= _banded("ground_elevation", gridded(ground, anywhere))
+    for name, of in (("depth", lambda rows: rows), ("elevation", lambda rows: ground - rows)):
+        arrays |= _banded(f"rock_{name}", gridded(of(rock.depths), rock.shown))
+        if horizons:
+            bands = np.stack([gridded(of(each.depths), each.shown) for each in horizons], axis=1)
+            arrays |= _banded(f"horizon_{name}", bands)
+    arrays["horizon_names"] = np.array([each.name for each in horizons], str)
+    best, low, high = (arrays[f"rock_depth{end}"] for end in _ENDS)
+    metrics = {
+        "rock_depth_min": np.nanmin(best),
+        "rock_depth_max": np.nanmax(best),
+        "rock_band": np.nanmedian(high - low),
+        "mapped_area": rock.shown.sum() * plan.side**2,
+    }
+    return Findings(arrays, metrics)
+
+
+def _volumes(
+    found: Sequence[Mapped], areas: Array, ground: Array, formation: float | None
+) -> Findings:
+    """Of each layer between the surfaces, and of its part over the formation level."""
+    order, notes = [found[n] for n in in_order(found)], Notes()
+    depths, rock = np.array([each.depths for each in order]), in_order(found).index(0)
+    for each in found:
+        if (blank := 100 * areas @ ~each.shown / areas.sum()) > _MOSTLY_BLANK:
+            mapped = any(each is other for other in order)
+            notes.warn(
+                f"The map of {each.name} is blank over {blank:.0f}% of the outline, so volumes "
+                f"down to it are {'partly a guess' if mapped else 'not given'}.",
+                "doubtful" if mapped else None,
+            )
+    over, names = volumes_over(depths, areas), ["ground", *(each.name for each in order)]
+    arrays = {
+        "layer_names": [*map(" to ".join, pairwise(names)), f"under {names[-1]}"],
+        "layer_volumes": band(np.diff(over, axis=0, prepend=0, append=np.nan).T).T,
+    }
+    metrics = {"area": areas.sum(), **_banded("volume", band(over[rock]))}
+    if formation is not None:
+        cut = volumes_over(np.append(depths, np.inf + depths[:1], 0), areas, ground - formation)
+        arrays["layer_cuts"] = band(np.diff(cut, axis=0, prepend=0).T).T
+        for name, rows in (
+            ("cut", cut[-1]),
+            ("soil_cut", cut[rock]),
+            ("rock_cut", cut[-1] - cut[rock]),
+        ):
+            metrics |= _banded(name, band(rows))
+        if not cut[-1, 0] or formation < (ground[0] - 5 * depths[-1, 0])[areas > 0].min():
+            notes.warn(
+                f"site.formation is at {formation:g} m, and the ground at about "
+                f"{ground[0] @ areas / areas.sum():.4g} m. It is an elevation, and no depth.",
+                "doubtful",
+            )
+    return Findings(arrays, metrics, notes)
+
+
+def run(
+    inverted: Mapping[str, Result | str],
+    given: SiteSettings,
+    common: Settings,
+    files: Mapping[str, InputFile],
+) -> Findings:
+    """`common` are the settings of any line, which has the site's rock and horizons."""
+    lines, left_out = lines_of(inverted, given, notes := Notes())
+    outline, names = outline_of(given, lines), [each.name for each in common.horizon]
+    holes = boreholes_of(given, lines, outline, notes)
+    heights = heights_of(files, lines, holes, notes)
+    rock, holes, findings = _define_rock(lines, holes, common.rock.velocity, heights)
+    seen = (horizon_seen(rock, number) for number in range(len(names)))
+    areas = [area_of(rock, each) for each in seen if any(map(np.any, each))]
+    plan = Plan.over([area_of(rock, rock.seen, holes), *areas, outline], given.cell)
+    if not given.cell:
+        notes.choose("site.cell", plan.side, "about a hundred span the site")
+    places = np.vstack([*(line.places for line in lines), plan.places])
+    found = surfaces(rock, holes, names, places, heights)
+    findings += _along_lines(rock, found) + _crossings(rock)
+    cells, ground = slice(-len(plan.places), None), heights(plan.places)
+    found = [s._replace(depths=s.depths[:, cells], shown=s.shown[cells]) for s in found]
+    findings += _maps(plan, found, ground)
+    hull = shapely.union_all([line.shape for line in lines]).convex_hull
+    if outline or hull.area > hull.length**2 / 100:
+        within = plan.within(outline or hull) * (bool(outline) | found[0].shown)
+        findings += _volumes(found, within, ground, given.formation)
+        findings.arrays["outline"] = shapely.get_coordinates(outline or hull)[:-1]
+        if not outline:
+            notes.choose("site.outline", "the hull of the lines", "less what is blank in the map")
+    else:
+        notes.warn("The lines enclose no area, so there are no volumes. Give site.outline.")
+    return (Findings(metrics={"left_out": left_out}, notes=notes) + findings).judged(Notes())
