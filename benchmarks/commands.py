@@ -19,7 +19,9 @@ class Timed:
     metrics: dict
 
 
-def tomoctl(command, spec, out, *overrides, source=None, kernels=None, first=None, figures=False):
+def tomoctl(
+    command, spec, out, *overrides, source=None, kernels=None, first=None, figures=False, flags=()
+):
     """One whole command, start-up and file writing included.
 
     `source` is the folder of another copy of the package, and `kernels` that of its cache. `first`
@@ -30,7 +32,7 @@ def tomoctl(command, spec, out, *overrides, source=None, kernels=None, first=Non
         if first
         else ["-m", "tomoctl"]
     )
-    words = [sys.executable, *start, command, spec, "--out", out]
+    words = [sys.executable, *start, command, spec, "--out", out, *flags]
     words += ["--json", "--quiet"] + ["--no-figures"] * (not figures)
     words += [part for override in overrides for part in ("--set", override)]
     variables = os.environ | ({"NUMBA_CACHE_DIR": str(kernels)} if kernels else {})

@@ -1,6 +1,7 @@
 """Random sites of several lines over known ground, timed in 3-D by scikit-fmm.
 
-Nothing here uses tomoctl. Lengths count in spreads until a site is saved.
+Nothing here uses tomoctl. Lengths count in spreads until a site is saved. Run as a script, it
+writes the sample site.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from scipy.spatial import ConvexHull, Delaunay
 
 GEOLOGIES = ("soil on rock", "valley", "fault", "water table", "hidden bed")
 STEPS = np.array([1 / 500, 1 / 100, 1 / 240])  # down, across a line and along it
+SAMPLE = 641  # the seed of examples/site
 ORIGIN, DATUM = np.array([500_000.0, 4_100_000.0]), 120.0
 
 
@@ -133,10 +135,10 @@ def _lines(random, count):
 class Site:
     """Three to eight lines of 24 or 48 geophones, 50 to 250 m long. Noise is 0.5 to 2%."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, count=None):
         self.seed, random = seed, np.random.default_rng(seed)
         self.ground = Ground(random, GEOLOGIES[seed % len(GEOLOGIES)])
-        self.lines = _lines(random, random.integers(3, 9))
+        self.lines = _lines(random, count or random.integers(3, 9))
         channels = random.choice([24, 48])
         self.size = (channels - 1) * random.choice([2, 3, 5])
         self.geophones, self.noise = np.linspace(0, 1, channels), random.uniform(0.005, 0.02)
@@ -191,3 +193,7 @@ class Site:
             files = {"data": {"file": str(picks)}, "chainage": {"file": str(table)}}
             lines.append({"name": f"L{number}", **files})
         return {"line": lines, "site": {"outline": self.on_map(self.hull).tolist()}}
+
+
+if __name__ == "__main__":
+    Site(SAMPLE).save(Path(__file__).parents[1] / "examples" / "site")

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -117,8 +118,9 @@ def _show_problems(
     }
     for whose, text in said_once(texts):
         terminal.warn(f"{whose}: {text}" if whose else text)
-    for text in outcome.site.warnings if outcome.site else ():
-        if text not in said:
+    if outcome.site:  # what it repeats of the lines is said of them
+        theirs = (*said, *chain(*texts.values()), *outcome.site.metrics["left_out"].values())
+        for text in (text for text in outcome.site.warnings if not text.endswith(theirs)):
             terminal.warn(text)
     if outcome.error:
         show_failure(outcome.error, "", terminal, request.debug)

@@ -154,8 +154,20 @@ def _check_distances(table: Table, rows: Array, origins: Array) -> None:
         )
         raise table.lines.error(
             origins[row],
-            f"this point is {mapped[step]:.4g} m from its neighbour on the map, but "
-            f"{taped[step]:.4g} m by the chainage. {cause}",
+            f"this point is {mapped[step]:,.1f} m from its neighbour on the map, but "
+            f"{taped[step]:,.1f} m by the chainage. {cause}",
+        )
+
+
+def _check_heights(table: Table, rows: Array, origins: Array) -> None:
+    """No spread goes up a wall."""
+    rises, steps = np.abs(np.diff(rows[:, 3])), np.diff(rows[:, 0])
+    if len(walls := np.flatnonzero(rises > 3 * np.maximum(steps, np.median(steps)))):
+        odd = walls[0] + np.abs(rows[walls[0] :, 3][:2] - np.median(rows[:, 3])).argmax()
+        raise table.lines.error(
+            origins[odd],
+            f"the elevation is {rises[walls[0]]:.4g} m from that of its neighbour, which is "
+            f"{steps[walls[0]]:.4g} m away. Correct it, or delete the row.",
         )
 
 
@@ -190,6 +202,8 @@ def read_chainage(given: Surveyed, usual_unit: str = "m") -> Course:
         )
     rows, origins = _in_order(table, rows * _sizes(lines.name, units, given, symbol(usual_unit)))
     _check_distances(table, rows, origins)
+    if ROLES[3] in columns:
+        _check_heights(table, rows, origins)
     east, north = np.median(rows[:, 1:3], axis=0)
     turned = (
         f"{lines.name}: the eastings are near {east:,.0f} m and the northings near {north:,.0f} m. "

@@ -71,35 +71,36 @@ def crossings(lines: Sequence[Line], bands: Sequence[Array]) -> list[Crossing]:
     return found
 
 
-def _reversed(number: int, line: Line, bands: Array, found: Sequence[Crossing]) -> bool:
-    """Whether the line would tie far better at all its crossings if it ran the other way."""
+def _runs_backwards(number: int, line: Line, bands: Array, found: Sequence[Crossing]) -> bool:
+    """Whether it misties by over half of what is allowed, and by a third of that if reversed."""
     now, turned = [], []
     for crossing in (each for each in found if number in each.lines and np.isfinite(each.mistie)):
         side = crossing.lines.index(number)
         depth = _at(line, bands, sum(line.between) - crossing.chainages[side])[0]
-        now.append(crossing.mistie)
-        turned.append(depth - crossing.depths[1 - side, 0])
-    return bool(np.linalg.norm(turned) < np.linalg.norm(now) / 3)
+        now.append(crossing.mistie / (crossing.limit + 1e-9))
+        turned.append((depth - crossing.depths[1 - side, 0]) / (crossing.limit + 1e-9))
+    return bool(np.linalg.norm(now) > max(3 * np.linalg.norm(turned), 1 / 2))
 
 
 def question(
     lines: Sequence[Line], bands: Sequence[Array], found: Sequence[Crossing], notes: Notes
 ) -> None:
+    """Doubt lines that seem reversed, and each crossing at which rock or the ground disagrees."""
+    for number, line in enumerate(lines):
+        if _runs_backwards(number, line, bands[number], found):
+            notes.warn(
+                f"The chainage of {line.name} may run backwards: it would tie far better if its "
+                "picks counted from the other end.",
+                "doubtful",
+            )
     for crossing in found:
         names = " and ".join(lines[n].name for n in crossing.lines)
         where = "Where {} cross, at ({:.0f}, {:.0f}),".format(names, *crossing.place)
         if crossing.is_beyond:
-            turned = [
-                lines[n].name for n in crossing.lines if _reversed(n, lines[n], bands[n], found)
-            ]
-            cause = (
-                f"The chainage of {' or '.join(turned)} may run backwards: it ties if reversed."
-                if turned
-                else "Check the picks, the units and the direction of the chainage of both."
-            )
             notes.warn(
                 f"{where} rock is {crossing.depths[0, 0]:.3g} m down in one and "
-                f"{crossing.depths[1, 0]:.3g} m in the other, which is beyond their bands. {cause}",
+                f"{crossing.depths[1, 0]:.3g} m in the other, which is beyond their bands. Check "
+                "the picks, the units and the chainage of both.",
                 "doubtful",
             )
         if abs(crossing.step) > _STEP * np.fmax(crossing.depths[:, 0].max(), 10 * lines[0].height):

@@ -16,6 +16,24 @@ from tomoctl.site.rock import Borehole, Heights, lengths_of
 _LEVELLED = 0.02  # m: how well a surveyor gives the height of rough ground
 
 
+def _collars(lines: Sequence[Line], holes: Sequence[Borehole], notes: Notes) -> list[list[float]]:
+    """The place, the elevation and the error of each that is not on a cliff over the lines."""
+    points, found = np.vstack([np.c_[line.places, line.ground] for line in lines]), []
+    for name, place, _, _, elevation in holes:
+        if elevation is None:
+            continue
+        gaps = np.linalg.norm(points[:, :2] - place, axis=1)
+        if abs(elevation - (beside := points[gaps.argmin(), 2])) > gaps.min() + lines[0].reach / 50:
+            notes.warn(
+                f"The elevation of {name}, {elevation:g} m, is not used: the nearest line is at "
+                f"{beside:.4g} m. Check its datum and its unit.",
+                "doubtful",
+            )
+        else:
+            found.append([*place, elevation, _LEVELLED])
+    return found
+
+
 def between_lines(lines: Sequence[Line], holes: Sequence[Borehole], notes: Notes) -> Heights:
     """Kriged from the lines and the boreholes' tops.
 
@@ -24,9 +42,7 @@ def between_lines(lines: Sequence[Line], holes: Sequence[Borehole], notes: Notes
     lines = with_heights(lines, notes)
     met = crossings(lines, [np.zeros((3, len(line.x))) for line in lines])
     steps = misfits(len(lines), met, [each.step for each in met])
-    rows = [
-        [*hole.place, hole.elevation, _LEVELLED] for hole in holes if hole.elevation is not None
-    ]
+    rows = _collars(lines, holes, notes)
     for line, own, step in zip(lines, nodes(lines, [a.inside for a in lines]), steps, strict=True):
         rough = np.std(
             (line.ground - np.interp(line.x, line.x[own], line.ground[own]))[line.inside]

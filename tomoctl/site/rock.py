@@ -19,6 +19,8 @@ from tomoctl.site.lines import Line, along_lines, members_of, nodes, scores, usu
 _FLOOR = 0.1  # of the usual depth: added before its logarithm is taken, since rock may crop out
 _RELIEF = 0.1  # the usual deviation of that logarithm over a site
 _DRAPE = 0.7  # the deviation of the share of the ground's relief that rock does not follow
+_SLOWEST = 0.55  # of the main refractor: under that, a line's own may be the water table
+_UNREACHED = 4.0  # in log probability; it takes the velocity of rock down to about that share
 _SHORTEST, _LONGEST = 0.05, 1.5  # lengths of relief: of a line's longest offset, and of the site
 
 Heights = Callable[[Array], Array]
@@ -50,7 +52,8 @@ def main_refractor(lines: Sequence[Line]) -> float:
 def candidates(lines: Sequence[Line]) -> tuple[Array, Array]:
     """The velocities that could define rock, and their log probabilities, as for one line.
 
-    That line has the `main_refractor`, and the mean of the lines' log depths.
+    That line has the `main_refractor`, and the mean of the lines' log depths. Rock is slower under
+    some lines than under others, so a velocity counts less for each line that does not reach it.
     """
     showing = [line for line in lines if line.refractor]
 
@@ -61,7 +64,11 @@ def candidates(lines: Sequence[Line]) -> tuple[Array, Array]:
         ]
         return np.log(np.add(cells, 1e-3)).mean(axis=0)
 
-    return rock_chances(main_refractor(lines), log_depths)
+    velocities, logs = rock_chances(main := main_refractor(lines), log_depths)
+    for line in (each for each in showing if (each.refractor or 0) > _SLOWEST * main):
+        shares = np.array([line.sees(velocity).sum() for velocity in velocities])
+        logs -= _UNREACHED * (1 - shares / max(shares.max(), 1))
+    return velocities, logs
 
 
 def dealt(velocities: Array, logs: Array) -> Array:

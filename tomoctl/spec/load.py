@@ -263,6 +263,7 @@ def _validate(case: Expanded, origin: str, folder: Path, kind: str) -> Case:
     try:
         settings = Settings.model_validate(table, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(f"{where}: {explain(error, Settings)}") from None
+        fault = explain(error, Settings)
+        raise InputError(f"{origin if fault.startswith('site') else where}: {fault}") from None
     point = {key: _level(settings, key, swept) for key, swept in case.point.items()}
     return Case(name, settings, where, variant=case.variant, point=point)

@@ -73,13 +73,13 @@ def _check_reach(reading: Reading, x: Array, course: Course) -> None:
     )
     if short(1) > _BEYOND:
         cause = "Add the rest of the line to the table, or its far end."
-        if short(FOOT) <= _BEYOND:
+        if short(FOOT) <= _BEYOND and last - first < 0.4 * (high - low):
             cause = (
                 "The sensors may be in feet and the table in metres: set `length_unit` under "
                 "`[data]` and under `[chainage]`."
             )
         elif abs((last - first) / (high - low) - 1) < _BEYOND:
-            cause = "Both must count from the same zero, in the same direction."
+            cause = "One has another zero, or runs backwards."
         raise reading.error(f"the chainage falls short: {spans}. {cause}")
     if short(1) > _NEGLIGIBLE:
         reading.warnings.append(f"The chainage falls a little short, and was extended: {spans}.")

@@ -160,7 +160,7 @@ def line(site: Site, index: int, view: Site, scale: Scale) -> Sheet:
     points, depths = result["line_points"][columns], result["line_depths"][..., columns]
     lowest = np.nanmax(depths[0, 2] - points[:, 3], initial=view.window[1, 1])
     view.window = np.array([view.window[0], [view.window[1, 0], min(lowest, view.grid.upper[1])]])
-    sheet = draw_maps([Map(view, names[index], drawn(view.result), scale, masked=True)])
+    sheet = draw_maps([Map(view, names[index], drawn(view.result), scale, True, model=True)])
     panel, x = sheet.panels[0], view.shown(0, points[:, 0])
     _surfaces(sheet, panel, site, x, view.shown(1, depths - points[:, 3]))
     untied = view.shown(1, result["line_untied"][0, columns] - points[:, 3])
@@ -174,9 +174,7 @@ def line(site: Site, index: int, view: Site, scale: Scale) -> Sheet:
         panel.plot(place, best, "s", mfc="white", mec="black", ms=4, zorder=4)
         _label(panel, names[other], (place, float(view.shown(1, -top))), np.array([0, -6]))
     _holes(panel, site, Alignment(points), points[:, 3], 1 if view.elevation else -1)
-    sheet.note(
-        "Dotted red: this line's rock before tying. □ that of a crossing line, with its band."
-    )
+    sheet.note("Dotted red: its own rock, before tying. □ that of a crossing line, and its band.")
     sheet.legend_beside("", 1.3)
     return sheet
 

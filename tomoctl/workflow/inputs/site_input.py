@@ -19,12 +19,12 @@ from tomoctl.site.rock import Borehole, Heights
 from tomoctl.spec.site import SiteSettings
 from tomoctl.survey.alignment import Alignment
 
+_STRAY = 20  # lengths of a line: a corner so far from all lines is mistyped
+
 
 def _line(name: str, result: Result) -> Line | str:
     """Or why it cannot be mapped."""
-    if result.metrics.get("verdict") == "failed":
-        return "its inversion failed: " + " ".join(result.metrics["verdict_reasons"][:1])
-    if not np.isfinite(result.get("member_depths", np.nan)).all():
+    if "member_depths" not in result:
         return (
             "it has no depths with error bars. It needs bent rays, the default regularizer and "
             "its appraisal."
@@ -57,17 +57,19 @@ def lines_of(
     found = {n: each if isinstance(each, str) else _line(n, each) for n, each in inverted.items()}
     lines = [each for each in found.values() if isinstance(each, Line)]
     left_out = {name: each for name, each in found.items() if isinstance(each, str)}
-    if not lines:
-        raise InputError("No line can be mapped. {}: {}".format(*next(iter(left_out.items()))))
     others = [shapely.Point(hole.x, hole.y) for hole in given.borehole]
-    left_out |= misplaced(
-        lines, others + [shapely.Polygon(given.outline)] * bool(given.outline), notes
-    )
+    others += [shapely.Polygon(given.outline)] if given.outline else []
+    left_out |= misplaced(lines, others, notes) if lines else {}
     for name, result in inverted.items():
+        judged = result.metrics if isinstance(result, Result) and name not in left_out else {}
+        if judged.get("verdict") == "failed":
+            left_out[name] = f"its inversion failed: {judged['verdict_reasons'][0]}"
+        elif judged.get("verdict") == "doubtful":
+            notes.warn(f"{name} is doubtful: {judged['verdict_reasons'][0]}", "doubtful")
         if name in left_out:
             notes.warn(f"{name} is left out of the map: {left_out[name]}", "doubtful")
-        elif isinstance(result, Result) and result.metrics["verdict"] != "sound":
-            notes.warn(f"{name} is doubtful: {result.metrics['verdict_reasons'][0]}", "doubtful")
+    if len(left_out) == len(inverted):
+        raise InputError("No line can be mapped. {}: {}".format(*next(iter(left_out.items()))))
     return [line for line in lines if line.name not in left_out], left_out
 
 
@@ -78,7 +80,7 @@ def outline_of(given: SiteSettings, lines: Sequence[Line]) -> shapely.Polygon | 
     if outline.distance(shapes) > usual_length(lines):
         raise InputError(f"site.outline is {astray(outline, shapes)}")
     corners = shapely.points(given.outline)
-    if (gaps := shapely.distance(corners, shapes)).max() > 20 * usual_length(lines):
+    if (gaps := shapely.distance(corners, shapes)).max() > _STRAY * usual_length(lines):
         raise InputError(
             f"site.outline: corner {gaps.argmax() + 1} is {astray(corners[gaps.argmax()], shapes)}"
         )

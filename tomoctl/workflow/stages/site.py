@@ -57,12 +57,11 @@ def _define_rock(
         velocity, untied, by_lines, by_holes = rock.judged(holes, heights, velocities, logs)
         for hole, (best, low, high), wrong in zip(holes, untied.T, by_lines, strict=True):
             if wrong:
-                feet = " It would fit if that depth were in feet." * (
-                    low < FOOT * hole.depth < high
-                )
+                feet = low < FOOT * hole.depth < high
+                cause = "It would fit if it were in feet" if feet else "Check its place and its log"
                 found.notes.warn(
                     f"{hole.name} is left out: it has rock at {hole.depth:g} m, and the lines at "
-                    f"{best:.3g} m.{feet or ' Check its place, and what was taken for rock.'}",
+                    f"{best:.3g} m. {cause}.",
                     "doubtful",
                 )
         if by_holes.any():

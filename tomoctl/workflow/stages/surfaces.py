@@ -92,7 +92,7 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
         findings.arrays["horizon_names"] = np.array([each.name for each in settings.horizon])
     if not has_rock:
         return findings
-    if survey.picks and survey.picks.alignment:
+    if survey.picks and survey.picks.alignment and (members or "velocity_low" in bars.arrays):
         findings += _for_a_site(answer, columns, rays, members, plain)
     levels = found.rock if found else rock
     if not rock and (found or (profile and profile.has_contrast)):
