@@ -71,6 +71,7 @@ def test_a_line_keeps_its_map_coordinates(cli):
         np.testing.assert_allclose(np.c_[model.velocity.easting, model.northing], on_map, 0, 1e-5)
     assert Path("model.nc").read_bytes()[:4] == b"CDF\x01"
     assert_grid("model.grd", x, heights, result["velocity"])
+    assert_grid("netcdf:model.nc:velocity", x, heights, result["velocity"])
 
     table = pd.read_csv("interfaces.csv").set_index("surface")
     rock = table.loc["interface 1"]
@@ -96,6 +97,9 @@ def test_a_volume_gives_its_level_and_its_surfaces(cli):
         return np.reshape(np.meshgrid(x, y), (2, -1)).T
 
     spec = head_waves(lattice([1, 19, 39], [1, 29]), lattice(range(0, 41, 8), range(0, 31, 6)))
+    spec["figures"] = {
+        "section": [{"points": (ORIGIN + np.array([[2, 3], [30, 24], [38, 24]])).tolist()}]
+    }
     result = exported(cli, spec | {"grid": {"cell": [4, 4, 1]}, "appraisal": {"enabled": False}})
     x, y, heights = middles(result, "x"), middles(result, "y"), -result["interface_z"][0]
     heights = np.where(result["interface_seen"][0], heights, np.nan)
@@ -104,6 +108,15 @@ def test_a_volume_gives_its_level_and_its_surfaces(cli):
         found = model.velocity.sel(x=x, y=y, elevation=-middles(result, "z"))
         np.testing.assert_array_equal(found, result["velocity"])
         assert_grid("model.grd", x, y, model.velocity.sel(elevation=model.surfer_level).values)
+        with xarray.open_dataset("section-1.nc", engine="netcdf4") as cut:
+            along = model.velocity.interp(x=("n", cut.easting.values), y=("n", cut.northing.values))
+            np.testing.assert_allclose(cut.velocity, along, rtol=1e-6)
+            assert cut.x[0] + cut.x[-1] == pytest.approx(43)
+    rock = pd.read_csv("section-1-interfaces.csv").query("surface == 'rock'")
+    np.testing.assert_allclose(rock.depth, 4, atol=0.7)
+    assert result.figure("section-1").axes[0].get_xlim() == pytest.approx((0, 43))
+    with pytest.raises(tomoctl.InputError, match="does not cross"):
+        result.figure("section-1", section=[{"points": [[0, 0], [9, 9]]}])
     assert_grid("interface-1.grd", x, y, heights)
     faces = ezdxf.readfile("interfaces.dxf").modelspace().query("3DFACE[layer=='INTERFACE_1']")
     whole = np.isfinite(heights[:-1, :-1] + heights[1:, :-1] + heights[:-1, 1:] + heights[1:, 1:])
@@ -120,3 +133,11 @@ def test_a_section_in_depth_has_air_blank_and_no_interfaces(cli, spec):
     with xarray.open_dataset("model.nc", engine="netcdf4") as model:
         assert model.z.positive == "down"
         assert model.velocity.sel(x=25, z=45) == pytest.approx(result["velocity"][4, 2])
+
+
+def test_gdal_has_a_section_in_depth_upright(cli, spec):
+    result = exported(cli, spec)
+    x, heights = middles(result, "x"), -middles(result, "z")
+    assert_grid("netcdf:model.nc:velocity", x, heights, result["velocity"])
+    cut = {"figures": {"section": [{"points": [[0, 0], [9, 9]]}]}}
+    assert "3-D survey or a site" in cli("export", spec | cut, status=2).stderr

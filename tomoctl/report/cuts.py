@@ -9,6 +9,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.io.results import Result
 from tomoctl.model.grid import Grid
+from tomoctl.report.numbers import coordinate
 from tomoctl.report.site import Site
 from tomoctl.survey.alignment import Alignment
 
@@ -35,17 +36,18 @@ class _Sampler:
                 "each point as [x, y], in metres."
             )
 
-    def __call__(self, values: Array) -> Array:
-        """Linear between the columns that have a value, if they have half of the weight."""
-        rows = values.reshape(-1, *values.shape[-2:]).reshape(
-            -1, values.shape[-2] * values.shape[-1]
-        )
+    def __call__(self, values: Array, least: float = 0.5) -> Array:
+        """Linear between the columns that have a value, if they have at `least` this weight."""
+        rows = values.reshape(-1, values.shape[-2] * values.shape[-1])
         known = np.isfinite(rows)
-        sums, weights = (
-            under_places(self.grid, a, self.places) for a in (np.where(known, rows, 0), known)
-        )
-        found = np.where((weights >= 0.5) & self.inside, sums / np.maximum(weights, 0.5), np.nan)
+        sums = under_places(self.grid, np.where(known, rows, 0), self.places)
+        weights = under_places(self.grid, known, self.places)
+        found = np.where((weights >= least) & self.inside, sums / weights.clip(min=least), np.nan)
         return found.reshape(*values.shape[:-2], -1)
+
+
+def ends_of(course: Alignment) -> str:
+    return "From ({}, {}) to ({}, {}).".format(*map(coordinate, course.rows[[0, -1], 1:].ravel()))
 
 
 def cut_through(volume: Site, name: str, course: Alignment) -> Site:
@@ -60,7 +62,8 @@ def cut_through(volume: Site, name: str, course: Alignment) -> Site:
     for key, values in result.items():
         of_surface = key.startswith(_SURFACES) and "_depth" not in key and values.ndim > 1
         if of_surface or values.shape == grid.shape:
-            arrays[key] = sample(values) > 0.5 if values.dtype == bool else sample(values)
+            sampled = sample(values, 0.5 if of_surface else 1e-9)  # a cell may be beside air
+            arrays[key] = sampled > 0.5 if values.dtype == bool else sampled
     for key in {"ground", "bed"} & set(result):
         surface = volume.ground if key == "ground" else volume.bed
         assert surface

@@ -22,43 +22,49 @@ def _closer(placed: Placement, needed: Mask) -> Array:
     return max((distinct_points(points[needed])[0] for points in ends[::-1]), key=len)
 
 
-def _own_course(reading: Reading, sensors: Array) -> Alignment:
-    """Through the sensors. Unless they turn a corner, that is the line of a plain section."""
-    if sensors.shape[1] == 2:
+def _own_course(reading: Reading, placed: Placement, needed: Mask) -> Alignment:
+    """Through the closer sensors, from the first of all. If straight, it is a plain section's."""
+    every = np.vstack([placed.sources[needed], placed.receivers[needed]])
+    if every.shape[1] == 2:
         raise reading.error(
             "the sensors have no map coordinates. Give the surveyor's table of the line as "
             "chainage.file."
         )
-    line = reading.options.profile or fit_profile(sensors)
+    line, sensors = reading.options.profile or fit_profile(every), _closer(placed, needed)
     straight = Alignment.straight(*line.origin, line.bearing)
     if reading.options.profile or not np.ptp(sensors[:, :2], axis=0).any():
         return straight
     order = np.argsort(project(sensors, line)[0][:, 0])
-    corners = Alignment.through(sensors[order, :2]).corners().rows
-    course = straight if len(corners) == 2 else Alignment.through(corners[:, 1:])
-    if len(corners) > 2 and np.ptp(course.chainage) > 2 * np.linalg.norm(np.ptp(corners[:, 1:], 0)):
+    corners = Alignment.through(sensors[order, :2]).corners().rows[:, 1:]
+    if len(corners) == 2:
+        return straight
+    course = Alignment.through(corners)
+    if course.chainage[-1] > 2 * np.linalg.norm(np.ptp(corners, axis=0)):
         raise reading.error(
             "the sensors cover an area, and no line. Invert them as a 3-D survey, in a spec "
             "without [chainage] or [[line]]."
         )
-    return course
+    first = course.locate(distinct_points(every[:, :2])[0])[0].min()
+    return Alignment(course.rows - [first, 0, 0])
 
 
 def _are_located(reading: Reading, sensors: Array, course: Alignment) -> bool:
-    """Whether the sensors have places on the map. If they do not, their x is the chainage."""
+    """Whether the sensors have places on the map. Else their x is the chainage, and y is unused."""
     if sensors.shape[1] == 2:
         return False
-    length, gaps = np.ptp(sensors[:, :2], axis=0).max(), course.locate(sensors[:, :2])[1]
-    if np.median(gaps) <= _BEYOND * length or np.ptp(sensors[:, 1]):
-        if np.median(gaps) > _BEYOND * length:
-            swapped = np.median(course.locate(sensors[:, 1::-1])[1]) <= _BEYOND * length
-            raise reading.error(
-                f"the sensors have map coordinates, which are {np.median(gaps):,.0f} m from the "
-                "line of chainage.file. "
-                + ("Eastings and northings are swapped in one." if swapped else "Keep only one.")
+    near = _BEYOND * np.ptp(sensors[:, :2], axis=0).max()
+    gap, swapped = (np.median(course.locate(sensors[:, axes])[1]) for axes in ([0, 1], [1, 0]))
+    if gap > near and np.ptp(sensors[:, 1]):
+        raise reading.error(
+            f"the sensors have map coordinates, which are {gap:,.0f} m from the line of "
+            "chainage.file. "
+            + (
+                "Eastings and northings are swapped in one."
+                if swapped <= near
+                else "Keep only one."
             )
-        return True
-    return False
+        )
+    return bool(gap <= near)
 
 
 def _check_reach(reading: Reading, x: Array, course: Course) -> None:
@@ -138,7 +144,7 @@ def unrolled(reading: Reading, placed: Placement, needed: Mask) -> Placement:
             "a line is a section. Remove `dimensions = 3` or `view` under `[data]`."
         )
     table = given.file and read_chainage(given, reading.options.table_unit or reading.length_unit)
-    course = table.alignment if table else _own_course(reading, sensors)
+    course = table.alignment if table else _own_course(reading, placed, needed)
     reading.warnings += table.warnings if table else []
     if not table or _are_located(reading, sensors, course):
         chords = np.linalg.norm((placed.sources - placed.receivers)[:, :2], axis=1)
@@ -155,6 +161,8 @@ def unrolled(reading: Reading, placed: Placement, needed: Mask) -> Placement:
     placed = replace(placed, alignment=course, chords=chords)
     if table:
         _check_reach(reading, _closer(placed, needed)[:, 0], table)
+        if not (course.has_heights or placed.have_heights):
+            reading.warnings.append("Neither chainage.file nor the sensors have any elevations.")
     return _on_ground(reading, placed, needed, course) if course.has_heights else placed
 
 

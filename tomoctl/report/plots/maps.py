@@ -111,7 +111,7 @@ def _panel(sheet: Sheet, site: Site, title: str, cut: Cut, size: Size) -> Axes:
     return panel
 
 
-def _continued(values: Array, air: Mask) -> Array:
+def continued(values: Array, air: Mask) -> Array:
     """Air takes the nearest value, so that colours and contours reach the surface."""
     if not air.any() or air.all():
         return values
@@ -126,7 +126,7 @@ def _draw(sheet: Sheet, shown: Map, cut: Cut, size: Size) -> None:
     surface, bounded = site.along(site.ground, cut), site.outline and (cut.across, cut.up) == (0, 1)
     values, seen = cut.of(shown.cells), cut.of(site.seen) if shown.masked else ~air
     if surface or bounded:
-        values, seen, air = _continued(values, air), _continued(seen, air), air & air.all()
+        values, seen, air = continued(values, air), continued(seen, air), air & air.all()
     cells = overlays.Cells(*site.projected(cut, np.array([site.grid.lower, site.grid.upper])))
     valid, smooth = scale.valid(values), shown.model and site.look.smooth and not tiny
     values = np.where(valid, values.clip(-1e30, 1e30) / scale.unit.size, np.nan)

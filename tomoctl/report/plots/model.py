@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array, typical
-from tomoctl.report.cuts import cut_through
+from tomoctl.report.cuts import cut_through, ends_of
 from tomoctl.report.facts import drawn, has_drawn, image_unit, quantity_of, surfaces
 from tomoctl.report.labels import control_name, data_unit, drawn_name, noise_origin
-from tomoctl.report.numbers import Unit, capital, coordinate, number
+from tomoctl.report.numbers import Unit, capital, number
 from tomoctl.report.plots.axes import span
-from tomoctl.report.plots.maps import Map, draw_maps
+from tomoctl.report.plots.maps import Map, continued, draw_maps
 from tomoctl.report.plots.parameters import by_number, deviations, fan, station_span
 from tomoctl.report.plots.scales import (
     PERCENT,
@@ -80,12 +80,9 @@ def tomogram(site: Site) -> Sheet:
 def section(site: Site, name: str, course: Alignment) -> Sheet:
     """Through a volume, in the colours of its tomogram."""
     cut = cut_through(site, name, course)
-    sheet = draw_maps(
-        [replace(_tomogram(site), site=cut, title=name, values=drawn(cut.result), bodies=None)]
-    )
-    sheet.note(
-        "From ({}, {}) to ({}, {}).".format(*map(coordinate, course.rows[[0, -1], 1:].ravel()))
-    )
+    values = continued(drawn(cut.result), np.isnan(drawn(cut.result)))  # under the hatching
+    sheet = draw_maps([replace(_tomogram(site), site=cut, title=name, values=values, bodies=None)])
+    sheet.note(ends_of(course))
     return sheet
 
 

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import printable
-from tomoctl.report.cuts import across_site, surface_names, surfaces_of
+from tomoctl.report.cuts import across_site, ends_of, surface_names, surfaces_of
 from tomoctl.report.facts import drawn
 from tomoctl.report.numbers import coordinate, number
 from tomoctl.report.plots import overlays
@@ -191,8 +191,6 @@ def section(site: Site, name: str, course: Alignment) -> Sheet:
     _surfaces(sheet, panel, site, x / length.size, heights / length.size)
     _holes(panel, site, Alignment(np.column_stack([x, course.at(x)])), ground, 1)
     panel.set_xlim(0, course.chainage[-1] / length.size)
-    sheet.note(
-        "From ({}, {}) to ({}, {}).".format(*map(coordinate, course.rows[[0, -1], 1:].ravel()))
-    )
+    sheet.note(ends_of(course))
     sheet.legend_beside("", 1.3)
     return sheet
