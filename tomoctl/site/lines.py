@@ -114,14 +114,14 @@ def along_lines(
     A line that misties by more than its band gets that `misfit` as an error too. For the weights,
     an error of a whole line or of all lines is taken to be the same all along them. With its true
     shape, kriging would explain the relief by it, and raise the whole surface (Peelle's puzzle).
+    Of what varies along a line, half counts as noise, and half as relief that it has smoothed away.
     """
     places, rows, local, levels = [], [], [], []
     for line, own, values, misfit in zip(lines, columns, logs, misfits, strict=True):
         if len(own):
             errors = values[1:, own] - values[1:, own].mean(axis=0)
-            local.append(
-                (detail := errors - errors.mean(axis=1, keepdims=True)).T @ detail / MEMBERS
-            )
+            detail = errors - errors.mean(axis=1, keepdims=True)
+            local.append(detail.T @ detail / MEMBERS / 2)
             noise = white(len(own) + 1, 2, *line.name.encode())
             grain = np.hypot(_GRAIN, misfit)
             rows.append(values[:, own] + grain * noise[:, 1:] + misfit * noise[:, :1])
