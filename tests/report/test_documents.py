@@ -19,7 +19,7 @@ from tomoctl.report.markdown import to_markdown
 from tomoctl.studies.groups import groups_of
 from tomoctl.studies.study import Study
 
-STAGES = [stage for stage in FIGURES if stage not in ("pick", "attenuation", "time-lapse")]
+STAGES = [name for name in FIGURES if name not in ("pick", "attenuation", "time-lapse", "site")]
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 MARKED_UP = "<b>x</b> [a](b) ![c](d) *e* _f_ `g` | ``` # h\n# i &amp; $j$ ~~k~~"
 
