@@ -10,6 +10,13 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a scipy.sparse array in CSR form; SciPy ships no type information
 
+ENDS = ("", "_low", "_high")  # what the names of a best value and of the ends of its band end in
+
+
+def banded(name: str, bands: Array) -> dict[str, Any]:
+    """The best values and the two ends of their band, each under its name."""
+    return {name + end: values for end, values in zip(ENDS, bands, strict=True)}
+
 
 def by_rows(factors: Array, vectors: Array) -> Array:
     """`vectors`, one or a column for each, with every row multiplied by its factor."""

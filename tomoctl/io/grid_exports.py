@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, finite
+from tomoctl.core.arrays import ENDS, Array, finite
 from tomoctl.model.grid import Grid
 from tomoctl.survey.alignment import Alignment
 
@@ -246,9 +246,8 @@ def surfaces_csv(
     vertical = "elevation" if elevation else "z"
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    ends = ("", "_low", "_high")
     table.writerow(
-        ["surface", *plan, *(name + end for name in (vertical, "depth") for end in ends)]
+        ["surface", *plan, *(name + end for name in (vertical, "depth") for end in ENDS)]
     )
     for name, z, low, high, *_ in surfaces:
         heights = (0.0 - z, 0.0 - high, 0.0 - low) if elevation else (z, low, high)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tomoctl.core.arrays import ENDS
 from tomoctl.core.units import shown_time
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, inert, section, sentences, table
@@ -88,8 +89,8 @@ def change_summary(result: Result) -> str:
             else f"{inert(name)}: none that is significant, to ± {bar:.2g}%."
         )
         if "interface_shift" in result and (chance := metrics["interface_chance"][index]) > 0.5:
-            length, ends = length_unit(result), ("", "_low", "_high")
-            shifts = np.array([result[f"interface_shift{end}"][index] for end in ends])
+            length = length_unit(result)
+            shifts = np.array([result[f"interface_shift{end}"][index] for end in ENDS])
             shifts = np.median(shifts.reshape(*shifts.shape[:2], -1), axis=2).T
             parts += [
                 f"Interface {n} has moved {'down' if shift > 0 else 'up'} by about "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tomoctl.appraisal.surfaces import under_places
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import ENDS, Array
 from tomoctl.core.errors import InputError
 from tomoctl.io.results import Result
 from tomoctl.model.grid import Grid
@@ -71,7 +71,7 @@ def cut_through(volume: Site, name: str, course: Alignment) -> Site:
     top = arrays.get("bed", arrays.get("ground", np.column_stack([sample.x, 0 * sample.x])))
     arrays["ground_stations"] = top
     for kind in (kind for kind in _SURFACES if f"{kind}_z" in arrays):
-        for end in ("", "_low", "_high"):
+        for end in ENDS:
             arrays[f"{kind}_depth{end}"] = arrays[f"{kind}{end or '_z'}"] - top[:, 1]
     for key in {"sources", "receivers"} & set(result):
         points = np.unique(result[key], axis=0)
@@ -90,7 +90,7 @@ def surfaces_of(result: Result, measure: str) -> dict[str, Array]:
     They are named as their files are: rock, horizon-1 and so on.
     """
     bands = {
-        kind: np.array([result[f"{kind}_{measure}{end}"] for end in ("", "_low", "_high")])
+        kind: np.array([result[f"{kind}_{measure}{end}"] for end in ENDS])
         for kind in ("rock", "horizon")
         if f"{kind}_{measure}" in result
     }

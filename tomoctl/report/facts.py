@@ -11,7 +11,7 @@ import tomli_w
 from tomoctl.appraisal.coverage import well_covered
 from tomoctl.appraisal.surfaces import under_places
 from tomoctl.catalog import PHYSICS
-from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.arrays import ENDS, Array, Mask
 from tomoctl.core.units import UNITS
 from tomoctl.io.grid_exports import Surface
 from tomoctl.io.results import Result, grid_of
@@ -166,6 +166,6 @@ def surfaces(result: Result) -> list[Surface]:
         seen = result[f"{kind}_seen"][own] if f"{kind}_seen" in result else np.ones(grid.shape[1:])
         near = under_places(grid, seen.reshape(1, -1), result["ground_stations"][:, :-1]) > 0
         z = (np.where(seen, result[f"{kind}_{end}"][own], np.nan) for end in ("z", "low", "high"))
-        depths = [result[f"{kind}_depth{end}"][own] for end in ("", "_low", "_high")]
+        depths = [result[f"{kind}_depth{end}"][own] for end in ENDS]
         found.append(Surface(name, next(z), next(z), next(z), np.where(near, depths, np.nan), kind))
     return found

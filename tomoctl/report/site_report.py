@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import ENDS, Array
 from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.blocks import Block, Document, document, inert, link, section, sentences, table
@@ -16,8 +16,6 @@ from tomoctl.report.labels import data_unit
 from tomoctl.report.layers import slow_refractor, with_band
 from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number
 from tomoctl.report.verdict import judgement
-
-_ENDS = ("", "_low", "_high")
 
 
 def _volume(result: Result, band: Array) -> str:
@@ -31,7 +29,7 @@ def _volume(result: Result, band: Array) -> str:
 
 
 def _metric(result: Result, name: str) -> str:
-    return _volume(result, np.array([result.metrics[name + end] for end in _ENDS]))
+    return _volume(result, np.array([result.metrics[name + end] for end in ENDS]))
 
 
 def site_findings(result: Result) -> list[str]:

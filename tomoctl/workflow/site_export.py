@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, finite
+from tomoctl.core.arrays import ENDS, Array, banded, finite
 from tomoctl.io import grid_exports
 from tomoctl.io.exports import table_text
 from tomoctl.io.grid_exports import Variable
@@ -10,12 +10,11 @@ from tomoctl.io.results import Result
 from tomoctl.report.cuts import across_site, surface_names, surfaces_of
 from tomoctl.report.facts import cuts_of, settings
 
-_ENDS = ("", "_low", "_high")
 _CONTOURS = 20  # at most, at a step of 1, 2 or 5 times a power of ten
 
 
 def _banded(name: str, bands: Array) -> dict[str, Array]:
-    return {name.replace("-", "_") + end: values for end, values in zip(_ENDS, bands, strict=True)}
+    return banded(name.replace("-", "_"), bands)
 
 
 def _contours(x: Array, y: Array, heights: Array) -> list[Array]:
@@ -85,7 +84,7 @@ def _tables(result: Result) -> dict[str, dict[str, Array]]:
 def export_files(result: Result) -> dict[str, bytes]:
     edges, epsg = (result["x_edges"], result["y_edges"]), settings(result, "site").get("epsg")
     x, y = ((each[1:] + each[:-1]) / 2 for each in edges)
-    maps = {"ground-elevation": np.array([result[f"ground_elevation{end}"] for end in _ENDS])}
+    maps = {"ground-elevation": np.array([result[f"ground_elevation{end}"] for end in ENDS])}
     for measure in ("depth", "elevation"):
         maps |= {f"{stem}-{measure}": own for stem, own in surfaces_of(result, measure).items()}
     fields = {key: own for name, bands in maps.items() for key, own in _banded(name, bands).items()}

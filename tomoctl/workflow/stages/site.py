@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import compress, pairwise
-from typing import Any
 
 import numpy as np
 import shapely
 
-from tomoctl.core.arrays import Array, rms
+from tomoctl.core.arrays import ENDS, Array, banded, rms
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
@@ -29,12 +28,7 @@ from tomoctl.workflow.inputs.site_input import (
 )
 from tomoctl.workflow.stages.findings import Findings
 
-_ENDS = ("", "_low", "_high")
 _MOSTLY_BLANK = 10  # percent of the outline, from which its volumes rest on a guess
-
-
-def _banded(name: str, bands: Array) -> dict[str, Any]:
-    return {name + end: values for end, values in zip(_ENDS, bands, strict=True)}
 
 
 def _seeing(lines: Sequence[Line], velocities: Array) -> Rock:
@@ -123,14 +117,14 @@ def _maps(plan: Plan, found: Sequence[Mapped], ground: Array) -> Findings:
 
     anywhere, (rock, *horizons) = np.any([each.shown for each in found], axis=0), found
     arrays = {"x_edges": plan.edges[0], "y_edges": plan.edges[1]}
-    arrays |= _banded("ground_elevation", gridded(ground, anywhere))
+    arrays |= banded("ground_elevation", gridded(ground, anywhere))
     for name, of in (("depth", lambda rows: rows), ("elevation", lambda rows: ground - rows)):
-        arrays |= _banded(f"rock_{name}", gridded(of(rock.depths), rock.shown))
+        arrays |= banded(f"rock_{name}", gridded(of(rock.depths), rock.shown))
         if horizons:
             bands = np.stack([gridded(of(each.depths), each.shown) for each in horizons], axis=1)
-            arrays |= _banded(f"horizon_{name}", bands)
+            arrays |= banded(f"horizon_{name}", bands)
     arrays["horizon_names"] = np.array([each.name for each in horizons], str)
-    best, low, high = (arrays[f"rock_depth{end}"] for end in _ENDS)
+    best, low, high = (arrays[f"rock_depth{end}"] for end in ENDS)
     metrics = {
         "rock_depth_min": np.nanmin(best),
         "rock_depth_max": np.nanmax(best),
@@ -159,7 +153,7 @@ def _volumes(
         "layer_names": [*map(" to ".join, pairwise(names)), f"under {names[-1]}"],
         "layer_volumes": band(np.diff(over, axis=0, prepend=0, append=np.nan).T).T,
     }
-    metrics = {"area": areas.sum(), **_banded("volume", band(over[rock]))}
+    metrics = {"area": areas.sum(), **banded("volume", band(over[rock]))}
     if formation is not None:
         cut = volumes_over(np.append(depths, np.inf + depths[:1], 0), areas, ground - formation)
         arrays["layer_cuts"] = band(np.diff(cut, axis=0, prepend=0).T).T
@@ -168,7 +162,7 @@ def _volumes(
             ("soil_cut", cut[rock]),
             ("rock_cut", cut[-1] - cut[rock]),
         ):
-            metrics |= _banded(name, band(rows))
+            metrics |= banded(name, band(rows))
         if not cut[-1, 0] or formation < (ground[0] - 5 * depths[-1, 0])[areas > 0].min():
             notes.warn(
                 f"site.formation is at {formation:g} m, and the ground at about "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tomoctl.appraisal.surfaces import stations, under_places
-from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.arrays import ENDS, Array, Mask
 from tomoctl.interpretation.derived import (
     Rays,
     first_reach,
@@ -18,8 +18,6 @@ from tomoctl.model.layers import Columns, Grounds
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.stages.findings import Findings
 
-_ENDS = ("", "_low", "_high")
-
 
 def _stored(
     answer: Answer, kind: str, bands: Array, visible: Mask | None = None
@@ -29,7 +27,7 @@ def _stored(
     arrays = {"ground_stations": (places := stations(cells, *sensors))}
     visible = np.ones(bands.shape[1:], bool) if visible is None else visible
     near = under_places(grid, 1.0 * visible, places[:, :-1]) > 0
-    for end, z in zip(_ENDS, np.where(np.isfinite(bands), bands, np.nan), strict=True):
+    for end, z in zip(ENDS, np.where(np.isfinite(bands), bands, np.nan), strict=True):
         depths = under_places(grid, z, places[:, :-1]) - places[:, -1]
         depths = np.maximum(depths, 0 if cells.bed else -np.inf)
         arrays[f"{kind}{end or '_z'}"] = np.where(visible, z, np.nan).reshape(-1, *grid.shape[1:])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tomoctl.appraisal.accuracy import DEVIATIONS_95, Truth
-from tomoctl.core.arrays import Array, Mask, rms
+from tomoctl.core.arrays import Array, Mask, banded, rms
 from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
@@ -83,10 +83,7 @@ def _one(
         "significant_percent": 100 * significant[cells.active].mean(),
     }
     if found.shifts is not None:
-        shifts = found.shifts.reshape(3, -1, *cells.shape[1:])
-        arrays |= {
-            f"interface_shift{end}": shifts[n] for n, end in enumerate(("", "_low", "_high"))
-        }
+        arrays |= banded("interface_shift", found.shifts.reshape(3, -1, *cells.shape[1:]))
         metrics["interface_chance"] = found.chance
     if data.truth:
         arrays["true_change_percent"] = cells.gridded(data.truth.image)
