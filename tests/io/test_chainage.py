@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tomoctl import InputError
-from tomoctl.io.chainage import Surveyed, read_chainage
+from tomoctl.core.notes import Notes
+from tomoctl.io.chainage import Surveyed, read_chainage, read_spot_heights
 from tomoctl.survey.alignment import Alignment
 
 FOOT, PEGS = 0.3048, np.arange(0.0, 93, 4)
@@ -67,6 +68,7 @@ def placed(read, file):
         spell(np.vstack([ROWS[:13], ROWS[12:]])),
         spell(ROWS, "Station E N RL", " "),
         spell(ROWS, "Ch (m),X,Y,Z"),
+        spell(ROWS, "Chainage (m),Easting (m),Northing (m),Level (mAOD)"),
         spell(ROWS, "x,easting,northing,z"),
         spell(ROWS, "Estaca;Este;Norte;Cota", ";").replace(".", ","),
         spell(ROWS[:, [3, 2, 1, 0]], "Height,Northing,Easting,Distance"),
@@ -229,3 +231,25 @@ def test_what_is_no_line_on_the_map_is_refused(read):
     area = spell(np.c_[0 * x, 0 * x, x, y, np.hypot(x, y) / 900], "sx,source northing,rx,ry,t")
     with pytest.raises(InputError, match="cover an area"):
         read(area, chainage=Surveyed())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        spell(ROWS[:, 1:], ""),
+        spell(ROWS[:, 1:], "x y z", " "),
+        spell(np.c_[1:25, ROWS[:, 1:]], ""),
+        spell(np.c_[1:25, ROWS[:, 1:]], "Point,E,N,RL"),
+        spell(ROWS[:, [2, 1, 3]], "Northing,Easting,Level"),
+        spell(ROWS[:, 1:] / FOOT, "easting (ft),northing (ft),elevation (ft)"),
+        spell(np.vstack([ROWS[:, 1:], [512000, 4100009, -9999]]), "easting,northing,elevation"),
+    ],
+)
+def test_spot_heights_are_read_as_a_surveyor_writes_them(file, text):
+    np.testing.assert_allclose(read_spot_heights(file(text), Notes()), ROWS[:, 1:], 0, 1e-5)
+
+
+@pytest.mark.parametrize("text", [spell(ROWS[:, 1:], "x,y,depth"), spell(ROWS, "")])
+def test_spot_heights_whose_columns_are_unclear_are_refused(file, text):
+    with pytest.raises(InputError, match="easting, northing, elevation"):
+        read_spot_heights(file(text), Notes())

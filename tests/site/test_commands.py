@@ -44,6 +44,7 @@ def stamps():
 
 def test_init_pairs_each_line_with_its_table(cli, sample):
     Path("site/notes.txt").write_text("Dry, and windy.\n")
+    Path("site/boreholes.csv").write_text("name,x,y,depth\nBH1,500009,4100034,6\n")
     for old, new in {
         "L1": "L10",
         "L1-survey": "coords_l10",
@@ -62,10 +63,14 @@ def test_init_pairs_each_line_with_its_table(cli, sample):
         "far end": "far end/L4-survey.csv", "R1": "R1/pegs.txt",
     }  # fmt: skip
     assert found["R1"]["records"] == {"files": "site/R1"}
-    assert (
-        "Passed over" in Path("made.toml").read_text()
-        and "notes.txt" in Path("made.toml").read_text()
-    )
+    text = Path("made.toml").read_text()
+    assert "Passed over" in text and "notes.txt" in text and "under [[site.borehole]]" in text
+
+
+def test_a_velocity_in_another_unit_is_doubted(sample):
+    spec = {key: LINES[0][key] for key in ("data", "chainage")}
+    result = tomoctl.run_stage("invert", spec | {"horizon": [{"name": "rip", "velocity": 2.1}]})
+    assert '"2.1 km/s"' in result.metrics["verdict_reasons"][0]
 
 
 @pytest.mark.parametrize(

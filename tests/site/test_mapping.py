@@ -213,21 +213,88 @@ def test_horizons_keep_to_their_ground_and_volumes_add_up():
     assert metrics["rock_cut"] == pytest.approx(10 * 3600 - metrics["volume"], 0.01)
 
 
-def test_a_surveyed_ground_replaces_the_interpolated_one():
+def spot_heights(mound=0.0):
+    """Every 5 m, with a pyramid of this height, 40 m square, between the lines."""
     x, y = (each.ravel() for each in np.meshgrid(*[np.arange(-25.0, 126, 5)] * 2))
-    mound = np.maximum(3 - 0.15 * np.maximum(np.abs(x - 50), np.abs(y - 50)), 0)
+    rise = mound * np.maximum(1 - np.maximum(np.abs(x - 50), np.abs(y - 50)) / 20, 0)
+    return np.column_stack([x + ORIGIN[0], y + ORIGIN[1], ground(x, y) + rise])
 
-    def with_ground(rows):
-        text = "easting,northing,elevation\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows)
-        return mapped(
-            lines(), {"site.topography_file": InputFile("dem", text.encode())}, formation=99
-        )
 
-    rows = np.column_stack([x + ORIGIN[0], y + ORIGIN[1], ground(x, y) + mound])
-    assert with_ground(rows).metrics["cut"] == pytest.approx(2 * 3600 + 40**2, 0.01)
-    assert "datum" in with_ground(np.add(rows, [0, 0, 4])).metrics["verdict_reasons"][0]
+def with_ground(rows, found=None, **site):
+    text = "E,N,RL\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows)
+    files = {"site.topography_file": InputFile("dem", text.encode())}
+    return mapped(found or lines(), files, formation=99, **site)
+
+
+def test_a_surveyed_ground_replaces_the_interpolated_one(plain):
+    assert with_ground(spot_heights(3)).metrics["cut"] == pytest.approx(2 * 3600 + 40**2, 0.01)
+    shifted = with_ground(np.add(spot_heights(), [0, 0, 40])).metrics
+    assert "datum" in shifted["verdict_reasons"][0]
+    assert shifted["volume"] == pytest.approx(plain.metrics["volume"], 0.005)
+    assert "by about 0.3 m" in with_ground(np.add(spot_heights(), [0, 0, 0.3])).warnings[0]
     with pytest.raises(tomoctl.InputError, match="swapped"):
-        with_ground(rows[:, [1, 0, 2]])
+        with_ground(spot_heights()[:, [1, 0, 2]])
+
+
+def test_lines_without_heights_are_laid_on_a_surveyed_ground(plain):
+    found = lines()
+    for each in found.values():
+        each.arrays.update(ground=each["ground"] * [1, 0], vertical=np.array("depth"))
+    result = with_ground(spot_heights(), found)
+    np.testing.assert_allclose(result["rock_elevation"], plain["rock_elevation"], atol=0.1)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("height", [5, -4])
+def test_relief_that_no_line_crosses_may_be_made_or_natural(height):
+    result = with_ground(spot_heights(height))
+    x, y = cells(result)
+    top = (x == 47.5) & (y == 47.5)
+    low, high = (result[f"rock_depth_{end}"][top] for end in ("low", "high"))
+    for depth in rock(47.5, 47.5) + np.array([0, 0.875 * height]):
+        assert low < depth < high
+    assert f"{'higher' if height > 0 else 'lower'} than the lines allow" in result.warnings[0]
+    drilled = with_ground(spot_heights(height), borehole=[hole(47.5, 47.5, depth)])
+    assert drilled["rock_depth"][top] == pytest.approx(depth, 0.05)
+
+
+@pytest.mark.parametrize(("value", "cause"), [(0, "lower than the lines"), (-9999, "left out")])
+@pytest.mark.parametrize("place", [(52.5, 50), (52.5, 25)])
+def test_a_spot_height_that_is_no_height_is_named(plain, place, value, cause):
+    rows = spot_heights()
+    rows[np.linalg.norm(rows[:, :2] - ORIGIN - place, axis=1) < 3, 2] = value
+    result = with_ground(rows)
+    assert cause in result.warnings[0] and (result.metrics["verdict"] == "sound") == bool(value)
+    for name in ("volume", "volume_high"):
+        assert result.metrics[name] == pytest.approx(plain.metrics[name], 6 / 144)  # its cells
+
+
+def test_a_borehole_gives_the_ground_unless_it_is_on_another_datum():
+    near, far = (mapped(lines(), borehole=[hole(52.5, 52.5, elevation=z)]) for z in (101.5, 85))
+    x, y = cells(near)
+    there = (x == 52.5) & (y == 52.5)
+    assert near["ground_elevation"][there] == pytest.approx(101.5, abs=0.1) and not near.warnings
+    assert far["ground_elevation"][there] == pytest.approx(ground(52.5, 0), abs=0.1)
+    assert "elevation of BH1" in far.metrics["verdict_reasons"][0]
+
+
+@pytest.mark.parametrize(
+    ("fifth", "cause"),
+    [
+        (line(ENDS["A"]), "A and E lie on top of each other"),
+        (moved(line(ENDS["A"]), lambda ends: np.add(ends, [1000, 0])), "E is 900 m from the other"),
+    ],
+)
+def test_a_line_with_a_copied_or_mistyped_table_is_doubted(fifth, cause):
+    assert cause in " ".join(mapped(lines() | {"E": fifth}).metrics["verdict_reasons"])
+
+
+def test_lines_that_are_all_far_apart_are_not_doubted():
+    found = {
+        str(n): moved(line(ENDS["A"]), lambda ends, n=n: np.add(ends, [600 * n, 0]))
+        for n in range(3)
+    }
+    assert not [text for text in mapped(found).warnings if "from the other" in text]
 
 
 @pytest.mark.parametrize(
@@ -270,7 +337,9 @@ def test_a_borehole_that_cannot_be_believed_changes_nothing(plain, holes, cause)
         ({"outline": [SQUARE[0], SQUARE[1], SQUARE[0]]}, "in one line"),
         ({"outline": [corner[::-1] for corner in SQUARE]}, "outline is .* swapped"),
         ({"outline": [*SQUARE[:3], SQUARE[3][::-1]]}, "corner 4 .* swapped"),
+        ({"outline": SQUARE[:2]}, "at least 3"),
         ({"cell": 0.01}, "too small"),
+        ({"epsg": 4326}, "in degrees"),
         ({"borehole": [hole(1, 2, name="BH2"), hole(3, 4)]}, 'two boreholes are named "BH2"'),
     ],
 )

@@ -96,7 +96,7 @@ def show_site(outcome: "Outcome", in_full: bool, terminal: Terminal) -> None:
     """A row for each line, and what the map comes to."""
     from tomoctl.workflow import brief
 
-    if in_full or not outcome.site:
+    if in_full or not (outcome.site or outcome.error):
         show_cases(outcome.runs, terminal, "line")
     if not (result := outcome.site):
         return

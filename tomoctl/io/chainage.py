@@ -1,4 +1,4 @@
-"""The surveyor's table of a line: chainage, easting, northing and elevation."""
+"""A surveyor's tables: the chainage of a line with its coordinates, and spot heights."""
 
 import re
 from dataclasses import replace
@@ -9,8 +9,10 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
+from tomoctl.core.notes import Notes
 from tomoctl.core.units import UNITS, symbol, unit_size
-from tomoctl.io.tabular.columns import SKIP
+from tomoctl.io.points import read_positions
+from tomoctl.io.tabular.columns import SKIP, Columns
 from tomoctl.io.tabular.framing import table_of_numbers
 from tomoctl.io.tabular.headers import Label, known_unit, parse_label
 from tomoctl.io.tabular.lines import read_lines
@@ -29,6 +31,7 @@ _SHORT = {
     **dict.fromkeys(("h", "el", "rl", "level", "gl", "ground", "ground level"), ROLES[3]),
 }
 _SLACK = 0.15  # by which a tape on a slope, or coarse coordinates, may differ from the map
+_LOWEST, _HIGHEST = -450, 8900  # m: of land. Beyond are marks for no value, such as -9999
 _FIX = 'Give it the header "chainage, easting, northing, elevation", or set chainage.columns.'
 
 
@@ -54,13 +57,17 @@ def _label(name: str) -> Label:
     unit = known_unit(words[-1]) if words[1:] else None
     if role := _SHORT.get(" ".join(words[:-1] if unit else words)):
         return Label(role, unit, weak=True)
+    if label.sense == "elevation" and not label.role:  # by its datum, as in "Level (mAOD)"
+        return Label(ROLES[3], label.unit)
     if label.role == "x":
         return Label(ROLES[not label.weak], label.unit, weak=not (label.weak or label.sense))
     role = {"y": ROLES[2], "z": ROLES[3]}.get(label.role or "")
     return Label(role if label.sense != "depth" else None, label.unit, weak=not label.sense)
 
 
-def _named(table: Table, names: tuple[str, ...]) -> dict[str, tuple[int, str | None]]:
+def _named(
+    table: Table, names: tuple[str, ...], fix: str = _FIX
+) -> dict[str, tuple[int, str | None]]:
     """The column and the unit of each role that the names give."""
     labels, found = list(map(_label, names)), {}
     eastings = [n for n, label in enumerate(labels) if label.role == ROLES[1]]
@@ -72,7 +79,7 @@ def _named(table: Table, names: tuple[str, ...]) -> dict[str, tuple[int, str | N
         own = [n for n in own if not labels[n].weak] or own
         if len(own) > 1:
             rivals = " and ".join(repr(names[n]) for n in own)
-            raise InputError(f"{table.lines.name}: {rivals} could each be the {role}. {_FIX}")
+            raise InputError(f"{table.lines.name}: {rivals} could each be the {role}. {fix}")
         if own:
             found[role] = own[0], labels[own[0]].unit
     return found
@@ -211,3 +218,26 @@ def read_chainage(given: Surveyed, usual_unit: str = "m") -> Course:
     )
     warnings = [turned] if 1e5 < north < 9e5 and east > 1e6 and not given.columns else []
     return Course(Alignment(rows), not (given.length_unit or any(units)), warnings)
+
+
+def read_spot_heights(file: InputFile, notes: Notes) -> Array:
+    """Rows of easting, northing and elevation in metres, under the names that a line's may have."""
+    table = table_of_numbers(read_lines(file))
+    fix = 'Give it the header "easting, northing, elevation".'
+    names = table.header or (SKIP,) * (table.width > 3 and table.counts_rows(0)) + ROLES[1:]
+    found = _named(table, names, fix) if len(names) == table.width else {}
+    if missing := [role for role in ROLES[1:] if role not in found]:
+        raise InputError(
+            f"{file.name}: no column is known as the {' or the '.join(missing)}. {fix}"
+        )
+    own = {axis: found[role] for axis, role in zip("xyz", ROLES[1:], strict=True)}
+    labels = {axis: Label(axis, unit) for axis, (_, unit) in own.items()}
+    points = read_positions(Columns(table, {a: n for a, (n, _) in own.items()}, labels), "depth")
+    if (marks := (points[:, 2] < _LOWEST) | (points[:, 2] > _HIGHEST)).any():
+        first = table.lines.error(
+            int(marks.argmax()), f"no ground is at {points[marks][0, 2]:g} m."
+        )
+        if marks.mean() > 0.5:
+            raise first
+        notes.warn(f"{first} Such points are left out: {marks.sum():,} in all.")
+    return points[~marks]

@@ -55,6 +55,11 @@ def site_findings(result: Result) -> list[str]:
     if "volume" in metrics:
         area = f"{metrics['area'] / length.size**2:,.0f} {length.symbol}²"
         found.append(f"**Volume.** Over rock there are {_metric(result, 'volume')}, on {area}.")
+    if len(names := result.get("layer_names", ())) > 2:
+        layers = zip(names[:-1], result["layer_volumes"], strict=False)
+        found.append(
+            f"**Layers.** {'; '.join(f'{inert(n)}: {_volume(result, v)}' for n, v in layers)}."
+        )
     if "cut" in metrics:
         level = coordinate(settings(result, "site")["formation"] / length.size)
         found.append(
@@ -75,10 +80,12 @@ def _volumes(result: Result) -> Block:
         )
         if np.isfinite([whole[0], cut[0]]).any()
     ]
+    if "cut" in result.metrics:
+        rows.append(["all", UNKNOWN, _metric(result, "cut")])
     return section(
         "Volumes",
         "They lie within the outline, in place, and have their 95% intervals in brackets.",
-        table(["Layer", "Volume", "Over the formation level"], rows),
+        table(["Layer", "Volume", "Cut, down to the formation level"], rows),
     )
 
 

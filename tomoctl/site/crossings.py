@@ -85,7 +85,14 @@ def _runs_backwards(number: int, line: Line, bands: Array, found: Sequence[Cross
 def question(
     lines: Sequence[Line], bands: Sequence[Array], found: Sequence[Crossing], notes: Notes
 ) -> None:
-    """Doubt lines that seem reversed, and each crossing at which rock or the ground disagrees."""
+    """Doubt lines that coincide or seem reversed, and crossings at which they disagree."""
+    for first, second in combinations(lines, 2):
+        if first.shape.hausdorff_distance(second.shape) < _TOUCH * min(first.reach, second.reach):
+            notes.warn(
+                f"{first.name} and {second.name} lie on top of each other. Unless one repeats the "
+                "other, check that each has its own chainage.file.",
+                "doubtful",
+            )
     for number, line in enumerate(lines):
         if _runs_backwards(number, line, bands[number], found):
             notes.warn(

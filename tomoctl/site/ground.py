@@ -1,63 +1,49 @@
-"""The ground surface of a site."""
+"""The ground surface of a site: interpolated between its lines, or surveyed all over."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import shapely
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, bridged, finite
 from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
+from tomoctl.interpretation.ties import CONTRADICTED
 from tomoctl.site.crossings import crossings, misfits
-from tomoctl.site.kriging import Known, Kriging
+from tomoctl.site.kriging import Known, Kriging, band
 from tomoctl.site.lines import Line, nodes
 from tomoctl.site.placing import astray, with_heights
 from tomoctl.site.rock import Borehole, Heights, lengths_of
 
 _LEVELLED = 0.02  # m: how well a surveyor gives the height of rough ground
 
-
-def _collars(lines: Sequence[Line], holes: Sequence[Borehole], notes: Notes) -> list[list[float]]:
-    """The place, the elevation and the error of each that is not on a cliff over the lines."""
-    points, found = np.vstack([np.c_[line.places, line.ground] for line in lines]), []
-    for name, place, _, _, elevation in holes:
-        if elevation is None:
-            continue
-        gaps = np.linalg.norm(points[:, :2] - place, axis=1)
-        if abs(elevation - (beside := points[gaps.argmin(), 2])) > gaps.min() + lines[0].reach / 50:
-            notes.warn(
-                f"The elevation of {name}, {elevation:g} m, is not used: the nearest line is at "
-                f"{beside:.4g} m. Check its datum and its unit.",
-                "doubtful",
-            )
-        else:
-            found.append([*place, elevation, _LEVELLED])
-    return found
+Surveyed = Callable[[Array], Array]
+"""The ground's elevation at places, or NaN outside the survey."""
 
 
-def between_lines(lines: Sequence[Line], holes: Sequence[Borehole], notes: Notes) -> Heights:
-    """Kriged from the lines and the boreholes' tops.
+@dataclass(frozen=True)
+class Terrain:
+    """The ground as it is `kriged` from the lines and boreholes, and where it is `surveyed`."""
 
-    A line's error is its roughness between the nodes, and its steps where it crosses others.
-    """
-    lines = with_heights(lines, notes)
-    met = crossings(lines, [np.zeros((3, len(line.x))) for line in lines])
-    steps = misfits(len(lines), met, [each.step for each in met])
-    rows = _collars(lines, holes, notes)
-    for line, own, step in zip(lines, nodes(lines, [a.inside for a in lines]), steps, strict=True):
-        rough = np.std(
-            (line.ground - np.interp(line.x, line.x[own], line.ground[own]))[line.inside]
-        )
-        error = np.full(len(own), np.sqrt(_LEVELLED**2 + rough**2 + step**2))
-        rows += np.column_stack([line.places[own], line.ground[own], error]).tolist()
-    *plan, heights, errors = np.array(rows).T
-    known = Known.measured(np.column_stack(plan), heights, errors, 6)
-    kriging = Kriging(known, 0 * heights, lengths_of(lines), float(heights.std()) + _LEVELLED / 10)
-    return lambda places: kriging.at(places, np.zeros(1), 7)
+    kriged: Heights
+    surveyed: Surveyed
+
+    def both(self, places: Array) -> tuple[Array, Array]:
+        """The rows of the ground, and of as much of it as is within the band of the kriged one."""
+        own, rows = self.surveyed(places), self.kriged(places)
+        if np.isnan(own).all():
+            return rows, rows
+        foreseen = own.clip(*band(rows)[1:])
+        return np.where(np.isnan(own), rows, own), np.where(np.isnan(own), rows, foreseen)
+
+    def foreseen(self, places: Array) -> Array:
+        """The relief of which the lines show whether rock follows it."""
+        return self.both(places)[1]
 
 
-def surveyed(points: Array, lines: Sequence[Line], beyond: Heights, notes: Notes) -> Heights:
-    """Linear between these points of easting, northing and elevation, and exact."""
-    import shapely
+def _triangulated(points: Array, lines: Sequence[Line]) -> Surveyed:
     from scipy.interpolate import LinearNDInterpolator
 
     area, shapes = shapely.multipoints(points[:, :2]).convex_hull, [a.shape for a in lines]
@@ -67,17 +53,83 @@ def surveyed(points: Array, lines: Sequence[Line], beyond: Heights, notes: Notes
         raise InputError(f"site.topography_file is {astray(area, shapely.union_all(shapes))}")
     centre = points[:, :2].mean(axis=0)  # map coordinates would cost Qhull its precision
     linear = LinearNDInterpolator(points[:, :2] - centre, points[:, 2])
-    for line in (each for each in lines if each.has_heights):
-        steps = np.abs(linear(line.places - centre) - line.ground)[line.inside]
-        if np.mean(steps > max(line.height, line.reach / 100)) > 0.5:
+    return lambda places: linear(places - centre)
+
+
+def _on_datum(line: Line, surveyed: Surveyed, notes: Notes) -> Line:
+    """Moved up or down to the surveyed ground, or laid on it if it has no heights."""
+    steps = surveyed(line.places) - line.ground
+    if not len(known := finite(steps[line.inside])):
+        return line
+    if not line.has_heights:
+        return replace(line, ground=line.ground + bridged(steps), has_heights=True)
+    if (step := np.median(np.abs(known))) > 10 * _LEVELLED:
+        notes.warn(
+            f"Along {line.name}, site.topography_file differs from the line's own ground by about "
+            f"{step:,.1f} m, and rock is mapped at its depth under the file's. Check the datum and "
+            "the unit of both.",
+            "doubtful" if step > max(line.height, line.reach / 100) else None,
+        )
+    return replace(line, ground=line.ground + np.median(known))
+
+
+def _levels(lines: Sequence[Line]) -> list[list[float]]:
+    """Rows of place, elevation and error: a line's roughness, and its steps at its crossings."""
+    met, rows = crossings(lines, [np.zeros((3, len(line.x))) for line in lines]), []
+    steps = misfits(len(lines), met, [each.step for each in met])
+    for line, own, step in zip(lines, nodes(lines, [a.inside for a in lines]), steps, strict=True):
+        rough = np.std(
+            (line.ground - np.interp(line.x, line.x[own], line.ground[own]))[line.inside]
+        )
+        error = np.full(len(own), np.sqrt(_LEVELLED**2 + rough**2 + step**2))
+        rows += np.column_stack([line.places[own], line.ground[own], error]).tolist()
+    return rows
+
+
+def _kriged(rows: list[list[float]], lines: Sequence[Line]) -> Heights:
+    *plan, heights, errors = np.array(rows).T
+    known = Known.measured(np.column_stack(plan), heights, errors, 6)
+    kriging = Kriging(known, 0 * heights, lengths_of(lines), float(heights.std()) + _LEVELLED / 10)
+    return partial(kriging.at, drift=np.zeros(1), seed=7)
+
+
+def _collars(
+    holes: Sequence[Borehole], without: Terrain, slack: float, notes: Notes
+) -> list[list[float]]:
+    """Their levels, but none that the ground `without` them contradicts by over this `slack`."""
+    levelled = [
+        h for h in holes if h.elevation is not None or np.isfinite(without.surveyed(h.place))
+    ]
+    if not levelled:
+        return []
+    places, found = np.array([hole.place for hole in levelled]), []
+    for hole, own, rows in zip(
+        levelled, without.surveyed(places), without.both(places)[0].T, strict=True
+    ):
+        given = own if hole.elevation is None else hole.elevation
+        if abs(given - rows[0]) > CONTRADICTED * rows.std() + slack:
             notes.warn(
-                f"Along {line.name}, site.topography_file differs from the line's own ground by "
-                f"about {np.nanmedian(steps):.3g} m. Check the datum and the unit of both.",
+                f"The elevation of {hole.name}, {given:g} m, is not used: the ground there is at "
+                f"about {rows[0]:.4g} m. Check its datum and its unit. If it is right, survey the "
+                "ground for site.topography_file.",
                 "doubtful",
             )
+            given = np.nan
+        if np.isfinite(level := given if np.isnan(own) else own):
+            found.append([*hole.place, level, _LEVELLED])
+    return found
 
-    def heights(places: Array) -> Array:
-        own = linear(places - centre)
-        return np.where(np.isnan(own), beyond(places), own)
 
-    return heights
+def terrain(
+    lines: Sequence[Line], holes: Sequence[Borehole], points: Array | None, notes: Notes
+) -> Terrain:
+    """Any `points` of easting, northing and elevation are exact, and it is linear between them."""
+
+    def nowhere(places: Array) -> Array:
+        return np.nan * places[..., 0]
+
+    surveyed = nowhere if points is None else _triangulated(points, lines)
+    lines = with_heights([_on_datum(line, surveyed, notes) for line in lines], notes)
+    found = Terrain(_kriged(rows := _levels(lines), lines), surveyed)
+    collars = _collars(holes, found, lines[0].reach / 50, notes)
+    return replace(found, kriged=_kriged(collars + rows, lines)) if collars else found

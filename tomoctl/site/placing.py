@@ -34,16 +34,22 @@ def astray(part: shapely.Geometry, rest: shapely.Geometry, which: str = "nearest
 def misplaced(
     lines: Sequence[Line], others: Sequence[shapely.Geometry], notes: Notes
 ) -> dict[str, str]:
-    """Why each line cannot be mapped that is far from where most lines and `others` are."""
+    """Why each line cannot be mapped that is far from where most lines and `others` are.
+
+    One that is only much farther from the rest than they are from each other is doubted.
+    """
     shapes, length = np.array([line.shape for line in lines]), usual_length(lines)
     gaps = shapely.distance(shapes[:, None], np.array([*shapes, *others], object))
     near = gaps < _ELSEWHERE * length
     core, found = near[near.sum(axis=1).argmax(), : len(lines)], {}
+    nearest = (gaps[:, : len(lines)] + np.diag(np.full(len(lines), np.inf))).min(axis=1)
     for number, line in enumerate(lines):
         rest = shapely.union_all(shapes[core & (np.arange(len(lines)) != number)])
         if not core[number]:
             found[line.name] = f"it is {astray(line.shape, rest, 'other lines')}"
-        elif line.shape.distance(rest) > _APART * length and slip(line.shape, rest):
+        elif (gap := line.shape.distance(rest)) > _APART * length and (
+            gap > _APART * np.median(nearest) or slip(line.shape, rest)
+        ):
             notes.warn(f"{line.name} is {astray(line.shape, rest, 'other lines')}", "doubtful")
     return found
 

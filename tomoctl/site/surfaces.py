@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.special import ndtr
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.site.kriging import band
-from tomoctl.site.lines import usual_length
+from tomoctl.site.lines import scores, usual_length
 from tomoctl.site.plan import mappable
 from tomoctl.site.rock import Borehole, Heights, Rock, with_median
 
@@ -96,6 +97,16 @@ def surfaces(
         for nearer, farther in pairwise(run):
             limit(found[nearer].depths, found[farther].depths, out=found[farther].depths)
     return found
+
+
+def under_fill(found: Sequence[Mapped], fill: Array) -> list[Mapped]:
+    """Under relief that no line foresees, which is so much `fill`, or a cut where that is negative.
+
+    If it was made, the surfaces stay where they were, and if it is natural they may follow it. Each
+    member takes a share between the two, most often near one of them.
+    """
+    shares = np.append(0.5, np.sin(np.pi / 2 * ndtr(scores(2))) ** 2)[:, None]
+    return [each._replace(depths=np.maximum(each.depths + shares * fill, 0)) for each in found]
 
 
 def in_order(found: Sequence[Mapped]) -> list[int]:

@@ -53,6 +53,8 @@ def _describe(name: str, fault: dict[str, Any]) -> str:
     if kind == "tuple_type" and isinstance(value, dict):
         kind = "table_list"
     cause = _CAUSES.get(kind, "").format(key=name) or cause.replace("lambda_", "lambda")
+    if fault["type"] == "too_short":
+        cause += f"; it needs at least {fault['ctx']['min_length']}"
     if kind == "literal_error":
         options = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
         cause = cause.replace("'", '"')

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from tomoctl.spec.values import File, Length, Section, Several, Size, Whole, key, unit_of
 
 MOST_LINES, _MOST_BOREHOLES, _MOST_CORNERS = 200, 500, 10_000
+_IN_DEGREES = range(4120, 4327)  # EPSG's codes of the usual datums, which end with WGS 84
 
 Place = tuple[Length, Length]
 
@@ -60,9 +61,11 @@ class SiteSettings(Section):
         return [hole.name or f"BH{number}" for number, hole in enumerate(self.borehole, 1)]
 
     @model_validator(mode="after")
-    def _encloses_an_area(self) -> Self:
+    def _can_be_mapped(self) -> Self:
         if twice := next((n for n in self.names if self.names.count(n) > 1), None):
             raise ValueError(f'two boreholes are named "{twice}"')
+        if self.epsg in _IN_DEGREES:
+            raise ValueError(f"epsg {self.epsg} is in degrees; give the code of the map grid")
         if self.outline:
             import shapely
 

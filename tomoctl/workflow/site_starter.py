@@ -20,6 +20,10 @@ from tomoctl.workflow.inputs.data_input import pick_options
 from tomoctl.workflow.starter import relative, survey_tables
 
 _SURVEYED = re.compile(r"survey|coord|chainage|gps|pegs|xyz", re.IGNORECASE)
+_OTHERS = {
+    "site.topography_file": re.compile(r"topo|terrain|\b(dem|dtm)", re.IGNORECASE),
+    "[[site.borehole]]": re.compile(r"hole|\bbh", re.IGNORECASE),
+}
 _OPTIONS = """
 # [site]
 # outline = [[0, 0], [60, 0], [60, 50], [0, 50]]   # eastings and northings; for the volumes
@@ -76,6 +80,8 @@ def _sorted(
         except InputError as error:
             if _SURVEYED.search(path.stem):  # so that its line says what is wrong with it
                 tables.append(path)
+            elif key := next((k for k, word in _OTHERS.items() if word.search(path.stem)), None):
+                passed.append(f"{path}: by its name, what it holds belongs under {key}.")
             else:
                 passed.append(str(error))
     return picks, tables

@@ -104,7 +104,7 @@ _OTHER_UNITS = {
     **dict.fromkeys(("deg", "degrees", "graus", "°"), "deg"),
     "db": "dB",
 }
-_DATUM = re.compile(r"(m|ft) ?(asl|amsl|bgl|bgs)")  # above sea level, below ground
+_DATUM = re.compile(r"(m|ft) ?(asl|amsl|a?od|ahd|bgl|bgs)")  # above a datum, or below ground
 _BRACKETS = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
 
 
@@ -134,7 +134,7 @@ def _split_unit(name: str) -> Label:
     if bracketed and (unit := known_unit(bracketed[2])):
         return replace(_meaning(bracketed[1]), unit=unit)
     if bracketed and (datum := _DATUM.fullmatch(bracketed[2].lower().replace(".", ""))):
-        sense = "elevation" if datum[2] in ("asl", "amsl") else "depth"
+        sense = "depth" if datum[2] in ("bgl", "bgs") else "elevation"
         return replace(_meaning(bracketed[1]), unit=datum[1], sense=sense)
     whole = _meaning(name)
     if whole.role and "%" not in name:

@@ -6,13 +6,14 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import printable
 from tomoctl.report.cuts import across_site, ends_of, surface_names, surfaces_of
-from tomoctl.report.facts import drawn
+from tomoctl.report.facts import drawn, settings
 from tomoctl.report.numbers import coordinate, number
 from tomoctl.report.plots import overlays
 from tomoctl.report.plots.maps import Map, draw_maps
@@ -94,7 +95,7 @@ def surface(site: Site, horizon: int | None = None) -> Sheet | None:
         ):
             scale = replace(plain_scale(label, values, site.length), palette=colours)
             _map(sheet, site, title, values, scale, 3.2)
-    sheet.note("Black: the lines. White: too far from any of them to say.")
+    sheet.note("Black: the lines. The map ends where it would be a guess.")
     return sheet
 
 
@@ -105,16 +106,16 @@ def plan(site: Site) -> Sheet:
     panel = _map(sheet, site, "Plan", result["ground_elevation"], scale, 5.5)
     for index, name in enumerate(result["line_names"].tolist()):
         rows = _course(site, index).rows / size
-        for end, inner, text in ((0, 1, f"{name[:14]}: "), (-1, -2, "")):
+        for end, inner in ((0, 1), (-1, -2)):
             way = rows[end, 1:3] - rows[inner, 1:3]
-            said = text + coordinate(round(rows[end, 0], 1))
+            said = f"{name[:14]}: {coordinate(round(rows[end, 0], 1))}"
             _label(panel, said, rows[end, 1:3], 4 * way / np.linalg.norm(way))
-    panel.plot(*result["crossings"].T[:2] / size, "s", mfc="white", mec="black", ms=3.5, zorder=4)
+    panel.plot(*result["crossings"].T[:2] / size, "s", mfc="white", mec="black", ms=3.5, zorder=3.5)
     for name, hole in zip(
         result.get("borehole_names", ()), result.get("boreholes", ()), strict=True
     ):
         _label(panel, str(name), hole[:2] / size, np.array([4, 4]))
-    sheet.note("□ crossings. Each line has its name and its chainage at its ends. North is up.")
+    sheet.note("□ crossings. Each end of a line has its name and its chainage. North is up.")
     return sheet
 
 
@@ -164,7 +165,7 @@ def line(site: Site, index: int, view: Site, scale: Scale) -> Sheet:
     panel, x = sheet.panels[0], view.shown(0, points[:, 0])
     _surfaces(sheet, panel, site, x, view.shown(1, depths - points[:, 3]))
     untied = view.shown(1, result["line_untied"][0, columns] - points[:, 3])
-    panel.plot(x, untied, c=RED, lw=1.1, ls=":", zorder=2.7)
+    panel.plot(x, untied, c=RED, lw=1.6, ls=":", zorder=2.7, label="untied rock")
     for row, side in np.argwhere(result["crossing_lines"] == index):
         at, other = result["crossings"][row, 2 + side], result["crossing_lines"][row, 1 - side]
         top = np.interp(at, points[:, 0], points[:, 3])
@@ -174,7 +175,7 @@ def line(site: Site, index: int, view: Site, scale: Scale) -> Sheet:
         panel.plot(place, best, "s", mfc="white", mec="black", ms=4, zorder=4)
         _label(panel, names[other], (place, float(view.shown(1, -top))), np.array([0, -6]))
     _holes(panel, site, Alignment(points), points[:, 3], 1 if view.elevation else -1)
-    sheet.note("Dotted red: its own rock, before tying. □ that of a crossing line, and its band.")
+    sheet.note("□ the untied rock of a crossing line, and its band.")
     sheet.legend_beside("", 1.3)
     return sheet
 
@@ -190,7 +191,13 @@ def section(site: Site, name: str, course: Alignment) -> Sheet:
     panel.plot(x / length.size, ground / length.size, c=GREY, label="ground")
     _surfaces(sheet, panel, site, x / length.size, heights / length.size)
     _holes(panel, site, Alignment(np.column_stack([x, course.at(x)])), ground, 1)
+    if "layer_cuts" in site.result:
+        dug = shapely.contains_xy(shapely.Polygon(site.result["outline"]), *course.at(x).T)
+        level = np.where(dug, settings(site.result, "site")["formation"], np.nan)
+        panel.plot(x / length.size, level / length.size, c=RED, ls="-.", lw=1, label="formation")
     panel.set_xlim(0, course.chainage[-1] / length.size)
+    (width, height), box = np.ptp([panel.get_xlim(), panel.get_ylim()], axis=1), WIDE_CHART
+    sheet.note(f"Vertical exaggeration {number(width / height * box[1] / box[0], 2)}×.")
     sheet.note(ends_of(course))
     sheet.legend_beside("", 1.3)
     return sheet

@@ -9,13 +9,13 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.interpretation.ties import TIE_ERROR
-from tomoctl.io.points import read_points
+from tomoctl.io.chainage import read_spot_heights
 from tomoctl.io.results import Result
 from tomoctl.model.ground import Ground
-from tomoctl.site import ground
+from tomoctl.site.ground import Terrain, terrain
 from tomoctl.site.lines import Line, usual_length
 from tomoctl.site.placing import astray, misplaced
-from tomoctl.site.rock import Borehole, Heights
+from tomoctl.site.rock import Borehole
 from tomoctl.spec.site import SiteSettings
 from tomoctl.survey.alignment import Alignment
 
@@ -105,13 +105,8 @@ def boreholes_of(
     return found
 
 
-def heights_of(
+def terrain_of(
     files: Mapping[str, InputFile], lines: Sequence[Line], holes: Sequence[Borehole], notes: Notes
-) -> Heights:
-    kriged = ground.between_lines(lines, holes, notes)
-    if not (file := files.get("site.topography_file")):
-        return kriged
-    points = read_points(file, "elevation")[0]
-    if points.shape[1] != 3:
-        raise InputError(f"{file.name}: give it three columns: easting, northing and elevation.")
-    return ground.surveyed(points * [1, 1, -1], lines, kriged, notes)
+) -> Terrain:
+    file = files.get("site.topography_file")
+    return terrain(lines, holes, read_spot_heights(file, notes) if file else None, notes)

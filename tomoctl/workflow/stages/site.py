@@ -17,14 +17,22 @@ from tomoctl.site.lines import Line
 from tomoctl.site.placing import FOOT
 from tomoctl.site.plan import Plan
 from tomoctl.site.rock import Borehole, Heights, Rock, candidates, dealt, main_refractor
-from tomoctl.site.surfaces import Mapped, area_of, horizon_seen, in_order, surfaces, volumes_over
+from tomoctl.site.surfaces import (
+    Mapped,
+    area_of,
+    horizon_seen,
+    in_order,
+    surfaces,
+    under_fill,
+    volumes_over,
+)
 from tomoctl.spec.schema import Settings
 from tomoctl.spec.site import SiteSettings
 from tomoctl.workflow.inputs.site_input import (
     boreholes_of,
-    heights_of,
     lines_of,
     outline_of,
+    terrain_of,
 )
 from tomoctl.workflow.stages.findings import Findings
 
@@ -111,6 +119,18 @@ def _along_lines(rock: Rock, found: Sequence[Mapped]) -> Findings:
     return Findings(arrays, {"lines": len(lines)})
 
 
+def _question_fill(fill: Array, plan: Plan, depth: float, notes: Notes) -> None:
+    """It is named from a tenth of the usual `depth` of rock, and doubted from all of that."""
+    if abs(most := fill[worst := np.abs(fill).argmax()]) > depth / 10:
+        notes.warn(
+            "At ({:.0f}, {:.0f}), site.topography_file has the ground ".format(*plan.places[worst])
+            + f"{abs(most):,.1f} m {'higher' if most > 0 else 'lower'} than the lines allow for. "
+            "No line shows whether rock follows that, so its band is wide there. Check the file, "
+            "or add a borehole.",
+            "doubtful" if abs(most) > depth else None,
+        )
+
+
 def _maps(plan: Plan, found: Sequence[Mapped], ground: Array) -> Findings:
     def gridded(rows: Array, shown: Array) -> Array:
         return plan.gridded(np.where(shown, band(rows), np.nan))
@@ -142,15 +162,20 @@ def _volumes(
     depths, rock = np.array([each.depths for each in order]), in_order(found).index(0)
     for each in found:
         if (blank := 100 * areas @ ~each.shown / areas.sum()) > _MOSTLY_BLANK:
-            mapped = any(each is other for other in order)
-            notes.warn(
-                f"The map of {each.name} is blank over {blank:.0f}% of the outline, so volumes "
-                f"down to it are {'partly a guess' if mapped else 'not given'}.",
-                "doubtful" if mapped else None,
-            )
+            if any(each is other for other in order):
+                notes.warn(
+                    f"The map of {each.name} is blank over {blank:.0f}% of the outline, so "
+                    "volumes down to it are partly a guess.",
+                    "doubtful",
+                )
+            else:
+                notes.warn(
+                    f"No line reaches {each.name}, at {each.velocity:,.0f} m/s, so it has no map "
+                    "and no volume."
+                )
     over, names = volumes_over(depths, areas), ["ground", *(each.name for each in order)]
     arrays = {
-        "layer_names": [*map(" to ".join, pairwise(names)), f"under {names[-1]}"],
+        "layer_names": [*map(" to ".join, pairwise(names)), f"{names[-1]} and below"],
         "layer_volumes": band(np.diff(over, axis=0, prepend=0, append=np.nan).T).T,
     }
     metrics = {"area": areas.sum(), **banded("volume", band(over[rock]))}
@@ -164,9 +189,10 @@ def _volumes(
         ):
             metrics |= banded(name, band(rows))
         if not cut[-1, 0] or formation < (ground[0] - 5 * depths[-1, 0])[areas > 0].min():
+            cause = "Give it as an elevation, not a depth" if cut[-1, 0] else "So nothing is cut"
             notes.warn(
                 f"site.formation is at {formation:g} m, and the ground at about "
-                f"{ground[0] @ areas / areas.sum():.4g} m. It is an elevation, and no depth.",
+                f"{ground[0] @ areas / areas.sum():.4g} m. {cause}.",
                 "doubtful",
             )
     return Findings(arrays, metrics, notes)
@@ -182,18 +208,20 @@ def run(
     lines, left_out = lines_of(inverted, given, notes := Notes())
     outline, names = outline_of(given, lines), [each.name for each in common.horizon]
     holes = boreholes_of(given, lines, outline, notes)
-    heights = heights_of(files, lines, holes, notes)
-    rock, holes, findings = _define_rock(lines, holes, common.rock.velocity, heights)
+    terrain = terrain_of(files, lines, holes, notes)
+    rock, holes, findings = _define_rock(lines, holes, common.rock.velocity, terrain.foreseen)
     seen = (horizon_seen(rock, number) for number in range(len(names)))
     areas = [area_of(rock, each) for each in seen if any(map(np.any, each))]
     plan = Plan.over([area_of(rock, rock.seen, holes), *areas, outline], given.cell)
     if not given.cell:
         notes.choose("site.cell", plan.side, "about a hundred span the site")
     places = np.vstack([*(line.places for line in lines), plan.places])
-    found = surfaces(rock, holes, names, places, heights)
+    found = surfaces(rock, holes, names, places, terrain.foreseen)
     findings += _along_lines(rock, found) + _crossings(rock)
-    cells, ground = slice(-len(plan.places), None), heights(plan.places)
+    cells, (ground, foreseen) = slice(-len(plan.places), None), terrain.both(plan.places)
     found = [s._replace(depths=s.depths[:, cells], shown=s.shown[cells]) for s in found]
+    found = under_fill(found, fill := ground[0] - foreseen[0])
+    _question_fill(fill * found[0].shown, plan, rock.usual, notes)
     findings += _maps(plan, found, ground)
     hull = shapely.union_all([line.shape for line in lines]).convex_hull
     if outline or hull.area > hull.length**2 / 100:

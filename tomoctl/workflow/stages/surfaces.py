@@ -18,6 +18,8 @@ from tomoctl.model.layers import Columns, Grounds
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.stages.findings import Findings
 
+_FAR_SLOWER = 0.1  # of the slowest ground: a velocity in km/s is a thousandth of what was meant
+
 
 def _stored(
     answer: Answer, kind: str, bands: Array, visible: Mask | None = None
@@ -69,6 +71,17 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     blank, shape = np.nan * rays.slowness, (-1, *estimate.cells.shape[1:])
     ends = [np.ravel(bars.arrays.get(f"velocity_{end}", blank)) for end in ("high", "low")]
     plain = Grounds.smooth(columns, np.array([1 / rays.slowness, *ends]))
+
+    given = {"rock.velocity": rock} | {
+        f'The horizon "{h.name}"': h.velocity for h in settings.horizon
+    }
+    for name, level in given.items():
+        if level and level * rays.slowness.max() < _FAR_SLOWER:
+            findings.notes.warn(
+                f"{name} is {level:g} m/s, far slower than any of the ground. If that is in "
+                f'another unit, write it as in "{level:g} km/s".',
+                "doubtful",
+            )
 
     def contour(level: Array | float, follows: bool = False) -> Array:
         if members:
