@@ -10,7 +10,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
-from tomoctl.core.units import UNITS, symbol, unit_size
+from tomoctl.core.units import FOOT, symbol, unit_size
 from tomoctl.io.points import read_positions
 from tomoctl.io.tabular.columns import SKIP, Columns
 from tomoctl.io.tabular.framing import table_of_numbers
@@ -20,7 +20,6 @@ from tomoctl.io.tabular.table import Table
 from tomoctl.survey.alignment import Alignment
 
 ROLES = ("chainage", "easting", "northing", "elevation")
-FOOT = UNITS["length"]["ft"]
 
 _STATION = re.compile(r"(?<=\d)\+(?=\d\d)")  # 1+250 is 1,250 m, and 12+50 is 1,250 ft
 # What a surveyor means by these is not what a table of picks does.

@@ -19,7 +19,7 @@ from tomoctl.site.rock import Borehole, Heights, lengths_of
 
 _LEVELLED = 0.02  # m: how well a surveyor gives the height of rough ground
 
-Surveyed = Callable[[Array], Array]
+Levels = Callable[[Array], Array]
 """The ground's elevation at places, or NaN outside the survey."""
 
 
@@ -28,7 +28,7 @@ class Terrain:
     """The ground as it is `kriged` from the lines and boreholes, and where it is `surveyed`."""
 
     kriged: Heights
-    surveyed: Surveyed
+    surveyed: Levels
 
     def both(self, places: Array) -> tuple[Array, Array]:
         """The rows of the ground, and of as much of it as is within the band of the kriged one."""
@@ -43,7 +43,7 @@ class Terrain:
         return self.both(places)[1]
 
 
-def _triangulated(points: Array, lines: Sequence[Line]) -> Surveyed:
+def _triangulated(points: Array, lines: Sequence[Line]) -> Levels:
     from scipy.interpolate import LinearNDInterpolator
 
     area, shapes = shapely.multipoints(points[:, :2]).convex_hull, [a.shape for a in lines]
@@ -56,7 +56,7 @@ def _triangulated(points: Array, lines: Sequence[Line]) -> Surveyed:
     return lambda places: linear(places - centre)
 
 
-def _on_datum(line: Line, surveyed: Surveyed, notes: Notes) -> Line:
+def _on_datum(line: Line, surveyed: Levels, notes: Notes) -> Line:
     """Moved up or down to the surveyed ground, or laid on it if it has no heights."""
     steps = surveyed(line.places) - line.ground
     if not len(known := finite(steps[line.inside])):
@@ -97,27 +97,20 @@ def _collars(
     holes: Sequence[Borehole], without: Terrain, slack: float, notes: Notes
 ) -> list[list[float]]:
     """Their levels, but none that the ground `without` them contradicts by over this `slack`."""
-    levelled = [
-        h for h in holes if h.elevation is not None or np.isfinite(without.surveyed(h.place))
-    ]
-    if not levelled:
-        return []
-    places, found = np.array([hole.place for hole in levelled]), []
-    for hole, own, rows in zip(
-        levelled, without.surveyed(places), without.both(places)[0].T, strict=True
-    ):
-        given = own if hole.elevation is None else hole.elevation
-        if abs(given - rows[0]) > CONTRADICTED * rows.std() + slack:
-            notes.warn(
-                f"The elevation of {hole.name}, {given:g} m, is not used: the ground there is at "
-                f"about {rows[0]:.4g} m. Check its datum and its unit. If it is right, survey the "
-                "ground for site.topography_file.",
-                "doubtful",
-            )
-            given = np.nan
-        if np.isfinite(level := given if np.isnan(own) else own):
-            found.append([*hole.place, level, _LEVELLED])
-    return found
+    places = np.reshape([hole.place for hole in holes], (-1, 2))
+    given, levels = np.array([hole.elevation for hole in holes], float), without.surveyed(places)
+    if stated := np.flatnonzero(np.isfinite(given)).tolist():
+        for n, rows in zip(stated, without.both(places[stated])[0].T, strict=True):
+            if abs(given[n] - rows[0]) > CONTRADICTED * rows.std() + slack:
+                notes.warn(
+                    f"The elevation of {holes[n].name}, {given[n]:g} m, is not used: the ground "
+                    f"there is at about {rows[0]:.4g} m. Check its datum and its unit. If it is "
+                    "right, survey the ground for site.topography_file.",
+                    "doubtful",
+                )
+            elif np.isnan(levels[n]):
+                levels[n] = given[n]
+    return [[*places[n], levels[n], _LEVELLED] for n in np.flatnonzero(np.isfinite(levels))]
 
 
 def terrain(
@@ -126,7 +119,7 @@ def terrain(
     """Any `points` of easting, northing and elevation are exact, and it is linear between them."""
 
     def nowhere(places: Array) -> Array:
-        return np.nan * places[..., 0]
+        return np.nan * places[:, 0]
 
     surveyed = nowhere if points is None else _triangulated(points, lines)
     lines = with_heights([_on_datum(line, surveyed, notes) for line in lines], notes)

@@ -6,10 +6,9 @@ import numpy as np
 import shapely
 
 from tomoctl.core.notes import Notes
-from tomoctl.core.units import UNITS
+from tomoctl.core.units import FOOT
 from tomoctl.site.lines import Line, usual_length
 
-FOOT = UNITS["length"]["ft"]
 _APART, _ELSEWHERE = 3, 100  # lengths of a line: unusually far from the rest; in another frame
 _SLIPS = {
     "Its easting and northing seem to be swapped": lambda points: points[:, ::-1],

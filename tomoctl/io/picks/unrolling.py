@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tomoctl.core.arrays import Array, Mask, rms
-from tomoctl.io.chainage import FOOT, Course, read_chainage
+from tomoctl.core.units import FOOT
+from tomoctl.io.chainage import Course, read_chainage
 from tomoctl.io.picks.projection import fit_profile, project
 from tomoctl.io.picks.reading import Placement, Reading
 from tomoctl.survey.alignment import Alignment

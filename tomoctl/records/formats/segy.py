@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array
+from tomoctl.core.units import FOOT
 from tomoctl.records.record import AUXILIARY, DEAD, NOWHERE, Bytes, Coding, Record, Trace, plain
 
 _TEXT, _HEADERS, _TRACE_HEADER = 3200, 3600, 240  # bytes
 _IBM = 1  # the code of IBM's floating point
 _FLOATS = {5: "f4", 6: "f8"}
 _INTEGERS = {2: "i4", 3: "i2", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
-_METRES = {1: 1.0, 2: 0.3048}  # in the unit of each measurement system
+_METRES = {1: 1.0, 2: FOOT}  # in the unit of each measurement system
 
 # Kinds of trace: dead and dummy; time break, uphole, sweep and so on; a vibrator's own signals.
 _EXCLUDED = {2: DEAD, 3: DEAD} | dict.fromkeys([*range(4, 11), *range(18, 22)], AUXILIARY)

@@ -10,11 +10,11 @@ from tomoctl.core.arrays import ENDS, Array, banded, rms
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
+from tomoctl.core.units import FOOT
 from tomoctl.io.results import Result
 from tomoctl.site import crossings
 from tomoctl.site.kriging import MEMBERS, band
 from tomoctl.site.lines import Line
-from tomoctl.site.placing import FOOT
 from tomoctl.site.plan import Plan
 from tomoctl.site.rock import Borehole, Heights, Rock, candidates, dealt, main_refractor
 from tomoctl.site.surfaces import (
@@ -158,21 +158,21 @@ def _volumes(
     found: Sequence[Mapped], areas: Array, ground: Array, formation: float | None
 ) -> Findings:
     """Of each layer between the surfaces, and of its part over the formation level."""
-    order, notes = [found[n] for n in in_order(found)], Notes()
-    depths, rock = np.array([each.depths for each in order]), in_order(found).index(0)
-    for each in found:
-        if (blank := 100 * areas @ ~each.shown / areas.sum()) > _MOSTLY_BLANK:
-            if any(each is other for other in order):
-                notes.warn(
-                    f"The map of {each.name} is blank over {blank:.0f}% of the outline, so "
-                    "volumes down to it are partly a guess.",
-                    "doubtful",
-                )
-            else:
-                notes.warn(
-                    f"No line reaches {each.name}, at {each.velocity:,.0f} m/s, so it has no map "
-                    "and no volume."
-                )
+    numbers, notes = in_order(found), Notes()
+    order, rock = [found[n] for n in numbers], numbers.index(0)
+    depths = np.array([each.depths for each in order])
+    for number, each in enumerate(found):
+        if number not in numbers:
+            notes.warn(
+                f"No line reaches {each.name}, at {each.velocity:,.0f} m/s, so it has no map and "
+                "no volume."
+            )
+        elif (blank := 100 * areas @ ~each.shown / areas.sum()) > _MOSTLY_BLANK:
+            notes.warn(
+                f"The map of {each.name} is blank over {blank:.0f}% of the outline, so volumes "
+                "down to it are partly a guess.",
+                "doubtful",
+            )
     over, names = volumes_over(depths, areas), ["ground", *(each.name for each in order)]
     arrays = {
         "layer_names": [*map(" to ".join, pairwise(names)), f"{names[-1]} and below"],
