@@ -14,7 +14,7 @@ from scipy.interpolate import griddata
 
 import tomoctl
 
-SEEDS, TIMED, LINES = range(2934, 2954), 7, 20
+SEEDS, TIMED, LINES = range(70317, 70337), 7, 20
 
 
 def _miss(found, true):
