@@ -4,10 +4,11 @@ import numpy as np
 
 from tomoctl.appraisal import extent, start, timing
 from tomoctl.appraisal.estimate import FEWEST_LEFT, Estimate
+from tomoctl.core.arrays import Array
 from tomoctl.core.notes import Notes
 from tomoctl.core.text import name_numbers
 from tomoctl.core.units import WAVES, shown_time, shown_velocity, wave_at
-from tomoctl.inverse.robust import MEDIAN_TO_DEVIATION, weights_of
+from tomoctl.inverse.robust import MEDIAN_TO_DEVIATION, MISPICK, weights_of
 from tomoctl.inverse.solvers.tikhonov import TikhonovFamily
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.survey.picks import distinct_points
@@ -25,10 +26,10 @@ _MOSTLY_IMPOSSIBLE = 0.25  # of the rays' length: the rest of the model then han
 _UNIFORM = 0.003  # change of log velocity with depth, under which no ray dives
 
 
-def _poor_fit(estimate: Estimate, survey: Survey, notes: Notes) -> None:
+def poor_fit(predicted: Array, survey: Survey, notes: Notes) -> None:
     if not (picks := survey.picks):
         return
-    miss, usual = np.nanmedian(np.abs(picks.times - estimate.predicted)), np.median(picks.times)
+    miss, usual = np.nanmedian(np.abs(picks.times - predicted)), np.median(picks.times)
     if miss > _LOOSE_FIT * usual:
         notes.warn(
             f"The model does not explain the picks: it usually misses them by {shown_time(miss)}, "
@@ -38,9 +39,9 @@ def _poor_fit(estimate: Estimate, survey: Survey, notes: Notes) -> None:
         )
 
 
-def _mispicks(estimate: Estimate, survey: Survey, notes: Notes) -> None:
-    rows, picks = estimate.mispicks, survey.picks
-    gross = estimate.solution.robust_weights.min() < weights_of(np.array(_GROSS))
+def mispicked(trust: Array, survey: Survey, notes: Notes) -> None:
+    rows, picks = np.flatnonzero(trust < weights_of(np.array(MISPICK))), survey.picks
+    gross = trust.min() < weights_of(np.array(_GROSS))
     if not (gross or len(rows) > _USUAL_MISPICKS * survey.count):  # the report lists them anyway
         return
     where = name_numbers("line", picks.lines[rows]) if picks else name_numbers("number", rows + 1)
@@ -194,8 +195,10 @@ def undetermined(estimate: Estimate, unregularized: bool) -> int:
 
 
 _SIGNS = (
-    _poor_fit, _impossible_velocity, timing.large_shifts, extent.rays_on_a_side,
-    start.misleading_start, extent.coarse_cells, _few_data, _mispicks, _other_noise, _growing_noise,
+    lambda estimate, *rest: poor_fit(estimate.predicted, *rest), _impossible_velocity,
+    timing.large_shifts, extent.rays_on_a_side, start.misleading_start, extent.coarse_cells,
+    _few_data, lambda estimate, *rest: mispicked(estimate.solution.robust_weights, *rest),
+    _other_noise, _growing_noise,
     lambda _, survey, notes: unreversed(survey, notes), _level_panel, _misplaced_sensor,
     timing.zero_time,
 )  # fmt: skip

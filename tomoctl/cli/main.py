@@ -76,6 +76,7 @@ _STAGES = {
     "svd-criteria": "Compare six criteria for where to cut the singular values.",
     "attenuation": "Image the loss of amplitude, along the rays of the velocity model.",
     "time-lapse": "Image the change of velocity in each repeat survey, with its error bar.",
+    "elastic": "Invert P and S together, for logs, moduli, Vs30 and the site class.",
     "site": "Map rock from all lines and boreholes, with volumes, exports and a report.",
     "report": "Summarize the current results in report.html and report.md.",
 }

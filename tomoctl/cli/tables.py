@@ -40,6 +40,7 @@ _HEADLINES = {
     "svd-criteria": ("rank", "consensus", "model_error_pick"),
     "attenuation": ("attenuation_median", "rms", "withheld_rms", "attenuation_error_percent"),
     "time-lapse": ("change_min_percent", "change_max_percent", "significant_percent", "drift"),
+    "elastic": ("verdict", "vs30", "vs30_low", "vs30_high", "site_class", "poisson_error"),
 }
 
 

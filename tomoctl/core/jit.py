@@ -77,6 +77,17 @@ def inlined(function: F) -> F:
     return cast(F, _compiled(function, inline="always"))
 
 
+def called(function: F) -> F:
+    """A larger helper, compiled once and kept on disk as part of the kernels that call it."""
+    return cast(F, _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
+
+
+def leaf(function: F) -> F:
+    """One that makes no array, and so need not count references. That can take half of the time."""
+    lean = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True} if TESTED else {}
+    return cast(F, _compiled(function, fastmath={"contract", "arcp", "reassoc"}, **lean))
+
+
 def compile_all(jobs: bytes) -> None:
     for module, name, types in pickle.loads(jobs):
         getattr(importlib.import_module(module), name).compile(types)

@@ -4,6 +4,7 @@ import math
 import re
 
 FOOT = 0.3048  # m
+_POUND = 0.45359237  # kg
 
 _LENGTH = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "in": 0.0254}
 _TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -26,7 +27,9 @@ UNITS: dict[str, dict[str, float]] = {
         for a, size in (("np", 1.0), ("db", math.log(10) / 20))
         for b in _LENGTH
     },
+    "density": {"kg/m3": 1.0, "g/cm3": 1e3, "t/m3": 1e3, "mg/m3": 1e3, "lb/ft3": _POUND / FOOT**3},
 }
+DENSITIES = (250.0, 9000.0)  # kg/m³: from snow to steel. In g/cm³, kN/m³ or lb/ft³ all are less
 
 WAVES = {"seismic": (30.0, 9000.0), "radar": (3e7, 3.1e8)}  # m/s
 NO_WAVE = "neither seismic (30 to 9,000 m/s) nor radar (3e7 to 3e8 m/s)"
@@ -37,6 +40,10 @@ _SPELLINGS = {
     "s": ("sec", "secs", "second", "seconds", "seg", "segundo", "segundos"),
     "ms": ("msec", "millisecond", "milliseconds", "milissegundo", "milissegundos"),
     "us": ("µs", "μs", "usec", "microsecond", "microseconds", "microssegundos"),
+    "m3": ("m³", "m^3"),
+    "cm3": ("cm³", "cm^3", "cc"),
+    "ft3": ("ft³", "ft^3"),
+    "lb/ft3": ("pcf",),
     "ns": ("nsec", "nanosecond", "nanoseconds", "nanossegundos"),
 }
 _SYMBOLS = {word: symbol for symbol, words in _SPELLINGS.items() for word in words}

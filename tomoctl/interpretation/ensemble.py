@@ -22,13 +22,26 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over any number of mem
 BAND = [0.5, 0.025, 0.975]  # the median, and the ends of the central 95%
 
 
+def band(values: Array, weights: Array) -> Array:
+    """The mean of the middle fifth, and the 95% interval, of anything that each member has.
+
+    Unlike the median, that mean does not jump when a weight passes one half.
+    """
+    *middle, low, high = quantiles(values, weights, [*np.linspace(0.4, 0.6, 5), *BAND[1:]])
+    return np.array([np.mean(middle, axis=0), low, high])
+
+
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Members in `parts`, one for each hypothesis. The `weights` of all members add up to 1."""
+    """Members in `parts`, one for each hypothesis. The `weights` of all members add up to 1.
+
+    Where P and S were fitted together, these are of P, and `shear` has the same members for S.
+    """
 
     columns: Columns
     parts: Sequence[Grounds]
     weights: Array
+    shear: "Ensemble | None" = None
 
     @property
     def _solid(self) -> Array:
@@ -45,12 +58,7 @@ class Ensemble:
         return quantiles(self._solid, self.weights, BAND[:1])[0].astype(float)
 
     def band(self, values: Array) -> Array:
-        """The mean of the middle fifth, and the 95% interval, of anything that each member has.
-
-        Unlike the median, that mean does not jump when a weight passes one half.
-        """
-        *middle, low, high = quantiles(values, self.weights, [*np.linspace(0.4, 0.6, 5), *BAND[1:]])
-        return np.array([np.mean(middle, axis=0), low, high])
+        return band(values, self.weights)
 
     def reach(self, velocities: Array | float, follows: bool = False) -> Array:
         """The z at which each member first has its velocity, as (members, columns).
@@ -81,7 +89,7 @@ class Ensemble:
         for logs, tops in self.parts:
             added = step + paired(_PATTERNS, logs.shape[1], len(logs)).T @ patterns
             parts.append(Grounds(logs + added.reshape(logs.shape[1:]).astype(logs.dtype), tops))
-        return replace(self, parts=parts)
+        return replace(self, parts=parts, shear=self.shear and self.shear.with_detail(0.0, order))
 
     def drawn(self, count: int) -> Indices:
         """Members that are drawn by their weights, each as seldom as may be."""
@@ -146,18 +154,24 @@ def refitted(fit: Fit, count: int, services: Services) -> Array:
     return np.vstack(found)
 
 
+def _off_middle(grounds: Grounds) -> Grounds:
+    """A member has the velocity at some height in its cells, and not always that at their middles."""
+    logs, tops = grounds
+    moved = np.gradient(logs, axis=2) * paired(1, logs.shape[1], 0).T[..., None] / np.sqrt(12)
+    return Grounds((logs + moved).astype(np.float32), tops)
+
+
 def ensemble_of(
     fits: Sequence[Fit], weights: Array, least: int = 0, services: Services | None = None
 ) -> Ensemble:
-    """At `least` so many members. With `services` they are refitted, and else linearized.
-
-    A member has the velocity at some height in its cells, and not always that at their middles.
-    """
-    total, parts = max(REFITTED if services else MEMBERS, least), []
+    """At `least` so many members. With `services` they are refitted, and else linearized."""
+    total, parts, shear = max(REFITTED if services else MEMBERS, least), [], []
     counts = 2 * np.ceil(weights * total / 2).astype(int)
     for fit, count in zip(fits, counts, strict=True):
         draws = refitted(fit, count, services) if services else linearized(fit, count)
-        logs, tops = fit.hypothesis.layers.grounds(draws)
-        logs += np.gradient(logs, axis=2) * paired(1, count, 0).T[..., None] / np.sqrt(12)
-        parts.append(Grounds(logs.astype(np.float32), tops))
-    return Ensemble(fits[0].hypothesis.scales.columns, parts, np.repeat(weights / counts, counts))
+        layers = fit.hypothesis.layers
+        parts.append(_off_middle(grounds := layers.grounds(draws)))
+        shear += [_off_middle(layers.shear(grounds, draws))] if layers.ratios else []
+    columns, each = fits[0].hypothesis.scales.columns, np.repeat(weights / counts, counts)
+    slower = Ensemble(Columns(columns.cells), shear, each) if shear else None
+    return Ensemble(columns, parts, each, slower)

@@ -1,6 +1,6 @@
 """The errors that picks share: statics, and errors that run along a gather."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -8,8 +8,10 @@ from scipy import sparse
 from tomoctl.core.arrays import Indices, Sparse
 from tomoctl.interpretation.prior import FIXED, LOOSE, Field
 from tomoctl.interpretation.scales import Scales, hats
+from tomoctl.inverse.noise_level import NoiseLevel
 from tomoctl.inverse.problem import Problem
 from tomoctl.inverse.statics import gathers_of
+from tomoctl.physics.base import Physics
 from tomoctl.survey.survey import Survey
 
 _SHARED = 0.005  # of the usual time: a first size for each kind of shared error
@@ -20,13 +22,15 @@ _RUN = 5  # sensor spacings over which an error along a gather changes, as a cyc
 class Observations:
     """The times of a `problem`, to which `columns` add the shared errors of the `fields`.
 
-    Those are the runs along the `gathers`, then each group of statics, then any anisotropy.
+    Those are the runs along the `gathers`, then each group of statics, then any anisotropy. With
+    the physics of `shear`, the picks of S and their errors follow those of P.
     """
 
     problem: Problem
     columns: Sparse
     fields: list[Field]
     gathers: Indices
+    shear: Physics | None = None
 
 
 def observations(problem: Problem, survey: Survey, scales: Scales) -> Observations:
@@ -52,3 +56,21 @@ def observations(problem: Problem, survey: Survey, scales: Scales) -> Observatio
     if problem.forward.fits_anisotropy:
         fields, blocks = [*fields, Field((1,), 1.0)], [*blocks, sparse.csr_array((len(left), 1))]
     return Observations(problem, sparse.hstack(blocks, "csr"), fields, gathers)
+
+
+def joined(p: Observations, s: Observations, weight: float) -> Observations:
+    """The picks of P and S as one set, in which those of S have this relative `weight`."""
+    first, second, count = p.problem, s.problem, len(p.gathers)
+    weights = np.append(first.weights, second.weights * weight)
+    neighbours = None
+    if first.neighbours is not None and second.neighbours is not None:
+        neighbours = np.vstack([first.neighbours, second.neighbours + count])
+    problem = replace(
+        first,
+        observed=np.append(first.observed, second.observed),
+        noise=NoiseLevel(weights, limits=first.noise.limits),
+        neighbours=neighbours,
+    )
+    columns = sparse.csr_array(sparse.block_diag([p.columns, s.columns]))
+    gathers = np.append(p.gathers, s.gathers + p.gathers.max() + 1)
+    return Observations(problem, columns, p.fields + s.fields, gathers, second.forward.physics)

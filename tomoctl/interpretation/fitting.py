@@ -17,6 +17,7 @@ from tomoctl.interpretation.prior import Prior
 from tomoctl.inverse.robust import MEDIAN_TO_DEVIATION, RUN_STEPS, spared
 from tomoctl.inverse.solvers.frontal import Frontal
 from tomoctl.model.layers import Linearized
+from tomoctl.physics.base import Physics
 
 _TAILS = 6  # degrees of freedom of the Student's t that the errors of single picks follow
 _WHOLE, _SHRINKING = 3, 11  # steps: the first find the valley, and the others its floor
@@ -32,7 +33,7 @@ class Traced(NamedTuple):
     """The `unknowns`, their `model`, its `rays`, and their `times`.
 
     `residual` and `rows` are those of the weighted picks. `misses` and `constraints` are the same
-    for the jumps and any ties, in deviations.
+    for the jumps and any ties, in deviations. With S picks, there are the rays of `shear` too.
     """
 
     unknowns: Array
@@ -43,26 +44,39 @@ class Traced(NamedTuple):
     rows: Sparse
     misses: Array
     constraints: Sparse
+    shear: Rays | None = None
+
+
+def _through(
+    model: Linearized, physics: Physics, held: Rays | None
+) -> tuple[Array, Rays, Sparse, Array | None]:
+    """The times, their rays unless those are `held`, and derivatives: by unknowns, by anisotropy."""
+    # Rounded, or a change in the last digit could send a ray another way, and the fit after it.
+    slowness = np.exp(np.log(model.slowness).round(4))
+    if held:
+        times, lengths, vertical = held.lengths @ slowness, held.lengths, None
+    else:
+        found = physics.linearize(slowness)
+        times, lengths, vertical = found.predicted, found.jacobian.to_sparse(), found.vertical_time
+    return times, Rays(lengths, model.slowness), model.along(lengths), vertical
 
 
 def trace(
     hypothesis: Hypothesis, picks: Observations, unknowns: Array, ties: Constraints | None = None,
-    lengths: Sparse | None = None,
+    along: Traced | None = None,
 ) -> Traced:  # fmt: skip
-    """Along the model's own rays, or along rays that have these `lengths` in the cells."""
+    """Along the model's own rays, or `along` those of another."""
     problem, (ground, shared) = picks.problem, np.split(unknowns, [len(hypothesis.start)])
     model, columns = hypothesis.layers.linearized(ground), picks.columns
-    # Rounded, or a change in the last digit could send a ray another way, and the fit after it.
-    slowness = np.exp(np.log(model.slowness).round(4))
-    if lengths is None:
-        found = problem.forward.physics_at(problem.log_anisotropy + shared[-1]).linearize(slowness)
-        times, lengths = found.predicted, found.jacobian.to_sparse()
-        if problem.forward.fits_anisotropy:
-            columns = sparse.hstack([columns[:, :-1], np.c_[found.vertical_time]], "csr")
-    else:
-        times = lengths @ slowness
+    physics, shear = problem.forward.physics_at(problem.log_anisotropy + shared[-1]), None
+    times, rays, rows, vertical = _through(model, physics, along and along.rays)
+    if problem.forward.fits_anisotropy and not along:
+        columns = sparse.hstack([columns[:, :-1], np.c_[vertical]], "csr")
+    if picks.shear:
+        slower = hypothesis.layers.shear_linearized(model, ground)
+        later, shear, more, _ = _through(slower, picks.shear, along and along.shear)
+        times, rows = np.append(times, later), sparse.vstack([rows, more], "csr")
     residual = problem.weights * (problem.observed - times - picks.columns @ shared)
-    rows = model.along(lengths)
     rows.data *= hypothesis.each([not p.hidden for p in hypothesis.parts]).take(rows.indices)
     rows.eliminate_zeros()
     rows = scaled_rows(problem.weights, sparse.hstack([rows, columns], "csr"))
@@ -72,9 +86,7 @@ def trace(
         sparse.vstack([r for _, r in others], "csr"),
     )
     stacked.resize(len(misses), len(unknowns))
-    return Traced(
-        unknowns, model, Rays(lengths, model.slowness), times, residual, rows, misses, stacked
-    )
+    return Traced(unknowns, model, rays, times, residual, rows, misses, stacked, shear)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,8 +178,8 @@ def begin(hypothesis: Hypothesis, picks: Observations, like: Fit | None = None) 
     if like:
         prior.strengths[:, -len(picks.fields) :] = like.prior.strengths[:, -len(picks.fields) :]
 
-    def at(unknowns: Array, lengths: Sparse | None = None) -> Fit:
-        state = trace(hypothesis, picks, unknowns, None, lengths)
+    def at(unknowns: Array, along: Traced | None = None) -> Fit:
+        state = trace(hypothesis, picks, unknowns, None, along)
         noise = MEDIAN_TO_DEVIATION * np.median(np.abs(state.residual))
         noise, trust = noise + picks.problem.noise.limits[0], np.ones(len(state.residual))
         fit = Fit(hypothesis, picks, prior, state, noise, trust)
@@ -175,7 +187,7 @@ def begin(hypothesis: Hypothesis, picks: Observations, like: Fit | None = None) 
 
     first = np.append(hypothesis.start, like.shared if like else np.zeros(picks.columns.shape[1]))
     if like and like.hypothesis.count > 1:
-        held = at(first, like.state.rays.lengths)
+        held = at(first, like.state)
         first = held.moved(held.factor.solve(held.pull))
     return at(first)
 

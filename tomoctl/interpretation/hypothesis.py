@@ -24,6 +24,8 @@ _SKIN = 0.04  # by which the very top is slower
 _WITHIN, _RELIEF, _THICKNESS, _DRAPE = 0.04, 0.2, 0.5, 0.7  # deviations of the other parts
 _LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
 _HIDDEN, _BLIND = (0.11, 0.09), (0.45, 0.8)  # of a bed and of lenses; descents where they set in
+_RATIO, _RATIO_DEVIATION = 0.8, 0.7  # log(Vp / Vs): 0.5 in rock and dry soil, up to 2.5 in wet clay
+_RATIO_DOWN, _RATIO_ALONG = 0.1, 0.03  # its deviations within a layer: with depth, and sideways
 
 
 class Part(NamedTuple):
@@ -45,12 +47,14 @@ class Part(NamedTuple):
 class Guess(NamedTuple):
     """The log slowness of each layer, and the vertical `times` as (layers - 1, columns).
 
-    Ground of one layer may have the `velocities` at the knots.
+    Ground of one layer may have the `velocities` at the knots. With S picks there are the `ratios`,
+    log(Vp / Vs), as (layers, rows of nodes).
     """
 
     logs: Array
     times: Array
     velocities: Array | None = None
+    ratios: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +89,7 @@ class Hypothesis:
             return sparse.hstack(list(map(sparse.csr_array, blocks)), "csr")
 
         counts = {"fields": self.count, "growths": self.count, "thicknesses": self.count - 1}
+        counts["ratios"] = self.count * any(part.sum == "ratios" for part in self.parts)
         sums = {name: [joined(n, name) for n in range(count)] for name, count in counts.items()}
         return Layers(self.scales.columns, usual=self.usual, **sums)
 
@@ -129,6 +134,23 @@ def _lateral(
     return Field(places.shape, deviation, lengths, firmness, places=places), basis
 
 
+def _rows(scales: Scales, top: float, bottom: float) -> Array:
+    first, end = np.searchsorted(scales.rows, [top, bottom])
+    return scales.rows[max(first - 1, 0) : end + 1]
+
+
+def _within(
+    scales: Scales, n: int, top: float, bottom: float, deviation: float
+) -> tuple[Field, Sparse]:
+    """A field in layer n, and its basis for the cells."""
+    rows = _rows(scales, top, bottom)
+    if n and scales.burials.max() < top:  # rays would jump between such rows at every step
+        rows = rows[:1]
+    field, plan = _lateral(scales, 2, deviation, 2 * LOOSE)
+    field = field._replace(shape=(len(rows), *field.shape), lengths=[1.0, *field.lengths])
+    return field, products(hats(scales.depths, rows), scales.columns.spread(plan))
+
+
 def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> Iterator[Part]:
     """A layer's level, its growth with depth, and its changes sideways."""
     depths, last = scales.depths[:, None], n == len(guess.times)
@@ -152,13 +174,20 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
     if n == 0:
         skin = -np.expm1(-2 * np.maximum(depths, 0) / scales.knots[1])
         yield Part(n, "growths", Field((1,), _GROWTH_DEVIATION, mean=np.log(_SKIN)), skin)
-    first, end = np.searchsorted(scales.rows, [top, bottom])
-    rows = scales.rows[max(first - 1, 0) : end + 1]
-    if n and scales.burials.max() < top:  # rays would jump between such rows at every step
-        rows = rows[:1]
-    field, plan = _lateral(scales, 2, _WITHIN, 2 * LOOSE)
-    field = field._replace(shape=(len(rows), *field.shape), lengths=[1.0, *field.lengths])
-    yield Part(n, "fields", field, products(hats(scales.depths, rows), scales.columns.spread(plan)))
+    yield Part(n, "fields", *_within(scales, n, top, bottom, _WITHIN))
+
+
+def _ratio(scales: Scales, ratios: Array, n: int, top: float, bottom: float) -> Iterator[Part]:
+    """A layer's Vp / Vs, with its changes downwards and sideways.
+
+    Its level is free, so an interface may be one that only P sees, as a water table is.
+    """
+    rows, level = _rows(scales, top, bottom), Field((1,), _RATIO_DEVIATION, mean=_RATIO)
+    start = np.interp(rows, scales.rows, ratios[n])
+    yield Part(n, "ratios", level, 1 + 0 * scales.depths[:, None], start.mean(keepdims=True))
+    down = Field(rows.shape, _RATIO_DOWN, [2.0], LOOSE)
+    yield Part(n, "ratios", down, hats(scales.depths, rows), start - start.mean())
+    yield Part(n, "ratios", *_within(scales, n, top, bottom, _RATIO_ALONG))
 
 
 def _base(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> Iterator[Part]:
@@ -185,5 +214,6 @@ def hypothesis(scales: Scales, guess: Guess) -> Hypothesis:
     for n, sides in enumerate(zip(edges, [*edges[1:], np.inf], strict=True)):
         parts += _velocity(scales, guess, n, *sides)
         parts += _base(scales, guess, n, *sides) if n < len(usual) else []
+        parts += [] if guess.ratios is None else _ratio(scales, guess.ratios, n, *sides)
     near = np.exp(-np.abs(scales.depths - edges[1:, None]) / scales.columns.heights.max()) + 1e-300
     return Hypothesis(scales, parts, usual, near / near.sum(axis=1, keepdims=True))

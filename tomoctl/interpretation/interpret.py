@@ -17,7 +17,7 @@ from tomoctl.interpretation.derived import (
     rock_velocities,
 )
 from tomoctl.interpretation.ensemble import ensemble_of
-from tomoctl.interpretation.errors import observations
+from tomoctl.interpretation.errors import joined, observations
 from tomoctl.interpretation.fitting import Fit, Watch, begin, settle
 from tomoctl.interpretation.hypothesis import hypothesis
 from tomoctl.interpretation.scales import Scales
@@ -25,6 +25,7 @@ from tomoctl.interpretation.starts import smooth_guess, split
 from tomoctl.interpretation.ties import Conditions, Tie, contradicted, rock_evidence
 from tomoctl.interpretation.weights import on_equal_terms, probabilities
 from tomoctl.inverse.problem import Problem
+from tomoctl.survey.survey import Survey
 
 _LEVELS = 24  # velocities of rock that stand for its distribution
 _LEAST_NOISE = 3e-3  # of the usual time: what so few unknowns cannot be expected to fit
@@ -78,13 +79,25 @@ def _weighed(fits: list[Fit]) -> tuple[list[Fit], Array]:
     return [fits[n] for n in np.flatnonzero(weights)], weights[weights > 0] / weights.sum()
 
 
-def smooth_fit(
-    problem: Problem, scales: Scales, profile: VelocityProfile, watch: Watch | None = None
-) -> Fit:
-    """Ground of one layer, from the `profile`."""
-    noise = problem.noise.above(_LEAST_NOISE * float(np.median(np.abs(problem.observed))))
-    picks = observations(replace(problem, noise=noise), scales.survey, scales)
-    return settle(begin(hypothesis(scales, smooth_guess(scales, profile)), picks), watch=watch)
+class Wave(NamedTuple):
+    """The picks of one wave. To be joined with another's, they need their weighted `noise`."""
+
+    problem: Problem
+    survey: Survey
+    profile: VelocityProfile
+    noise: float = 0.0
+
+
+def smooth_fit(waves: Sequence[Wave], scales: Scales, watch: Watch | None = None) -> Fit:
+    """Ground of one layer, from the profile of one wave, or from those of P and S."""
+    each, noises = [], []
+    for problem, survey, _, noise in waves:
+        level = problem.noise.above(_LEAST_NOISE * float(np.median(np.abs(problem.observed))))
+        each.append(observations(replace(problem, noise=level), survey, scales))
+        noises.append(max(noise, level.limits[0]))
+    picks = joined(each[0], each[1], noises[0] / noises[1]) if each[1:] else each[0]
+    guess = smooth_guess(scales, *(wave.profile for wave in waves))
+    return settle(begin(hypothesis(scales, guess), picks), watch=watch)
 
 
 def interpret(
@@ -102,7 +115,7 @@ def interpret(
 
     def up_to(layers: int) -> list[Fit]:
         while len(chain) < layers:
-            guess = split(columns, chain[-1].state.rays, len(chain) + 1)
+            guess = split(scales, chain[-1].state.rays, len(chain) + 1, chain[-1].state.shear)
             chain.append(settle(begin(hypothesis(scales, guess), picks, chain[-1]), watch=watch))
         return chain[fewest - 1 :]
 

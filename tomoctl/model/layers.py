@@ -164,6 +164,31 @@ class Linearized(NamedTuple):
         return lengths @ self.mixing @ sparse.vstack([*self.of_logs, *self.of_tops], "csr")
 
 
+def _painted(
+    columns: Columns, ground: Grounds, of_logs: list[Sparse], of_tops: list[Sparse]
+) -> Linearized:
+    """The cells of one model, each with its share of every layer."""
+    own = np.exp(ground.logs[:, 0])
+    places, count, size = np.arange(own.size).reshape(own.shape), own.shape[-1], own[0].size
+    slowness, by_logs, by_tops = own[0], own.copy(), 0 * own[1:]
+    for n, bottom in enumerate(ground.tops[:, 0]):
+        share, slopes = columns.shares(bottom, _BLUR)
+        slowness, by_upper, by_lower, by_share = _mixed(slowness, own[n + 1], share)
+        by_logs[: n + 1] *= by_upper * (share < 1)
+        by_tops[:n] *= by_upper * (share < 1)
+        by_logs[n + 1] *= by_lower * (share > 0)
+        by_tops[n] = by_share * slopes
+    kept = columns.limited(slowness)[0]
+    free = (1 - columns.cells.wet) * (kept == slowness.ravel())
+    places = np.vstack([places, own.size + places[:-1] // size * count + places[0] % count])
+    mixing = _rows_of(
+        (np.vstack([by_logs, by_tops]).reshape(-1, size) * free).T,
+        places.reshape(-1, size).T,
+        own.size + len(of_tops) * count,
+    )
+    return Linearized(ground, columns.cells.flooded(kept), mixing, of_logs, of_tops)
+
+
 @dataclass(frozen=True, eq=False)
 class Layers:
     """For the unknowns a, layer k has in each cell
@@ -173,6 +198,9 @@ class Layers:
     Its thickness, `thicknesses`[k] a, is the time that a vertical ray takes through it, in `usual`
     seconds, and is softly kept above zero. Picks measure that time, so a change of velocity within
     a layer moves its base and leaves the picks fitted.
+
+    That is the slowness of P, if there are `ratios`. S has the same interfaces, and in layer k
+    log(Vp / Vs) = `ratios`[k] a.
     """
 
     columns: Columns
@@ -180,6 +208,7 @@ class Layers:
     growths: Sequence[Sparse]
     thicknesses: Sequence[Sparse]
     usual: Array
+    ratios: Sequence[Sparse] = ()
 
     @cached_property
     def gradients(self) -> Indices:
@@ -211,32 +240,30 @@ class Layers:
             slopes = np.where(grows.take(basis.indices), slopes * grown.take(basis.indices), 1)
             yield sparse.csr_array((slopes * basis.data, basis.indices, basis.indptr), basis.shape)
 
+    def shear(self, grounds: Grounds, unknowns: Array) -> Grounds:
+        """These `grounds` of these unknowns, as S sees them."""
+        ratios = np.array([(basis @ unknowns.T).T for basis in self.ratios])
+        return Grounds(grounds.logs + ratios.reshape(grounds.logs.shape), grounds.tops)
+
+    def shear_linearized(self, model: Linearized, unknowns: Array) -> Linearized:
+        """The same for one model. The limits of the columns are not those of S."""
+        of_logs = [own + ratio for own, ratio in zip(model.of_logs, self.ratios, strict=True)]
+        ground = self.shear(model.ground, unknowns[None])
+        return _painted(self._unlimited, ground, of_logs, model.of_tops)
+
+    @cached_property
+    def _unlimited(self) -> Columns:
+        return Columns(self.columns.cells)
+
     def linearized(self, unknowns: Array) -> Linearized:
         columns, ground = self.columns, self.grounds(unknowns[None])
         own, tops = np.exp(ground.logs[:, 0]), [columns.edges[0], *ground.tops[:, 0]]
-        places = np.arange(own.size).reshape(own.shape)
-        (count, size), of_logs = (own.shape[-1], own[0].size), list(self._of_logs(unknowns))
-        slowness, by_logs, by_tops, of_tops = own[0], own.copy(), 0 * own[1:], list[Sparse]()
+        places, size = np.arange(own[0].size).reshape(own[0].shape), own[0].size
+        of_logs, of_tops = list(self._of_logs(unknowns)), list[Sparse]()
         for n, (basis, usual) in enumerate(zip(self.thicknesses, self.usual, strict=True)):
             top, bottom = tops[n : n + 2]
             time = scaled_rows(usual * (1 + np.tanh(basis @ unknowns / (2 * _PINCH))) / 2, basis)
             time += scaled_rows(columns.at(own[n], top), of_tops[-1]) if n else 0
-            time -= (
-                _rows_of((columns.between(top, bottom) * own[n]).T, places[0].T, size) @ of_logs[n]
-            )
+            time -= _rows_of((columns.between(top, bottom) * own[n]).T, places.T, size) @ of_logs[n]
             of_tops.append(scaled_rows(1 / columns.at(own[n], bottom), time))
-            share, slopes = columns.shares(bottom, _BLUR)
-            slowness, by_upper, by_lower, by_share = _mixed(slowness, own[n + 1], share)
-            by_logs[: n + 1] *= by_upper * (share < 1)
-            by_tops[:n] *= by_upper * (share < 1)
-            by_logs[n + 1] *= by_lower * (share > 0)
-            by_tops[n] = by_share * slopes
-        kept = columns.limited(slowness)[0]
-        free = (1 - columns.cells.wet) * (kept == slowness.ravel())
-        places = np.vstack([places, own.size + places[:-1] // size * count + places[0] % count])
-        mixing = _rows_of(
-            (np.vstack([by_logs, by_tops]).reshape(-1, size) * free).T,
-            places.reshape(-1, size).T,
-            own.size + len(of_tops) * count,
-        )
-        return Linearized(ground, columns.cells.flooded(kept), mixing, of_logs, of_tops)
+        return _painted(columns, ground, of_logs, of_tops)

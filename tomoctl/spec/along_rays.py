@@ -84,6 +84,6 @@ class RepeatSettings(Section):
             raise ValueError("body, missing and drift are for a simulation; remove them or file")
         if not self.file and (self.columns or self.time_unit or self.sheet or self.error):
             raise ValueError("give file")
-        if any(body.attenuation is not None for body in self.body):
-            raise ValueError("a repeat changes velocities; remove the attenuation of its body")
+        if any(body.attenuation is not None or body.vs for body in self.body):
+            raise ValueError("a repeat changes velocity; remove the attenuation or vs of its body")
         return self

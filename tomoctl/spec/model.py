@@ -137,12 +137,19 @@ class Body(Shape):
     change: Fraction | None = key(
         "Relative change of the velocity beneath. A checkerboard alternates its sign."
     )
+    vs: Velocity | None = key("Its S velocity. Without one it leaves S alone, as water does.")
     attenuation: Attenuation | None = key("Its attenuation.")
     blur: Size | None = key("Softens its edge, by a Gaussian of this standard deviation.")
 
     @model_validator(mode="after")
     def _has_value(self) -> Self:
-        one_of(self, "velocity", "slowness", "change", required=self.attenuation is None)
+        one_of(
+            self,
+            "velocity",
+            "slowness",
+            "change",
+            required=self.attenuation is None and not self.vs,
+        )
         return self
 
 
@@ -180,6 +187,8 @@ class ModelSettings(Section):
     shifts: Switch = key(
         "At picks or listed points, add the time shifts that a result file holds.", True
     )
+    vs: Velocity | None = key("The S velocity, for simulating S beside P.")
+    vs_gradient: Gradient = key("As `gradient`, for S.", 0.0)
     attenuation: Attenuation | None = key("Of amplitude, for simulating amplitudes.")
     body: tuple[Body, ...] = key("Bodies painted over the rest.", ())
 
@@ -197,8 +206,18 @@ class ModelSettings(Section):
             each is not None for each in (self.attenuation, *(b.attenuation for b in self.body))
         )
 
+    def of_shear(self) -> "ModelSettings":
+        """The same ground, as S sees it."""
+        unset = {"slowness": None, "change": None, "name": None, "attenuation": None}
+        bodies = [b.model_copy(update=unset | {"velocity": b.vs}) for b in self.body if b.vs]
+        return ModelSettings(
+            velocity=self.vs, gradient=self.vs_gradient, gradient_from=self.gradient_from
+        ).model_copy(update={"body": tuple(bodies)})
+
     @model_validator(mode="after")
     def _has_values(self) -> Self:
+        if not self.vs and (self.vs_gradient or any(body.vs for body in self.body)):
+            raise ValueError("give vs, the S velocity of the ground around the bodies")
         one_of(self, "velocity", "slowness", "file", "phantom", "parameters")
         if self.is_image and not self.range:
             raise ValueError(

@@ -11,7 +11,9 @@ from tomoctl.spec.values import (
     Length,
     OneOrSeveral,
     Section,
+    Several,
     Time,
+    Wave,
     Whole,
     key,
     unit_of,
@@ -62,8 +64,16 @@ class RecordsSettings(Section):
     examples: File | None = key(
         "A table like `edits`, whose picks show the picker which onset to follow everywhere."
     )
-    repeats: Literal["compare", "stack"] = key(
-        "Pick each recording of a shot, or their sum.", "compare"
+    wave: Wave | None = key(
+        "That which is picked. Default: P on vertical geophones, and S on horizontal ones and on "
+        "opposite blows."
+    )
+    components: Several[Literal["vertical", "horizontal", "inline", "crossline"]] | None = key(
+        "Of the channels of each shot, in order; the list is repeated. Default: the headers'."
+    )
+    repeats: Literal["compare", "stack", "subtract"] = key(
+        "Pick each recording of a shot, their sum, or for S the difference of opposite blows.",
+        "compare",
     )
     mistimed: Literal["correct", "drop", "keep"] = key(
         "What becomes of a shot whose trigger was early or late.", "correct"
@@ -83,7 +93,7 @@ class RecordsSettings(Section):
 
     def as_data(self) -> DataSettings:
         """How the table of the picks is read. It is in metres, with the boreholes worked in."""
-        shared = {name: getattr(self, name) for name in ("dimensions", "view", "profile")}
+        shared = {name: getattr(self, name) for name in ("dimensions", "view", "profile", "wave")}
         return DataSettings.model_construct(
             file="picks.csv", vertical=self.vertical, check_velocity=False, **shared
         )

@@ -16,6 +16,7 @@ from tomoctl.spec.appraisal import (
     StabilitySettings,
     SvdSettings,
 )
+from tomoctl.spec.elastic import ElasticSettings
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.layers import HorizonSettings, LayersSettings, RockSettings
 from tomoctl.spec.model import GridSettings, ModelSettings, TopographySettings, WaterSettings
@@ -26,11 +27,12 @@ from tomoctl.spec.values import Section, Several, key
 
 StageName = Literal[
     "pick", "forward", "noise", "invert", "select-lambda", "stability", "svd-criteria",
-    "attenuation", "time-lapse",
+    "attenuation", "time-lapse", "elastic",
 ]  # fmt: skip
 STAGES: tuple[str, ...] = get_args(StageName)
 # The keys that change a report but no result.
 PRESENTATION = {"format", "title", "description", "stages", "figures", "study", "expect"}
+_OF_FILES = ("file", "geometry", "edits", "examples", "density")  # how keys that name one end
 
 
 def _section(section: type[Section]) -> Any:
@@ -71,6 +73,7 @@ class Settings(Section):
     attenuation: AttenuationSettings | None = None
     repeat: tuple[RepeatSettings, ...] = key("Later surveys, for `time-lapse`.", ())
     time_lapse: TimeLapseSettings | None = None
+    elastic: ElasticSettings | None = None
     site: SiteSettings | None = None
     figures: FigureSettings = _section(FigureSettings)
     study: StudySettings | None = None
@@ -106,6 +109,8 @@ class Settings(Section):
                 raise ValueError(f'the repeat "{repeat.name}" {fault}')
         if self.start and self.start.is_lossy:
             raise ValueError("[start] takes no attenuation; that is fitted to the amplitudes")
+        if self.start and (self.start.vs or any(body.vs for body in self.start.body)):
+            raise ValueError("[start] takes no vs; the start of S is fitted to its picks")
         if self.measured and self.attenuation and self.attenuation.noise:
             raise ValueError("attenuation.noise is for simulated amplitudes; remove it")
         if self.measured and self.noise and self.noise.shared:
@@ -178,7 +183,7 @@ class Settings(Section):
 
 def files_in(section: BaseModel, prefix: str) -> Iterator[tuple[str, str]]:
     for name, value in section:
-        if name.endswith(("file", "geometry", "edits", "examples")) and isinstance(value, str):
+        if name.endswith(_OF_FILES) and isinstance(value, str):
             yield prefix + name, value
         elif isinstance(value, BaseModel):
             yield from files_in(value, f"{prefix}{name}.")

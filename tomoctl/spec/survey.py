@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from tomoctl.catalog import PHYSICS
 from tomoctl.core.text import shown
+from tomoctl.spec.model import one_of
 from tomoctl.spec.values import (
     Count,
     File,
@@ -23,6 +24,7 @@ from tomoctl.spec.values import (
     Switch,
     TimeOrPercent,
     Velocity,
+    Wave,
     Whole,
     key,
     percent_of,
@@ -174,10 +176,19 @@ class DataSettings(Section):
     profile: ProfileSettings | None = key("Default: fitted to the sensors.")
     check_velocity: Switch = key("Refuse picks whose apparent velocity is implausible.", True)
     phases: Several[Count] | None = key("The phases of a rayinvr file that are first arrivals.")
+    wave: Wave | None = key(
+        "That of picks that name none, or the one to read. Default: `elastic` reads both, and "
+        "the other commands P."
+    )
+    offset: Annotated[Length, Field(ge=0)] | None = key(
+        "For a downhole sheet of depths and times: from the source to the collar."
+    )
+    spacing: Size | None = key("For a crosshole sheet of depths and times: between the holes.")
     borehole: tuple[BoreholeSettings, ...] = key("Boreholes.", ())
 
     @model_validator(mode="after")
-    def _names_each_hole_once(self) -> Self:
+    def _says_each_thing_once(self) -> Self:
+        one_of(self, "offset", "spacing", required=False)
         names = [hole.name.strip().upper() for hole in self.borehole if hole.name]
         if len(set(names)) < len(names):
             raise ValueError("two boreholes have one name")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -31,6 +31,7 @@ _EXAMPLES = {
     "gradient": "1.5 1/s",
     "frequency": "100 MHz",
     "attenuation": "0.5 dB/m",
+    "density": "1.9 g/cm3",
 }
 _BYTES = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "mib": 2.0**20, "gib": 2.0**30}
 _LABEL = re.compile(r"([^\W\d_](?:[^\W_]|[ ,'-])*)(?:\(((?:[^\W_]|[ /^°%·⁻-])+)\))?")
@@ -135,7 +136,7 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _beside_spec(value: Any, info: ValidationInfo) -> str:
+def beside_spec(value: Any, info: ValidationInfo) -> str:
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
         raise ValueError("expected a file name in quotes")
     folder = Path((info.context or {}).get("folder", "."))
@@ -239,9 +240,10 @@ TimeOrPercent = Annotated[
 SlownessOrPercent = Annotated[
     float | str, BeforeValidator(_amount("slowness")), _shown_as("number or percent")
 ]
+Wave = Literal["P", "S"]
 Labelled = Annotated[str, AfterValidator(lambda text: split_label(text) and text.strip())]
 File = Annotated[
-    str, BeforeValidator(_beside_spec), WithJsonSchema({"type": "string", "$comment": "path"})
+    str, BeforeValidator(beside_spec), WithJsonSchema({"type": "string", "$comment": "path"})
 ]
 
 Range = Annotated[tuple[T, T], AfterValidator(_increasing)]

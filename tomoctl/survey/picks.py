@@ -33,6 +33,7 @@ class Picks:
     `have_heights`, z is the depth under a ground that the file does not give. `doubts` are those
     of the `warnings` that would make a tomogram wrong if they were true. `amplitudes` are in
     any linear unit, and NaN where the file has no number. On an `alignment`, x is the chainage.
+    All are of one `wave`, which is "P", "S" or not stated. The file has picks of these `waves`.
     """
 
     sources: Array
@@ -53,6 +54,8 @@ class Picks:
     doubts: tuple[str, ...] = ()
     amplitudes: Array | None = None
     alignment: Alignment | None = None
+    wave: str | None = None
+    waves: tuple[str, ...] = ()
 
     @property
     def course(self) -> Alignment | None:

@@ -10,6 +10,7 @@ from tomoctl.core.arrays import Array, Indices, Sparse
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
+from tomoctl.survey.downhole import sees_only_depth
 from tomoctl.survey.picks import Picks
 
 _SHALLOW = 0.02  # of the longest offset: a straight ray then dips by about a degree
@@ -111,6 +112,10 @@ class Survey:
         grid, sources, receivers = self.placed
         longest = np.linalg.norm(receivers - sources, axis=1).max()
         return grid.counts[-1] > 1 and bool(np.ptp(self.burials) < _SHALLOW * longest)
+
+    @cached_property
+    def sees_only_depth(self) -> bool:
+        return self.has_rays and self.is_upright and sees_only_depth(self.domain, *self.placed[1:])
 
     def identity(self) -> bytes:
         """A hash of all that a physics is built from."""

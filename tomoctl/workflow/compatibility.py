@@ -32,7 +32,10 @@ def check_stage(stage: str, settings: Settings) -> None:
             f'regularizer.kind = "{settings.regularizer.kind}" has no lambda to select; name '
             "another regularizer."
         )
-    if stage in ("attenuation", "time-lapse") and not PHYSICS[settings.physics_kind[0]].rays:
+    if (
+        stage in ("attenuation", "time-lapse", "elastic")
+        and not PHYSICS[settings.physics_kind[0]].rays
+    ):
         raise InputError(
             f'{stage} follows rays, and physics.kind = "{settings.physics.kind}" has none.'
         )
@@ -45,6 +48,8 @@ def check_stage(stage: str, settings: Settings) -> None:
         raise InputError(
             'time-lapse needs a later survey. Add [[repeat]] with name = "..." and file = "...".'
         )
+    if stage == "elastic" and settings.water:
+        raise InputError("elastic cannot take [water], which S does not cross. Remove it.")
     if stage == "stability" and not settings.has_noise:
         raise InputError(
             "stability measures the scatter under noise; add [noise] with a level, such as level "

@@ -22,12 +22,13 @@ from tomoctl.workflow.compatibility import check_stage
 from tomoctl.workflow.fingerprint import sections_behind
 from tomoctl.workflow.inputs.amplitude_input import has_amplitudes
 from tomoctl.workflow.inputs.repeat_input import read_repeats
-from tomoctl.workflow.interpreting import Answer, answer, first_fit
+from tomoctl.workflow.interpreting import Answer, answer, first_fit, has_level_beds, level_answer
 from tomoctl.workflow.revision import revisable, widened, without_start
 from tomoctl.workflow.setup import Revision, Setup, set_up
 from tomoctl.workflow.stages import (
     attenuation,
     check,
+    elastic,
     forward,
     invert,
     noise,
@@ -38,6 +39,7 @@ from tomoctl.workflow.stages import (
     time_lapse,
 )
 from tomoctl.workflow.stages.findings import Findings
+from tomoctl.workflow.waves import waves_of
 
 Stages = Mapping[str, Callable[[], tuple[Setup, Findings]]]
 
@@ -75,19 +77,23 @@ class _Steps:
         return widened(self.answer().setup, self.estimate().solution.state.coverage)
 
 
+def _revised(steps: _Steps, services: Services) -> Answer:
+    """The answer whose estimate calls for no more revisions."""
+    setup = steps.setup
+    if has_level_beds(setup):
+        return level_answer(setup, steps.data())
+    while revisable(steps.setup) and (revision := steps.revision()):
+        steps = _Steps(set_up(setup.given, setup.files, revision), services)
+    return steps.answer()
+
+
 def stages_of(setup: Setup, services: Services) -> Stages:
-    """Each stage, which gives its findings and the set-up that they belong to.
-
-    Those that invert use the answer whose estimate calls for no more revisions.
-    """
+    """Each stage, which gives its findings and the set-up that they belong to."""
     first = _Steps(setup, services)
+    found = cache(lambda: _revised(first, services))
 
-    @cache
-    def found() -> Answer:
-        steps = first
-        while revisable(steps.setup) and (revision := steps.revision()):
-            steps = _Steps(set_up(setup.given, setup.files, revision), services)
-        return steps.answer()
+    def answer_of(wave: Setup) -> Answer:
+        return found() if wave is setup else _revised(_Steps(wave, services), services)
 
     def before(run: Callable[[], Findings]) -> Callable[[], tuple[Setup, Findings]]:
         return lambda: (setup, run())
@@ -123,6 +129,7 @@ def stages_of(setup: Setup, services: Services) -> Stages:
         "svd-criteria": truncation,
         "attenuation": losses,
         "time-lapse": changes,
+        "elastic": lambda: elastic.run(setup, answer_of, services),
     }
 
 
@@ -137,16 +144,19 @@ def applicable(setup: Setup) -> list[str]:
         return [stage for stage in STAGES if stage == "forward" or stage in expected]
     small = setup.survey.count * setup.survey.domain.size <= _ROUTINE_SVD
     quick = method.direct and settings.solver.backend == "spectral"
+    waves = waves_of(setup)
+    only_logs = len(waves) > 1 and has_level_beds(setup)  # `elastic` has all that `invert` would
     applies = {
         "pick": False,  # it is done by then
         "forward": settings.model is not None,
         "noise": settings.noise is not None and settings.has_noise,
-        "invert": True,
-        "select-lambda": settings.regularizer.tunable,
+        "invert": not only_logs,
+        "select-lambda": settings.regularizer.tunable and not only_logs,
         "stability": settings.has_noise and (quick or settings.stability is not None),
         "svd-criteria": (small and method.forward.linear) or settings.svd is not None,
         "attenuation": settings.attenuation is not None or has_amplitudes(setup),
         "time-lapse": bool(settings.repeat or settings.time_lapse),
+        "elastic": "S" in waves or settings.elastic is not None,
     }
     return [stage for stage in STAGES if applies[stage] or stage in expected]
 

@@ -37,6 +37,7 @@ def sections_behind(stage: str, settings: Settings) -> set[str]:
         "svd": stage == "svd-criteria",
         "stability": draws or stage in ("attenuation", "time-lapse"),
         "attenuation": stage == "attenuation",
+        "elastic": stage == "elastic",
         "repeat": stage == "time-lapse",
         "time_lapse": stage == "time-lapse",
     }

@@ -9,12 +9,14 @@ import numpy as np
 
 from tomoctl.appraisal.accuracy import Truth
 from tomoctl.appraisal.estimate import Estimate
+from tomoctl.beds.estimate import BedsEstimate
+from tomoctl.beds.sampling import Beds
 from tomoctl.core.services import Services
 from tomoctl.defaults.starting_model import Start
 from tomoctl.interpretation.central import CentralEstimate, mean_profile
 from tomoctl.interpretation.ensemble import BYTES_PER_VALUE, MEMBERS, Ensemble, ensemble_of
 from tomoctl.interpretation.fitting import Fit
-from tomoctl.interpretation.interpret import Interpretation, interpret, smooth_fit
+from tomoctl.interpretation.interpret import Interpretation, Wave, interpret, smooth_fit
 from tomoctl.interpretation.scales import Scales
 from tomoctl.model.grid import Grid
 from tomoctl.model.layers import Columns
@@ -22,7 +24,7 @@ from tomoctl.model.painting import resample
 from tomoctl.physics.base import in_medium
 from tomoctl.physics.derived import Reordered
 from tomoctl.spec.schema import Settings
-from tomoctl.workflow import inversion
+from tomoctl.workflow import inversion, level
 from tomoctl.workflow.inputs.bounds_input import cell_limits
 from tomoctl.workflow.inputs.tie_input import ties_of
 from tomoctl.workflow.inversion import Method, Posed
@@ -40,6 +42,7 @@ class Answer(NamedTuple):
 
     Where counts of layers were weighed, there is their `interpretation`. If the estimate comes
     from that, there is its `ensemble` too, and `setup` has thinner cells than the `original`.
+    A survey that cannot see sideways has level `beds`, and an ensemble of those.
     """
 
     setup: Setup
@@ -50,6 +53,7 @@ class Answer(NamedTuple):
     original: Setup
     interpretation: Interpretation | None = None
     ensemble: Ensemble | None = None
+    beds: Beds | None = None
 
 
 def _insists(settings: Settings) -> bool:
@@ -61,17 +65,74 @@ def _insists(settings: Settings) -> bool:
 def _refined(setup: Setup) -> Setup:
     """The same case, with each cell split into `layers.refine` thinner ones."""
     grid, factor = setup.survey.placed[0], setup.settings.layers.refine or 1
-    fine = Grid(grid.lower, grid.upper, (*grid.counts[:-1], factor * grid.counts[-1]))
-    survey = replace(setup.survey, domain=setup.survey.domain.on(fine))
+    return on_grid(
+        setup, Grid(grid.lower, grid.upper, (*grid.counts[:-1], factor * grid.counts[-1]))
+    )
+
+
+def on_grid(setup: Setup, fine: Grid) -> Setup:
+    grid, survey = (
+        setup.survey.placed[0],
+        replace(setup.survey, domain=setup.survey.domain.on(fine)),
+    )
     plan, truth = plan_physics(setup.kind, setup.settings, survey), setup.truth
     truth = truth and Truth(resample(truth.parameters, grid, fine), survey.domain, truth.quantity)
     return replace(setup, survey=survey, plan=plan, physics=plan.build(), truth=truth)
 
 
-def _report(services: Services, fit: Fit) -> None:
+def report_step(services: Services, fit: Fit) -> None:
     count = fit.hypothesis.count
     label = f"Fitting {count} layers" if count > 1 else "Fitting smooth ground"
     services.progress(f"{label}, step", len(fit.history) - 1, None)
+
+
+def columns_of(setup: Setup) -> Columns:
+    """Those that an ensemble is painted on, if there is room for one."""
+    settings, cells = setup.settings, setup.survey.domain
+    needed = BYTES_PER_VALUE * max(MEMBERS, settings.appraisal.samples) * cells.size
+    setup.limit.require(needed, "An ensemble", "Enlarge grid.cell, or set layers.count = 1")
+    given = settings.bounds
+    return Columns(
+        cells, cell_limits(given, setup.files, cells, setup.quantity).T if given else None
+    )
+
+
+def wave_of(setup: Setup, posed: Posed, data: Data) -> Wave:
+    """Its rays are traced in the survey's own frame, since their last digits can steer a fit."""
+    settings, survey, forward = setup.settings, setup.survey, posed.problem.forward
+    framed = plan_physics(setup.kind, settings, survey.reframed())
+    rays = in_medium(framed.build(), first_anisotropy(settings))
+    rays = rays if forward.fits_anisotropy else rays.for_fitting()
+    forward = replace(forward, physics=Reordered(rays, survey.own_order))
+    assert posed.start.profile
+    return Wave(
+        replace(posed.problem, forward=forward, noise=data.level), survey, posed.start.profile
+    )
+
+
+def has_level_beds(setup: Setup) -> bool:
+    """Whether the survey cannot see sideways, and the spec asks for nothing that needs cells."""
+    settings = setup.settings
+    own = settings.start or settings.bounds or settings.inversion.anisotropy != 1
+    return (
+        settings.has_ensemble and setup.survey.sees_only_depth and not (own or _insists(settings))
+    )
+
+
+def level_answer(setup: Setup, data: Data) -> Answer:
+    (beds,), fine = level.beds_of([(setup, data)]), _refined(setup)
+    columns_of(fine)
+    ensemble = level.painted(beds, fine.survey, max(MEMBERS, setup.settings.appraisal.samples))
+    method, delay = (
+        inversion.choose_method(fine)._replace(statics=None),
+        setup.settings.inversion.delay,
+    )
+    delay = float(beds.delay.mean()) if delay == "fit" else delay
+    known = replace(fine, settings=fine.settings.with_values("inversion", {"delay": delay}))
+    posed = inversion.pose(known, method, data, Start(ensemble.median, True, setup.profile))
+    estimate = BedsEstimate(beds, ensemble.median, *posed, setup.quantity)
+    posed = posed._replace(problem=estimate.problem)
+    return Answer(fine, method, posed, data, estimate, setup, None, ensemble, beds)
 
 
 def first_fit(
@@ -79,31 +140,20 @@ def first_fit(
 ) -> tuple[Setup, Fit] | None:
     """The case on thinner cells and its smooth fit, unless it is to have no ensemble.
 
-    Rays are traced in the survey's own frame, since their last digits can steer a fit. The fit
-    is given up if its first steps show that the grid will have to be widened.
+    The fit is given up if its first steps show that the grid will have to be widened.
     """
     settings, profile = setup.settings, posed.start.profile
     if not (profile and settings.has_ensemble and (_insists(settings) or profile.has_contrast)):
         return None
     setup = _refined(setup)
-    survey, cells = setup.survey, setup.survey.domain
-    needed = BYTES_PER_VALUE * max(MEMBERS, settings.appraisal.samples) * cells.size
-    setup.limit.require(needed, "An ensemble", "Enlarge grid.cell, or set layers.count = 1")
-    given = settings.bounds
-    limits = cell_limits(given, setup.files, cells, setup.quantity).T if given else None
-    framed = plan_physics(setup.kind, settings, survey.reframed())
-    rays, forward = in_medium(framed.build(), first_anisotropy(settings)), posed.problem.forward
-    rays = rays if forward.fits_anisotropy else rays.for_fitting()
-    forward = replace(forward, physics=Reordered(rays, survey.own_order))
-    problem = replace(posed.problem, forward=forward, noise=data.level)
-    scales = Scales(Columns(cells, limits), survey, profile.frame)
+    scales = Scales(columns_of(setup), setup.survey, profile.frame)
 
     def is_cramped(fit: Fit) -> bool:
-        _report(services, fit)
+        report_step(services, fit)
         judged = len(fit.history) - 1 == _FIRST_STEPS and revisable(setup)
         return judged and bool(widened(setup, fit.state.rays.lengths.sum(axis=0)))
 
-    return setup, smooth_fit(problem, scales, profile, is_cramped)
+    return setup, smooth_fit([wave_of(setup, posed, data)], scales, is_cramped)
 
 
 def answer(
@@ -123,7 +173,7 @@ def answer(
         settings.layers.count if isinstance(settings.layers.count, int) else None,
         ties_of(settings.layers.tie, fine.survey),
         settings.rock.velocity,
-        partial(_report, services),
+        partial(report_step, services),
     )
     likeliest = found.likeliest.hypothesis
     smooth_wins = likeliest.count == 1
@@ -142,7 +192,7 @@ def final_members(answer: Answer, services: Services) -> Ensemble | None:
     """The ensemble that the spec asks for, about the estimate."""
     found, first, settings = answer.interpretation, answer.ensemble, answer.setup.settings.appraisal
     if not (found and first):
-        return None
+        return first
     members, workers = first, services if settings.method == "refit" else None
     if workers or settings.samples > len(first.weights):
         members = ensemble_of(found.fits, found.weights, settings.samples, workers)

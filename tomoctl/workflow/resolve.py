@@ -102,9 +102,8 @@ def with_layers(
         settings = settings.with_values("layers", {"count": "auto" if auto else 1})
     if not settings.has_ensemble:
         return settings
-    return settings.with_values(
-        "layers", {"refine": settings.layers.refine or (1 if given.grid.cell else 2)}
-    )
+    refine = 1 if given.grid.cell or survey.sees_only_depth else 2
+    return settings.with_values("layers", {"refine": settings.layers.refine or refine})
 
 
 def with_method(settings: Settings, physics: PhysicsKind, survey: Survey, notes: Notes) -> Settings:

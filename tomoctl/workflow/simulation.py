@@ -123,6 +123,10 @@ def noise_at(setup: Setup, clean: Array, level: float) -> Noise:
     return noise_for(np.nan_to_num(clean), kind, level, seed, is_complex)
 
 
+def data_of(setup: Setup) -> Data:
+    return observe(setup, lambda: simulate(setup, predicted(setup)))
+
+
 def observe(setup: Setup, exact: Callable[[], Array]) -> Data:
     """The measured data if there are any, and else the `exact` ones with their noise."""
     measured, picks, given = setup.survey.measured, setup.survey.picks, setup.settings.noise

@@ -7,8 +7,9 @@ from tomoctl.core.units import UNITS, symbol
 from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.plausibility import check_velocities
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.picks.records import Records, valid_rows
+from tomoctl.io.picks.records import Records, timed_rows, valid_rows
 from tomoctl.io.picks.unrolling import straightened
+from tomoctl.io.picks.waves import out_of_order, waves_in
 from tomoctl.io.tabular.columns import Columns
 from tomoctl.io.tabular.lines import name_lines
 from tomoctl.survey.picks import Picks
@@ -23,18 +24,28 @@ def assemble(reading: Reading, records: Records) -> Picks:
     _record_layout(reading, columns)
     marked = {"marked invalid": ~valid_rows(columns)} | records.unwanted
     valid = ~np.any(list(marked.values()), axis=0)
-    times = _times(columns, valid)
+    waves = waves_in(reading, columns, valid & timed_rows(columns))
+    if (wave := reading.options.wave or next(iter(waves))) not in waves:
+        raise reading.error(f"it has no picks of {wave}. Remove `wave` under `[data]`.")
+    every = {
+        name: np.where(w.rows, _times(columns, w.role, valid), np.nan) for name, w in waves.items()
+    }
+    times, own = every[wave], waves[wave].rows
     faults = {
         "blank time": np.isnan(times),
         "zero time": np.abs(times) < 1 / _EXTREME,
         "negative time": times < 0,
     }
-    timed = valid & ~np.any(list(faults.values()), axis=0)
-    _usable(reading, lines, marked | faults)
+    timed = valid & np.any([each >= 1 / _EXTREME for each in every.values()], axis=0)
+    _usable(reading, lines, own, marked | faults)
     placed = place(reading, records.sensors, timed)
     distances = np.linalg.norm(placed.sources - placed.receivers, axis=1)
     faults = marked | {"zero offset": distances < _SAME_PLACE} | faults
-    kept, dropped = _usable(reading, lines, faults)
+    if len(waves) > 1:
+        both = (np.where(timed & (each > 0), each, np.nan) for each in every.values())
+        paths = np.hstack([placed.sources, placed.receivers])
+        faults["S before P"] = out_of_order(reading, paths, next(both), next(both), lines)
+    kept, dropped = _usable(reading, lines, own, faults)
     unit = _time_unit(reading, records)
     seconds = times[kept] * _SECONDS[unit]
     check_velocities(reading, distances[kept], seconds, lines[kept])
@@ -59,6 +70,8 @@ def assemble(reading: Reading, records: Records) -> Picks:
         tuple(reading.doubts),
         _amplitudes(columns, kept) if "amplitude" in columns else None,
         placed.alignment,
+        wave,
+        tuple(filter(None, waves)),
     )
 
 
@@ -97,21 +110,21 @@ def _record_layout(reading: Reading, columns: Columns) -> None:
         reading.settings["check_velocity"] = False
 
 
-def _times(columns: Columns, valid: Mask) -> Array:
+def _times(columns: Columns, role: str, valid: Mask) -> Array:
     """The times as written. A row may stop short of its time, unless the file stops there too."""
     table = columns.table
-    index = columns.indices["t"]
+    index = columns.indices[role]
     unpicked = table.uneven & np.isnan(table.values[:, index:]).all(axis=1)
     unpicked[-1] &= not table.lines.open_end
-    times = columns.read("t", valid & ~unpicked, blanks=True)
+    times = columns.read(role, valid & ~unpicked, blanks=True)
     return np.where(np.abs(times) < _EXTREME, times, np.nan)
 
 
 def _usable(
-    reading: Reading, lines: Array, faults: dict[str, Mask]
+    reading: Reading, lines: Array, own: Mask, faults: dict[str, Mask]
 ) -> tuple[Mask, dict[str, list[int]]]:
-    """The rows without fault, and the lines of the others under the first fault of each."""
-    kept = np.ones(len(lines), dtype=bool)
+    """Of the wave's `own` rows: those without fault, and the others' lines by their first."""
+    kept = own.copy()
     dropped = {}
     for reason, rows in faults.items():
         if (rows & kept).any():
@@ -127,7 +140,8 @@ def _usable(
 
 
 def _time_unit(reading: Reading, records: Records) -> str:
-    label = records.columns.labels["t"].unit
+    labels = records.columns.labels
+    label = labels["t"].unit or labels.get("ts", labels["t"]).unit
     unit = symbol(reading.settle("time_unit", label, records.time_unit))
     if unit not in _SECONDS:
         raise reading.error(

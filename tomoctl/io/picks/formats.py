@@ -42,5 +42,9 @@ def read_picks(file: InputFile, options: PickOptions) -> Picks:
         raise reading.error(
             "[[data.borehole]] is for a table of depths, with no files of stations."
         )
+    if (options.offset is not None or options.spacing) and name not in ("table", "geo-eas"):
+        raise reading.error(
+            "its picks have positions. Remove `offset` or `spacing` under `[data]`."
+        )
     reading.settings["format"] = name
     return assemble(reading, FORMATS[name].read(reading))

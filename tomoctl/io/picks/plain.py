@@ -9,7 +9,9 @@ from tomoctl.io.picks.boreholes import locate_in_boreholes
 from tomoctl.io.picks.plausibility import suggest_units
 from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import ROLES, Records, Sensors, points_in, report_unread, timed_rows
+from tomoctl.io.picks.sheets import is_sheet, read_sheet
 from tomoctl.io.picks.stations import locate_stations
+from tomoctl.io.picks.waves import with_wave_column
 from tomoctl.io.tabular.columns import Columns, from_header, from_names, setting
 from tomoctl.io.tabular.headers import parse_label
 from tomoctl.io.tabular.table import Table
@@ -23,9 +25,12 @@ def read(reading: Reading) -> Records:
 
 
 def read_table(reading: Reading, table: Table) -> Records:
+    if is_sheet(reading, table):
+        return read_sheet(reading, table)
     columns = find_columns(reading, table, ROLES)
     if columns is None or "t" not in columns:
         columns = _unnamed_columns(reading, table, columns)
+    columns = with_wave_column(reading, columns)
     if not reading.options.columns:
         elsewhere = _has_station_files(reading) or bool(reading.options.borehole)
         report_unread(reading, columns, elsewhere or "sy" in columns or "sz" in columns)

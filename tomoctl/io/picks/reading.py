@@ -48,6 +48,9 @@ class PickOptions:
     profile: Profile | None = None
     check_velocity: bool = True
     phases: tuple[int, ...] | None = None
+    wave: str | None = None
+    offset: float | None = None
+    spacing: float | None = None
     borehole: tuple[Borehole, ...] = ()
     chainage: Surveyed | None = None
     table_unit: str | None = None

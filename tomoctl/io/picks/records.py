@@ -12,10 +12,10 @@ from tomoctl.io.tabular.headers import Label, parse_label
 
 _HOLES = ("source_burial", "receiver_burial", "source_borehole", "receiver_borehole")
 SENSOR_ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "source", "receiver", *_HOLES)
-ROLES = (*SENSOR_ROLES, "t", "error", "valid", "amplitude")
+ROLES = (*SENSOR_ROLES, "t", "ts", "wave", "error", "valid", "amplitude")
 _BURIALS = {"s": "source_burial", "r": "receiver_burial", "": "burial"}
 _DERIVED = re.compile(
-    "offset|dist|predicted|calc|resid|amp|veloc|slowness|trace|ffid|file|line|ray"
+    "offset|dist|predicted|calc|resid|amp|veloc|^v[ps]|slowness|trace|ffid|file|line|ray"
 )
 _PLACING = re.compile("depth|prof|elev|height|cota|hole|buri|delay|static|^z|z$")
 _YES = ("true", "t", "yes", "y", "ok", "sim", "s", "verdadeiro")
@@ -74,7 +74,8 @@ def valid_rows(columns: Columns) -> Mask:
 
 def timed_rows(columns: Columns) -> Mask:
     """The valid rows with a positive time, which are the ones that have to be complete."""
-    return valid_rows(columns) & (columns.table.values[:, columns.indices["t"]] > 0)
+    times = [columns.indices[role] for role in ("t", "ts") if role in columns]
+    return valid_rows(columns) & (columns.table.values[:, times] > 0).any(axis=1)
 
 
 def report_unread(reading: Reading, columns: Columns, has_vertical: bool) -> None:

@@ -1,6 +1,7 @@
 """The columns of a table by role, from its header or from the `columns` setting."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ _MAY_BE_WORDS = (
     "receiver",
     "station",
     "valid",
+    "wave",
     "error",
     "source_borehole",
     "receiver_borehole",
@@ -80,6 +82,18 @@ def _with_burials(labels: list[Label], roles: Sequence[str]) -> list[Label]:
     return found
 
 
+def _with_shear(labels: list[Label], names: Sequence[str], roles: Sequence[str]) -> list[Label]:
+    """Beside the times of P, those of S have the role "ts". So has "t_s", which is else seconds."""
+    if "ts" not in roles or all(label.wave != "P" for label in labels):
+        return labels
+    found = []
+    for label, name in zip(labels, names, strict=True):
+        ending = label.role == "t" and re.search(r"[ _-]s\s*($|[(\[])", name.lower())
+        unit = None if ending and not ending[1] else label.unit
+        found.append(Label("ts", unit) if ending or label.wave == "S" else label)
+    return found
+
+
 def from_header(table: Table, roles: Sequence[str], fix: str = "Correct the header.") -> Columns:
     """The columns that the header names for any of `roles`."""
     header = table.header or ()
@@ -88,6 +102,7 @@ def from_header(table: Table, roles: Sequence[str], fix: str = "Correct the head
             0, f"the rows have {table.width} columns but the header names {len(header)}. {fix}"
         )
     labels = _with_burials([parse_label(name) for name in header], roles)
+    labels = _with_shear(labels, header, roles)
     indices = {}
     for role in roles:
         found = [index for index, label in enumerate(labels) if label.role == role]
@@ -116,10 +131,12 @@ def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Colu
     header = table.header if table.header and len(table.header) == table.width else None
     indices: dict[str, int] = {}
     labels = {}
-    for index, name in enumerate(names):
+    given = [parse_label(name) for name in names]
+    paired = "ts" in roles and sum(label.role == "t" for label in given) > 1
+    for index, (name, label) in enumerate(zip(names, given, strict=True)):
         if name.strip() == SKIP:
             continue
-        label = parse_label(name)
+        label = replace(label, role="ts") if paired and label.wave == "S" else label
         if label.role is None or label.role not in roles:
             raise InputError(f'{where} has {name!r}. Use {", ".join(roles)} or "{SKIP}".')
         if label.role in indices:
@@ -129,7 +146,7 @@ def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Colu
         if label.role in _UNDER.values():
             stated = Label(unit=stated.unit)
         elif stated.role not in (None, label.role) and not stated.sense:
-            stated = Label(unit=stated.unit if label.role in ("t", "error") else None)
+            stated = Label(unit=stated.unit if label.role in ("t", "ts", "error") else None)
         unit, sense = label.unit or stated.unit, label.sense or stated.sense
-        labels[label.role] = replace(label, unit=unit, sense=sense)
+        labels[label.role] = replace(label, unit=unit, sense=sense, wave=label.wave or stated.wave)
     return Columns(table, indices, labels)

@@ -14,12 +14,14 @@ class Label:
 
     `sense` is "depth" or "elevation" for a vertical coordinate that says which, and "map" for an
     easting or northing. A `weak` name, such as "pick", gives way to a plainer one for its role.
+    The name of a time may say that its `wave` is "P" or "S".
     """
 
     role: str | None = None
     unit: str | None = None
     sense: str | None = None
     weak: bool = False
+    wave: str | None = None
 
 
 _SIDES = {
@@ -49,6 +51,8 @@ _TIME = (
     "(?:times?|tt|t)(?:obs|observed|pick|picked|measured|arrival|fb|flight)?|tof"
     "|tempos?(?:transito|percurso|viagem|chegada|primeira|quebra|observado|medido|obs)*)"
 )
+_SHEAR = "(?:sh?|shear)(?:wave)?"
+_ONSET = "(?:(?:arrival|travel)?time|arrival|pick|tempo)"
 _ERROR = (
     "(?:errors?|err|erro|sigma|std|stdev|stddev|sd|standarddeviation|uncertainty|unc|incerteza"
     "|desvio|desviopadrao)"
@@ -59,13 +63,21 @@ _OF_PICK = f"(?:{_TIME}|pick|picking|data|abs|absolute)?"
 def _patterns() -> list[tuple[str, Label]]:
     """Left as text, so that only those are compiled that a header gets as far as."""
     names = [
+        (f"p(?:wave)?{_ONSET}", Label("t", wave="P")),
         (_TIME, Label("t")),
+        (f"(?:t|{_ONSET})p(?:wave)?|pwave", Label("t", weak=True, wave="P")),
+        (
+            f"{_SHEAR}{_ONSET}|(?:t|{_ONSET})?(?:sh?wave|shear)|tsh?",
+            Label("t", weak=True, wave="S"),
+        ),
+        ("wave(?:type)?|onda", Label("wave")),
         ("(?:first|primeira)?(?:arrival|break|chegada|quebra)s?|fbp?", Label("t")),
-        ("picks?|fbpick|observed|obs|onset|tp", Label("t", weak=True)),
+        ("picks?|fbpick|observed|obs|onset", Label("t", weak=True)),
         (f"{_OF_PICK}{_ERROR}{_OF_PICK}", Label("error")),
         ("valid|valido|valida|use|used|usar|active|ativo", Label("valid")),
         ("velocity|vel|v|vp|velocidade|speed", Label("velocity")),
         ("slowness|vagarosidade|lentidao", Label("slowness")),
+        ("(?:bulk|wet|total)?density|dens|rho|densidade", Label("density")),
         ("real|re|realpart|partereal", Label("real")),
         ("imag|im|imaginary|imaginarypart|imaginario|(?:parte)?imaginaria", Label("imag")),
         ("(?:peak|first|arrival)*(?:amplitudes?|ampl?)|magnitude|modulo", Label("amplitude")),
@@ -119,11 +131,13 @@ def parse_label(name: str) -> Label:
     """The meaning of a column's name. A unit in brackets is kept even if it is unknown.
 
     >>> parse_label("Cota do geofone (m)")
-    Label(role='rz', unit='m', sense='elevation', weak=False)
+    Label(role='rz', unit='m', sense='elevation', weak=False, wave=None)
     """
     if len(name) > 60:
         return Label()
     label = _split_unit(name.strip())
+    if (letter := re.match(r"\s*([ps])\s*[(\[]", name.lower())) and label.unit in UNITS["time"]:
+        return Label("t", label.unit, weak=True, wave=letter[1].upper())
     if label.role in ("source", "receiver") and label.unit in UNITS["length"]:
         return Label(f"{label.role[0]}x", label.unit, weak=True)
     return label
@@ -137,7 +151,7 @@ def _split_unit(name: str) -> Label:
         sense = "depth" if datum[2] in ("bgl", "bgs") else "elevation"
         return replace(_meaning(bracketed[1]), unit=datum[1], sense=sense)
     whole = _meaning(name)
-    if whole.role and "%" not in name:
+    if whole.role and not re.search(r"%|(?i:^t[\W_]s$)", name):  # that is in seconds
         return whole
     for gap in re.finditer(r"[\s_/.,-]+|(?=%)|(?i:(?=[mnuµ]s$))", name):
         stem, unit = _meaning(name[: gap.start()]), known_unit(name[gap.end() :])

@@ -15,6 +15,7 @@ from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.spec.model import GridSettings
 from tomoctl.spec.schema import Settings
+from tomoctl.survey.downhole import Borehole, ground_level, sees_only_depth
 from tomoctl.survey.layouts import listed_points
 from tomoctl.survey.picks import Picks
 from tomoctl.survey.survey import Measurements
@@ -38,7 +39,8 @@ def find_grid(
     elif measured and measured.sources is not None and measured.receivers is not None:
         ends, flat = (measured.sources, measured.receivers), is_map(settings)
         centred = bool(profile and settings.has_ensemble and profile.has_contrast)
-        grid = survey_grid(given, *ends, site, profile, room, flat, centred)
+        more = _for_a_log(site, *ends, measured.picks) if settings.has_ensemble else 0.0
+        grid = survey_grid(given, *ends, site, profile, room + more, flat, centred)
         reason = "from the sensors and where rays can travel" if profile else "from the sensors"
         reason += ", widened where they pressed" * bool(np.any(room))
     elif stored and not (complete or settings.geometry):
@@ -58,6 +60,17 @@ def find_grid(
             "unless topography.vertical says otherwise."
         )
     return grid
+
+
+def _for_a_log(site: Domain, sources: Array, receivers: Array, picks: Picks | None) -> Array:
+    """The room over and under the sensors that holds their log, from the ground if that is near."""
+    room = np.zeros((2, sources.shape[1]))
+    top = ground_level(site, sources, receivers, bool(picks and picks.in_elevation))
+    if top is not None and sees_only_depth(site, sources, receivers):
+        hole = Borehole.of(sources, receivers, top)
+        over = hole.depths.min() * (hole.depths.min() < np.ptp(hole.depths))
+        room[:, -1] = max(over, 0), hole.span[1] - hole.depths.max()
+    return room
 
 
 def _listed_sensors(settings: Settings, measured: Measurements | None, ndim: int) -> Array:

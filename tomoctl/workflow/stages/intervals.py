@@ -52,16 +52,24 @@ def _with_slow_bodies(estimate: Estimate, spread: Spread) -> Spread:
 def spread_of_members(answer: Answer, members: Ensemble) -> Spread:
     """Between boreholes it also allows for slow bodies, which no hypothesis has."""
     estimate, slowness = answer.estimate, members.slowness
-    assert isinstance(estimate, CentralEstimate)
+    delay = None
+    if answer.beds and answer.setup.settings.inversion.delay == "fit":
+        delay = float(answer.beds.delay.std())
+    elif isinstance(estimate, CentralEstimate) and estimate.fits_delay:
+        delay = estimate.delay_deviation
     spread = Spread(
         estimate.parameters
         * np.sqrt(members.weights @ np.log(slowness / estimate.parameters) ** 2),
         quantiles(slowness, members.weights, BAND[1:]),
         members.samples(answer.setup.settings.appraisal.samples),
         False,
-        estimate.delay_deviation if estimate.fits_delay else None,
+        delay,
     )
-    return spread if answer.setup.survey.is_shallow else _with_slow_bodies(estimate, spread)
+    return (
+        spread
+        if answer.beds or answer.setup.survey.is_shallow
+        else _with_slow_bodies(estimate, spread)
+    )
 
 
 def spread_of_estimate(answer: Answer) -> Spread | None:

@@ -17,7 +17,7 @@ from tomoctl.survey.survey import Survey
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import Data
-from tomoctl.workflow.stages import layers, targets
+from tomoctl.workflow.stages import layers, logs, targets
 from tomoctl.workflow.stages.appraise import appraise
 from tomoctl.workflow.stages.findings import Findings, lambda_choice, ray_arrays
 
@@ -51,13 +51,28 @@ def run(answer: Answer, bodies: list[Target], services: Services) -> Findings:
         + _picks(estimate, survey)
         + _model(estimate, setup)
         + layers.run(answer)
+        + logs.run(answer.beds, survey, data.observed)
         + appraise(answer, services)
         + Findings(notes=diagnose(estimate, survey))
     )
     if (grid := answer.original.survey.domain.grid) and cells.grid:  # layers split its cells
         bodies = [body._replace(cells=resample(body.cells, grid, cells.grid)) for body in bodies]
+    if (
+        survey.picks
+        and len(survey.picks.waves) > 1
+        and settings.measured
+        and not settings.measured.wave
+    ):
+        key = "records.wave" if settings.records else "data.wave"
+        found.notes.choose(key, "P", "there are picks of P and S, and invert takes one wave")
+    found.metrics.update({"wave": survey.picks.wave} if survey.picks and survey.picks.wave else {})
     found += targets.run(setup, bodies, found.arrays.get("truth_held"))
     return found.judged(setup.notes + setup.method_notes)
+
+
+def signs(answer: Answer) -> Notes:
+    """What speaks against the estimate itself, without its appraisal."""
+    return _iteration(answer.estimate).notes + diagnose(answer.estimate, answer.setup.survey)
 
 
 def _prior(estimate: Estimate, given: RegularizerSettings, fits_shape: bool) -> Findings:

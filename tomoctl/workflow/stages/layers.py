@@ -60,6 +60,8 @@ def run(answer: Answer) -> Findings:
                 'than that over it. Compare with layers.count = "auto".',
                 "doubtful",
             )
+    if answer.beds:  # as a ground without refractors, which says nothing of their count
+        return findings + Findings(metrics={"layer_chances": {"1": 1.0}})
     if given == "auto":
         chances = {1: 1.0}
         if found:
