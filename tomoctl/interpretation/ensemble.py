@@ -80,16 +80,22 @@ class Ensemble:
     def with_detail(self, step: Array | float, order: Indices) -> "Ensemble":
         """With a `step` of each cell's log slowness, and changes that are finer than any nodes.
 
-        Those are drawn for the cells in this `order`.
+        Those are drawn for the cells in this `order`. S has the same, and more of its own.
         """
+        shear = self.shear and self.shear._varied(step, order, 1)._varied(0.0, order, 2)
+        return replace(self._varied(step, order, 1), shear=shear)
+
+    def _varied(self, step: Array | float, order: Indices, seed: int) -> "Ensemble":
         cells, parts = self.columns.cells, []
-        white = np.random.default_rng(1).normal(size=(_PATTERNS, cells.size))
+        white = np.random.default_rng(seed).normal(size=(_PATTERNS, cells.size))
         patterns = np.array([cells.smooth(each[order]) for each in white])
         patterns *= _DETAIL / (np.linalg.norm(patterns, axis=0) + 1e-300)
         for logs, tops in self.parts:
-            added = step + paired(_PATTERNS, logs.shape[1], len(logs)).T @ patterns
+            added = (
+                step + paired(_PATTERNS, logs.shape[1], len(logs) + 10 * (seed - 1)).T @ patterns
+            )
             parts.append(Grounds(logs + added.reshape(logs.shape[1:]).astype(logs.dtype), tops))
-        return replace(self, parts=parts, shear=self.shear and self.shear.with_detail(0.0, order))
+        return replace(self, parts=parts)
 
     def drawn(self, count: int) -> Indices:
         """Members that are drawn by their weights, each as seldom as may be."""

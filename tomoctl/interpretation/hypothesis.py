@@ -26,6 +26,7 @@ _LENGTH = 0.08  # of the longest offset: the usual correlation length sideways
 _HIDDEN, _BLIND = (0.11, 0.09), (0.45, 0.8)  # of a bed and of lenses; descents where they set in
 _RATIO, _RATIO_DEVIATION = 0.8, 0.7  # log(Vp / Vs): 0.5 in rock and dry soil, up to 2.5 in wet clay
 _RATIO_DOWN, _RATIO_ALONG = 0.1, 0.03  # its deviations within a layer: with depth, and sideways
+_UNSEEN = 0.1  # deviation of the jump of log Vs at a water table, across which S hardly changes
 
 
 class Part(NamedTuple):
@@ -48,13 +49,14 @@ class Guess(NamedTuple):
     """The log slowness of each layer, and the vertical `times` as (layers - 1, columns).
 
     Ground of one layer may have the `velocities` at the knots. With S picks there are the `ratios`,
-    log(Vp / Vs), as (layers, rows of nodes).
+    log(Vp / Vs), as (layers, rows of nodes), and the first interface may be a `water_table`.
     """
 
     logs: Array
     times: Array
     velocities: Array | None = None
     ratios: Array | None = None
+    water_table: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class Hypothesis:
     parts: list[Part]
     usual: Array
     contacts: Array
+    water_table: bool = False
 
     @property
     def count(self) -> int:
@@ -102,10 +105,14 @@ class Hypothesis:
             parts.append(part._replace(field=field, start=None))
         return replace(self, parts=parts, contacts=self.contacts[:0])
 
+    @cached_property
+    def _lateral(self) -> Mask:
+        return self.each([bool(np.ndim(part.field.places)) for part in self.parts])
+
     def jumps(self, model: Linearized, unknowns: Array) -> tuple[Array, Array]:
         """The rise of log velocity at each interface, lateral changes aside, and its derivative."""
         logs, of_logs = model.ground.logs.reshape(self.count, -1), model.of_logs
-        lateral = self.each([bool(np.ndim(part.field.places)) for part in self.parts])
+        lateral = self._lateral
         rises, slopes = np.zeros(len(self.contacts)), np.zeros((len(self.contacts), len(lateral)))
         for n, row in enumerate(self.contacts):
             rises[n] = row @ (logs[n] - logs[n + 1])
@@ -117,12 +124,18 @@ class Hypothesis:
         jumps, slopes = self.jumps(model, unknowns)
         kept = np.maximum(jumps, _LEAST_JUMP)
         misses = np.log(_JUMP / kept) + (kept - jumps) / kept
-        return misses / _JUMP_DEVIATION, sparse.csr_array(slopes / kept[:, None] / _JUMP_DEVIATION)
+        misses, rows = misses / _JUMP_DEVIATION, slopes / kept[:, None] / _JUMP_DEVIATION
+        if self.water_table:
+            ratios = self.contacts[0] @ (self.layers.ratios[1] - self.layers.ratios[0])
+            ratios *= ~self._lateral
+            misses = np.append(misses, (ratios @ unknowns - jumps[0]) / _UNSEEN)
+            rows = np.vstack([rows, (slopes[0] - ratios) / _UNSEEN])
+        return misses, sparse.csr_array(rows)
 
     def deviance(self, model: Linearized, unknowns: Array) -> float:
         """Puts the density of each jump in place of that of the velocity under it."""
         widths = np.maximum(self.jumps(model, unknowns)[0], _LEAST_JUMP) * _JUMP_DEVIATION
-        return 2 * float(np.log(widths / _FREE).sum())
+        return 2 * float(np.log(np.append(widths, [_UNSEEN] * self.water_table) / _FREE).sum())
 
 
 def _lateral(
@@ -177,15 +190,18 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
     yield Part(n, "fields", *_within(scales, n, top, bottom, _WITHIN))
 
 
-def _ratio(scales: Scales, ratios: Array, n: int, top: float, bottom: float) -> Iterator[Part]:
-    """A layer's Vp / Vs, with its changes downwards and sideways.
-
-    Its level is free, so an interface may be one that only P sees, as a water table is.
-    """
-    rows, level = _rows(scales, top, bottom), Field((1,), _RATIO_DEVIATION, mean=_RATIO)
-    start = np.interp(rows, scales.rows, ratios[n])
+def _ratio(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> Iterator[Part]:
+    """A layer's Vp / Vs, with its changes downwards and sideways, if there are picks of S."""
+    if guess.ratios is None:
+        return
+    rows, wet = _rows(scales, top, bottom), guess.water_table and n == 1
+    level = Field((1,), _FREE if wet else _RATIO_DEVIATION, mean=_RATIO)
+    start = np.interp(rows, scales.rows, guess.ratios[n])
     yield Part(n, "ratios", level, 1 + 0 * scales.depths[:, None], start.mean(keepdims=True))
-    down = Field(rows.shape, _RATIO_DOWN, [2.0], LOOSE)
+    blind = np.isfinite(bottom) and scales.burials.max() < top + _BLIND[0] * (bottom - top)
+    down = Field(
+        rows.shape, _RATIO_DOWN / (1 + (blind and not wet)), [2.0], FIXED if blind else LOOSE
+    )
     yield Part(n, "ratios", down, hats(scales.depths, rows), start - start.mean())
     yield Part(n, "ratios", *_within(scales, n, top, bottom, _RATIO_ALONG))
 
@@ -214,6 +230,8 @@ def hypothesis(scales: Scales, guess: Guess) -> Hypothesis:
     for n, sides in enumerate(zip(edges, [*edges[1:], np.inf], strict=True)):
         parts += _velocity(scales, guess, n, *sides)
         parts += _base(scales, guess, n, *sides) if n < len(usual) else []
-        parts += [] if guess.ratios is None else _ratio(scales, guess.ratios, n, *sides)
+        parts += _ratio(scales, guess, n, *sides)
     near = np.exp(-np.abs(scales.depths - edges[1:, None]) / scales.columns.heights.max()) + 1e-300
-    return Hypothesis(scales, parts, usual, near / near.sum(axis=1, keepdims=True))
+    return Hypothesis(
+        scales, parts, usual, near / near.sum(axis=1, keepdims=True), guess.water_table
+    )

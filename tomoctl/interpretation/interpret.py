@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from tomoctl.interpretation.errors import joined, observations
 from tomoctl.interpretation.fitting import Fit, Watch, begin, settle
 from tomoctl.interpretation.hypothesis import hypothesis
 from tomoctl.interpretation.scales import Scales
-from tomoctl.interpretation.starts import smooth_guess, split
+from tomoctl.interpretation.starts import smooth_guess, split, with_water_table
 from tomoctl.interpretation.ties import Conditions, Tie, contradicted, rock_evidence
 from tomoctl.interpretation.weights import on_equal_terms, probabilities
 from tomoctl.inverse.problem import Problem
@@ -68,6 +69,12 @@ class Interpretation(NamedTuple):
         fit = self.likeliest
         columns, layered = fit.hypothesis.scales.columns, fit.hypothesis.count > 1
         return layered and self.layers[1] and not has_slow_bed(columns, fit.state.rays)
+
+    @property
+    def chances(self) -> dict[str, float]:
+        """The probability of each count of layers."""
+        totals = np.bincount([fit.hypothesis.count for fit in self.fits], self.weights)
+        return {str(count): float(total) for count, total in enumerate(totals) if total}
 
     def mean(self, of: Callable[[Fit], Array | float]) -> Array:
         return self.weights @ np.array([of(fit) for fit in self.fits])
@@ -117,11 +124,19 @@ def interpret(
         while len(chain) < layers:
             guess = split(scales, chain[-1].state.rays, len(chain) + 1, chain[-1].state.shear)
             chain.append(settle(begin(hypothesis(scales, guess), picks, chain[-1]), watch=watch))
-        return chain[fewest - 1 :]
+        return [fit for fit in (*chain, *wet()) if fewest <= fit.hypothesis.count <= layers]
+
+    @cache
+    def wet() -> list[Fit]:
+        rays, shear = smooth.state.rays, smooth.state.shear
+        guess = with_water_table(scales, rays, shear) if shear and count in (None, 3) else None
+        return (
+            [settle(begin(hypothesis(scales, guess), picks, smooth), watch=watch)] if guess else []
+        )
 
     fewest = count or max([1, *(tie.interface + 2 for tie in ties if tie.interface is not None)])
     fits, weights = _weighed(every := up_to(count or max(fewest, 3)))
-    if not count and fits[-1].hypothesis.count == 3 and weights[-1] > _SURE:
+    if not count and weights @ [fit.hypothesis.count == 3 for fit in fits] > _SURE:
         fits, weights = _weighed(every := up_to(4))
     grounds = [fit.state.model.ground for fit in fits]
     velocities, logs = rock_velocities(columns, grounds, smooth.state.rays, weights)

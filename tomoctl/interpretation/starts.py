@@ -7,6 +7,8 @@ from tomoctl.interpretation.derived import Rays, quantiles
 from tomoctl.interpretation.hypothesis import Guess
 from tomoctl.interpretation.scales import Scales
 
+_WET_SOIL, _THINNEST = 1600.0, 0.15  # its usual Vp, in m/s; the least share of the soil, dry or wet
+
 
 def smooth_guess(
     scales: Scales, profile: VelocityProfile, shear: VelocityProfile | None = None
@@ -43,3 +45,21 @@ def split(scales: Scales, rays: Rays, count: int, shear: Rays | None = None) -> 
     least = columns.heights.max() * np.exp(means - half)[:-1] / 4
     times = np.maximum(np.diff(times, axis=0, prepend=0), least)
     return Guess((means - half)[:, 0], times, None, 2 * half + 0 * scales.rows if shear else None)
+
+
+def with_water_table(scales: Scales, rays: Rays, shear: Rays) -> Guess | None:
+    """Dry soil, wet soil and rock, if the top is slower than water and the refractor faster.
+
+    P may never come first through the wet soil, so the rock is put where S has it. The water table
+    is then as deep as the time of P allows.
+    """
+    p, s = split(scales, rays, 2), split(scales, shear, 2)
+    (dry, rock), wet, depth = np.exp(p.logs), 1 / _WET_SOIL, s.times[0] / np.exp(s.logs[0])
+    if not dry > wet > rock:
+        return None
+    table = np.clip(
+        (p.times[0] - depth * wet) / (dry - wet), _THINNEST * depth, (1 - _THINNEST) * depth
+    )
+    logs = np.log([dry, wet, rock])
+    ratios = (s.logs[[0, 0, 1]] - logs)[:, None] + 0 * scales.rows
+    return Guess(logs, np.array([table * dry, (depth - table) * wet]), None, ratios, True)

@@ -58,7 +58,7 @@ def probabilities(fits: Sequence[Fit]) -> Array:
     """
     costs = (f.trust * (f.state.residual / f.noise) ** 2 + 2 * np.log(f.noise) for f in fits)
     by_gather = np.array([np.bincount(fits[0].picks.gathers, each) for each in costs])
-    odds = _ODDS ** np.maximum([fit.hypothesis.count - 2 for fit in fits], 0)
+    odds = _ODDS ** np.maximum([f.hypothesis.count - f.hypothesis.water_table - 2 for f in fits], 0)
     weights = fits[0].picks.problem.weights
     heat = 1 + np.mean([np.mean((weights * fit.runs / fit.noise) ** 2) for fit in fits])
     shares = odds * bagged(np.array(list(map(deviance, fits))), by_gather, heat)

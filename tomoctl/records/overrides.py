@@ -10,6 +10,7 @@ from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.io.picks.reading import PickOptions
 from tomoctl.records import positions
+from tomoctl.records.components import geophones_of
 from tomoctl.records.numbering import geophone_numbers, rows_of
 from tomoctl.records.positions import Positions
 from tomoctl.records.record_set import RecordSet
@@ -77,6 +78,8 @@ def _along_spread(records: RecordSet, firsts: Array, listed: int, notes: Notes) 
             f"{records.names[records.files[moved[0]]]} is geophone {steps[moved[0]] + 1}, not "
             f"{in_order[moved[0]] + 1}. To place them otherwise, give records.geometry."
         )
+    if len(present) != listed:  # or the list has a row for each channel
+        steps[used] = geophones_of(steps[used], records.components[used])
     return np.where(used, steps, -1)
 
 

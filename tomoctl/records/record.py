@@ -14,6 +14,7 @@ from tomoctl.core.errors import InputError
 Place = tuple[float, float, float]
 NOWHERE: Place = (np.nan, np.nan, np.nan)
 DEAD, AUXILIARY = "marked dead", "auxiliary"  # the latter is the trace of no geophone
+VERTICAL, INLINE, CROSSLINE, HORIZONTAL = "vertical", "inline", "crossline", "horizontal"
 
 
 class Coding(NamedTuple):
@@ -36,7 +37,7 @@ class Trace(NamedTuple):
 
     `field_record` is the number that the crew gave to the shot, `number` that of the instrument's
     channel, and `distance` the signed offset from the source to the receiver. Each is zero where
-    the header is silent, and an `interval` is then NaN.
+    the header is silent, and an `interval` is then NaN. `component` is that of its geophone.
     """
 
     offset: int
@@ -52,6 +53,7 @@ class Trace(NamedTuple):
     field_record: int = 0
     number: int = 0
     distance: float = 0.0
+    component: str = ""
 
 
 class Bytes:

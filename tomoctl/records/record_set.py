@@ -14,7 +14,10 @@ from tomoctl.records.record import Record
 
 
 class RecordSet:
-    """Row n is channel `channels[n]`, from 1, of the record `files[n]`. No sample is held."""
+    """Row n is channel `channels[n]`, from 1, of the record `files[n]`. No sample is held.
+
+    `components` are the headers', until the user declares others.
+    """
 
     def __init__(self, records: Sequence[Record], names: Sequence[str]) -> None:
         self.records, self.names = list(records), list(names)
@@ -23,6 +26,7 @@ class RecordSet:
         self.files = np.repeat(np.arange(len(records)), self.counts)
         self.channels = np.arange(len(self.files)) - self.first_rows[self.files] + 1
         self.traces = [trace for record in records for trace in record.traces]
+        self.components = self.header("component")
 
     @classmethod
     def read(cls, found: Found) -> "RecordSet":

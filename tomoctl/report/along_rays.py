@@ -126,6 +126,3 @@ def change(result: Result, gallery: Gallery) -> Block:
         ),
         gallery.of("time-lapse-uncertainty", "time-lapse-fit"),
     )
-
-
-SECTIONS = {"attenuation": attenuation, "time-lapse": change}

@@ -47,6 +47,11 @@ _CAPTIONS = {
     "time-lapse-change": "The change of velocity since the baseline.",
     "time-lapse-uncertainty": "The standard deviation of that change.",
     "time-lapse-fit": "The differences of the times, and what the change and the drift leave.",
+    "elastic-log": "The log with its 95% band, beside the interval velocities of neighbouring picks.",
+    "elastic-sections": "The velocities, and what follows from them.",
+    "elastic-intervals": "Half the width of each 95% interval.",
+    "elastic-vs30": "Vs30 in the members of the ensemble, and the limits of the site classes.",
+    "elastic-fit": "Observed and predicted times. A pattern in the residuals is one missed.",
     "site-rock": "The depth and the height of rock, with the widths of their 95% bands.",
     "site-plan": "The lines with their chainage, the boreholes, the outline and the ground.",
     "cases-tomograms": "The models of the cases, with one seed of each.",
@@ -69,6 +74,11 @@ class Gallery:
     def one(self, name: str, caption: str) -> Block:
         """A figure of which there may be any number, and so with a caption of its own."""
         return Image(file, caption) if (file := self.file(name)) else ""
+
+    def tomogram(self, result: Result) -> list[Block]:
+        if "log_depth" in result:
+            return [self.one("invert-tomogram", _CAPTIONS["elastic-log"])]
+        return self.of("invert-tomogram")
 
     def cuts(self, result: Result) -> list[Block]:
         return [

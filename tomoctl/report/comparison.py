@@ -78,13 +78,14 @@ def _row(case: CaseResults) -> dict[str, str]:
     """The case's cells, by heading."""
     invert, stability = _metrics(case, "invert"), _metrics(case, "stability")
     svd, results = _metrics(case, "svd-criteria"), list(case.results.values())
+    elastic = _metrics(case, "elastic")
     modelled = [result for result in results if result.stage != "pick"]
     unit = data_unit(case.results["invert"]) if invert else Unit()
     warnings = {warning for result in results for warning in result.warnings}
     report = link(case.name, f"{case.folder}/report.md") if case.folder else inert(case.name)
     return {
         "Case": f"{inert(case.name)} (**failed**)" if case.error else report,
-        "Verdict": invert.get("verdict", UNKNOWN),
+        "Verdict": (invert or elastic).get("verdict", UNKNOWN),
         "Physics": physics_name(modelled[0]) if modelled else UNKNOWN,
         **_method(results),
         "RMS residual": unit.of(invert.get("rms")),
@@ -99,6 +100,8 @@ def _row(case: CaseResults) -> dict[str, str]:
         "Change error": ", ".join(
             map(percent, _metrics(case, "time-lapse").get("change_error_percent", [None]))
         ),
+        "Vs30 (m/s)": number(elastic.get("vs30")),
+        "Site class": elastic.get("site_class", UNKNOWN),
         "Scatter / tolerance": number(stability.get("worst_over_tolerance")),
         "Stable": _answer(stability.get("stable")),
         "Unique": _answer(stability.get("unique")),

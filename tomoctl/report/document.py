@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from tomoctl.io.results import Result
-from tomoctl.report.along_rays import SECTIONS
+from tomoctl.report import along_rays, elastic
 from tomoctl.report.blocks import Block, Code, Document, bullets, document, inert, section
 from tomoctl.report.captions import Gallery
 from tomoctl.report.construction import choices, construction
@@ -13,6 +13,12 @@ from tomoctl.report.expectations import Verdicts, expectations
 from tomoctl.report.formulation import formulation
 from tomoctl.report.picking import picking
 from tomoctl.report.verdict import verdict
+
+SECTIONS = {
+    "elastic": elastic.elastic,
+    "attenuation": along_rays.attenuation,
+    "time-lapse": along_rays.change,
+}
 
 
 def _resolved_spec(result: Result) -> Block:

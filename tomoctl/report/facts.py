@@ -37,7 +37,7 @@ def settings(result: Result, section: str) -> dict[str, Any]:
 
 
 def look_of(result: Result) -> FigureSettings:
-    """`range` and `contours` are velocities, so they do not hold for other images.
+    """`range` and `contours` are velocities, so they do not hold for other images or waves.
 
     By default a simulated estimate is drawn as its truth is, so that the two can be compared.
     """
@@ -48,7 +48,7 @@ def look_of(result: Result) -> FigureSettings:
         "contours": None if measured else (),
     }
     table |= settings(result, "figures")
-    if result.stage in ALONG_RAYS:
+    if result.stage in (*ALONG_RAYS, "elastic"):
         table |= {"range": None, "contours": () if table["contours"] in ([], ()) else None}
     return FigureSettings.model_construct(**table)
 
@@ -131,6 +131,8 @@ def image_metric(result: Result, form: str) -> Any:
 
 
 def covered(result: Result) -> Mask:
+    if "covered" in result:
+        return result["covered"]
     return well_covered(result["coverage"], grid_of(result), "ray_points" in result)
 
 

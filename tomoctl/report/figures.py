@@ -14,6 +14,7 @@ from tomoctl.report.plots import (
     along_rays,
     cases,
     data,
+    elastic,
     gathers,
     model,
     resolution,
@@ -85,6 +86,13 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
         "uncertainty": along_rays.change_error,
         "fit": along_rays.differences,
     },
+    "elastic": {
+        "log": elastic.logs,
+        "sections": elastic.sections,
+        "intervals": elastic.widths,
+        "vs30": elastic.vs30,
+        "fit": elastic.fit,
+    },
     "site": {"rock": site_maps.surface, "plan": site_maps.plan},
 }
 COMPARISONS: dict[str, Callable[[Sequence[CaseResults]], Sheet | None]] = {
@@ -101,6 +109,8 @@ def drawings_of(result: Result) -> Drawings:
     site = Site(result)
     found: dict[str, Callable[[], Sheet | None]]
     found = {name: partial(draw, site) for name, draw in FIGURES.get(result.stage, {}).items()}
+    if result.stage == "invert" and "log_depth" in result:
+        found["tomogram"] = partial(elastic.velocity_log, site)
     if cutter := {"invert": model.section, "site": site_maps.section}.get(result.stage):
         found |= {stem: partial(cutter, site, *cut) for stem, cut in cuts_of(result).items()}
     for number in range(len(result["horizon_names"]) if result.stage == "site" else 0):
@@ -167,8 +177,9 @@ def figure_names(result: Result) -> list[str]:
 def one_figure(result: Result, name: str | None) -> "Figure":
     """With no name, the stage's first."""
     drawings = drawings_of(result)
-    wanted = next(iter(drawings), "") if name is None else name.removeprefix(f"{result.stage}-")
     with drawing():
+        first = (each for each, draw in drawings.items() if draw())
+        wanted = next(first, "") if name is None else name.removeprefix(f"{result.stage}-")
         if wanted not in drawings or not (sheet := drawings[wanted]()):
             names = ", ".join(figure_names(result)) or "none"
             raise InputError(f"This result has no figure {wanted!r}. It has: {names}.")

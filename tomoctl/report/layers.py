@@ -54,6 +54,8 @@ def _ground(count: int) -> str:
 
 
 def summary(result: Result) -> str:
+    if "log_depth" in result:
+        return ""
     chances, count = result.metrics.get("layer_chances", {}), result.metrics.get("layers", 1)
     rivals = " and ".join(
         f"{_ground(int(other))} ({chance:.0%})" for other, chance in chances.items()

@@ -46,9 +46,11 @@ def first_swings(result: Result, rows: Indices) -> Array:
 def summary(result: Result) -> str:
     metrics = result.metrics
     error, looks = metrics["median_error"], len(metrics["review"])
+    waves = metrics.get("picks_by_wave", {})
     return sentences(
         f"**Picks.** {metrics['picks']:,} of {counted(metrics['traces'], 'trace')} in "
         f"{counted(metrics['files'], 'file')} have one.",
+        f"By wave: {' and '.join(f'{n:,} of {w}' for w, n in waves.items())}." * bool(waves),
         f"Their usual error is {shown_time(error)}." if error else "",
         f"{counted(looks, 'shot deserves', 'shots deserve')} a look." * bool(looks),
     )

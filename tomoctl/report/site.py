@@ -84,7 +84,7 @@ class Site:
         self.ground = Ground(result["ground"]) if "ground" in result else None
         self.bed = Ground(result["bed"]) if "bed" in result else None
         self.outline = Outline(result["outline"]) if "outline" in result else None
-        self.estimated = result.stage in ("invert", *ALONG_RAYS)
+        self.estimated = result.stage in ("invert", "elastic", *ALONG_RAYS)
         self.elevation = is_elevation(result)
         self.look, self.length = look_of(result), length_unit(result)
 

@@ -8,7 +8,7 @@ import numpy as np
 from tomoctl.appraisal.accuracy import rms_without
 from tomoctl.core.arrays import typical
 from tomoctl.io.results import Result
-from tomoctl.report import along_rays, layers, picking
+from tomoctl.report import along_rays, elastic, layers, picking
 from tomoctl.report.blocks import Banner, Block, Explorer, bullets, inert, section, sentences
 from tomoctl.report.captions import Gallery
 from tomoctl.report.expectations import Verdicts, tally
@@ -231,6 +231,7 @@ _SIMULATION = ("forward", "noise")  # which an inversion says more about
 _PARTS = {
     "invert": [
         _targets,
+        elastic.beds,
         layers.rock,
         layers.summary,
         _fit,
@@ -241,6 +242,7 @@ _PARTS = {
     ],
     "attenuation": [along_rays.attenuation_summary],
     "time-lapse": [along_rays.change_summary],
+    "elastic": elastic.FINDINGS,
     "pick": [picking.summary],
     "forward": [_targets, _exact],
     "noise": [_noise],
@@ -260,15 +262,16 @@ def findings(results: Mapping[str, Result]) -> list[str]:
 
 def verdict(results: Mapping[str, Result], verdicts: Verdicts, gallery: Gallery) -> Block:
     found = findings(results)
-    if "invert" not in results:
+    if not results.keys() & {"invert", "elastic"}:
         stages = ", ".join(f"`{stage}`" for stage in results)
         found.insert(0, f"There is no current result of `invert`. This report covers {stages}.")
     inverted = results.get("invert")
+    judged = results.get("elastic") if inverted is None else inverted
     return section(
         "Verdict",
-        judgement(inverted.metrics if inverted else {}, results.values(), found, verdicts),
+        judgement(judged.metrics if judged else {}, results.values(), found, verdicts),
         Explorer(),
-        gallery.of("invert-tomogram"),
+        gallery.tomogram(inverted) if inverted else "",
         [*gallery.cuts(inverted), layers.depths(inverted, gallery)] if inverted else "",
     )
 

@@ -43,6 +43,7 @@ def as_result(picking: Picking, notes: Notes, fingerprint: str) -> Result:
         "period": picker.period,
         "groups": picker.groups,
         "repeats": list(traces.repeats.items()),
+        "mixes": list(traces.mixes.items()),
         "zero_time": picking.zero_time,
         "frequency": picking.frequency,
         "doubts": notes.doubts,
@@ -56,6 +57,7 @@ def restored(result: Result, recorded: Recorded) -> tuple[Picking, Notes]:
     metrics, geometry = result.metrics, recorded.geometry
     traces = Traces(recorded.records, result["starts"], recorded.intervals)
     traces.repeats = {row: [Repeat(*each) for each in own] for row, own in metrics["repeats"]}
+    traces.mixes = dict(metrics.get("mixes", ()))
     groups = list(map(np.array, metrics["groups"]))
     picker = Picker(traces, groups, geometry.sources, geometry.receivers, metrics["period"])
     picked = Picked(**{name: result[f"picked {name}"] for name in Picked.__annotations__})

@@ -112,6 +112,11 @@ def _stages_for(
         return ("invert" if command == "site" else command,)
     if command == "report" and outputs.current() and not spec.site:
         return ()
+    settings, data = outputs.case.settings, outputs.case.settings.data
+    if not spec.site and outputs.load("elastic", arrays=False) is not None:
+        return ()
+    if not spec.site and (settings.elastic or (data and (data.spacing or data.offset is not None))):
+        return None
     if outputs.load("invert", arrays=False) is None and (reason := outputs.left_out.get("invert")):
         options.warn(
             f"{outputs.folder.path / 'invert.npz'} is computed again, because {reason}. To "

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import ENDS
 from tomoctl.io import exports, grid_exports
 from tomoctl.io.grid_exports import Variable
 from tomoctl.io.results import Result, grid_of
 from tomoctl.physics.base import in_medium
 from tomoctl.report import facts
 from tomoctl.report.cuts import cut_through
+from tomoctl.report.elastic import PROPERTIES
 from tomoctl.report.facts import ALONG_RAYS, is_elevation, physics_of, quantity_of, repeats_of
 from tomoctl.report.site import Site
 from tomoctl.workflow.inputs.grid_input import grid_settings
@@ -33,7 +34,48 @@ def write_exports(outputs: Outputs, with_matrix: bool) -> list[Path]:
             files = {n: f for stem, v in views.items() for n, f in _model_files(v, stem).items()}
             outputs.store(groups={f"{stage} export": (result.fingerprint, files)})
             paths += [outputs.folder.path / name for name in files]
+    if (result := outputs.load("elastic")) is not None:
+        files = _elastic_files(result)
+        outputs.store(groups={"elastic export": (result.fingerprint, files)})
+        paths += [outputs.folder.path / name for name in files]
     return paths
+
+
+def _log_files(result: Result, stem: str, units: dict[str, str]) -> dict[str, bytes]:
+    """A borehole's log, and its interval velocities."""
+    if "log_depth" not in result:
+        return {}
+    columns, files = {"depth (m)": result["log_depth"]}, {}
+    for name, unit in units.items():
+        columns |= {
+            name + end + f" ({unit})" * bool(unit): result[f"log_{name}{end}"] for end in ENDS
+        }
+        if (rows := result.get(f"interval_{name}")) is not None:
+            headings = ("top (m)", "bottom (m)", f"{name} ({unit})")
+            files[f"{stem}-interval-{name}.csv"] = exports.table_text(
+                dict(zip(headings, rows.T, strict=True))
+            )
+    return {f"{stem}-log.csv": exports.table_text(columns)} | files
+
+
+def _elastic_files(result: Result) -> dict[str, bytes]:
+    site, units = Site(result), {n: label.unit for n, label in PROPERTIES.items() if n in result}
+    variables = {
+        n + end: Variable(result[n + end], u or "1") for n, u in units.items() for end in ENDS
+    }
+    variables |= {"covered": Variable(1.0 * result["covered"], "1")} if "covered" in result else {}
+    files = _gridded_files(site, variables, "elastic", {name: f"elastic-{name}" for name in units})
+    if "column_vs30" in result:
+        places = dict(
+            zip(
+                site.grid.axes[:-1],
+                site.grid.centres()[: result["column_vs30"].size].T,
+                strict=False,
+            )
+        )
+        along = {f"vs30{end} (m/s)": result[f"column_vs30{end}"].ravel() for end in ENDS}
+        files["elastic-vs30.csv"] = exports.table_text(places | along)
+    return _log_files(result, "elastic", units) | files
 
 
 def _export_velocity(outputs: Outputs, with_matrix: bool) -> list[Path]:
@@ -60,19 +102,22 @@ def _model_files(result: Result, stem: str) -> dict[str, bytes]:
     names = [quantity.array, "coverage", f"{quantity.array}_std", "resolution"]
     names += [f"{quantity.array}_{end}" for end in ("low", "high")]
     names += ["quality_factor", "significant"] if quantity.draws_image else _PARAMETERS
-    fields = {name: 1.0 * result[name] for name in names if name in result}
-    return {
-        f"{stem}.csv": exports.model_csv(site.grid, fields, site.elevation),
-        f"{stem}.vtk": exports.model_vtk(site.grid, fields, site.elevation),
-        **_for_maps(site, fields, stem),
+    units = {"coverage": "m" * ("ray_points" in result)}
+    units |= dict.fromkeys(("resolution", "quality_factor", "significant"), "1")
+    units |= dict.fromkeys(_PARAMETERS, quantity.parameter.unit)
+    variables = {
+        n: Variable(1.0 * result[n], units.get(n, quantity.image.unit))
+        for n in names
+        if n in result
     }
+    return _gridded_files(site, variables, stem, {quantity.array: stem})
 
 
 def _result_files(result: Result) -> dict[str, bytes]:
     """Whatever an `invert` result has of a model on a grid and of traveltimes."""
     files, elevation = {}, is_elevation(result)
     if "x_edges" in result:
-        files = _model_files(result, "model")
+        files = _model_files(result, "model") | _log_files(result, "model", {"velocity": "m/s"})
         for stem, cut in facts.cuts_of(result).items():
             files |= _model_files(cut_through(Site(result), *cut).result, stem)
     else:
@@ -92,27 +137,29 @@ def _result_files(result: Result) -> dict[str, bytes]:
     return files
 
 
-def _for_maps(site: Site, fields: dict[str, Array], stem: str) -> dict[str, bytes]:
-    """A Surfer grid is a plane: the section, or of a volume the level that its tomogram shows."""
-    result, grid, quantity = site.result, site.grid, quantity_of(site.result)
-    course = facts.course_of(result)
-    units = {"coverage": "m" * ("ray_points" in result)}
-    units |= dict.fromkeys(("resolution", "quality_factor", "significant"), "1")
-    units |= dict.fromkeys(_PARAMETERS, quantity.parameter.unit)
-    variables = {
-        n: Variable(values, units.get(n, quantity.image.unit)) for n, values in fields.items()
-    }
+def _gridded_files(
+    site: Site, variables: dict[str, Variable], stem: str, planes: dict[str, str]
+) -> dict[str, bytes]:
+    """Each of the `planes` names a variable, and the stem of its Surfer grid.
+
+    That is the section, or of a volume the level that its tomogram shows.
+    """
+    result, grid, course = site.result, site.grid, facts.course_of(site.result)
+    fields = {name: variable.values for name, variable in variables.items()}
     sign = -1 if site.elevation else 1
     level = {"surfer_level": sign * site.position(site.cuts[-1])} if grid.ndim == 3 else {}
     files = {
+        f"{stem}.csv": exports.model_csv(grid, fields, site.elevation),
+        f"{stem}.vtk": exports.model_vtk(grid, fields, site.elevation),
         f"{stem}.nc": grid_exports.model_netcdf(
             grid, variables, site.elevation, course, result.version, **level
-        )
+        ),
     }
-    (x, y, *_), plane = grid_exports.middles(grid), site.cuts[-1].whole(fields[quantity.array])
-    if min(plane.shape) > 1:
+    x, y, *_ = grid_exports.middles(grid)
+    for name, own in planes.items() if (wide := min(len(x), len(y)) > 1) else ():
+        plane = site.cuts[-1].whole(fields[name])
         rows = (y, plane) if grid.ndim == 3 else (0.0 - y[::-1], plane[::-1])
-        files[f"{stem}.grd"] = grid_exports.surfer_grid(x, *rows)
+        files[f"{own}.grd"] = grid_exports.surfer_grid(x, *rows)
     if surfaces := facts.surfaces(result):
         ground = site.top if site.ground or site.bed else None
         name = f"{stem}-interfaces".removeprefix("model-")
@@ -120,7 +167,7 @@ def _for_maps(site: Site, fields: dict[str, Array], stem: str) -> dict[str, byte
             grid, surfaces, site.top, site.elevation, course
         )
         files[f"{name}.dxf"] = grid_exports.surfaces_dxf(grid, surfaces, ground, course)
-    if grid.ndim == 3 and min(plane.shape) > 1:
+    if grid.ndim == 3 and wide:
         for each in (surface for surface in surfaces if surface.kind != "horizon"):
             files[f"{each.name.replace(' ', '-')}.grd"] = grid_exports.surfer_grid(
                 x, y, 0.0 - each.z

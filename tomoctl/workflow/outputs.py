@@ -208,7 +208,9 @@ class Outputs:
             metrics = {stage: found.metrics for stage, found in current.items()}
             derived = {"report": self.report_fingerprint, "export": self.fingerprints["invert"]}
             derived[STAMP] = self.report_fingerprint
-            others = {f"{stage} export": self.fingerprints[stage] for stage in ALONG_RAYS}
+            others = {
+                f"{stage} export": self.fingerprints[stage] for stage in (*ALONG_RAYS, "elastic")
+            }
             if result is not None:
                 file: dict[str, Content] = {f"{result.stage}.npz": partial(write_result, result)}
                 groups[result.stage] = (result.fingerprint, file)

@@ -1,5 +1,7 @@
 """What the user is told about the picks, and which of it makes a result doubtful."""
 
+from collections import Counter
+
 import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, Mask
@@ -13,16 +15,18 @@ _FEW = 0.25  # share of the traces: with fewer picks, something is wrong with mo
 
 
 def shot_names(recorded: Recorded, groups: list[Indices]) -> list[str]:
-    """The file's name, and where it holds several shots the channels."""
-    records = recorded.records
-    files = [records.files[rows[0]] for rows in groups]
-    several = np.bincount(files) > 1
-    return [
-        records.names[file]
-        + f", channels {records.channels[rows].min()} to {records.channels[rows].max()}"
-        * bool(several[file])
-        for file, rows in zip(files, groups, strict=True)
-    ]
+    """The file's name; where it holds several shots, the channels; and of two waves, which."""
+    records, names = recorded.records, []
+    keys = [(records.files[rows[0]], recorded.waves[rows[0]]) for rows in groups]
+    counts, of_both = Counter(keys), len({wave for _, wave in keys}) > 1
+    for (file, wave), rows in zip(keys, groups, strict=True):
+        name, channels = records.names[file], records.channels[rows]
+        if (last := records.files[rows[-1]]) != file:
+            name += f" to {records.names[last]}"
+        elif counts[file, wave] > 1:
+            name += f", channels {channels.min()} to {channels.max()}"
+        names.append(name + f", {wave}" * of_both)
+    return names
 
 
 def _listed(names: list[str], chosen: Mask) -> str:

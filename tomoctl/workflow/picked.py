@@ -54,6 +54,7 @@ def picks_csv(result: Result, labels: tuple[str, ...] = ("file", "channel")) -> 
     """A table of picks that `[data]` can read, with a row for each trace that has a position."""
     columns = {name: result[name] for name in labels}
     columns |= dict(zip(result["geometry_names"].tolist(), result["geometry"].T, strict=True))
+    columns |= {"wave": result["wave"]} if "wave" in result else {}
     columns |= {"t (s)": result["time"], "error (s)": result["error"]}
     columns |= {
         "amplitude": np.where(result["clipped"], np.nan, result["amplitude"]),
@@ -79,6 +80,7 @@ def with_picks(files: Mapping[str, InputFile], result: Result) -> dict[str, Inpu
             tuple(result.metrics["doubts"]),
             result.metrics.get("frequency", 1 / result.metrics["period"]),
             tuple(2 + np.flatnonzero(result["clipped"][~np.isnan(result["sources"][:, 0])])),
+            result.metrics.get("scatter_by_wave", {}).get("S"),
         ),
     }
 

@@ -12,7 +12,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time, shown_velocity
 from tomoctl.records.finding import find_records
 from tomoctl.records.picking import timing
-from tomoctl.records.picking.gathers import fault_of, gather_rows
+from tomoctl.records.picking.gathers import FEWEST, fault_of, gather_rows
 from tomoctl.records.picking.neighbours import repeats_of
 from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.picker import Picker
@@ -22,6 +22,7 @@ from tomoctl.records.record_set import RecordSet
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.survey.picks import distinct_points
 from tomoctl.workflow.inputs.records_input import Recorded, clock_of, note_clock
+from tomoctl.workflow.record_waves import both, mix_shear
 from tomoctl.workflow.wave_choice import WaveChoice
 
 _LIGHT_WITHIN = 0.15  # of the speed of light: air shots that miss it by more have wrong distances
@@ -51,14 +52,19 @@ def _skipped(records: RecordSet, placed: Array) -> Array:
     return reasons
 
 
-def _picker(traces: Traces, sources: Array, receivers: Array, skipped: Array) -> Picker:
-    groups = gather_rows(traces.records.files, sources, receivers, skipped == "")
+def _picker(
+    traces: Traces, sources: Array, receivers: Array, skipped: Array, pooled: bool = False,
+    before: Array | None = None,
+) -> Picker:  # fmt: skip
+    """A `pooled` gather runs through the files. Nothing is picked `before` these times."""
+    groups = gather_rows(traces.records.files * (not pooled), sources, receivers, skipped == "")
     if not groups:
         causes = ", ".join(sorted(set(skipped)))
         raise InputError(
             f"No trace of {traces.records.names[0]} or the rest can be picked: {causes}."
         )
     picker = Picker(traces, groups, sources, receivers)
+    picker.cuts = None if before is None else (before, np.nan * before)
     picker.measure_period()
     return picker
 
@@ -121,24 +127,45 @@ def _stack(picker: Picker, first: Picked) -> Indices:
     return np.flatnonzero(repeated)
 
 
+def wanted_waves(recorded: Recorded, given: RecordsSettings) -> list[str]:
+    """P comes first. An empty name stands for records of no stated wave."""
+    return [given.wave] if given.wave else sorted(set(recorded.waves[recorded.records.shots >= 0]))
+
+
+def _of_wave(
+    recorded: Recorded, given: RecordsSettings, wave: str, starts: Array
+) -> tuple[Picker, Array]:
+    """Its picker, and why each trace is not looked at."""
+    records, geometry, before = recorded.records, recorded.geometry, None
+    traces, skipped = (
+        Traces(records, starts, recorded.intervals),
+        _skipped(records, geometry.placed),
+    )
+    if wave == "S":
+        before = mix_shear(traces, recorded, skipped, given.repeats == "subtract")
+    skipped[(skipped == "") & (recorded.waves != wave)] = "other wave"
+    # A tool in a hole gives a file for each depth, and its neighbours are in the other files.
+    counts = np.bincount(records.files[skipped == ""])
+    pooled = bool(wave and len(counts) and np.median(counts[counts > 0]) < FEWEST)
+    return _picker(traces, geometry.sources, geometry.receivers, skipped, pooled, before), skipped
+
+
 def set_clock(
     recorded: Recorded,
     given: RecordsSettings,
+    wave: str,
     notes: Notes,
     report: Callable[[int, int], None] = lambda done, count: None,
 ) -> tuple[Picker, Picked, Array, float | None]:
     """A picker whose traces start at the right times, its first picks, and `Picking`'s others."""
-    records, geometry, starts, intervals, *_ = recorded
+    geometry, starts = recorded.geometry, recorded.starts
     air, why = _air_zero(given, notes) if given.air_shots else None, "as the headers say"
     if air:
         starts, why = (
             starts - air.time,
             f"from the air shots, which scatter by {shown_time(air.scatter)}",
         )
-    skipped = _skipped(records, geometry.placed)
-    picker = _picker(
-        Traces(records, starts, intervals), geometry.sources, geometry.receivers, skipped
-    )
+    picker, skipped = _of_wave(recorded, given, wave, starts)
     picker.report = report
     first = picker.unguided()
     sure, from_headers = first.sure, given.first_sample is None and not air
@@ -146,6 +173,7 @@ def set_clock(
         geometry.distances[sure], first.times[sure], starts[sure]
     ):
         picker.traces.starts, why = -starts, "the headers' delay, taken as the time before the shot"
+        picker.cuts = picker.cuts and (picker.cuts[0] - 2 * starts, picker.cuts[1])
         notes.warn(
             f"The headers delay the first sample by {shown_time(np.median(starts))}, but the "
             "onsets show that it came so long before the shot. Set records.first_sample to settle "
@@ -156,18 +184,16 @@ def set_clock(
     return picker, first, skipped, air.time if air else None
 
 
-def pick_records(
-    recorded: Recorded,
-    given: RecordsSettings,
-    predict: Predict,
-    notes: Notes,
-    progress: Callable[[str, int, int | None], None],
-) -> Picking:
-    picker, first, skipped, zero = set_clock(recorded, given, notes, partial(progress, "Gathers"))
-    if given.repeats == "stack":
+def _pick_wave(
+    recorded: Recorded, given: RecordsSettings, wave: str, predict: Predict, notes: Notes,
+    report: Callable[[int, int], None],
+) -> Picking:  # fmt: skip
+    picker, first, skipped, zero = set_clock(recorded, given, wave, notes, report)
+    if given.repeats == "stack" or (given.repeats == "subtract" and wave == "P"):
         skipped[_stack(picker, first)] = "stacked"
         first = picker.unguided()
-    channels = distinct_points(np.nan_to_num(recorded.geometry.receivers).round(3))[1]
+    places = np.nan_to_num(recorded.geometry.receivers).round(3)
+    channels = distinct_points(np.c_[places, recorded.waves == "S"])[1]
 
     def picked(first: Picked | None = None) -> Outcome:
         return pick_in_rounds(picker, first or picker.unguided(), channels, predict, given.rounds)
@@ -176,5 +202,28 @@ def pick_records(
     shifts = outcome.late(picker.groups)
     late = shifts * (given.mistimed != "keep")
     examples = taught.times - taught.clocks(-late, late - shifts, outcome.onsets, picker.period)
-    outcome = WaveChoice(picker, picked, examples, notes).settled(outcome, first)
+    examples = np.where(recorded.waves == wave, examples, np.nan)
+    outcome = WaveChoice(picker, picked, examples, notes, wave == "S").settled(outcome, first)
     return Picking(picker, outcome, skipped, channels, zero, frequency_of(picker, outcome))
+
+
+def pick_records(
+    recorded: Recorded,
+    given: RecordsSettings,
+    predict: Predict,
+    notes: Notes,
+    progress: Callable[[str, int, int | None], None],
+) -> Picking:
+    """Each wave by itself. With both, the period and the frequency are those of P."""
+    found, *others = (
+        _pick_wave(recorded, given, wave, predict, notes, partial(progress, "Gathers"))
+        for wave in wanted_waves(recorded, given)
+    )
+    for shear in others:
+        picker, rows, own = found.picker, recorded.waves == "S", shear.picker.traces
+        picker.groups, picker.traces.mixes = picker.groups + shear.picker.groups, own.mixes
+        picker.traces.repeats |= own.repeats
+        picker.traces.starts = np.where(rows, own.starts, picker.traces.starts)
+        skipped = np.where(rows, shear.skipped, found.skipped)
+        found = found._replace(outcome=both(found.outcome, shear.outcome, rows), skipped=skipped)
+    return found

@@ -28,12 +28,16 @@ _AIR = {
 
 @dataclass(frozen=True, eq=False)
 class WaveChoice:
-    """`again` picks all afresh. `examples` are the user's times on the records' clocks, or NaN."""
+    """`again` picks all afresh. `examples` are the user's times on the records' clocks, or NaN.
+
+    `shear` may well be as slow as sound, and no air wave is sought in it.
+    """
 
     picker: Picker
     again: Callable[[], Outcome]
     examples: Array
     notes: Notes
+    shear: bool = False
 
     def _behind_the_air(self, outcome: Outcome, first: Picked) -> Outcome:
         """If the picks follow the air wave, they are made again with that counted as noise.
@@ -86,12 +90,13 @@ class WaveChoice:
             return examples.unexplained(examples.lags_at(self.examples, outcome)[1], picker.period)
 
         if (share := astray(outcome)) > _SOME:
-            period, picker.cuts = picker.period, examples.cuts(self.examples, picker, outcome)
+            kept = picker.period, picker.cuts
+            picker.cuts = examples.cuts(self.examples, picker, outcome)
             picker.measure_period()
             if astray(other := self.again()) < share:
                 outcome = other
             else:
-                picker.period, picker.cuts = period, None
+                picker.period, picker.cuts = kept
                 picker.forget()
         if (share := astray(outcome)) > _SOME:
             self.notes.warn(
@@ -109,7 +114,11 @@ class WaveChoice:
         return outcome.moved(lags)
 
     def settled(self, outcome: Outcome, first: Picked) -> Outcome:
-        outcome = self._behind_the_air(outcome, first)
+        outcome = (
+            on_first_swing(self.picker, outcome)
+            if self.shear
+            else self._behind_the_air(outcome, first)
+        )
         if len(examples.lags_at(self.examples, outcome)[0]):
             return self._taught(outcome)
         misses = np.abs(outcome.picked.times - outcome.predicted)[outcome.picked.seen]

@@ -47,7 +47,13 @@ def waves_of(setup: Setup) -> tuple[str, ...]:
 
 def _of_shear(given: Settings) -> Settings:
     """Every velocity that a spec names beside P is one of P."""
-    own: dict[str, object] = {"start": None, "bounds": None, "horizon": (), "rock": RockSettings(), "model": None}
+    own: dict[str, object] = {
+        "start": None,
+        "bounds": None,
+        "horizon": (),
+        "rock": RockSettings(),
+        "model": None,
+    }
     if given.model and given.model.vs:
         own["model"] = given.model.of_shear()
     settings = given.model_copy(update=own).with_values("layers", {"tie": ()})
@@ -116,7 +122,7 @@ def _together(answers: Mapping[str, Answer], grid: Grid, services: Services) -> 
         {"P": members.slowness, "S": members.shear.slowness},
         {"P": state.rays.lengths.sum(axis=0), "S": state.shear.lengths.sum(axis=0)},
         {"P": times[: survey.count] + delays[0], "S": times[survey.count :] + delays[1]},
-        {str(f.hypothesis.count): float(w) for f, w in zip(found.fits, found.weights, strict=True)},
+        found.chances,
     )
 
 

@@ -11,8 +11,12 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.units import unit_size
 from tomoctl.records.record import (
     AUXILIARY,
+    CROSSLINE,
     DEAD,
+    HORIZONTAL,
+    INLINE,
     NOWHERE,
+    VERTICAL,
     Bytes,
     Coding,
     Place,
@@ -28,6 +32,12 @@ _PACKED = 3  # the code of 20-bit samples
 _UNITS = {"inch": "in", "inches": "in", "centimeter": "cm", "centimeters": "cm"}
 _WORDS = re.compile(rb"\s*([A-Za-z_0-9]+)[ \t]*([^\0]*)")
 _EXCLUDED = {"DEAD": DEAD, "TEST_DATA": AUXILIARY, "UPHOLE": AUXILIARY}
+_COMPONENTS = {  # how the standard's names of a RECEIVER begin, and those that makers use
+    VERTICAL: r"VERT|[VZ]\b",
+    INLINE: r"SV\b|IN.?LINE|RADIAL|LONG|(X|H1|N|NORTH)\b",
+    CROSSLINE: r"SH\b|CROSS|TRANSV|(Y|H2|E|EAST)\b",
+    HORIZONTAL: r"HORI|H\b",
+}
 _BLANK = bytes(range(33))  # the space, and the control characters
 
 
@@ -98,6 +108,7 @@ def _trace(
     if interval is None or delay is None:
         name = "DELAY" if delay is None else "SAMPLE_INTERVAL"
         raise file.error(f"the {name} of trace {number} is {strings[name][:30]!r}, not a number")
+    sensor = strings.get("RECEIVER", "").upper().replace("_", " ")
     return Trace(
         at + size, count, coding, interval[0] if interval and interval[0] > 0 else np.nan,
         delay[0] if delay else 0.0,
@@ -106,6 +117,7 @@ def _trace(
         exclusion=_EXCLUDED.get(strings.get("TRACE_TYPE", "").upper(), ""),
         field_record=_count(strings, "SHOT_SEQUENCE_NUMBER"),
         number=_count(strings, "CHANNEL_NUMBER"),
+        component=next((name for name, word in _COMPONENTS.items() if re.match(word, sensor)), ""),
     )  # fmt: skip
 
 

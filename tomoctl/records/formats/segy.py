@@ -8,7 +8,19 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.units import FOOT
-from tomoctl.records.record import AUXILIARY, DEAD, NOWHERE, Bytes, Coding, Record, Trace, plain
+from tomoctl.records.record import (
+    AUXILIARY,
+    CROSSLINE,
+    DEAD,
+    INLINE,
+    NOWHERE,
+    VERTICAL,
+    Bytes,
+    Coding,
+    Record,
+    Trace,
+    plain,
+)
 
 _TEXT, _HEADERS, _TRACE_HEADER = 3200, 3600, 240  # bytes
 _IBM = 1  # the code of IBM's floating point
@@ -18,6 +30,7 @@ _METRES = {1: 1.0, 2: FOOT}  # in the unit of each measurement system
 
 # Kinds of trace: dead and dummy; time break, uphole, sweep and so on; a vibrator's own signals.
 _EXCLUDED = {2: DEAD, 3: DEAD} | dict.fromkeys([*range(4, 11), *range(18, 22)], AUXILIARY)
+_COMPONENTS = dict(enumerate([VERTICAL, CROSSLINE, INLINE] * 2, 12))  # as planted, and as rotated
 
 _LONGEST_INTERVAL = 20_000  # µs; more in the first header means that the file is no Seismic Unix
 
@@ -67,6 +80,7 @@ def _trace(header: bytes, offset: int, layout: _Layout) -> Trace:
         2.0**-weighting if abs(weighting) < np.finfo("f4").maxexp else 1.0,
         NOWHERE if in_angles else (sx, sy, sz), NOWHERE if in_angles else (rx, ry, rz), burial,
         _EXCLUDED.get(kind, ""), field_record, max(number, 0), metres * distance,
+        _COMPONENTS.get(kind, ""),
     )  # fmt: skip
 
 

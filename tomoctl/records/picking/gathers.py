@@ -13,7 +13,7 @@ BESIDE = 5  # neighbouring traces that bear each other out: one or two bad ones 
 _BLUR = 0.8  # samples: the deviation of a Gaussian that halves 7 cycles a period
 _DRIFT = 0.12  # cycles a period under which a causal filter takes drift away, and moves no onset
 _STIRRED = 0.01  # of its whole range, from which a trace is no longer at rest
-_FEWEST = 3  # traces in most gathers; with fewer, the source is what moved
+FEWEST = 3  # traces in most gathers; with fewer, the source is what moved
 _DETOUR = 1.5  # times the shortest walk along the sensors, from which the file's order is not kept
 _LONGEST = 400  # periods of a trace that are searched
 _SHORTEST = 16  # samples in a trace that can show an onset
@@ -40,7 +40,7 @@ def gather_rows(files: Indices, sources: Array, receivers: Array, used: Mask) ->
         ):
             numbers = distinct_points(fixed[own])[1]
             counts = np.bincount(numbers)
-            if np.median(counts[numbers]) >= min(_FEWEST, len(own)):
+            if np.median(counts[numbers]) >= min(FEWEST, len(own)):
                 groups = np.split(own[np.argsort(numbers, kind="stable")], np.cumsum(counts)[:-1])
                 found += [_in_order(group, moving) for group in sorted(groups, key=min)]
                 break

@@ -24,13 +24,13 @@ def early_or_late(shift: float) -> str:
     return f"{shown_time(abs(shift))} {'early' if shift > 0 else 'late'}"
 
 
-def remarks(picker: Picker, outcome: Outcome) -> list[str]:
-    """For each gather, the reasons to look at it, or nothing."""
+def remarks(picker: Picker, outcome: Outcome, shear: Mask) -> list[str]:
+    """For each gather, the reasons to look at it, or nothing. `shear` marks the traces of S."""
     picked, groups, period = outcome.picked, picker.groups, picker.period
     declined = np.array([1 - picked.seen[rows].mean() for rows in groups])
     misses = timing.gather_medians(np.abs(picked.times - outcome.predicted), groups, picked.seen)
     usual = np.median(known) if len(known := misses[~np.isnan(misses)]) else np.inf
-    firsts = repeats_of(picker.sources, picker.receivers, groups)
+    firsts = repeats_of(picker.sources, np.c_[picker.receivers, shear], groups)
     times = picked.times - outcome.late(groups)
     both = picked.seen & picked.seen[firsts] & (firsts != np.arange(len(firsts)))
     apart = timing.gather_medians(np.abs(times - times[firsts]), groups, both)

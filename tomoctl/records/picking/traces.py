@@ -1,11 +1,13 @@
 """The samples of a survey, read a gather at a time, with any repeats added up."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, spread
+from tomoctl.records.numbering import geophone_numbers
 from tomoctl.records.picking.gathers import Gather, resampled
 from tomoctl.records.record_set import RecordSet
 
@@ -25,17 +27,40 @@ class Repeat(NamedTuple):
 
 
 class Traces:
-    """`starts` are the times of the first samples. `repeats` are added to their row."""
+    """`starts` are the times of the first samples. `repeats` are added to their row.
+
+    A row among the `mixes` stands for a weighted sum of rows, such as S of those of one place.
+    """
 
     def __init__(self, records: RecordSet, starts: Array, intervals: Array) -> None:
         self.records, self.starts, self.intervals = records, starts, intervals
         self.repeats: dict[int, list[Repeat]] = {}
+        self.mixes: dict[int, list[tuple[int, float]]] = {}
 
-    def raw(self, rows: Indices) -> list[Array]:
+    @cached_property
+    def channels(self) -> Indices:
+        """Of the instrument, which are the same from shot to shot."""
+        records = self.records
+        return geophone_numbers(records.files, records.shots, records.header("number"))[0]
+
+    def on_clock(self, rows: Indices, times: Array) -> list[Array]:
+        """Their own samples at these times."""
+        own = zip(rows, self.records.samples(rows), strict=True)
+        return [np.interp(times, self.times(row, len(each)), each) for row, each in own]
+
+    def _mixed(self, rows: Indices) -> list[Array]:
         found = self.records.samples(rows)
         for row, total in zip(rows, found, strict=True):
+            if row in self.mixes:
+                others, weights = map(np.array, zip(*self.mixes[row], strict=True))
+                total[:] = weights @ self.on_clock(others, self.times(row, len(total)))
+        return found
+
+    def raw(self, rows: Indices) -> list[Array]:
+        found = self._mixed(rows)
+        for row, total in zip(rows, found, strict=True):
             for other, late, sign in (repeats := self.repeats.get(row, [])):
-                (samples,) = self.records.samples(np.array([other]))
+                (samples,) = self._mixed(np.array([other]))
                 times = self.times(row, len(total)) + late
                 total += sign * np.interp(times, self.times(other, len(samples)), samples)
             total /= 1 + len(repeats)

@@ -27,12 +27,14 @@ class PickedFile(InputFile):
 
     Neighbouring picks err alike, so no fit can show their `scatter`, in seconds. `frequency`
     is that of the first arrivals, and the amplitudes on the lines that are `clipped` are blank.
+    Picks of S have their own scatter.
     """
 
     scatter: float = 0.0
     doubts: tuple[str, ...] = ()
     frequency: float | None = None
     clipped: tuple[int, ...] = ()
+    shear_scatter: float | None = None
 
 
 def pick_options(
@@ -98,12 +100,13 @@ def measure(what: str, data: DataSettings, file: InputFile, options: PickOptions
         errors = None if errors is None else np.tile(errors, 2)
         return Measurements(values, errors, *ends, None, field.frequencies, warnings=field.remarks)
     picks = read_picks(file, options)
+    least = 0.0
     if isinstance(file, PickedFile):
+        least = file.shear_scatter or file.scatter if picks.wave == "S" else file.scatter
         picks = replace(
             picks, warnings=picks.warnings + file.doubts, doubts=picks.doubts + file.doubts
         )
     errors = _errors(data, picks.times, picks.errors)
-    least = file.scatter if isinstance(file, PickedFile) else 0.0
     return Measurements(
         picks.times, errors, picks.sources, picks.receivers, picks=picks, warnings=picks.warnings,
         least_error=least,

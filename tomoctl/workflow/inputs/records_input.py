@@ -11,7 +11,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time
-from tomoctl.records import clock
+from tomoctl.records import clock, components
 from tomoctl.records.edits import Edits, read_edits
 from tomoctl.records.finding import content_hash, find_records, same_record
 from tomoctl.records.geometry import Geometry, find_geometry
@@ -25,7 +25,10 @@ _KEY = re.compile(rf"\bdata\.(?=({'|'.join(RecordsSettings.model_fields)})\b)")
 
 
 class Recorded(NamedTuple):
-    """`starts` are the times of the first samples, and `intervals` those between samples."""
+    """`starts` are the times of the first samples, and `intervals` those between samples.
+
+    `waves` has that of each trace, or nothing.
+    """
 
     records: RecordSet
     geometry: Geometry
@@ -33,6 +36,7 @@ class Recorded(NamedTuple):
     intervals: Array
     edits: Edits
     examples: Edits
+    waves: Array
 
 
 def of_records(message: str) -> str:
@@ -79,6 +83,8 @@ def open_records(given: RecordsSettings, notes: Notes) -> RecordSet:
     suffixes = tuple({path.suffix.lower() for path in found.paths} - {""})
     if alike := [name for name in found.passed if name.lower().endswith(suffixes)]:
         notes.warn(f"These hold text and no record, and were passed over: {', '.join(alike)}.")
+    if given.components:
+        components.declare(records, given.components)
     return records
 
 
@@ -123,7 +129,12 @@ def load_records(given: RecordsSettings, files: Mapping[str, InputFile], notes: 
         read_edits(file and about(file, records), records, lengths, notes)
         for file in (files.get("records.edits"), files.get("records.examples"))
     )
-    return Recorded(records, geometry, starts, intervals, edits, examples)
+    waves = components.waves_of(records.components, given.wave, given.repeats == "subtract")
+    if not records.downhole:  # which are of radar
+        components.question(
+            records, geometry.sources, geometry.receivers, waves, given.repeats, notes
+        )
+    return Recorded(records, geometry, starts, intervals, edits, examples, waves)
 
 
 def note_clock(

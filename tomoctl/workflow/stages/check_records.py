@@ -21,7 +21,7 @@ from tomoctl.workflow import resolve
 from tomoctl.workflow.inputs.model_input import model_file
 from tomoctl.workflow.inputs.records_input import Recorded, load_records, note_clock
 from tomoctl.workflow.inputs.survey_input import load_survey
-from tomoctl.workflow.picking import set_clock
+from tomoctl.workflow.picking import set_clock, wanted_waves
 from tomoctl.workflow.stages.findings import Findings
 
 _PROBED = 5  # shots that are picked where only onsets can settle the clock
@@ -68,7 +68,8 @@ def _note_zero_time(recorded: Recorded, given: RecordsSettings, notes: Notes) ->
     shots = distinct_points(np.nan_to_num(geometry.sources))[1]
     placed = np.unique(shots[geometry.placed])
     few = geometry.placed & np.isin(shots, placed[spread(len(placed), _PROBED)])
-    set_clock(recorded._replace(geometry=replace(geometry, placed=few)), given, notes)
+    wave = wanted_waves(recorded, given)[0]
+    set_clock(recorded._replace(geometry=replace(geometry, placed=few)), given, wave, notes)
 
 
 def check(settings: Settings, files: Mapping[str, InputFile]) -> Findings:

@@ -136,7 +136,7 @@ def _in_a_hole(setups: Mapping[str, Setup], ground: _Ground) -> tuple[Setup, Fin
     survey, hole, weights = setups["S"].survey, holes["S"], np.ones(len(beds["S"].tops))
     edges = max(holes.values(), key=lambda each: each.span[1]).edges
     found = _picks(setups, data, {w: data[w].observed - beds[w].residual for w in setups})
-    found += logs.log_depths(hole, edges)
+    found += logs.log_depths(survey, edges)
     slowness, depths = {w: beds[w].between(edges) for w in setups}, found.arrays["log_depth"]
     for name, values in ground.bands(slowness, depths, weights).items():
         found.arrays.update(banded(f"log_{name}", values))

@@ -63,12 +63,7 @@ def run(answer: Answer) -> Findings:
     if answer.beds:  # as a ground without refractors, which says nothing of their count
         return findings + Findings(metrics={"layer_chances": {"1": 1.0}})
     if given == "auto":
-        chances = {1: 1.0}
-        if found:
-            chances = {
-                f.hypothesis.count: float(w) for f, w in zip(found.fits, found.weights, strict=True)
-            }
-        findings.metrics["layer_chances"] = {str(n): chance for n, chance in chances.items()}
+        chances = findings.metrics["layer_chances"] = found.chances if found else {"1": 1.0}
         listed = ", ".join(f"{chance:.0%} for {n}" for n, chance in chances.items())
         alone = "no other count fits the picks as well" if count > 1 else "no refractor shows"
         reason = f"the picks give {listed}" if len(chances) > 1 else alone

@@ -6,7 +6,6 @@ from tomoctl.beds.sampling import CHAINS, Beds
 from tomoctl.core.arrays import Array, banded
 from tomoctl.core.notes import Notes
 from tomoctl.interpretation.ensemble import band
-from tomoctl.survey.downhole import Borehole
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.level import hole_of
 from tomoctl.workflow.stages.findings import Findings
@@ -14,8 +13,9 @@ from tomoctl.workflow.stages.findings import Findings
 _APART = 3.0  # of the misfit of two chains: one of them has not found the beds that the other has
 
 
-def log_depths(hole: Borehole, edges: Array) -> Findings:
-    arrays = {"log_depth": (edges[1:] + edges[:-1]) / 2, "log_edges": edges}
+def log_depths(survey: Survey, edges: Array) -> Findings:
+    hole, top = hole_of(survey)
+    arrays = {"log_depth": (edges[1:] + edges[:-1]) / 2, "log_edges": edges, "log_top": top}
     return Findings(arrays, {"depth_top": hole.span[0], "depth_reached": hole.span[1]})
 
 
@@ -40,4 +40,4 @@ def run(beds: Beds | None, survey: Survey, times: Array) -> Findings:
     found.arrays["interval_velocity"] = hole.interval_velocities(times)
     found.notes.choose("layers.count", "auto", "level beds, since the survey cannot see sideways")
     unsettled(beds, found.notes)
-    return log_depths(hole, hole.edges) + found
+    return log_depths(survey, hole.edges) + found

@@ -22,7 +22,7 @@ from tomoctl.workflow.automatic_picks import Memory, as_result, fingerprint_befo
 from tomoctl.workflow.guide import Guide
 from tomoctl.workflow.inputs.records_input import Recorded, load_records
 from tomoctl.workflow.pick_warnings import shot_names, warn_of_picks
-from tomoctl.workflow.picking import Picking, pick_records
+from tomoctl.workflow.picking import Picking, pick_records, wanted_waves
 from tomoctl.workflow.stages.check_records import survey_metrics
 from tomoctl.workflow.stages.findings import Findings
 
@@ -141,14 +141,17 @@ def _decided(
     }
 
 
-def _gathers(recorded: Recorded, groups: list[Indices]) -> Indices:
-    """The gather of each trace. A dead one goes with the others of its file and shot."""
-    gathers = gather_numbers(groups, len(recorded.records))
-    shots = np.column_stack([recorded.records.files, np.nan_to_num(recorded.geometry.sources)])
-    shots = distinct_points(shots)[1]
+def _gathers(recorded: Recorded, groups: list[Indices], skipped: Array) -> Indices:
+    """The gather of each trace. A dead one goes with the others of its file, shot and wave."""
+    gathers, sources = (
+        gather_numbers(groups, len(skipped)),
+        np.nan_to_num(recorded.geometry.sources),
+    )
+    shots = distinct_points(np.c_[recorded.records.files, sources, recorded.waves == "S"])[1]
     numbers = np.full(shots.max() + 1, -1)
     numbers[shots[[rows[0] for rows in groups]]] = np.arange(len(groups))
-    return np.where((gathers < 0) & recorded.geometry.placed, numbers[shots], gathers)
+    shown = recorded.geometry.placed & (skipped != "stacked")
+    return np.where((gathers < 0) & shown, numbers[shots], gathers)
 
 
 def _agreement(recorded: Recorded, times: Array) -> dict[str, Any]:
@@ -183,11 +186,12 @@ def run(
     picking, said = restored(memory(fingerprint, picked), recorded)
     notes += said
     picker, outcome = picking.picker, picking.outcome
-    gathers = _gathers(recorded, picker.groups)
+    gathers = _gathers(recorded, picker.groups, picking.skipped)
     arrays = _decided(recorded, picking, given.mistimed, gathers, notes)
     times, status = arrays["time"], arrays["status"]
     warn_of_picks(recorded, picking, status, given.mistimed, notes)
-    names, remarks = shot_names(recorded, picker.groups), review.remarks(picker, outcome)
+    names, waves = shot_names(recorded, picker.groups), recorded.waves
+    remarks = review.remarks(picker, outcome, waves == "S")
     dead = review.dead_channels(
         picker, outcome.picked.seen, picking.channels, picking.skipped == "dead"
     )
@@ -213,6 +217,13 @@ def run(
         "geometry_names": np.array(list(geometry.columns)),
         "geometry": np.column_stack(list(geometry.columns.values())),
     }
+    arrays |= {"wave": waves} if any(waves) else {}
+    seen = {wave: outcome.picked.seen & (waves == wave) for wave in wanted_waves(recorded, given)}
+    scatters = {
+        w: np.median(outcome.picked.scatters[rows]) if rows.any() else 0.0
+        for w, rows in seen.items()
+    }
+    first = next(iter(seen))
     kinds, counts = np.unique(status, return_counts=True)
     misses = finite(np.abs(times - arrays["predicted"]))
     metrics = survey_metrics(recorded) | {
@@ -222,9 +233,7 @@ def run(
         "period": picker.period,
         "frequency": picking.frequency,
         "median_error": np.median(finite(arrays["error"])) if finite(times).size else None,
-        "median_scatter": np.median(outcome.picked.scatters[outcome.picked.seen])
-        if outcome.picked.seen.any()
-        else 0.0,
+        "median_scatter": scatters[first],
         "median_miss": np.median(misses) if misses.size else None,
         "rounds": outcome.rounds,
         "zero_time": picking.zero_time,
@@ -240,4 +249,9 @@ def run(
         "examples": recorded.examples.rows(records),
         "doubts": list(notes.doubts),
     }
-    return Findings(arrays, metrics | _agreement(recorded, times), notes)
+    if first:
+        metrics["picks_by_wave"] = {w: int(np.sum(~np.isnan(times[waves == w]))) for w in seen}
+        metrics["scatter_by_wave"] = scatters
+    return Findings(
+        arrays, metrics | _agreement(recorded, np.where(waves == first, times, np.nan)), notes
+    )

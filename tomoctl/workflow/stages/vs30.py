@@ -8,7 +8,7 @@ from tomoctl.interpretation.ensemble import band
 from tomoctl.workflow.stages.findings import Findings
 
 _SLACK = 0.01  # of the depth: a last sensor at 29.9 m has reached 30
-_UNSEEN_TOP, _UNSEEN_BASE = 0.15, 0.5  # of the depth, beyond which Vs30 is more prior than picks
+_UNSEEN_TOP = 0.15  # of the depth, beyond which Vs30 is more prior than picks
 
 
 def withheld(reason: str) -> Findings:
@@ -39,7 +39,6 @@ def run(profiles: Profiles, weights: Array, top: float, code: str) -> Findings:
         found.notes.warn(
             f"The survey does not reach 30 m: it sees S down to about {reach:.3g} m. Vs30 and the "
             "site class are extrapolated below that, and their intervals allow for usual ground "
-            "only.",
-            "doubtful" if reach < _UNSEEN_BASE * DEPTH else None,
+            "only."
         )
     return found

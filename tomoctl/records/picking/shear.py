@@ -1,0 +1,63 @@
+"""One trace of S for each place, out of its horizontal components and its opposite blows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from tomoctl.core.arrays import Array, Indices, Mask
+from tomoctl.records.picking.traces import Traces
+
+_AUDIBLE = 10.0  # times the energy of the quietest tenth of a trace
+_FAINT = 1e-3  # of its largest energy: a head wave may be so weak beside the surface waves
+_MOSTLY = 0.6  # of the largest share of the motion that S ever has: from there on it is S
+
+
+class Shear(NamedTuple):
+    """The `weights` on the horizontal traces, and the time `before` which it is not S, or NaN."""
+
+    weights: Array
+    before: float
+
+
+def _greatest_motion(samples: Array, slots: Indices | None) -> Array:
+    """The unit weights of the first principal component (Kanasewich 1981, on polarization).
+
+    With the `slots` that say which rows are one geophone, only what differs between blows counts.
+    """
+    centring = np.eye(len(samples))
+    if slots is not None:
+        same = slots[:, None] == slots
+        centring -= same / same.sum(axis=1)
+    parts = centring @ samples
+    return centring @ np.linalg.eigh(parts @ parts.T)[1][:, -1]
+
+
+def shear_of(traces: Traces, rows: Indices, across: Mask, subtracts: bool, period: float) -> Shear:
+    """From all `rows` of one place, of which those `across` are horizontal.
+
+    Blows are brought to one strength. S reverses with the blow and P does not, so what they share
+    is left out. S begins where it takes over from all other motion, which is where opposite blows
+    part. It is signed so that it first swings upwards, since a tool turns in its hole.
+    """
+    records, lead = traces.records, rows[across][0]
+    times = traces.times(lead, records.traces[lead].length)
+    samples = np.array(traces.on_clock(rows, times))
+    samples -= np.median(samples, axis=1, keepdims=True)
+    blows = np.unique(records.shots[rows], return_inverse=True)[1]
+    sizes = np.sqrt(np.bincount(blows, across * np.sum(samples**2, axis=1)))
+    scales = np.divide(sizes.max(), sizes, out=0 * sizes, where=sizes > 0)[blows]
+    samples *= scales[:, None]
+    slots = np.unique(traces.channels[rows[across]], return_inverse=True)[1]
+    paired = subtracts and np.bincount(slots).max() > 1
+    weights = _greatest_motion(samples[across], slots if paired else None)
+    wave, half = weights @ samples[across], max(round(period / 2 / traces.intervals[lead]), 1)
+    own, whole = (ndimage.uniform_filter1d(e, half) for e in (wave**2, np.sum(samples**2, axis=0)))
+    loud = own >= np.clip(_AUDIBLE * np.quantile(own, 0.1), _FAINT * own.max(), own.max())
+    share = loud * own / np.maximum(whole, 1e-300)
+    first = int(np.argmax(share >= _MOSTLY * share.max()))
+    start = max(first - half, 0)
+    swing = wave[first : first + 2 * half]
+    sign = np.sign(swing[np.argmax(np.abs(swing) >= np.abs(swing).max() / 2)])
+    leaks = np.abs(wave[:start]).max(initial=0) ** 2 > 2 * _AUDIBLE * np.quantile(own, 0.1)
+    return Shear(sign * weights * scales[across], times[start] if leaks else np.nan)

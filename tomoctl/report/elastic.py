@@ -1,0 +1,183 @@
+"""The report on P and S: Vs30 and the site class, the moduli, and a borehole's log."""
+
+import numpy as np
+
+from tomoctl.core.arrays import ENDS, Array, finite, spread, typical
+from tomoctl.core.units import shown_time
+from tomoctl.io.results import Result
+from tomoctl.model.quantity import VELOCITY, Label
+from tomoctl.report.blocks import Block, bullets, section, sentences, table
+from tomoctl.report.captions import Gallery
+from tomoctl.report.facts import image_unit, length_unit, settings
+from tomoctl.report.numbers import Unit, counted, number
+
+PROPERTIES = {
+    "vs": Label("Vs", "m/s"),
+    "vp": Label("Vp", "m/s"),
+    "poisson": Label("Poisson's ratio", ""),
+    "shear_modulus": Label("Shear modulus", "Pa"),
+    "young_modulus": Label("Young's modulus", "Pa"),
+    "bulk_modulus": Label("Bulk modulus", "Pa"),
+}
+_MOST_ROWS = 60  # of the log's table; its file has all
+_WORTH_SAYING = 0.005  # the probability of a class
+_SOFTER = 0.9  # of the velocity over it, under which the whole interval of a soft bed lies
+
+
+def unit_of(result: Result, name: str) -> Unit:
+    label, size = PROPERTIES[name], typical(result[name])
+    if label.unit == "Pa":
+        return Unit("GPa", 1e9) if size > 5e9 else Unit("MPa", 1e6)
+    return image_unit(result, label, size)
+
+
+def _interval(band: Array, unit: Unit) -> str:
+    best, low, high = (number(value / unit.size) for value in band)
+    return f"{best} ({low} to {high})"
+
+
+def _likely(chances: dict[str, float]) -> str:
+    names = sorted(chances, key=chances.__getitem__, reverse=True)
+    shown = {name: chances[name] for name in names if chances[name] >= _WORTH_SAYING}
+    return ", ".join(
+        f"{n} ({'over 99%' if c > 0.99 else format(c, '.0%')})" for n, c in shown.items()
+    )
+
+
+def _vs30(result: Result) -> str:
+    metrics, unit, length = result.metrics, unit_of(result, "vs"), length_unit(result)
+    if not metrics.get("vs30"):
+        return ""
+    best, low, high = (unit.of(metrics[f"vs30{end}"]) for end in ENDS)
+    along = finite(result.get("column_vs30", np.zeros(0)))
+    return sentences(
+        f"**Vs30.** It is {best}, and between {low} and {high} (95%).",
+        f"From place to place it runs from {unit.of(along.min())} to {unit.of(along.max())}."
+        if len(along)
+        else "",
+        f"It is extrapolated under {length.of(metrics['depth_reached'])}; down to there the mean "
+        f"is {unit.of(metrics['vs_mean'])}."
+        if "vs_mean" in metrics
+        else "",
+        f"By velocity alone, the {metrics['code']} site class is {_likely(metrics['site_classes'])}.",
+    )
+
+
+def _ranges(result: Result) -> str:
+    metrics, parts = result.metrics, []
+    for name in (name for name in list(PROPERTIES)[:5] if name in result):
+        unit, label = unit_of(result, name), PROPERTIES[name].name.replace("Shear", "shear")
+        parts.append(
+            f"{label} {number(metrics[f'{name}_min'] / unit.size)} to {unit.of(metrics[f'{name}_max'])}"
+        )
+    doubt = f" ({metrics['verdict']})" * (metrics["verdict"] != "sound")
+    return f"**Elastic ground{doubt}.** Where the picks see it: {'; '.join(parts)}."
+
+
+def _soft_beds(result: Result, name: str) -> str:
+    """Those in which the interval lies wholly under that of some ground over them."""
+    best, low, high = (result[f"log_{name}{end}"] for end in ENDS)
+    soft = high < _SOFTER * np.maximum.accumulate(low)
+    runs = np.flatnonzero(np.diff(soft, prepend=False, append=False)).reshape(-1, 2)
+    length, unit = length_unit(result), image_unit(result, VELOCITY, typical(best))
+    found = [
+        f"{unit.of(np.median(best[first:end]))} from {number(result['log_edges'][first] / length.size)} "
+        f"to {length.of(result['log_edges'][end])}"
+        for first, end in runs
+    ]
+    return f"Slower than the ground over it: {'; '.join(found)}." * bool(found)
+
+
+def beds(result: Result) -> str:
+    if "log_depth" not in result:
+        return ""
+    metrics, name = result.metrics, "vs" if "log_vs" in result else "velocity"
+    return sentences(
+        "**Log.** The survey cannot see sideways, so the model is level beds, down to "
+        f"{length_unit(result).of(metrics['depth_reached'])}.",
+        _soft_beds(result, name),
+    )
+
+
+def _fit(result: Result) -> str:
+    metrics = result.metrics
+    misses = (
+        f"{shown_time(metrics[f'rms_{w.lower()}'])} on {counted(metrics[f'data_{w.lower()}'], 'pick')} of {w}"
+        for w in metrics["waves"]
+    )
+    error = metrics.get("vs_error_percent")
+    return sentences(
+        f"**Elastic fit.** The RMS residual is {', and '.join(misses)}.",
+        "" if error is None else f"Vs misses the true one by a mean {number(error, 2)}%.",
+    )
+
+
+FINDINGS = [_vs30, beds, _ranges, _fit]
+
+
+def _log_table(result: Result) -> Block:
+    """At the middle of each interval between the sensors."""
+    if "log_depth" not in result:
+        return ""
+    length, intervals = length_unit(result), result["interval_vs"]
+    intervals = intervals[spread(len(intervals), _MOST_ROWS)]
+    depths = intervals[:, :2].mean(axis=1)
+    rows = (np.searchsorted(result["log_edges"], depths) - 1).clip(0, len(result["log_depth"]) - 1)
+    columns = {length.label("Depth"): [number(depth / length.size) for depth in depths]}
+    for name in (name for name in list(PROPERTIES)[:5] if name in result):
+        unit, bands = unit_of(result, name), np.array([result[f"log_{name}{end}"] for end in ENDS])
+        columns[unit.label(PROPERTIES[name].name)] = [_interval(b, unit) for b in bands.T[rows]]
+        if name == "vs":
+            columns[unit.label("Interval Vs")] = [number(v / unit.size) for v in intervals[:, 2]]
+    return table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _classes(result: Result) -> Block:
+    by_code = result.metrics.get("site_classes_by_code", {})
+    rows = [[code, _likely(chances)] for code, chances in by_code.items()]
+    return table(["Code", "Site class, with its probability"], rows)
+
+
+def _method(result: Result) -> list[str]:
+    given, two = settings(result, "elastic"), len(result.metrics["waves"]) > 1
+    density, error = given.get("density"), given.get("density_error")
+    if "log_depth" in result:
+        model = (
+            "The model is level beds, through which rays refract. Their number, their depths, "
+            "their velocities and the noise were drawn together by Markov chains."
+            + " P and S share most interfaces, but either may have its own."
+            * two
+        )
+    elif "layer_chances" in result.metrics:
+        model = (
+            "P and S were fitted together, with the same interfaces and a ratio Vp / Vs that "
+            "changes smoothly within each layer. Counts of layers were weighed, and so was a water "
+            "table that only P sees."
+        )
+    else:
+        model = "Each wave was inverted by itself." * two
+    return [
+        model,
+        "Each quantity was computed in every member of an ensemble. Intervals hold 95% of those.",
+        f"The density is {f'{density:g} kg/m³' if isinstance(density, float) else 'that of the given log'}, "
+        + (f"with a deviation of {error:.0%}." if error else "and is taken as exact.")
+        + " The moduli are those of small strains; under a load the ground is softer."
+        if density
+        else "",
+        "Under a water table, Vp is mostly that of the water, and Poisson's ratio is the undrained one."
+        * two,
+        "Codes also have classes for soft clay, peat and ground that may liquefy, which no "
+        "velocity can show." * bool(result.metrics.get("vs30")),
+    ]
+
+
+def elastic(result: Result, gallery: Gallery) -> Block:
+    return section(
+        "Velocities, moduli and site class",
+        gallery.of("elastic-log", "elastic-sections", "elastic-intervals"),
+        _log_table(result),
+        gallery.of("elastic-vs30"),
+        _classes(result),
+        gallery.of("elastic-fit"),
+        bullets(_method(result)),
+    )
