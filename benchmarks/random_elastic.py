@@ -46,7 +46,7 @@ class Ground:
         scores = {}
         for name, true in (("poisson", poisson(vp, vs)), ("vp", vp), ("vs", vs)):
             best, low, high = (result[name + end][seen] for end in ("", "_low", "_high"))
-            misses = np.abs(best - true) / (1 if name == "poisson" else true)
+            misses = np.abs(best - true if name == "poisson" else np.log(best / true))
             scores |= {name: misses.mean(), f"{name} held": np.mean((low <= true) & (true <= high))}
             if name == "poisson":
                 scores |= {"median": np.median(misses), "rms": np.sqrt(np.mean(misses**2))}

@@ -6,13 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomoctl.appraisal.posterior import SCALE_ERROR
 from tomoctl.core.arrays import Array
 from tomoctl.core.threads import map_ranges
+from tomoctl.interpretation.ensemble import paired
 from tomoctl.inverse.noise_level import NoiseLevel
 from tomoctl.survey.downhole import Borehole
 
 CHAINS, _EACH = 4, 150  # and members of each: a 95% interval is then good to 6% of its half
-_WARMING, _STRIDE = 3000, 40  # steps: see docs/boreholes.md for what more would change
+_WARMING = 75  # members' worth of steps in which a chain finds the beds
+
+# Steps from one member to the next. Across holes they cost less, and a pick near an interface may
+# be a head wave or a bed of its own, between which a chain passes seldom.
+_STRIDES = {"down": 20, "across": 60}
 _ROOM = 64  # beds at most; more than any picks can call for, and the work grows as their square
 _USUAL_NOISE, _LEAST_NOISE = 0.01, 3e-4  # of the usual time: a first guess, and the least believed
 _STATED, _UNSTATED = 0.7, 1.5  # deviations of the log of the noise from that which is expected
@@ -112,6 +118,7 @@ def sample(waves: Sequence[Arrivals], fits_delay: bool = False) -> list[Beds]:
 
     Member n of both waves is one ground. Interfaces lie anywhere down to a level under the last
     sensor, and most are shared. The noise of each wave is found with the beds. The order of the picks changes nothing.
+    Each member has its own error of all distances alike, which no pick can show.
     """
     from tomoctl.beds.chain import run_chain
     from tomoctl.beds.posterior import GROWTH, LATENESS, NOISE, TIME, WEIGHT
@@ -122,24 +129,26 @@ def sample(waves: Sequence[Arrivals], fits_delay: bool = False) -> list[Beds]:
     ends = np.cumsum([0, *map(len, tables)])
     delay = (_DELAY if fits_delay else 1e-7) * float(np.median(picks[:, TIME]))
     bottom = max(wave.hole.depths.max() + wave.hole.spacing for wave in waves)
+    stride = _STRIDES["across" if waves[-1].hole.is_crosshole else "down"]
     shape = (CHAINS, _EACH, len(waves))
     kept = [np.full((*shape, _ROOM + 1), np.inf), np.zeros((*shape, _ROOM + 1))]
     kept += [np.zeros((*shape, 3)), np.zeros((CHAINS, _EACH, len(picks)))]
 
     def run(chain: int, _: int) -> None:
         own = (each[chain] for each in kept)
-        run_chain(chain, _WARMING, _STRIDE, picks, ends, priors, delay, float(bottom), *own)
+        run_chain(chain, _WARMING * stride, stride, picks, ends, priors, delay, float(bottom), *own)
 
     map_ranges(run, CHAINS, CHAINS)
     tops, models, sizes, misses = (each.reshape(-1, *each.shape[2:]) for each in kept)
     tops[..., 0], found = 0.0, []
+    scales = 1 + SCALE_ERROR * paired(1, len(tops), 0).T
     for n, (wave, table, order) in enumerate(zip(waves, tables, orders, strict=True)):
         unit, counts = _usual_slowness(wave), np.isfinite(tops[:, n]).sum(axis=1)
         logs = sizes[:, n, [NOISE]] + sizes[:, n, [GROWTH]] * table[:, LATENESS] - table[:, WEIGHT]
         found.append(
             Beds(
                 tops[:, n, : counts.max() + 1],
-                unit * models[:, n, : counts.max()],
+                unit * models[:, n, : counts.max()] * scales,
                 unit * models[np.arange(len(counts)), n, counts],
                 unit * misses[:, ends[n] + np.argsort(order)],
                 unit * np.exp(logs),

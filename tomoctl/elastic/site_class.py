@@ -46,29 +46,25 @@ CODES = {
 class Profiles:
     """Members' S `slowness`, as (members, rows, columns), between `edges` under the ground.
 
-    Each column is measured down to its `reach`.
+    They are measured down to the `reach`. The last row goes on downwards.
     """
 
     slowness: Array
     edges: Array
-    reach: Array
+    reach: float
 
-    def _measured(self, depth: Array) -> Array:
-        return np.sum(
-            self.slowness * np.diff(self.edges.clip(0, depth[..., None, :]), axis=-2), axis=1
-        )
+    def _down_to(self, depth: Array | float) -> Array:
+        edges = np.vstack([self.edges[:-1], np.inf + self.edges[-1]])
+        return np.sum(self.slowness * np.diff(edges.clip(0, depth), axis=-2), axis=1)
 
     def times(self, depth: float) -> Array:
         """That S takes straight down to this depth, as (members, columns).
 
-        The ground under the reach goes on from the deepest tenth of that above it, by a random
-        gain for each member.
+        The ground under the reach is faster than the member has it by a random gain.
         """
-        reach = np.minimum(self.reach, depth)
-        time, span = self._measured(reach), np.log(depth / reach)
-        last = (time - self._measured(0.9 * reach)) / (0.1 * reach)
+        time, span = self._down_to(min(self.reach, depth)), max(np.log(depth / self.reach), 0)
         gain = _GROWTH * span + _WANDER * np.sqrt(span) * paired(1, len(time), 2).T
-        return time + (depth - reach) * last * np.exp(-gain)
+        return time + (self._down_to(depth) - time) * np.exp(-gain)
 
     def mean_velocity(self, depth: float = DEPTH) -> Array:
         """For each member, the depth over the mean of the columns' times."""
@@ -80,10 +76,10 @@ class Profiles:
             np.searchsorted(code.limits, self.mean_velocity(code.depth))
         ]
         if code.over_rock:
-            rock = (self.slowness < 1 / _BEDROCK) & (self.edges[:-1] < self.reach)
+            rock = self.slowness < 1 / _BEDROCK
             depths = np.where(rock, self.edges[:-1], np.inf).min(axis=1)
             shallow = (depths >= _ALLUVIUM[0]) & (depths <= _ALLUVIUM[1])
-            soft = depths < code.limits[1] * self._measured(depths)
+            soft = depths < code.limits[1] * self._down_to(depths.clip(max=DEPTH)[:, None])
             names[np.mean(shallow & soft, axis=1) > 0.5] = code.over_rock
         return names
 

@@ -1,6 +1,7 @@
 """One score for all hypotheses, and the probabilities that follow from it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from tomoctl.interpretation.fitting import Fit, reweighted
 _BLUR = 8.0  # deviation of a deviance, for the Gaussian approximation and for rays that jump
 _RESAMPLED = 2.0  # variance of a bagged deviance, over that from drawing each gather once
 _ODDS = 0.2  # before the picks, on each layer beyond the second: it can always hide, unseen
+_LEVEL, _PINNED = (
+    0.05,
+    1e8,
+)  # the odds of level ground; the factor on a precision that stills a field
 
 
 def on_equal_terms(fits: Sequence[Fit]) -> list[Fit]:
@@ -26,6 +31,22 @@ def deviance(fit: Fit) -> float:
     state, count = fit.state, np.count_nonzero(fit.picks.problem.weights)
     volume = 2 * count * np.log(fit.noise) + fit.factor.log_determinant + fit.prior.deviance
     return float(fit.cost(state) + volume + fit.hypothesis.deviance(state.model, state.unknowns))
+
+
+def _level_or_not(fit: Fit) -> float:
+    """The `deviance`, allowing that the ground may not change sideways at all.
+
+    A hypothesis pays for each of its lateral fields that the picks show to be idle, and layers
+    have several. Without this, level layers would lose to smooth ground for being level. The fit
+    with those fields pinned at zero is one linear step away.
+    """
+    prior, parts = fit.prior, fit.hypothesis.parts
+    lateral = [n for n, part in enumerate(parts) if np.ndim(part.field.places) and not part.hidden]
+    usual, strengths = prior.usual.copy(), prior.strengths.copy()
+    usual[:, lateral] = strengths[:, lateral] = _PINNED * usual[:, lateral]
+    level = replace(fit, prior=replace(prior, usual=usual, strengths=strengths))
+    pinned = deviance(level) - level.pull @ level.factor.solve(level.pull)
+    return -2 * float(np.logaddexp(-deviance(fit) / 2, np.log(_LEVEL) - pinned / 2))
 
 
 def bagged(deviances: Array, by_gather: Array, heat: float = 1.0) -> Array:
@@ -61,5 +82,5 @@ def probabilities(fits: Sequence[Fit]) -> Array:
     odds = _ODDS ** np.maximum([f.hypothesis.count - f.hypothesis.water_table - 2 for f in fits], 0)
     weights = fits[0].picks.problem.weights
     heat = 1 + np.mean([np.mean((weights * fit.runs / fit.noise) ** 2) for fit in fits])
-    shares = odds * bagged(np.array(list(map(deviance, fits))), by_gather, heat)
+    shares = odds * bagged(np.array(list(map(_level_or_not, fits))), by_gather, heat)
     return shares / shares.sum()

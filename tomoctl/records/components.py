@@ -97,7 +97,7 @@ def question(
 ) -> None:
     """Doubt records that look like what they are not said to be."""
     used = ~np.isnan(sources[:, 0]) & (records.header("exclusion") == "")
-    if len(set(records.components[used])) == 1 and not (waves == "S").all():
+    if len(set(records.components[used])) == 1:
         shared = sum(len(r) > 1 for r in places_of(sources, receivers, used, records.shots))
         if 4 * shared > used.sum() or _is_interleaved(records, used):
             notes.warn(

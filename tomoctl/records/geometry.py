@@ -191,7 +191,8 @@ def _question_headers(
             "doubtful",
         )
     firsts = [rows[0] for rows in rows_of(np.where(used[0] & live, records.shots, -1))]
-    if records.downhole or not firsts:
+    extent = np.ptp(np.nan_to_num(ends[1][live, :3]), axis=0) if firsts else np.zeros(3)
+    if records.downhole or not firsts or extent[2] > extent[:2].max():  # as in a downhole test
         return
     sources = np.nan_to_num(ends[0])
     zero = ~sources[firsts].any(axis=1)

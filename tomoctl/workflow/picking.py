@@ -195,8 +195,11 @@ def _pick_wave(
     places = np.nan_to_num(recorded.geometry.receivers).round(3)
     channels = distinct_points(np.c_[places, recorded.waves == "S"])[1]
 
+    # Down a hole, a smooth model would round off the very bends that show the beds.
+    rounds = 0 if np.ptp(recorded.records.files[picker.groups[0]]) else given.rounds
+
     def picked(first: Picked | None = None) -> Outcome:
-        return pick_in_rounds(picker, first or picker.unguided(), channels, predict, given.rounds)
+        return pick_in_rounds(picker, first or picker.unguided(), channels, predict, rounds)
 
     outcome, taught = picked(first), recorded.examples
     shifts = outcome.late(picker.groups)

@@ -12,6 +12,7 @@ from tomoctl.records.picking.shear import shear_of
 from tomoctl.records.picking.traces import Traces
 from tomoctl.workflow.inputs.records_input import Recorded
 
+_OF_TRACES = ("predicted", "stray", "reversed")
 _OF_GATHERS = ("turned", "shifts", "mistimed", "misplaced")
 
 
@@ -30,7 +31,7 @@ def mix_shear(traces: Traces, recorded: Recorded, skipped: Array, subtracts: boo
     for rows in places_of(geometry.sources, geometry.receivers, skipped == "", apart):
         if len(rows) > 1 and len(own := rows[across[rows]]):
             weights, before[own[0]] = shear_of(traces, rows, across[rows], subtracts, period)
-            traces.mixes[int(own[0])] = list(zip(own.tolist(), weights.tolist(), strict=True))
+            traces.mixes[int(own[0])] = list(zip(rows.tolist(), weights.tolist(), strict=True))
             skipped[own[1:]] = "stacked"
     return before
 
@@ -39,8 +40,6 @@ def both(p: Outcome, s: Outcome, shear: Mask) -> Outcome:
     """The gathers of S come after those of P."""
     names = [name for name in Picked.__annotations__ if name != "shape"]
     picked = {n: np.where(shear, getattr(s.picked, n), getattr(p.picked, n)) for n in names}
-    parts = {
-        name: np.append(first, second) if name in _OF_GATHERS else np.where(shear, second, first)
-        for name, first, second in zip(Outcome._fields[1:-1], p[1:], s[1:], strict=False)
-    }
+    parts = {n: np.where(shear, getattr(s, n), getattr(p, n)) for n in _OF_TRACES}
+    parts |= {n: np.append(getattr(p, n), getattr(s, n)) for n in _OF_GATHERS}
     return Outcome(replace(p.picked, **picked), **parts, rounds=min(p.rounds, s.rounds))

@@ -27,7 +27,8 @@ from tomoctl.workflow.stages.intervals import spread_of_estimate
 class Members(NamedTuple):
     """By wave: each member's `slowness`, the `coverage` of the cells, and the `predicted` times.
 
-    `chances` are those of each count of layers, where the waves were fitted together.
+    `chances` are those of each count of layers, where the waves were fitted together. The
+    likeliest count may have `interfaces`, with their bands.
     """
 
     weights: Array
@@ -35,6 +36,7 @@ class Members(NamedTuple):
     coverage: dict[str, Array]
     predicted: dict[str, Array]
     chances: dict[str, float] | None = None
+    interfaces: Array | None = None
 
 
 def waves_of(setup: Setup) -> tuple[str, ...]:
@@ -123,6 +125,7 @@ def _together(answers: Mapping[str, Answer], grid: Grid, services: Services) -> 
         {"P": state.rays.lengths.sum(axis=0), "S": state.shear.lengths.sum(axis=0)},
         {"P": times[: survey.count] + delays[0], "S": times[survey.count :] + delays[1]},
         found.chances,
+        members.interfaces(found.best) if found.likeliest.hypothesis.count > 1 else None,
     )
 
 

@@ -14,7 +14,7 @@ _MOSTLY = 0.6  # of the largest share of the motion that S ever has: from there 
 
 
 class Shear(NamedTuple):
-    """The `weights` on the horizontal traces, and the time `before` which it is not S, or NaN."""
+    """The `weights` on the traces of a place, and the time `before` which it is not S, or NaN."""
 
     weights: Array
     before: float
@@ -31,6 +31,23 @@ def _greatest_motion(samples: Array, slots: Indices | None) -> Array:
         centring -= same / same.sum(axis=1)
     parts = centring @ samples
     return centring @ np.linalg.eigh(parts @ parts.T)[1][:, -1]
+
+
+def _takeover(wave: Array, samples: Array, width: int) -> tuple[int, float]:
+    """The sample at which a wave becomes most of the motion, and the energy that is audible."""
+    own, whole = (ndimage.uniform_filter1d(e, width) for e in (wave**2, np.sum(samples**2, axis=0)))
+    floor = _AUDIBLE * float(np.quantile(own, 0.1))
+    loud = own >= np.clip(floor, _FAINT * own.max(), own.max())
+    share = loud * own / np.maximum(whole, 1e-300)
+    return int(np.argmax(share >= _MOSTLY * share.max())), floor
+
+
+def _without_p(weights: Array, early: Array, floor: float) -> Array:
+    """The weights, less what the other traces foretell of the `early` samples, which are of P."""
+    rest = early - np.outer(weights, weights @ early)
+    direction = _greatest_motion(rest, None)
+    p = direction @ rest
+    return weights - direction * (p @ (weights @ early)) / (p @ p + floor * len(p) + 1e-300)
 
 
 def shear_of(traces: Traces, rows: Indices, across: Mask, subtracts: bool, period: float) -> Shear:
@@ -50,14 +67,13 @@ def shear_of(traces: Traces, rows: Indices, across: Mask, subtracts: bool, perio
     samples *= scales[:, None]
     slots = np.unique(traces.channels[rows[across]], return_inverse=True)[1]
     paired = subtracts and np.bincount(slots).max() > 1
-    weights = _greatest_motion(samples[across], slots if paired else None)
-    wave, half = weights @ samples[across], max(round(period / 2 / traces.intervals[lead]), 1)
-    own, whole = (ndimage.uniform_filter1d(e, half) for e in (wave**2, np.sum(samples**2, axis=0)))
-    loud = own >= np.clip(_AUDIBLE * np.quantile(own, 0.1), _FAINT * own.max(), own.max())
-    share = loud * own / np.maximum(whole, 1e-300)
-    first = int(np.argmax(share >= _MOSTLY * share.max()))
-    start = max(first - half, 0)
+    weights = np.zeros(len(rows))
+    weights[across] = _greatest_motion(samples[across], slots if paired else None)
+    half = max(round(period / 2 / traces.intervals[lead]), 1)
+    first, floor = _takeover(weights @ samples, samples, half)
+    weights = _without_p(weights, samples[:, : max(first - half // 2, 0)], floor)
+    wave, start = weights @ samples, max(first - half, 0)
     swing = wave[first : first + 2 * half]
     sign = np.sign(swing[np.argmax(np.abs(swing) >= np.abs(swing).max() / 2)])
-    leaks = np.abs(wave[:start]).max(initial=0) ** 2 > 2 * _AUDIBLE * np.quantile(own, 0.1)
-    return Shear(sign * weights * scales[across], times[start] if leaks else np.nan)
+    leaks = np.abs(wave[:start]).max(initial=0) ** 2 > 2 * floor
+    return Shear(sign * weights * scales, times[start] if leaks else np.nan)

@@ -1,6 +1,7 @@
 """Figures of P and S: logs with their bands, sections, Vs30, and the fit."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -73,8 +74,8 @@ def logs(site: Site) -> Sheet | None:
 def _scale(site: Site, name: str) -> Scale:
     result, label = site.result, PROPERTIES[name]
     if name == "poisson":
-        low = min(np.floor(10 * np.nanquantile(result[name][site.seen], 0.01)) / 10, 0.4)
-        return Scale(label.name, float(low), 0.5, palette="cividis")
+        low = min(np.floor(10 * np.nanquantile(result[name][site.seen], 0.01) - 0.5) / 10, 0.4)
+        return Scale(label.name, max(float(low), 0.0), 0.5, palette="cividis")
     truths = [result[f"true_{name}"]] if f"true_{name}" in result else []
     scale = positive_scale([result[name][site.seen]], truths, label)
     palette = "plasma" if label.unit == "Pa" else known_palette(site.look.colormap)
@@ -89,7 +90,7 @@ def sections(site: Site) -> Sheet | None:
         scale, title = _scale(site, name), PROPERTIES[name].name
         if f"true_{name}" in result:
             maps.append(Map(site, f"{title}: true", result[f"true_{name}"], scale))
-        maps.append(Map(site, title, result[name], scale, masked=True, model=True))
+        maps.append(Map(site, title, result[name], scale, masked=True, model=True, surfaces=True))
     return draw_maps(maps)
 
 
@@ -119,7 +120,7 @@ def vs30(site: Site) -> Sheet | None:
     right = max(1.07 * edges[edges >= min(high, edges[-1])][0], 1.1 * high)
     panel = sheet.panel(f"Vs30 among the classes of {name}", label, "Share of the members (%)")
     shares = 100 * result["member_weights"] / result["member_weights"].sum()
-    panel.hist(values, np.linspace(left, right, 60), weights=shares, color=BLUE)
+    panel.hist(values, 60, (left, right), weights=shares, color=BLUE)
     for limit in limits:
         panel.axvline(limit, color=GREY, lw=0.8)
     sides = np.clip([0, *limits, np.inf], left, right)
@@ -136,7 +137,7 @@ def vs30(site: Site) -> Sheet | None:
             [result[f"column_vs30{e}"] / unit.size for e in ENDS],
         )
         panel = sheet.panel("Along the line, with its 95% band", site.axis_label(0), label)
-        panel.fill_between(x, *bands[1:], color=BLUE, alpha=0.25, lw=0)
+        panel.fill_between(x, bands[1], bands[2], color=BLUE, alpha=0.25, lw=0)
         panel.plot(x, bands[0], color=BLUE)
         span(panel, "y", finite(np.array(bands)))
     return sheet
@@ -153,10 +154,10 @@ def fit(site: Site) -> Sheet:
         places = np.maximum(ends[0][:, -1], ends[1][:, -1]) - float(result["log_top"])
     along, turn = site.length.label("Depth" if hole else "Distance"), -1 if hole else 1
     size = (2.4, 3.6) if hole else CHART
-    times, misses = (
-        sheet.panel(title, *(along, unit.label(name))[::turn], size)
-        for title, name in (("Times", "Time"), ("Residuals", "Observed − predicted"))
-    )
+    for title, name in (("Times", "Time"), ("Residuals", "Observed − predicted")):
+        across, up = (along, unit.label(name))[::turn]
+        sheet.panel(title, across, up, size)
+    times, misses = sheet.panels
     for wave in result.metrics["waves"]:
         rows = np.flatnonzero(result["wave"] == wave)
         rows = rows[sampled_rows(len(rows))]
@@ -165,7 +166,12 @@ def fit(site: Site) -> Sheet:
             places[rows] / site.length.size,
             (result[n][rows] / unit.size for n in ("observed", "predicted")),
         )
-        style = {"color": _COLOURS[wave], "ms": 3 if hole else 2, "mew": 0, "alpha": 0.8}
+        style: dict[str, Any] = {
+            "color": _COLOURS[wave],
+            "ms": 3 if hole else 2,
+            "mew": 0,
+            "alpha": 0.8,
+        }
         times.plot(*(x, observed)[::turn], "o", label=wave, **style)
         times.plot(*(x, predicted)[::turn], "k-" if hole else "k.", lw=0.6, ms=0.6)
         misses.plot(*(x, observed - predicted)[::turn], "o", **style)

@@ -23,7 +23,7 @@ from tomoctl.workflow import interpreting, level, simulation, waves
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import Data
-from tomoctl.workflow.stages import invert, logs, vs30
+from tomoctl.workflow.stages import invert, logs, surfaces, vs30
 from tomoctl.workflow.stages.findings import Findings
 
 _IMPOSSIBLE = 0.05  # of the ground that is seen, in which Vp / Vs may be too low through noise
@@ -146,14 +146,14 @@ def _in_a_hole(setups: Mapping[str, Setup], ground: _Ground) -> tuple[Setup, Fin
         found.metrics[f"beds_{name}"] = int(np.median(own.counts))
         poor_fit(times - own.residual, setups[wave].survey, notes)
         mispicked(robust.weights_of(own.deviations), setups[wave].survey, notes)
-        logs.unsettled(own, notes)
+        logs.question(own, holes[wave], times, notes)
         found += Findings(notes=_of_wave(wave, notes))
     middles = grid.edges[-1][1:] - grid.spacing[-1] / 2 - level.hole_of(survey)[1]
     rows, width = {w: level.on_rows(beds[w], survey) for w in setups}, grid.size // len(middles)
     bands = {n: b.repeat(width, 1) for n, b in ground.bands(rows, middles, weights).items()}
     seen = (middles >= hole.span[0]) & (middles <= hole.span[1])
     found += _fields(setups, bands, {w: rows[w][:, seen] for w in rows}, seen.repeat(width))
-    profiles = Profiles(slowness["S"][..., None], edges[:, None], np.array(hole.span[1:]))
+    profiles = Profiles(slowness["S"][..., None], edges[:, None], hole.span[1])
     return setups["S"], found + _site_class(setups["S"], profiles, weights, hole.span[0])
 
 
@@ -168,9 +168,9 @@ def _under_columns(setup: Setup, members: waves.Members, covered: Mask) -> Findi
     used = covered.any(axis=0) & within.all(axis=1)
     edges = (columns.edges - columns.edges[0] * bool(survey.domain.bed))[:, used]
     top = np.median(np.where(covered[:, used], edges[:-1], np.inf).min(axis=0))
-    reach = np.where(covered[:, used], edges[1:], 0).max(axis=0)
+    reach = np.median(np.where(covered[:, used], edges[1:], half.min()).max(axis=0))
     slowness = members.slowness["S"].reshape(-1, *covered.shape)[..., used]
-    profiles = Profiles(slowness, np.vstack([0 * reach, edges[1:]]), np.maximum(reach, half.min()))
+    profiles = Profiles(slowness, np.vstack([0 * edges[0], edges[1:]]), float(reach))
     found = _site_class(setup, profiles, members.weights, float(top))
     if found.metrics["vs30"]:
         along = np.full((len(ENDS), len(used)), np.nan)
@@ -197,6 +197,8 @@ def _on_cells(
         found.notes.warn("No ground is well covered by every wave. Check the positions.", "failed")
         seen = covered["S"] = cells.active
     found.arrays["covered"] = seen.reshape(cells.shape)
+    if members.interfaces is not None:
+        found.arrays.update(surfaces.stored(setups["S"].survey, "interface", members.interfaces))
     if members.chances:
         found.metrics["layer_chances"] = members.chances
     elif len(answers) > 1:

@@ -6,6 +6,7 @@ from tomoctl.beds.sampling import CHAINS, Beds
 from tomoctl.core.arrays import Array, banded
 from tomoctl.core.notes import Notes
 from tomoctl.interpretation.ensemble import band
+from tomoctl.survey.downhole import Borehole
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.level import hole_of
 from tomoctl.workflow.stages.findings import Findings
@@ -19,7 +20,18 @@ def log_depths(survey: Survey, edges: Array) -> Findings:
     return Findings(arrays, {"depth_top": hole.span[0], "depth_reached": hole.span[1]})
 
 
-def unsettled(beds: Beds, notes: Notes) -> None:
+def question(beds: Beds, hole: Borehole, times: Array, notes: Notes) -> None:
+    upper, lower = np.array_split(times[np.argsort(hole.depths.max(axis=1))], 2)
+    if (
+        hole.offsets.max() < hole.span[1] / 2
+        and not hole.is_crosshole
+        and np.median(lower) < np.median(upper)
+    ):
+        notes.warn(
+            "The times do not grow with depth, as those of a downhole test must. For a crosshole "
+            "sheet, give data.spacing in place of data.offset.",
+            "failed",
+        )
     misfits = np.median(np.abs(beds.misses).reshape(CHAINS, -1), axis=1)
     if misfits.max() > _APART * misfits.min():
         notes.warn(
@@ -39,5 +51,5 @@ def run(beds: Beds | None, survey: Survey, times: Array) -> Findings:
     found = Findings(arrays, {"beds": int(np.median(beds.counts))})
     found.arrays["interval_velocity"] = hole.interval_velocities(times)
     found.notes.choose("layers.count", "auto", "level beds, since the survey cannot see sideways")
-    unsettled(beds, found.notes)
+    question(beds, hole, times, found.notes)
     return log_depths(survey, hole.edges) + found

@@ -15,17 +15,18 @@ from tomoctl.interpretation.derived import (
 from tomoctl.interpretation.ensemble import Ensemble
 from tomoctl.interpretation.members import ROCK_LADDER, member_depths
 from tomoctl.model.layers import Columns, Grounds
+from tomoctl.survey.survey import Survey
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.stages.findings import Findings
 
 _FAR_SLOWER = 0.1  # of the slowest ground: a velocity in km/s is a thousandth of what was meant
 
 
-def _stored(
-    answer: Answer, kind: str, bands: Array, visible: Mask | None = None
+def stored(
+    survey: Survey, kind: str, bands: Array, visible: Mask | None = None
 ) -> dict[str, Array]:
     """`bands` are the z and its two ends, as (3, surfaces, columns), blank where not `visible`."""
-    (grid, *sensors), cells = answer.setup.survey.placed, answer.estimate.cells
+    (grid, *sensors), cells = survey.placed, survey.domain
     arrays = {"ground_stations": (places := stations(cells, *sensors))}
     visible = np.ones(bands.shape[1:], bool) if visible is None else visible
     near = under_places(grid, 1.0 * visible, places[:, :-1]) > 0
@@ -90,7 +91,7 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
 
     def store(kind: str, bands: Array) -> None:
         visible = [seen(columns, rays.lengths, z) for z in np.fmin(*bands[:2])]
-        findings.arrays.update(_stored(answer, kind, bands))
+        findings.arrays.update(stored(survey, kind, bands))
         findings.arrays[f"{kind}_seen"] = np.reshape(visible, shape)
 
     if members and found and found.likeliest.hypothesis.count > 1:
@@ -119,6 +120,6 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     if rock:
         bands = contour(found.rock if found and members else rock, not settings.rock.velocity)
     visible = seen(columns, rays.lengths, bands[0]) & np.isfinite(bands[0])
-    for name, values in _stored(answer, "rock", bands[:, None], visible[None]).items():
+    for name, values in stored(survey, "rock", bands[:, None], visible[None]).items():
         findings.arrays[name] = values[0] if name.startswith("rock") else values
     return findings + Findings(metrics={"rock_velocity": rock})

@@ -1,7 +1,5 @@
 """The part of `elastic` that stores Vs30 and the site class."""
 
-import numpy as np
-
 from tomoctl.core.arrays import Array, banded
 from tomoctl.elastic.site_class import CODES, DEPTH, Profiles
 from tomoctl.interpretation.ensemble import band
@@ -21,7 +19,7 @@ def run(profiles: Profiles, weights: Array, top: float, code: str) -> Findings:
     """The ground is measured from the depth `top` down."""
     if top > _UNSEEN_TOP * DEPTH:
         return withheld(f"S is measured only from {top:.3g} m down, and the top counts most")
-    reach = float(np.median(profiles.reach))
+    reach = profiles.reach
     chances = {name: profiles.probabilities(each, weights) for name, each in CODES.items()}
     likeliest = max(chances[code], key=chances[code].__getitem__)
     metrics = banded("vs30", band(profiles.mean_velocity(), weights)) | {
