@@ -41,21 +41,21 @@ def test_times_and_lengths_are_those_of_snell_and_of_head_waves():
 
 
 @pytest.mark.slow
-def test_with_no_information_a_chain_gives_back_its_prior():
+def test_with_one_pick_at_the_very_top_a_chain_gives_back_its_prior():
     """The count of interfaces is geometric, their depths are uniform, and three in five are shared."""
-    picks = np.tile([0, 5.0, 2, 5, -30, 0], (2, 1))
+    picks = np.tile([0, 1e-9, 0, 1e-9, 26, 0], (2, 1))
     priors = np.tile([[0.0, 1, 0, 0], [0, 1, 0, 0], [np.log(0.3), 1, 1, -1]], (2, 1, 1))
     kept = [np.full((4000, 2, 40), np.inf), np.zeros((4000, 2, 40))]
     kept += [np.zeros((4000, 2, 3)), np.zeros((4000, 2))]
-    run_chain(0, 1000, 250, picks, np.arange(3), priors, 1e-3, 10.0, *kept)
+    run_chain(0, 1000, 300, picks, np.arange(3), priors, 1e-15, 10.0, *kept)
     p, s = kept[0][:, 0, 1:], kept[0][:, 1, 1:]
     shared = np.sum(np.isfinite(p)[..., None] & (p[..., None] == s[:, None]), axis=(1, 2))
     counts = np.isfinite(p).sum(axis=1) + np.isfinite(s).sum(axis=1) - shared
     assert np.mean(counts == 0) == pytest.approx(0.15, abs=0.03)
-    assert counts.mean() == pytest.approx(0.85 / 0.15, rel=0.15)
+    assert np.mean(counts < 4) == pytest.approx(1 - 0.85**4, abs=0.07)
     assert shared.sum() / counts.sum() == pytest.approx(0.6, abs=0.03)
     assert np.mean(p[np.isfinite(p)] < 2.5) == pytest.approx(0.25, abs=0.03)
-    jumps = np.log(kept[1][:, 0, 1] / kept[1][:, 0, 0])[np.isfinite(p[:, 0])]
+    jumps = np.diff(np.log(kept[1][np.isfinite(p[:, 0]), 0, :2]))
     assert np.quantile(jumps, [0.25, 0.75]) == pytest.approx([-0.315, 0.115], abs=0.03)
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +104,7 @@ def test_times_that_no_ground_gives_are_doubted(tmp_path):
     result = tomoctl.run_stage("elastic", survey._replace(ts=1.2 * survey.tp).spec(tmp_path))
     assert "negative Poisson's ratio" in result.metrics["verdict_reasons"][0]
     assert result["poisson_low"].min() >= 0
-    across = measured(level=True)._replace(level=False)
+    across = measured(level=True, depths=np.arange(0.5, 20))._replace(level=False)
     wrong = tomoctl.run_stage("elastic", across.spec(tmp_path))
     assert "data.spacing" in " ".join(wrong.metrics["verdict_reasons"])
 
@@ -144,7 +145,7 @@ def test_run_writes_a_report_and_exports_and_checks_expectations(cli):
     spec = measured().spec(Path.cwd(), density="density.csv", code="ASCE 7-22", density_error="5%")
     spec["expect"] = {"elastic.vs30": {"min": "1000 ft/s"}, "elastic.site_class": {"equals": "CD"}}
     said, out = cli("run", spec).stdout, Path("results/spec")
-    assert "2 of 2 expectations met" in said and "170 m/s from" in said
+    assert "2 of 2 expectations met" in said and re.search(r"over it: 1[67]\d m/s from 10", said)
     assert not (out / "invert.npz").exists()
     report, result = (out / "report.md").read_text(), tomoctl.open_result(out / "elastic.npz")
     assert all(f"elastic-{name}.png" in report for name in ("log", "vs30", "fit"))

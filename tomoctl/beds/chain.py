@@ -13,6 +13,7 @@ from tomoctl.beds.posterior import (
     GROWTH,
     JUMP,
     NOISE,
+    TIME,
     add_solved,
     gaussian,
     log_density,
@@ -25,6 +26,8 @@ from tomoctl.core.jit import called, kernel, leaf
 
 MEAN, DEVIATION, LEAST, MOST = range(4)  # of the Gaussian prior of each of the sizes, and its ends
 
+_HOT, _COOLING = 0.1, 7.0  # the first noise, of the mean time; the log by which that floor sinks
+_WIDEST = 100.0  # factor on the usual slowness within which any bed lies: from peat to granite
 _ONE_MORE = 0.85  # prior odds of each further interface: there are six on average
 _ALONE = 0.2  # the share of the interfaces that only P sees, as a water table; and that only S sees
 _STRIDES = np.array([0.3, 0.3, 0.5])  # of the random walks of the sizes: about their deviations
@@ -81,49 +84,60 @@ def _carried(tops: Array, model: Array, others: Array, bottom: float) -> Array:
 @called
 def _redrawn(
     tops: Array, model: Array, others: Array, drawn: Array, picks: Array, weights: Array,
-    misses: Array, jump: float, delay: float, bottom: float,
+    misses: Array, jump: float, delay: float, bottom: float, lenient: bool,
 ) -> float:  # fmt: skip
     """Set a model that is `drawn` on `others` tops, and its `misses`.
 
-    Gives the log of the density of the way back over that of the draw.
+    Gives the log of the density of the way back over that of the draw. Picks fix sums of
+    slownesses and the prior their ratios, so it is Gaussian in those or in their logarithms. If
+    `lenient`, a model counts as easy to return to however poor it is, so that it can be left.
     """
     size = max(len(tops), len(others))
     rows, root, white = np.empty((len(picks), size)), np.empty((size, size)), np.empty(size)
-    mean = _carried(tops, model, others, bottom)
+    mean, eager = _carried(tops, model, others, bottom), np.random.random() < 0.5
     traced(others, mean, picks, rows, misses)
-    gaussian(mean, rows, misses, weights, jump, delay, root, white)
+    gaussian(mean, rows, misses, weights, jump, delay, eager, root, white)
     for n in range(len(others)):
         drawn[n], white[n] = mean[n], np.random.standard_normal()
     add_solved(root, white[: len(others)], drawn)
+    logs = np.random.random() < 0.5
     for bed in range(len(others) - 1):
-        if not drawn[bed] > 0:
+        drawn[bed] = mean[bed] * math.exp(drawn[bed] / mean[bed] - 1) if logs else drawn[bed]
+        if not 1 / _WIDEST < drawn[bed] < _WIDEST:
             return -math.inf
-    there, mean = log_gaussian(root, mean, drawn), _carried(others, drawn, tops, bottom)
+    there, mean = (
+        log_gaussian(root, mean, drawn, logs, white),
+        _carried(others, drawn, tops, bottom),
+    )
     traced(tops, mean, picks, rows, misses)
-    gaussian(mean, rows, misses, weights, jump, delay, root, white)
+    gaussian(mean, rows, misses, weights, jump, delay, eager, root, white)
     traced(others, drawn, picks, rows, misses)
-    return log_gaussian(root, mean, model) - there
+    back = log_gaussian(root, mean, model, logs, white)
+    return (
+        max(back, log_gaussian(root, mean, mean, logs, white) - size if lenient else back) - there
+    )
 
 
 @called
 def _resize(
     model: Array, picks: Array, misses: Array, weights: Array, sizes: Array, priors: Array,
-    delay: float,
+    delay: float, floor: float,
 ) -> None:  # fmt: skip
-    """Take a random step in one of the `sizes`, and set the `weights` that go with them."""
-    which = int(len(sizes) * np.random.random())
-    was, prior, gain = sizes[which], priors[which], 0.0
+    """Take a random step in one of the `sizes`, and set the `weights` that go with them.
+
+    The noise is held over a `floor`.
+    """
+    sizes[NOISE] = max(min(sizes[NOISE], priors[NOISE, MOST]), floor)
+    which, gain = int(len(sizes) * np.random.random()), 0.0
+    was, prior = sizes[which], priors[which]
     tried = was + _STRIDES[which] * np.random.standard_normal()
-    if not prior[LEAST] <= tried <= prior[MOST]:
-        return
-    for sign in (-1, 1):
-        sizes[which] = tried if sign > 0 else was
-        worth = (
-            weigh(picks, sizes, weights)
-            - ((sizes[which] - prior[MEAN]) / prior[DEVIATION]) ** 2 / 2
-        )
-        gain += sign * (worth + log_density(model, misses, weights, math.exp(sizes[JUMP]), delay))
-    if not math.log(np.random.random()) < gain:
+    allowed = prior[LEAST] <= tried <= prior[MOST] and (which != NOISE or tried > floor)
+    for turn in range(2 * allowed):
+        sizes[which] = tried if turn else was
+        away = (sizes[which] - prior[MEAN]) / prior[DEVIATION]
+        worth = weigh(picks, sizes, weights) - away**2 / 2
+        gain = worth + log_density(model, misses, weights, math.exp(sizes[JUMP]), delay) - gain
+    if not (allowed and math.log(np.random.random()) < gain):
         sizes[which] = was
         weigh(picks, sizes, weights)
 
@@ -143,17 +157,20 @@ def run_chain(
 
     Wave w has the `picks` from `ends`[w] to `ends`[w + 1], and `priors`[w] for its sizes.
     Interfaces lie above the `bottom`. Tops and models are kept as (members, waves, room), and
-    the tops must come filled with infinity. A chain starts from one bed, with much noise.
+    the tops must come filled with infinity. A chain starts from one bed. While it warms, the noise
+    is let down slowly, so that no pick is given up as a mispick before beds were tried on it.
     """
     np.random.seed(seed)
     members, waves, room = kept_tops.shape
     depths, seen, count = np.zeros((2, room - 2)), np.zeros((2, room - 2), np.int64), 0
     models, misses = np.zeros((2, waves, room)), np.zeros((2, len(picks)))
     sizes, weights, changed = np.zeros((waves, 3)), np.empty(len(picks)), np.zeros(waves, np.int64)
+    hot = np.zeros(waves)
     for wave in range(waves):
         own = slice(ends[wave], ends[wave + 1])
+        hot[wave] = math.log(_HOT * picks[own, TIME].sum() / len(picks[own]))
         models[0, wave, 0], sizes[wave, JUMP] = 1.0, priors[wave, JUMP, MEAN]
-        sizes[wave, NOISE] = min(priors[wave, NOISE, MEAN] + 1, priors[wave, NOISE, MOST])
+        sizes[wave, NOISE] = hot[wave]
         sizes[wave, GROWTH] = priors[wave, GROWTH, LEAST]
         weigh(picks[own], sizes[wave], weights[own])
         rows, tops = np.empty((len(picks), 2)), _tops(depths[0], seen[0], count, wave)
@@ -173,7 +190,7 @@ def run_chain(
             if changed[wave] and gain > -math.inf:
                 gain += _redrawn(
                     tops, model, others, drawn, picks[own], weights[own], misses[1, own], jump,
-                    delay, bottom,
+                    delay, bottom, step < warming,
                 )  # fmt: skip
                 gain += log_density(drawn, misses[1, own], weights[own], jump, delay)
                 gain -= log_density(model, misses[0, own], weights[own], jump, delay)
@@ -189,8 +206,10 @@ def run_chain(
                 _copy(misses[1, own], misses[0, own])
             model = models[0, wave, : len(tops)]
             if step % 3 == 0:
+                floor = max(hot[wave] - _COOLING * step / warming, priors[wave, NOISE, LEAST])
                 _resize(
-                    model, picks[own], misses[0, own], weights[own], sizes[wave], priors[wave], delay
+                    model, picks[own], misses[0, own], weights[own], sizes[wave], priors[wave],
+                    delay, floor,
                 )  # fmt: skip
             if member >= 0 and not rest:
                 _copy(tops, kept_tops[member, wave])

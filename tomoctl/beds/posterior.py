@@ -95,13 +95,13 @@ def add_solved(root: Array, vector: Array, model: Array) -> None:
 @leaf
 def gaussian(
     model: Array, rows: Array, misses: Array, weights: Array, jump: float, delay: float,
-    root: Array, pull: Array,
+    eager: bool, root: Array, pull: Array,
 ) -> None:  # fmt: skip
     """Move the model to the mean of a Gaussian like its posterior, and set its precision's `root`.
 
     That takes two steps of reweighted least squares along the rays that were `traced`. By Fermat's
-    principle the times are then right to second order. The first step trusts large misses more,
-    since a new bed may be what they were waiting for.
+    principle the times are then right to second order. An `eager` first step trusts large misses
+    more, since a new bed may be what they were waiting for.
     """
     size = len(model)
     for turn in range(2):
@@ -111,7 +111,7 @@ def gaussian(
                 root[row, column] = 0.0
         for n in range(len(misses)):
             trust = _trust(misses[n] * weights[n])
-            weight = weights[n] ** 2 * (trust if turn else math.sqrt(trust))
+            weight = weights[n] ** 2 * (math.sqrt(trust) if eager and not turn else trust)
             for row in range(size):
                 entry = weight * rows[n, row]
                 if entry != 0:
@@ -141,11 +141,20 @@ def gaussian(
 
 
 @leaf
-def log_gaussian(root: Array, mean: Array, model: Array) -> float:
+def log_gaussian(root: Array, mean: Array, model: Array, logs: bool, away: Array) -> float:
+    """The density of a model that is the mean plus x, or if `logs` the mean times exp(x / mean).
+
+    `away` is room for x. A delay is always added.
+    """
     total = 0.0
+    for n in range(len(mean)):
+        away[n] = model[n] - mean[n]
+        if logs and n < len(mean) - 1:
+            away[n] = mean[n] * math.log(model[n] / mean[n])
+            total -= away[n] / mean[n]
     for column in range(len(mean)):
         white = 0.0
         for row in range(column, len(mean)):
-            white += root[row, column] * (model[row] - mean[row])
+            white += root[row, column] * away[row]
         total += math.log(root[column, column]) - (white**2 + math.log(2 * math.pi)) / 2
     return total

@@ -1,5 +1,6 @@
 """The section for moduli and the site class."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
@@ -22,7 +23,7 @@ def _one_density(value: Any) -> float:
 
 
 def _density(value: Any, info: ValidationInfo) -> Density:
-    if isinstance(value, str) and ((parts := split_quantity(value)) is None or "." in parts[1]):
+    if isinstance(value, str) and (not split_quantity(value) or re.search(r"\.[A-Za-z]+$", value)):
         return beside_spec(value, info)
     if not isinstance(value, list | tuple):
         return _one_density(value)

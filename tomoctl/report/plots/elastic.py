@@ -120,7 +120,7 @@ def vs30(site: Site) -> Sheet | None:
     right = max(1.07 * edges[edges >= min(high, edges[-1])][0], 1.1 * high)
     panel = sheet.panel(f"Vs30 among the classes of {name}", label, "Share of the members (%)")
     shares = 100 * result["member_weights"] / result["member_weights"].sum()
-    panel.hist(values, 60, (left, right), weights=shares, color=BLUE)
+    panel.hist(values, 60, range=(left, right), weights=shares, color=BLUE)
     for limit in limits:
         panel.axvline(limit, color=GREY, lw=0.8)
     sides = np.clip([0, *limits, np.inf], left, right)
