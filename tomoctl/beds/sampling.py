@@ -13,7 +13,7 @@ from tomoctl.interpretation.ensemble import paired
 from tomoctl.inverse.noise_level import NoiseLevel
 from tomoctl.survey.downhole import Borehole
 
-CHAINS, _EACH = 4, 150  # and members of each: a 95% interval is then good to 6% of its half
+CHAINS, _EACH = 4, 120  # and members of each: twice as many in all as a line has
 _WARMING = 75  # members' worth of steps in which a chain finds the beds
 
 # Steps from one member to the next. Across holes they cost less, and a pick near an interface may

@@ -1,10 +1,12 @@
 """What the commands do. Heavy modules are imported here, once a command is under way."""
 
+import re
 import sys
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -243,6 +245,13 @@ def _perform_all(
     return statuses
 
 
+def _names_a_sheet(spec: Path) -> bool:
+    """At a glance, before anything heavy is loaded. A wrong guess costs only time."""
+    with suppress(OSError):
+        return spec.is_file() and bool(re.search(rb"(?m)^offset *=", spec.read_bytes()))
+    return False
+
+
 def perform(command: str, paths: list[Path], request: Request, terminal: Terminal) -> None:
     from tomoctl.workflow.drawing import helpers
 
@@ -253,7 +262,8 @@ def perform(command: str, paths: list[Path], request: Request, terminal: Termina
             warnings.simplefilter("ignore", RuntimeWarning)
         try:
             alone = request.jobs == 1 and not request.scheduler  # or the workers draw
-            with helpers(request.figures and alone and command != "check") as pool:
+            few = command == "elastic" or _names_a_sheet(paths[0])
+            with helpers(request.figures and alone and command != "check", few) as pool:
                 request = replace(request, helpers=pool)
                 statuses = _perform_all(command, paths, request, terminal, suites)
         except BaseException as error:

@@ -43,9 +43,13 @@ def _warm_up() -> None:
 
 
 @contextmanager
-def helpers(wanted: bool) -> Iterator[Executor | None]:
-    """Processes that load Matplotlib at once, on the cores that this one leaves idle."""
-    if not (count := wanted * (thread_count() > 1) * min(thread_count(), MOST_HELPERS)):
+def helpers(wanted: bool, few: bool = False) -> Iterator[Executor | None]:
+    """Processes that load Matplotlib at once, on the cores that this one leaves idle.
+
+    For a `few` figures, a second one would take longer to start than it could save.
+    """
+    most = min(thread_count(), MOST_HELPERS, 1 if few else MOST_HELPERS)
+    if not (count := wanted * (thread_count() > 1) * most):
         yield None
         return
     with processes(count, abandon=True) as (pool, _):

@@ -64,7 +64,8 @@ def _elastic_files(result: Result) -> dict[str, bytes]:
         n + end: Variable(result[n + end], u or "1") for n, u in units.items() for end in ENDS
     }
     variables |= {"covered": Variable(1.0 * result["covered"], "1")} if "covered" in result else {}
-    files = _gridded_files(site, variables, "elastic", {name: f"elastic-{name}" for name in units})
+    planes = {name: f"elastic-{name}" for name in units if "log_depth" not in result}
+    files = _gridded_files(site, variables, "elastic", planes)
     if "column_vs30" in result:
         places = dict(
             zip(
