@@ -75,10 +75,14 @@ def _timed():
         folder = Path(name)
         spec = folder / "spec.toml"
         spec.write_text(tomli_w.dumps(survey.spec(folder, density=1900)))
-        for words in (["elastic"], ["run"], ["elastic", "--no-figures"]):
-            out = (folder / "".join([*words, str(n)]) for n in range(5))
-            seconds = np.median([command(*words, spec, "--out", each)[0] for each in out])
-            yield row(f"`{' '.join(words)}` on a sheet of 30 depths", f"{seconds:.1f} s")
+        for word in ("elastic", "run"):
+            times = [
+                command(word, spec, folder / f"{word}{n}", figures=True).seconds for n in range(7)
+            ]
+            note = f"median of 7, with figures; {min(times):.1f} to {max(times):.1f} s"
+            yield row(
+                f"`tomoctl {word}` on a sheet of 30 depths", f"{np.median(times):.1f} s", note=note
+            )
 
 
 def run():
