@@ -2,6 +2,7 @@
 
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,9 +34,7 @@ def score(survey, result):
         "doubted": metrics["verdict"] != "sound",
     }
     for wave in ("vs", "vp"):
-        true = np.array(
-            [survey.ground.mean(wave, *ends) for ends in zip(edges, edges[1:], strict=False)]
-        )
+        true = np.array([survey.ground.mean(wave, *ends) for ends in pairwise(edges)])
         tops, speeds = survey.interval_velocities(wave)
         speeds = np.where(speeds > 0, speeds, _FASTEST).clip(_SLOWEST, _FASTEST)
         usual = speeds[(np.searchsorted(tops, result["log_depth"]) - 1).clip(max=len(speeds) - 1)]

@@ -48,7 +48,7 @@ def _rows(name, scores):
     yield row(
         f"Truth within its 95% interval, {name}",
         f"{of['poisson held'].mean():.0%} of cells",
-        note=f"{of['poisson held'].min():.0%} at worst; the interval is {of['band'].mean():.2f} wide; "
+        note=f"{of['poisson held'].min():.0%} at worst; it is {of['band'].mean():.2f} wide; "
         f"those of Vp and Vs hold {of['vp held'].mean():.0%} and {of['vs held'].mean():.0%}; "
         f"{of['doubted'].sum()} in doubt; a median {np.median(of['seconds']):.0f} s, two at a time",
     )

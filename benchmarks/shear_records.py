@@ -40,7 +40,7 @@ def _save(path, traces, source, places, components, named):
 
 
 def line(folder, blows=(1,), components=(0, 1, 2), named=True, shots=(-1, 15, 31), noise=0.003):
-    """16 geophones 2 m apart, each a little turned. Each shot has a file for each of the `blows`."""
+    """16 geophones 2 m apart, each a little turned. A shot has a file for each of the `blows`."""
     rng, places = np.random.default_rng(0), np.arange(0.0, 32, 2)
     turns = rng.normal(0, 0.3, len(places))
     folder.mkdir(exist_ok=True)

@@ -42,7 +42,7 @@ def test_times_and_lengths_are_those_of_snell_and_of_head_waves():
 
 @pytest.mark.slow
 def test_with_one_pick_at_the_very_top_a_chain_gives_back_its_prior():
-    """The count of interfaces is geometric, their depths are uniform, and three in five are shared."""
+    """Interfaces have a geometric count and uniform depths, and three in five are shared."""
     picks = np.tile([0, 1e-9, 0, 1e-9, 26, 0], (2, 1))
     priors = np.tile([[0.0, 1, 0, 0], [0, 1, 0, 0], [np.log(0.3), 1, 1, -1]], (2, 1, 1))
     kept = [np.full((4000, 2, 40), np.inf), np.zeros((4000, 2, 40))]
@@ -88,9 +88,12 @@ LAYOUTS = {
     "uphole": (_pairs([[2.0, 0]], HOLE)[::-1], True),
     "blows on either side": (_pairs([[2.0, 0], [-2, 0]], HOLE), True),
     "a leaning cone": (_pairs([[1.0, 0]], HOLE + HOLE[:, 1:] * [0.1, 0]), True),
-    "level shots": ((HOLE, HOLE + [3, 0.02]), True),
-    "three holes": ((np.tile(HOLE, (2, 1)), np.vstack([HOLE + [3, 0], HOLE + [6, 0]])), True),
-    "fans": (_pairs(HOLE, HOLE + [5, 0]), False),
+    "level shots": ((HOLE, np.add(HOLE, [3, 0.02])), True),
+    "three holes": (
+        (np.tile(HOLE, (2, 1)), np.vstack([np.add(HOLE, [x, 0]) for x in (3, 6)])),
+        True,
+    ),
+    "fans": (_pairs(HOLE, np.add(HOLE, [5, 0])), False),
     "walkaway": (_pairs(HOLE[:4, ::-1], HOLE), False),
     "one shot down a slope": (_pairs([[0.0, 0]], HOLE[:, 1:] * [2, 0.8]), False),
 }

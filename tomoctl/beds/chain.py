@@ -5,6 +5,9 @@ or moves one, or changes who sees it. The slowness of all beds is then drawn ane
 near its posterior, so that a step is judged by the best that its interfaces can do.
 """
 
+# ruff: noqa: NPY002
+# In a kernel, NumPy's legacy functions are a generator of the thread's own, which we seed.
+
 import math
 
 import numpy as np

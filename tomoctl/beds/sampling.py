@@ -117,8 +117,9 @@ def sample(waves: Sequence[Arrivals], fits_delay: bool = False) -> list[Beds]:
     """Draws from the posterior of level beds, for one wave or for P and S, in that order.
 
     Member n of both waves is one ground. Interfaces lie anywhere down to a level under the last
-    sensor, and most are shared. The noise of each wave is found with the beds. The order of the picks changes nothing.
-    Each member has its own error of all distances alike, which no pick can show.
+    sensor, and most are shared. The noise of each wave is found with the beds. Each member has
+    its own error of all distances alike, which no pick can show. The order of the picks changes
+    nothing.
     """
     from tomoctl.beds.chain import run_chain
     from tomoctl.beds.posterior import GROWTH, LATENESS, NOISE, TIME, WEIGHT

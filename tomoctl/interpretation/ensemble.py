@@ -161,7 +161,7 @@ def refitted(fit: Fit, count: int, services: Services) -> Array:
 
 
 def _off_middle(grounds: Grounds) -> Grounds:
-    """A member has the velocity at some height in its cells, and not always that at their middles."""
+    """A member has the velocity at some height in its cells, and not always at their middles."""
     logs, tops = grounds
     moved = np.gradient(logs, axis=2) * paired(1, logs.shape[1], 0).T[..., None] / np.sqrt(12)
     return Grounds((logs + moved).astype(np.float32), tops)

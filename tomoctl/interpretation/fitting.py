@@ -50,7 +50,7 @@ class Traced(NamedTuple):
 def _through(
     model: Linearized, physics: Physics, held: Rays | None
 ) -> tuple[Array, Rays, Sparse, Array | None]:
-    """The times, their rays unless those are `held`, and derivatives: by unknowns, by anisotropy."""
+    """The times, along any rays that are `held`; the rays; derivatives by unknowns, anisotropy."""
     # Rounded, or a change in the last digit could send a ray another way, and the fit after it.
     slowness = np.exp(np.log(model.slowness).round(4))
     if held:

@@ -20,7 +20,7 @@ def read_density(file: InputFile) -> Array:
     columns = from_names(table, _ROLES, _ROLES) if plain else from_header(table, _ROLES)
     if not all(role in columns for role in _ROLES) or columns.labels["z"].sense == "elevation":
         raise InputError(
-            f'{file.name}: head its columns "depth (m)" and "density (kg/m3)", or with other units. '
+            f'{file.name}: head its columns "depth (m)" and "density (kg/m3)", in any units. '
             "The depth is that under the ground of the top of each bed."
         )
     depths = columns.read("z") * columns.size("z", "length")

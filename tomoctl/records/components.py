@@ -102,8 +102,8 @@ def question(
         if 4 * shared > used.sum() or _is_interleaved(records, used):
             notes.warn(
                 "These look like geophones of several components, but the headers do not say which "
-                "channel is which, so P and S would be picked as one wave. Give records.components, "
-                'such as ["vertical", "horizontal", "horizontal"].',
+                "channel is which, so P and S would be picked as one wave. Give "
+                'records.components, such as ["vertical", "horizontal", "horizontal"].',
                 "doubtful",
             )
     used &= (waves == "S") | (waves != "S").all()

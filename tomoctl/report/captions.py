@@ -47,7 +47,7 @@ _CAPTIONS = {
     "time-lapse-change": "The change of velocity since the baseline.",
     "time-lapse-uncertainty": "The standard deviation of that change.",
     "time-lapse-fit": "The differences of the times, and what the change and the drift leave.",
-    "elastic-log": "The log with its 95% band, beside the interval velocities of neighbouring picks.",
+    "elastic-log": "The log with its 95% band, beside the usual interval velocities.",
     "elastic-sections": "The velocities, and what follows from them.",
     "elastic-intervals": "Half the width of each 95% interval.",
     "elastic-vs30": "Vs30 in the members of the ensemble, and the limits of the site classes.",

@@ -19,6 +19,7 @@ PROPERTIES = {
     "young_modulus": Label("Young's modulus", "Pa"),
     "bulk_modulus": Label("Bulk modulus", "Pa"),
 }
+_LISTED = ("vs", "vp", "poisson", "shear_modulus", "young_modulus")
 _MOST_ROWS = 60  # of the log's table; its file has all
 _WORTH_SAYING = 0.005  # the probability of a class
 _SOFTER = 0.9  # of the velocity over it, under which the whole interval of a soft bed lies
@@ -59,17 +60,17 @@ def _vs30(result: Result) -> str:
         f"is {unit.of(metrics['vs_mean'])}."
         if "vs_mean" in metrics
         else "",
-        f"By velocity alone, the {metrics['code']} site class is {_likely(metrics['site_classes'])}.",
+        f"By velocity alone, the {metrics['code']} site class is",
+        f"{_likely(metrics['site_classes'])}.",
     )
 
 
 def _ranges(result: Result) -> str:
     metrics, parts = result.metrics, []
-    for name in (name for name in list(PROPERTIES)[:5] if name in result):
+    for name in (name for name in _LISTED if name in result):
         unit, label = unit_of(result, name), PROPERTIES[name].name.replace("Shear", "shear")
-        parts.append(
-            f"{label} {number(metrics[f'{name}_min'] / unit.size)} to {unit.of(metrics[f'{name}_max'])}"
-        )
+        least, most = metrics[f"{name}_min"], metrics[f"{name}_max"]
+        parts.append(f"{label} {number(least / unit.size)} to {unit.of(most)}")
     doubt = f" ({metrics['verdict']})" * (metrics["verdict"] != "sound")
     return f"**Elastic ground{doubt}.** Where the picks see it: {'; '.join(parts)}."
 
@@ -80,11 +81,10 @@ def _soft_beds(result: Result, name: str) -> str:
     soft = high < _SOFTER * np.maximum.accumulate(low)
     runs = np.flatnonzero(np.diff(soft, prepend=False, append=False)).reshape(-1, 2)
     length, unit = length_unit(result), image_unit(result, VELOCITY, typical(best))
-    found = [
-        f"{unit.of(np.median(best[first:end]))} from {number(result['log_edges'][first] / length.size)} "
-        f"to {length.of(result['log_edges'][end])}"
-        for first, end in runs
-    ]
+    found = []
+    for run in runs:
+        speed, (top, bottom) = np.median(best[slice(*run)]), result["log_edges"][run]
+        found.append(f"{unit.of(speed)} from {number(top / length.size)} to {length.of(bottom)}")
     return f"Slower than the ground over it: {'; '.join(found)}." * bool(found)
 
 
@@ -101,10 +101,10 @@ def beds(result: Result) -> str:
 
 def _fit(result: Result) -> str:
     metrics = result.metrics
-    misses = (
-        f"{shown_time(metrics[f'rms_{w.lower()}'])} on {counted(metrics[f'data_{w.lower()}'], 'pick')} of {w}"
-        for w in metrics["waves"]
-    )
+    misses = []
+    for wave in metrics["waves"]:
+        miss, count = metrics[f"rms_{wave.lower()}"], metrics[f"data_{wave.lower()}"]
+        misses.append(f"{shown_time(miss)} on {counted(count, 'pick')} of {wave}")
     error = metrics.get("vs_error_percent")
     return sentences(
         f"**Elastic fit.** The RMS residual is {', and '.join(misses)}.",
@@ -124,7 +124,7 @@ def _log_table(result: Result) -> Block:
     depths = intervals[:, :2].mean(axis=1)
     rows = (np.searchsorted(result["log_edges"], depths) - 1).clip(0, len(result["log_depth"]) - 1)
     columns = {length.label("Depth"): [number(depth / length.size) for depth in depths]}
-    for name in (name for name in list(PROPERTIES)[:5] if name in result):
+    for name in (name for name in _LISTED if name in result):
         unit, bands = unit_of(result, name), np.array([result[f"log_{name}{end}"] for end in ENDS])
         columns[unit.label(PROPERTIES[name].name)] = [_interval(b, unit) for b in bands.T[rows]]
         if name == "vs":
@@ -141,6 +141,7 @@ def _classes(result: Result) -> Block:
 def _method(result: Result) -> list[str]:
     given, two = settings(result, "elastic"), len(result.metrics["waves"]) > 1
     density, error = given.get("density"), given.get("density_error")
+    named = f"{density:g} kg/m³" if isinstance(density, float) else "that of the given log"
     if "log_depth" in result:
         model = (
             "The model is level beds, through which rays refract. Their number, their depths, "
@@ -159,12 +160,12 @@ def _method(result: Result) -> list[str]:
     return [
         model,
         "Each quantity was computed in every member of an ensemble. Intervals hold 95% of those.",
-        f"The density is {f'{density:g} kg/m³' if isinstance(density, float) else 'that of the given log'}, "
+        f"The density is {named}, "
         + (f"with a deviation of {error:.0%}." if error else "and is taken as exact.")
         + " The moduli are those of small strains; under a load the ground is softer."
         if density
         else "",
-        "Under a water table, Vp is mostly that of the water, and Poisson's ratio is the undrained one."
+        "Under a water table, Vp is mostly that of the water, and Poisson's ratio is undrained."
         * two,
         "Codes also have classes for soft clay, peat and ground that may liquefy, which no "
         "velocity can show." * bool(result.metrics.get("vs30")),

@@ -62,7 +62,7 @@ class Borehole:
         return np.linspace(0, self.span[1], count + 1)
 
     def interval_velocities(self, times: Array) -> Array:
-        """Rows of top, bottom and velocity, along straight rays. It is NaN where time does not grow.
+        """Rows of top, bottom and velocity, along straight rays; NaN where time does not grow.
 
         Across holes that is distance over time. Down a hole it is the gain in distance over the
         gain in time, from the receiver above. Picks at one depth count as their mean.

@@ -46,7 +46,7 @@ def _question_order(reading: Reading, columns: Columns, depth: str) -> None:
 
 
 def read_sheet(reading: Reading, table: Table) -> Records:
-    """The hole is at x = 0, and the source at x = `offset` on the ground or `spacing` in its hole."""
+    """The hole is at x = 0. The source is at x = `offset` on the ground, or `spacing` in a hole."""
     options = reading.options
     columns = (
         from_names(table, options.columns, _ROLES)

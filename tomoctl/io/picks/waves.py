@@ -89,7 +89,7 @@ def out_of_order(reading: Reading, paths: Array, p: Array, s: Array, lines: Arra
         )
     if wrong.any():
         reading.warnings.append(
-            f"S comes no later than P on {name_lines(lines[wrong[numbers]])}, which cannot be. Both "
-            "times were left out there: check them."
+            f"S comes no later than P on {name_lines(lines[wrong[numbers]])}, which cannot be. "
+            "Both times were left out there: check them."
         )
     return np.asarray(wrong[numbers])

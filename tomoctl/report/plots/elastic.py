@@ -114,7 +114,7 @@ def vs30(site: Site) -> Sheet | None:
     sheet, unit, name = Sheet(2), unit_of(result, "vs"), result.metrics["code"]
     values, code = result["vs30_members"] / unit.size, CODES[name]
     limits, label = code.limits / unit.size, unit.label("Vs30")
-    best, low, high = (result.metrics[f"vs30{end}"] / unit.size for end in ENDS)
+    low, high = (result.metrics[f"vs30{end}"] / unit.size for end in ENDS[1:])
     edges = np.concatenate([[limits[0] / 1.5], limits, [limits[-1] * 1.5]])
     left = min(0.93 * edges[edges <= max(low, edges[0])][-1], 0.9 * low)
     right = max(1.07 * edges[edges >= min(high, edges[-1])][0], 1.1 * high)

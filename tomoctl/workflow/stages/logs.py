@@ -1,4 +1,4 @@
-"""The part of `invert` and of `elastic` that stores a borehole's log and says what is against it."""
+"""The part of `invert` and of `elastic` that stores a borehole's log, and its doubts."""
 
 import numpy as np
 
