@@ -19,7 +19,8 @@ from tomoctl.report.markdown import to_markdown
 from tomoctl.studies.groups import groups_of
 from tomoctl.studies.study import Study
 
-STAGES = [name for name in FIGURES if name not in ("pick", "attenuation", "time-lapse", "site")]
+OF_OTHER_DATA = ("pick", "attenuation", "time-lapse", "elastic", "site")
+STAGES = [name for name in FIGURES if name not in OF_OTHER_DATA]
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 MARKED_UP = "<b>x</b> [a](b) ![c](d) *e* _f_ `g` | ``` # h\n# i &amp; $j$ ~~k~~"
 

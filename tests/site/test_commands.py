@@ -153,6 +153,13 @@ def test_only_what_changed_is_computed_again(cli, sample):
 
 
 @pytest.mark.slow
+def test_a_line_of_s_is_not_mapped_among_lines_of_p(sample):
+    shear = LINES[1] | {"data": LINES[1]["data"] | {"wave": "S"}}
+    result = tomoctl.run_stage("site", sample | {"line": [LINES[0], shear]})
+    assert "picks are of S" in result.metrics["left_out"]["L2"]
+
+
+@pytest.mark.slow
 def test_workers_give_the_same_map(cli, sample):
     from distributed import LocalCluster
 

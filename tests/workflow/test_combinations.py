@@ -13,7 +13,7 @@ from tomoctl.workflow.compute import Task
 from tomoctl.workflow.runner import case_files
 
 ALONG_RAYS = ["attenuation", "time-lapse"]
-STAGES = [stage for stage in fingerprint.STAGES if stage not in ("pick", *ALONG_RAYS)]
+STAGES = [stage for stage in fingerprint.STAGES if stage not in ("pick", "elastic", *ALONG_RAYS)]
 TINY = {
     "grid": {"x": [0, 30], "z": [0, 30], "cell": 10},
     "model": {"velocity": [[2000, 2000, 2000], [2020, 2150, 2020], [2040, 2040, 2040]]},
@@ -143,6 +143,19 @@ def test_every_measurement_along_the_rays(tmp_path, physics, regularizer):
         "repeat": [{"name": "later", "body": [body]}],
     }
     attempt(tmp_path, physics, regularizer, "gcv", ALONG_RAYS, overrides)
+
+
+@pytest.mark.parametrize("regularizer", REGULARIZERS)
+@pytest.mark.parametrize("physics", ["straight", "bent"])
+@pytest.mark.slow
+def test_elastic_needs_a_regularizer_with_error_bars(physics, regularizer):
+    keys = {"physics.kind": physics, "regularizer.kind": regularizer, "model.vs": 1000}
+    spec = tomoctl.load_spec(TINY, keys)
+    if regularizer in ("ridge", "smooth", "taper", "tv", "covariance", "sum"):
+        assert tomoctl.run_stage("elastic", spec).metrics["poisson_error"] < 0.02
+    else:
+        with pytest.raises(tomoctl.InputError, match="needs error bars"):
+            tomoctl.run_stage("elastic", spec)
 
 
 @pytest.mark.parametrize("physics", ["shooting", "born"])

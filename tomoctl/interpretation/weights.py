@@ -11,10 +11,8 @@ from tomoctl.interpretation.fitting import Fit, reweighted
 _BLUR = 8.0  # deviation of a deviance, for the Gaussian approximation and for rays that jump
 _RESAMPLED = 2.0  # variance of a bagged deviance, over that from drawing each gather once
 _ODDS = 0.2  # before the picks, on each layer beyond the second: it can always hide, unseen
-_LEVEL, _PINNED = (
-    0.05,
-    1e8,
-)  # the odds of level ground; the factor on a precision that stills a field
+_LEVEL = 0.05  # before the picks, the odds of ground that does not change sideways
+_PINNED = 1e8  # the factor on the precision of a field that holds it at zero
 
 
 def on_equal_terms(fits: Sequence[Fit]) -> list[Fit]:

@@ -58,10 +58,15 @@ def _objective(result: Result) -> str:
     mapping = PARAMETERIZATIONS[inversion["parameters"]] if "parameters" in inversion else Cells
     if members := result.metrics.get("members"):
         refit = settings(result, "appraisal").get("method") == "refit"
+        how = (
+            "Each count of layers is fitted under a prior of its own, and weighed by its marginal "
+            f"likelihood. The intervals and surfaces come from {members} ground models, "
+            + ("each fitted anew" if refit else "drawn from the linearized posteriors")
+        )
+        if "log_depth" in result:
+            how = "Level beds and the noise are drawn by Markov chains, and painted on the cells"
         return (
-            "**Ensemble.** Each count of layers is fitted under a prior of its own, and weighed by "
-            f"its marginal likelihood. The intervals and surfaces come from {members} ground "
-            f"models, {'each fitted anew' if refit else 'drawn from the linearized posteriors'}. "
+            f"**Ensemble.** {how}. "
             "The regularizer and the selector below are those of a smooth model along the final "
             "rays, which gives the resolution and the scatter."
         )

@@ -16,7 +16,7 @@ _MOST_STATIONS = 120  # rows of the table; the arrays have all
 
 def slow_refractor(result: Result) -> str:
     refractor = result.metrics.get("refractor_velocity") or np.inf
-    if refractor >= SATURATED[1]:
+    if refractor >= SATURATED[1] or result.metrics.get("wave") == "S":
         return ""
     opening = (
         f"The main refractor, at about {image_unit(result, VELOCITY, refractor).of(refractor)},"

@@ -114,7 +114,8 @@ def _range(result: Result) -> str:
         for part in (values[seen if seen.any() else valid], values[valid])
     )
     where = " in well covered ground" * (ends != everywhere)
-    return f"The {quantity.drawn.name} runs from {ends}{where}."
+    name = " ".join(filter(None, (result.metrics.get("wave"), quantity.drawn.name)))
+    return f"The {name} runs from {ends}{where}."
 
 
 def _model(result: Result) -> str:

@@ -44,7 +44,11 @@ _OPTIONS = """
 # delay = "fit"          # if the zero time is in doubt
 # anisotropy = "fit"     # between boreholes: fit horizontal over vertical velocity
 """
-
+_ELASTIC = """
+# [elastic]
+# density = "1.9 g/cm3"   # for the moduli; or rows of [depth, density], or a file of those
+# code = "NEHRP"          # for the site class; or "ASCE 7-16", "ASCE 7-22", "Eurocode 8"
+"""
 
 _PLACES = """\
 # Where the headers' positions are missing or wrong, give either
@@ -133,7 +137,7 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
         slowest=f'"{float(f"{slowest / 2:.2g}"):g} {unit}"',
         fastest=f'"{float(f"{fastest * 3:.2g}"):g} {unit}"',
     )
-    return f"{heading}\n{text}{options}"
+    return f"{heading}\n{text}{_ELASTIC * ('S' in read.waves and 'elastic' not in table)}{options}"
 
 
 def _headers_say(settings: Settings, files: Mapping[str, InputFile]) -> tuple[list[str], list[str]]:

@@ -55,7 +55,7 @@ def _measured(setup: Setup, given: RepeatSettings, index: int, notes: Notes) -> 
     own = {name: value for name in _OWN_KEYS if (value := getattr(given, name)) is not None}
     data = data.model_copy(update=own)
     options = on_chainage(pick_options(data, setup.files, setup.stored), setup.given, setup.files)
-    options = replace(options, profile=baseline.profile or options.profile)
+    options = replace(options, profile=baseline.profile or options.profile, wave=baseline.wave)
     options = replace(options, dimensions=3) if grid.ndim == 3 else options
     measured = measure("traveltimes", data, setup.files[f"repeat.{index}.file"], options)
     assert measured.picks

@@ -57,6 +57,10 @@ def lines_of(
     found = {n: each if isinstance(each, str) else _line(n, each) for n, each in inverted.items()}
     lines = [each for each in found.values() if isinstance(each, Line)]
     left_out = {name: each for name, each in found.items() if isinstance(each, str)}
+    waves = {n: r.metrics.get("wave", "P") for n, r in inverted.items() if isinstance(r, Result)}
+    for line in (line for line in lines if waves[line.name] == "S" and "P" in waves.values()):
+        left_out[line.name] = "its picks are of S, and other lines' are taken for P. See data.wave."
+    lines = [line for line in lines if line.name not in left_out]
     others = [shapely.Point(hole.x, hole.y) for hole in given.borehole]
     others += [shapely.Polygon(given.outline)] if given.outline else []
     left_out |= misplaced(lines, others, notes) if lines else {}

@@ -14,7 +14,9 @@ from tomoctl.workflow.inputs.repeat_input import read_repeats
 from tomoctl.workflow.inputs.tie_input import ties_of
 from tomoctl.workflow.inversion import Method, Posed
 from tomoctl.workflow.setup import Setup
+from tomoctl.workflow.stages import elastic
 from tomoctl.workflow.stages.findings import Findings
+from tomoctl.workflow.waves import wave_setups, waves_of
 
 _READING = ("format", "time_unit", "length_unit", "vertical")
 
@@ -68,6 +70,12 @@ def run(setup: Setup, method: Method, pose: Callable[[], Posed]) -> Findings:
     }
     if survey.picks and survey.picks.amplitudes is not None:
         metrics["amplitudes"] = int(np.sum(survey.picks.amplitudes > 0))
-    if repeats := read_repeats(setup, notes := Notes()):
+    notes = Notes()
+    if "S" in waves_of(setup) or settings.elastic:
+        setups = wave_setups(setup)
+        metrics["picks_by_wave"] = {wave: each.survey.count for wave, each in setups.items()}
+        notes.warnings += [w for w in setups["S"].notes.warnings if w not in setup.notes.warnings]
+        elastic.ground_of(setup, notes)
+    if repeats := read_repeats(setup, notes):
         metrics["repeat_picks"] = [repeat.survey.count for repeat in repeats]
     return Findings(metrics=metrics, notes=notes)
