@@ -28,6 +28,7 @@ def read(header, *columns, **keys):
         "depth,P time (ms),S time (ms)",
         "depth,time P (ms),time S (ms)",
         "depth,P (ms),S (ms)",
+        "depth,P (ms),SH (ms)",
         "profundidade,tp (ms),shear time",
     ],
 )
@@ -64,6 +65,31 @@ def test_the_offset_is_in_metres_whatever_the_sheet_is_in():
 def test_a_crosshole_sheet_has_level_rays():
     picks = read("depth,ts (ms)", DEPTHS, TS, spacing=3.0)
     np.testing.assert_allclose(picks.sources - picks.receivers, np.tile([3, 0], (8, 1)))
+
+
+def test_a_column_of_distances_goes_before_the_key():
+    feet = 13 + DEPTHS / 4
+    picks = read("depth (m),Distance (ft),ts (ms)", DEPTHS, feet, TS, spacing=4.0)
+    np.testing.assert_allclose(picks.distances, 0.3048 * feet)
+    assert not picks.warnings
+    assert "and not 2 m" in read("depth,spacing,ts (ms)", DEPTHS, feet, TS, spacing=2.0).doubts[0]
+    slant = read("depth,distance,ts (ms)", DEPTHS, np.hypot(DEPTHS, 2), TS, offset=2.0)
+    np.testing.assert_allclose(slant.distances, np.hypot(DEPTHS, 2))
+
+
+def test_steps_like_those_in_feet_are_doubted():
+    assert "look like feet" in read("depth,ts (ms)", 5 * DEPTHS, TS, offset=2.0).doubts[0]
+    assert not read("depth (m),ts (ms)", 5 * DEPTHS, TS, offset=2.0).doubts
+
+
+def test_each_wave_may_have_its_own_errors():
+    header, ones = "depth,tp (ms),ts (ms),tp error (ms),ts error (ms)", np.ones(8)
+    for wave, error in (("P", 1e-4), ("S", 3e-4)):
+        keys = {"offset": 2.0, "wave": wave}
+        for _ in range(2):
+            picks = read(header, DEPTHS, TP, TS, 0.1 * ones, 0.3 * ones, **keys)
+            np.testing.assert_allclose(picks.errors, error)
+            keys |= picks.reading
 
 
 @pytest.mark.parametrize("heading", ["wave", "Phase", "type"])
@@ -110,6 +136,8 @@ def test_s_before_p_is_named_and_left_out():
         ("elevation,tp (ms)", (90 - DEPTHS, TP), {"offset": 2.0}, "depth under the collar"),
         ("depth,tp (ms)", (-DEPTHS, TP), {"offset": 2.0}, "depth is negative"),
         ("depth,tp (ms)", (DEPTHS, TP), {"offset": 2.0, "wave": "S"}, "no picks of S"),
+        ("depth,tp corrected", (DEPTHS, TP), {"offset": 2.0}, "need `offset = 0`"),
+        ("Borehole,depth,tp (ms)", (["A", "B"] * 4, DEPTHS, TP), {"offset": 2.0}, "several holes"),
         ("sx,rx,t (ms)", (0 * DEPTHS, DEPTHS, TP), {"offset": 2.0}, "have positions"),
     ],
 )
@@ -124,7 +152,7 @@ def density(value):
 
 
 @pytest.mark.parametrize(
-    "text", [1900, "1900", "1.9 g/cm3", "1.9 g/cm³", "1.9 Mg/m3", "118.613 pcf"]
+    "text", [1900, "1900", "1.9 g/cm3", "1.9 g/cm³", "1.9 Mg/m3", "118.613 pcf", "18.6326 kN/m3"]
 )
 def test_a_density_may_have_a_unit(text):
     assert density(text) == pytest.approx(1900, rel=1e-5)
@@ -141,5 +169,7 @@ def test_a_log_of_density():
     assert density("2024.csv").endswith("2024.csv")
     log = read_density(InputFile("log.csv", "Density (g/cm³);Depth (ft)\n2,0;10\n1,8;0\n".encode()))
     np.testing.assert_allclose(log, [[0, 1800], [3.048, 2000]])
+    with pytest.raises(InputError, match="those of the picks are in ft"):
+        read_density(InputFile("log.csv", b"depth,density\n0,1800\n20,2000\n"), "ft")
     with pytest.raises(InputError, match=r"line 2.*density \(g/cm3\)"):
         read_density(InputFile("log.csv", b"depth,density\n0,1.8\n4,2.0\n"))

@@ -95,7 +95,14 @@ def test_a_mispick_is_named_and_moves_nothing(tmp_path):
 def test_a_delay_is_taken_off_or_fitted(tmp_path):
     spec = measured(delay=1e-3).spec(tmp_path)
     for delay in ("1 ms", "fit"):
-        assert holds(tomoctl.run_stage("elastic", spec | {"inversion": {"delay": delay}}), VS30)
+        assert holds(
+            result := tomoctl.run_stage("elastic", spec | {"inversion": {"delay": delay}}), VS30
+        )
+    assert result.metrics["delay_s_low"] < 1e-3 < result.metrics["delay_s_high"]
+    across = measured(level=True).spec(tmp_path.parent) | {"inversion": {"delay": "fit"}}
+    assert "At one distance" in " ".join(
+        tomoctl.run_stage("elastic", across).metrics["verdict_reasons"]
+    )
     assert not holds(tomoctl.run_stage("elastic", spec), VS30)
 
 
@@ -107,6 +114,22 @@ def test_times_that_no_ground_gives_are_doubted(tmp_path):
     across = measured(level=True, depths=np.arange(0.5, 20))._replace(level=False)
     wrong = tomoctl.run_stage("elastic", across.spec(tmp_path))
     assert "data.spacing" in " ".join(wrong.metrics["verdict_reasons"])
+
+
+@pytest.mark.parametrize(("skip", "word"), [(12e-3, "jumps"), (-8e-3, "falls")])
+def test_a_skip_to_another_swing_is_doubted(tmp_path, skip, word):
+    survey = measured()
+    survey.ts[17:] += skip
+    reasons = tomoctl.run_stage("elastic", survey.spec(tmp_path)).metrics["verdict_reasons"]
+    assert f"S: From 17 to 18 m the time {word}" in reasons[0]
+
+
+def test_a_mistyped_depth_is_doubted(tmp_path):
+    survey = measured()
+    survey.depths[-1] = 300
+    result = tomoctl.run_stage("elastic", survey.spec(tmp_path))
+    assert "faster than rock" in " ".join(result.metrics["verdict_reasons"])
+    assert "no pick between 29 and 300 m" in " ".join(result.warnings)
 
 
 def test_invert_keeps_the_soft_bed_of_level_shots_and_its_spec_reruns(tmp_path):

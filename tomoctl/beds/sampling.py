@@ -23,7 +23,7 @@ _ROOM = 64  # beds at most; more than any picks can call for, and the work grows
 _USUAL_NOISE, _LEAST_NOISE = 0.01, 3e-4  # of the usual time: a first guess, and the least believed
 _STATED, _UNSTATED = 0.7, 1.5  # deviations of the log of the noise from that which is expected
 _JUMP, _JUMP_DEVIATION = 0.35, 0.5  # of log slowness from bed to bed; that of its own logarithm
-_DELAY = 0.05  # of the usual time: the deviation of a delay that is fitted
+_DELAY = 0.25  # of the usual time: the deviation of a delay that is fitted
 
 
 class Arrivals(NamedTuple):
@@ -150,7 +150,7 @@ def sample(waves: Sequence[Arrivals], fits_delay: bool = False) -> list[Beds]:
             Beds(
                 tops[:, n, : counts.max() + 1],
                 unit * models[:, n, : counts.max()] * scales,
-                unit * models[np.arange(len(counts)), n, counts],
+                unit * models[np.arange(len(counts)), n, counts] * fits_delay,
                 unit * misses[:, ends[n] + np.argsort(order)],
                 unit * np.exp(logs),
             )

@@ -5,6 +5,7 @@ import re
 
 FOOT = 0.3048  # m
 _POUND = 0.45359237  # kg
+_GRAVITY = 9.80665  # m/s²
 
 _LENGTH = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "in": 0.0254}
 _TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -27,7 +28,8 @@ UNITS: dict[str, dict[str, float]] = {
         for a, size in (("np", 1.0), ("db", math.log(10) / 20))
         for b in _LENGTH
     },
-    "density": {"kg/m3": 1.0, "g/cm3": 1e3, "t/m3": 1e3, "mg/m3": 1e3, "lb/ft3": _POUND / FOOT**3},
+    "density": {"kg/m3": 1.0, "g/cm3": 1e3, "t/m3": 1e3, "mg/m3": 1e3, "lb/ft3": _POUND / FOOT**3}
+    | {"kn/m3": 1e3 / _GRAVITY},  # a unit weight
 }
 DENSITIES = (250.0, 9000.0)  # kg/m³: from snow to steel. In g/cm³, kN/m³ or lb/ft³ all are less
 

@@ -33,7 +33,7 @@ def properties(vp: Array | None, vs: Array, density: Array | None) -> dict[str, 
     found = {"vs": vs}
     if vp is not None:
         vp, vs = possible(vp, vs)
-        poisson = np.maximum((vp**2 - 2 * vs**2) / (2 * vp**2 - 2 * vs**2), 0)
+        poisson = np.round((vp**2 - 2 * vs**2) / (2 * vp**2 - 2 * vs**2), 12).clip(0)
         found = {"vp": vp, "vs": vs, "poisson": poisson}
     if density is not None:
         shear = found["shear_modulus"] = density * vs**2

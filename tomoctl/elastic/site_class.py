@@ -12,8 +12,8 @@ from tomoctl.interpretation.ensemble import paired
 DEPTH = 30.0  # m, of Vs30
 
 # Under the depth d that is measured, the mean log velocity down to D differs from that at d by a
-# Gaussian of mean _GROWTH L and variance _WANDER^2 L, with L = log(D / d).
-_GROWTH, _WANDER = 0.2, 0.4
+# Gaussian of mean GROWTH L and variance _WANDER^2 L, with L = log(D / d).
+GROWTH, _WANDER = 0.2, 0.4
 _ALLUVIUM, _BEDROCK = (5.0, 20.0), 800.0  # Eurocode's type E: so many m of soil, on such rock
 
 
@@ -46,12 +46,14 @@ CODES = {
 class Profiles:
     """Members' S `slowness`, as (members, rows, columns), between `edges` under the ground.
 
-    They are measured down to the `reach`. The last row goes on downwards.
+    They are measured down to the `reach`. The last row goes on downwards. Members that do not
+    grow faster under the reach by themselves are given a `growth`.
     """
 
     slowness: Array
     edges: Array
     reach: float
+    growth: float = 0.0
 
     def _down_to(self, depth: Array | float) -> Array:
         edges = np.vstack([self.edges[:-1], np.inf + self.edges[-1]])
@@ -63,7 +65,7 @@ class Profiles:
         The ground under the reach is faster than the member has it by a random gain.
         """
         time, span = self._down_to(min(self.reach, depth)), max(np.log(depth / self.reach), 0)
-        gain = _GROWTH * span + _WANDER * np.sqrt(span) * paired(1, len(time), 2).T
+        gain = self.growth * span + _WANDER * np.sqrt(span) * paired(1, len(time), 2).T
         return time + (self._down_to(depth) - time) * np.exp(-gain)
 
     def mean_velocity(self, depth: float = DEPTH) -> Array:

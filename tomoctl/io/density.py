@@ -13,8 +13,8 @@ from tomoctl.io.tabular.lines import read_lines
 _ROLES = ("z", "density")
 
 
-def read_density(file: InputFile) -> Array:
-    """Rows of depth and density in SI, from the top down."""
+def read_density(file: InputFile, of_picks: str = "m") -> Array:
+    """Rows of depth and density in SI, from the top down. Picks have the unit `of_picks`."""
     table = table_of_numbers(read_lines(file))
     plain = not table.header and table.width == len(_ROLES)
     columns = from_names(table, _ROLES, _ROLES) if plain else from_header(table, _ROLES)
@@ -22,6 +22,11 @@ def read_density(file: InputFile) -> Array:
         raise InputError(
             f'{file.name}: head its columns "depth (m)" and "density (kg/m3)", in any units. '
             "The depth is that under the ground of the top of each bed."
+        )
+    if of_picks != "m" and not columns.labels["z"].unit:
+        raise InputError(
+            f"{file.name}: its depths have no unit, and those of the picks are in {of_picks}. Head "
+            f'them "depth ({of_picks})" or "depth (m)".'
         )
     depths = columns.read("z") * columns.size("z", "length")
     densities = columns.read("density") * columns.size("density", "density")

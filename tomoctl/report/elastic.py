@@ -28,7 +28,7 @@ _SOFTER = 0.9  # of the velocity over it, under which the whole interval of a so
 def unit_of(result: Result, name: str) -> Unit:
     label, size = PROPERTIES[name], typical(result[name])
     if label.unit == "Pa":
-        return Unit("GPa", 1e9) if size > 5e9 else Unit("MPa", 1e6)
+        return Unit("GPa", 1e9) if typical(result["shear_modulus"]) > 2e9 else Unit("MPa", 1e6)
     return image_unit(result, label, size)
 
 
@@ -41,7 +41,8 @@ def _likely(chances: dict[str, float]) -> str:
     names = sorted(chances, key=chances.__getitem__, reverse=True)
     shown = {name: chances[name] for name in names if chances[name] >= _WORTH_SAYING}
     return ", ".join(
-        f"{n} ({'over 99%' if c > 0.99 else format(c, '.0%')})" for n, c in shown.items()
+        f"{n} ({'over 99%' if c > 1 - _WORTH_SAYING else format(c, '.0%')})"
+        for n, c in shown.items()
     )
 
 
@@ -105,9 +106,16 @@ def _fit(result: Result) -> str:
     for wave in metrics["waves"]:
         miss, count = metrics[f"rms_{wave.lower()}"], metrics[f"data_{wave.lower()}"]
         misses.append(f"{shown_time(miss)} on {counted(count, 'pick')} of {wave}")
+    delays = [
+        f"The delay of {wave} is {best}, and between {low} and {high} (95%)."
+        for wave in metrics["waves"]
+        if (name := f"delay_{wave.lower()}") in metrics
+        for best, low, high in [[shown_time(metrics[name + end]) for end in ENDS]]
+    ]
     error = metrics.get("vs_error_percent")
     return sentences(
         f"**Elastic fit.** The RMS residual is {', and '.join(misses)}.",
+        *delays,
         "" if error is None else f"Vs misses the true one by a mean {number(error, 2)}%.",
     )
 

@@ -8,7 +8,7 @@ from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.blocks import Block, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
-from tomoctl.report.facts import image_unit, is_elevation, length_unit, surfaces
+from tomoctl.report.facts import image_unit, is_elevation, length_unit, settings, surfaces
 from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number
 
 _MOST_STATIONS = 120  # rows of the table; the arrays have all
@@ -30,7 +30,8 @@ def slow_refractor(result: Result) -> str:
 
 
 def rock(result: Result) -> str:
-    if not (velocity := result.metrics.get("rock_velocity")):
+    velocity, given = result.metrics.get("rock_velocity"), settings(result, "rock")
+    if not velocity or ("log_depth" in result and not given):  # a log has no main refractor
         return ""
     length, unit = length_unit(result), image_unit(result, VELOCITY, velocity)
     depths, unseen = finite(result["rock_depth"]), int(np.isnan(result["rock_depth"]).sum())

@@ -157,7 +157,7 @@ def _targets(result: Result) -> str:
 
 
 def _resolution(result: Result) -> str:
-    if "resolved" not in result:
+    if "resolved" not in result or "log_depth" in result:
         return ""
     squares = length_unit(result).by(result.metrics["checker_size"])
     lead = f"**Resolution.** A checkerboard of {squares} is recovered"

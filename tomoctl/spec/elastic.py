@@ -16,8 +16,8 @@ def _one_density(value: Any) -> float:
     density = to_si(value, "density")
     if not DENSITIES[0] <= density <= DENSITIES[1]:
         raise ValueError(
-            f"no ground has {density:g} kg/m³, which is the unit of a bare number. Write another "
-            'unit out, as in "1.9 g/cm3" or "120 lb/ft3"'
+            f"no ground has {density:g} kg/m³. A bare number is kg/m³; write another unit out, as "
+            'in "1.9 g/cm3", "19 kN/m3" or "120 lb/ft3"'
         )
     return density
 

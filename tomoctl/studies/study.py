@@ -18,8 +18,9 @@ from tomoctl.studies.metrics import Interval, Metrics, look_up, mean_interval, s
 Levels = tuple[tuple[str, Level], ...]
 
 _HEADLINES = (  # the first that most cases have is compared
-    "invert.model_error_percent", "invert.withheld_rms", "invert.rms", "stability.std_max_percent",
-    "select-lambda.chosen", "svd-criteria.rank", "noise.noise_percent", "forward.covered_percent",
+    "invert.model_error_percent", "invert.withheld_rms", "invert.rms", "elastic.vs_error_percent",
+    "elastic.vs30", "stability.std_max_percent", "select-lambda.chosen", "svd-criteria.rank",
+    "noise.noise_percent", "forward.covered_percent",
 )  # fmt: skip
 _METHODS = (CASE, "regularizer", "selector", "inversion", "bounds", "start", "layers", "physics")
 _LAYOUT = ("geometry.", "grid.x", "grid.y")

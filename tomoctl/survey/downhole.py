@@ -61,16 +61,18 @@ class Borehole:
         count = min(round(_FINER * self.span[1] / self.spacing), _MOST_DEPTHS)
         return np.linspace(0, self.span[1], count + 1)
 
+    def by_level(self, values: Array) -> Array:
+        """The mean over the picks at each of the `levels`."""
+        level = np.searchsorted(self.levels, self.depths.max(axis=1), "right") - 1
+        return np.bincount(level, values) / np.bincount(level)
+
     def interval_velocities(self, times: Array) -> Array:
         """Rows of top, bottom and velocity, along straight rays; NaN where time does not grow.
 
         Across holes that is distance over time. Down a hole it is the gain in distance over the
         gain in time, from the receiver above. Picks at one depth count as their mean.
         """
-        level = np.searchsorted(self.levels, self.depths.max(axis=1), "right") - 1
-        distances, times = (
-            np.bincount(level, v) / np.bincount(level) for v in (self.distances, times)
-        )
+        distances, times = self.by_level(self.distances), self.by_level(times)
         if self.is_crosshole:
             edges = np.hstack(
                 [self.span[0], (self.levels[1:] + self.levels[:-1]) / 2, self.span[1]]

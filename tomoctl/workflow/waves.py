@@ -69,12 +69,17 @@ def _of_shear(given: Settings) -> Settings:
 def wave_setups(setup: Setup) -> dict[str, Setup]:
     """A set-up for each wave. The case's own is that of the first."""
     if "S" not in (waves := waves_of(setup)):
-        table = "records" if setup.settings.records else "data"
+        if not setup.survey.picks:
+            raise InputError("elastic needs S. To simulate it, give model.vs.")
+        key = "records.wave" if setup.settings.records else "data.wave"
         raise InputError(
-            f'elastic needs picks of S. If these are, set {table}.wave = "S". For both waves, give '
-            'a column "wave" or columns "tp" and "ts", or three-component records, and no such key.'
-            if setup.survey.picks
-            else "elastic needs S. To simulate it, give model.vs."
+            'elastic needs picks of S: a column "ts" or "wave", with a row for each blow, or '
+            "records of horizontal geophones"
+            + (
+                f', and no {key} = "P".'
+                if waves
+                else f'. If these picks are of S, set {key} = "S".'
+            )
         )
     if len(waves) == 1:
         return {"S": setup}

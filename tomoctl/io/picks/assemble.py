@@ -26,7 +26,10 @@ def assemble(reading: Reading, records: Records) -> Picks:
     valid = ~np.any(list(marked.values()), axis=0)
     waves = waves_in(reading, columns, valid & timed_rows(columns))
     if (wave := reading.options.wave or next(iter(waves))) not in waves:
-        raise reading.error(f"it has no picks of {wave}. Remove `wave` under `[data]`.")
+        raise reading.error(
+            f'it has no picks of {wave}. Head their column "t{str(wave).lower()}", with a row for each '
+            "blow; or remove `wave` under `[data]`."
+        )
     every = {
         name: np.where(w.rows, _times(columns, w.role, valid), np.nan) for name, w in waves.items()
     }
@@ -49,7 +52,9 @@ def assemble(reading: Reading, records: Records) -> Picks:
     unit = _time_unit(reading, records)
     seconds = times[kept] * _SECONDS[unit]
     check_velocities(reading, distances[kept], seconds, lines[kept])
-    errors = _errors(reading, records, kept, seconds, unit) if "error" in columns else None
+    role = "ts_error" if wave == "S" and "ts_error" in columns else "error"
+    stated = role in columns and (role != "error" or columns.labels[role].wave in (None, wave))
+    errors = _errors(reading, records, role, kept, seconds, unit) if stated else None
     seconds = straightened(reading, placed, kept, seconds) if placed.alignment else seconds
     return Picks(
         placed.sources[kept],
@@ -154,10 +159,10 @@ def _time_unit(reading: Reading, records: Records) -> str:
 
 
 def _errors(
-    reading: Reading, records: Records, kept: Mask, times: Array, unit: str
+    reading: Reading, records: Records, role: str, kept: Mask, times: Array, unit: str
 ) -> Array | None:
     """Errors in seconds. One that is zero, negative or blank becomes the median of the rest."""
-    written, error_unit = _written_errors(records, kept, unit)
+    written, error_unit = _written_errors(records, role, kept, unit)
     if error_unit != "%" and error_unit not in _SECONDS:
         raise reading.error(
             f"{error_unit!r} is not a known unit for errors. Give the column another in `columns` "
@@ -184,9 +189,9 @@ def _errors(
     return errors
 
 
-def _written_errors(records: Records, kept: Mask, time_unit: str) -> tuple[Array, str]:
+def _written_errors(records: Records, role: str, kept: Mask, time_unit: str) -> tuple[Array, str]:
     """The errors and their unit, which is that of the times unless the file sets it apart."""
     columns = records.columns
-    own, of_times = (columns.labels[role].unit for role in ("error", "t"))
+    own, of_times = (columns.labels[each].unit for each in (role, "t"))
     unit = time_unit if own == of_times else own or records.error_unit or time_unit
-    return columns.read("error", kept, blanks=True)[kept], unit
+    return columns.read(role, kept, blanks=True)[kept], unit

@@ -12,7 +12,7 @@ from tomoctl.io.tabular.headers import Label, parse_label
 
 _HOLES = ("source_burial", "receiver_burial", "source_borehole", "receiver_borehole")
 SENSOR_ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "source", "receiver", *_HOLES)
-ROLES = (*SENSOR_ROLES, "t", "ts", "wave", "error", "valid", "amplitude")
+ROLES = (*SENSOR_ROLES, "t", "ts", "wave", "error", "ts_error", "valid", "amplitude")
 _BURIALS = {"s": "source_burial", "r": "receiver_burial", "": "burial"}
 _DERIVED = re.compile(
     "offset|dist|predicted|calc|resid|amp|veloc|^v[ps]|slowness|trace|ffid|file|line|ray"

@@ -12,6 +12,7 @@ from tomoctl.io.tabular.lines import name_lines
 from tomoctl.survey.picks import distinct_points
 
 _NAMES = {"P": "v?p|compression(al)?", "S": "v?s|sh|sv|shear"}
+RENAME = "Correct the header or the names of the waves, or set `columns` under `[data]`."
 
 
 class Timed(NamedTuple):
@@ -84,8 +85,7 @@ def out_of_order(reading: Reading, paths: Array, p: Array, s: Array, lines: Arra
     if 2 * wrong.sum() > np.sum(first + second > 0):
         raise reading.error(
             "the S times come before the P times, so the two seem to be swapped. S is always the "
-            "slower wave. Correct the header or the names of the waves, or set `columns` under "
-            "`[data]`."
+            "slower wave. " + RENAME
         )
     if wrong.any():
         reading.warnings.append(

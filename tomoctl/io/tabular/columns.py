@@ -19,9 +19,11 @@ _MAY_BE_WORDS = (
     "valid",
     "wave",
     "error",
+    "ts_error",
     "source_borehole",
     "receiver_borehole",
 )
+_OF_SHEAR = {"t": "ts", "error": "ts_error"}
 _UNDER = {"sz": "source_burial", "rz": "receiver_burial", "z": "burial"}
 
 
@@ -83,14 +85,15 @@ def _with_burials(labels: list[Label], roles: Sequence[str]) -> list[Label]:
 
 
 def _with_shear(labels: list[Label], names: Sequence[str], roles: Sequence[str]) -> list[Label]:
-    """Beside the times of P, those of S have the role "ts". So has "t_s", which is else seconds."""
+    """Beside the times of P, those of S have their own role. So has "t_s", elsewhere seconds."""
     if "ts" not in roles or all(label.wave != "P" for label in labels):
         return labels
     found = []
     for label, name in zip(labels, names, strict=True):
         ending = label.role == "t" and re.search(r"[ _-]s\s*($|[(\[])", name.lower())
         unit = None if ending and not ending[1] else label.unit
-        found.append(Label("ts", unit) if ending or label.wave == "S" else label)
+        shear = ending or label.wave == "S"
+        found.append(Label(_OF_SHEAR[label.role or ""], unit) if shear else label)
     return found
 
 
@@ -136,7 +139,11 @@ def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Colu
     for index, (name, label) in enumerate(zip(names, given, strict=True)):
         if name.strip() == SKIP:
             continue
-        label = replace(label, role="ts") if paired and label.wave == "S" else label
+        label = (
+            replace(label, role=_OF_SHEAR[label.role or ""])
+            if paired and label.wave == "S"
+            else label
+        )
         if label.role is None or label.role not in roles:
             raise InputError(f'{where} has {name!r}. Use {", ".join(roles)} or "{SKIP}".')
         if label.role in indices:
@@ -146,7 +153,9 @@ def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Colu
         if label.role in _UNDER.values():
             stated = Label(unit=stated.unit)
         elif stated.role not in (None, label.role) and not stated.sense:
-            stated = Label(unit=stated.unit if label.role in ("t", "ts", "error") else None)
+            stated = Label(
+                unit=stated.unit if label.role in (*_OF_SHEAR, *_OF_SHEAR.values()) else None
+            )
         unit, sense = label.unit or stated.unit, label.sense or stated.sense
         labels[label.role] = replace(label, unit=unit, sense=sense, wave=label.wave or stated.wave)
     return Columns(table, indices, labels)

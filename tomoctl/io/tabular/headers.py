@@ -51,7 +51,7 @@ _TIME = (
     "(?:times?|tt|t)(?:obs|observed|pick|picked|measured|arrival|fb|flight)?|tof"
     "|tempos?(?:transito|percurso|viagem|chegada|primeira|quebra|observado|medido|obs)*)"
 )
-_SHEAR = "(?:sh?|shear)(?:wave)?"
+_SHEAR = "(?:s[hv]?|shear)(?:wave)?"
 _ONSET = "(?:(?:arrival|travel)?time|arrival|pick|tempo)"
 _ERROR = (
     "(?:errors?|err|erro|sigma|std|stdev|stddev|sd|standarddeviation|uncertainty|unc|incerteza"
@@ -73,7 +73,11 @@ def _patterns() -> list[tuple[str, Label]]:
         ("wave(?:type)?|onda", Label("wave")),
         ("(?:first|primeira)?(?:arrival|break|chegada|quebra)s?|fbp?", Label("t")),
         ("picks?|fbpick|observed|obs|onset", Label("t", weak=True)),
+        (f"t?p{_ERROR}|{_ERROR}t?p", Label("error", weak=True, wave="P")),
+        (f"ts{_ERROR}|{_ERROR}ts", Label("error", weak=True, wave="S")),
         (f"{_OF_PICK}{_ERROR}{_OF_PICK}", Label("error")),
+        (f"(?:{_HOLE}|source|horizontal)?(?:offset|spacing|separation)", Label("offset")),
+        (f"{_HOLE}{_NUMBER}?", Label("hole")),
         ("valid|valido|valida|use|used|usar|active|ativo", Label("valid")),
         ("velocity|vel|v|vp|velocidade|speed", Label("velocity")),
         ("slowness|vagarosidade|lentidao", Label("slowness")),
@@ -136,7 +140,9 @@ def parse_label(name: str) -> Label:
     if len(name) > 60:
         return Label()
     label = _split_unit(name.strip())
-    if (letter := re.match(r"\s*([ps])\s*[(\[]", name.lower())) and label.unit in UNITS["time"]:
+    if (letter := re.match(r"\s*([ps])[hv]?\s*[(\[]", name.lower())) and label.unit in UNITS[
+        "time"
+    ]:
         return Label("t", label.unit, weak=True, wave=letter[1].upper())
     if label.role in ("source", "receiver") and label.unit in UNITS["length"]:
         return Label(f"{label.role[0]}x", label.unit, weak=True)

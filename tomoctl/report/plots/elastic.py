@@ -20,7 +20,7 @@ from tomoctl.report.plots.scales import PERCENT, Scale, known_palette, positive_
 from tomoctl.report.plots.sheet import BLUE, CHART, GREY, ORANGE, Sheet, Size
 from tomoctl.report.site import Site
 
-_LOG: Size = (1.75, 4.6)
+_LOG: Size = (2.3, 5.6)
 _DRAWN = ("vs", "vp", "poisson", "shear_modulus")
 _COLOURS = {"P": ORANGE, "S": BLUE}
 _BEYOND = 1.5  # times the fastest of a log: wilder interval velocities are put at that edge
@@ -47,6 +47,9 @@ def _log(sheet: Sheet, site: Site, name: str, label: str, unit: Unit, size: Size
         below = (site.grid.edges[-1] - float(result["log_top"])) / length.size
         panel.plot(column.repeat(2), below.repeat(2)[1:-1], "k--", lw=0.8, label="True", zorder=4)
     panel.set(xlim=(0, most), ylim=(edges[-1], 0))
+    sensors = np.maximum(result["sources"][:, -1], result["receivers"][:, -1]) - result["log_top"]
+    panel.plot(0 * sensors, sensors / length.size, "k_", ms=7, mew=0.6)
+    sheet.note("Dashes at the left: the depths of the picks.")
     panel.grid(lw=0.3, color="#dddddd")
     return panel
 
@@ -56,7 +59,7 @@ def velocity_log(site: Site) -> Sheet:
     sheet, result = Sheet(), site.result
     unit = image_unit(result, VELOCITY, typical(result["log_velocity"]))
     name = f"{result.metrics['wave']} velocity" if "wave" in result.metrics else "Velocity"
-    _log(sheet, site, "velocity", name, unit, (3.2, _LOG[1]))
+    _log(sheet, site, "velocity", name, unit, (3.6, _LOG[1]))
     sheet.legend_beside("", 1.3)
     return sheet
 
@@ -129,6 +132,8 @@ def vs30(site: Site) -> Sheet | None:
             place = ((lower + upper) / 2 - left) / (right - left)
             panel.text(place, 0.97, each, transform=panel.transAxes, ha="center", va="top")
     panel.set(xlim=(left, right), ylim=(0, 1.15 * panel.get_ylim()[1]))
+    if "vs_mean" in result.metrics:
+        sheet.note(f"Extrapolated under {site.length.of(result.metrics['depth_reached'])}.")
     if code.depth != DEPTH:
         sheet.note("The code's own mean is over 100 ft.")
     if (along := result.get("column_vs30")) is not None and along.ndim == 1:

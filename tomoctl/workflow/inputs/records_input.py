@@ -11,6 +11,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time
+from tomoctl.io.picks.waves import RENAME
 from tomoctl.records import clock, components
 from tomoctl.records.edits import Edits, read_edits
 from tomoctl.records.finding import content_hash, find_records, same_record
@@ -41,6 +42,7 @@ class Recorded(NamedTuple):
 
 def of_records(message: str) -> str:
     """A message of the reader of picks, naming the table that the spec has."""
+    message = message.replace(RENAME, "Check the order of records.components.")
     message = re.sub(r" on line \d+ of data\.file", "", message).replace("data.file", "the records")
     return _KEY.sub("records.", message.replace("[data", "[records"))
 

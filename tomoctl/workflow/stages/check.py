@@ -12,6 +12,7 @@ from tomoctl.survey.pick_errors import picking_error
 from tomoctl.survey.picks import Picks, distinct_points
 from tomoctl.workflow.inputs.repeat_input import read_repeats
 from tomoctl.workflow.inputs.tie_input import ties_of
+from tomoctl.workflow.interpreting import has_level_beds
 from tomoctl.workflow.inversion import Method, Posed
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.stages import elastic
@@ -70,6 +71,8 @@ def run(setup: Setup, method: Method, pose: Callable[[], Posed]) -> Findings:
     }
     if survey.picks and survey.picks.amplitudes is not None:
         metrics["amplitudes"] = int(np.sum(survey.picks.amplitudes > 0))
+    if has_level_beds(setup):
+        metrics["model"] = "level beds"
     notes = Notes()
     if "S" in waves_of(setup) or settings.elastic:
         setups = wave_setups(setup)

@@ -8,11 +8,12 @@ import numpy as np
 
 from tomoctl.appraisal.coverage import well_covered
 from tomoctl.appraisal.diagnostics import mispicked, poor_fit
+from tomoctl.beds.signs import question
 from tomoctl.core.arrays import ENDS, Array, Mask, banded, rms
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.elastic.moduli import LEAST_RATIO, properties
-from tomoctl.elastic.site_class import DEPTH, Profiles
+from tomoctl.elastic.site_class import DEPTH, GROWTH, Profiles
 from tomoctl.interpretation.ensemble import band, paired
 from tomoctl.inverse import robust
 from tomoctl.io.density import read_density
@@ -55,7 +56,8 @@ def ground_of(setup: Setup, notes: Notes) -> _Ground:
         notes.warn("The moduli need a density, and none is assumed. Give elastic.density.")
         return _Ground(None, 0.0)
     rows = [(0.0, given.density)] if isinstance(given.density, float) else given.density
-    return _Ground(read_density(file) if file else np.array(rows), given.density_error)
+    unit = str(setup.survey.picks.reading.get("length_unit", "m")) if setup.survey.picks else "m"
+    return _Ground(read_density(file, unit) if file else np.array(rows), given.density_error)
 
 
 def _of_wave(wave: str, notes: Notes) -> Notes:
@@ -146,14 +148,16 @@ def _in_a_hole(setups: Mapping[str, Setup], ground: _Ground) -> tuple[Setup, Fin
         found.metrics[f"beds_{name}"] = int(np.median(own.counts))
         poor_fit(times - own.residual, setups[wave].survey, notes)
         mispicked(robust.weights_of(own.deviations), setups[wave].survey, notes)
-        logs.question(own, holes[wave], times, notes)
+        question(own, holes[wave], times, wave, notes)
+        if own.delay.any():
+            found.metrics.update(banded(f"delay_{name}", band(own.delay, weights)))
         found += Findings(notes=_of_wave(wave, notes))
     middles = grid.edges[-1][1:] - grid.spacing[-1] / 2 - level.hole_of(survey)[1]
     rows, width = {w: level.on_rows(beds[w], survey) for w in setups}, grid.size // len(middles)
     bands = {n: b.repeat(width, 1) for n, b in ground.bands(rows, middles, weights).items()}
     seen = (middles >= hole.span[0]) & (middles <= hole.span[1])
     found += _fields(setups, bands, {w: rows[w][:, seen] for w in rows}, seen.repeat(width))
-    profiles = Profiles(slowness["S"][..., None], edges[:, None], hole.span[1])
+    profiles = Profiles(slowness["S"][..., None], edges[:, None], hole.span[1], GROWTH)
     return setups["S"], found + _site_class(setups["S"], profiles, weights, hole.span[0])
 
 
