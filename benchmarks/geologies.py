@@ -204,6 +204,17 @@ def _times(velocity, air, axes, shot, geophones):
     return map_coordinates(times, places[::-1], order=1)
 
 
+def _mesh(random, volume):
+    """Under a spread of length 1, with a gentle surface."""
+    step = 1 / 160 if volume else 1 / 900
+    along, depths = np.arange(-0.14, 1.14, step), np.arange(-0.06, 0.3 if volume else 0.45, step)
+    axes = (along, along, depths) if volume else (along, depths)
+    x = np.broadcast_to(along, [len(along)] * (len(axes) - 1))
+    surface = random.uniform(0, 0.012) * _waves(random, x.shape, 0.15 / step).clip(-3, 3)
+    z = depths.reshape(-1, *[1] * x.ndim) + 0 * x
+    return step, axes, x, z, surface
+
+
 def draw(seed, volume=False):
     """The geologies in turn, under a spread of 25 m to 1 km.
 
@@ -211,12 +222,8 @@ def draw(seed, volume=False):
     median time. A volume has 8 x 8 geophones and 16 shots.
     """
     random, name = np.random.default_rng(seed), GEOLOGIES[seed % len(GEOLOGIES)]
-    step = 1 / 160 if volume else 1 / 900
-    along, depths = np.arange(-0.14, 1.14, step), np.arange(-0.06, 0.3 if volume else 0.45, step)
-    axes = (along, along, depths) if volume else (along, depths)
-    x = np.broadcast_to(along, [len(along)] * (len(axes) - 1))
-    surface = random.uniform(0, 0.012) * _waves(random, x.shape, 0.15 / step).clip(-3, 3)
-    z = depths.reshape(-1, *[1] * x.ndim) + 0 * x
+    step, axes, x, z, surface = _mesh(random, volume)
+    along = axes[0]
     below = np.maximum(z - surface, 0)
     velocity, rock = _geology(name, random, x, below, z, step)
     widths = np.array([0.012, *[0.05] * x.ndim]) / step

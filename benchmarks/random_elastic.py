@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from geologies import _geology, _times, _waves
+from geologies import _geology, _mesh, _times, _waves
 from scipy.ndimage import map_coordinates
 
 GEOLOGIES = (
@@ -96,12 +96,8 @@ def _picked(random, name, axes, vp, vs, air, shots, geophones, size):
 def line(seed, volume=False):
     """The geologies in turn, under 24 or 48 geophones and 5 to 11 shots; or 8 x 8 and 16."""
     random, name = np.random.default_rng([seed, 27]), GEOLOGIES[seed % len(GEOLOGIES)]
-    step = 1 / 160 if volume else 1 / 900
-    along, depths = np.arange(-0.14, 1.14, step), np.arange(-0.06, 0.3 if volume else 0.45, step)
-    axes = (along, along, depths) if volume else (along, depths)
-    x = np.broadcast_to(along, [len(along)] * (len(axes) - 1))
-    surface = random.uniform(0, 0.012) * _waves(random, x.shape, 0.15 / step).clip(-3, 3)
-    z = depths.reshape(-1, *[1] * x.ndim) + 0 * x
+    step, axes, x, z, surface = _mesh(random, volume)
+    along = axes[0]
     vp, vs = _under_a_spread(name, random, x, np.maximum(z - surface, 0), z, step)
     if volume:
         meshes = (np.meshgrid(*[np.linspace(*ends)] * 2) for ends in ((0.05, 0.95, 4), (0, 1, 8)))

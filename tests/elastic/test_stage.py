@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -175,6 +176,9 @@ def test_run_writes_a_report_and_exports_and_checks_expectations(cli):
     with (out / "elastic-log.csv").open() as file:
         rows = list(csv.DictReader(file))
     np.testing.assert_allclose([float(row["vs (m/s)"]) for row in rows], result["log_vs"])
+    np.testing.assert_allclose(
+        tomoctl.run_stage("elastic", tomllib.loads(result.spec))["vs"], result["vs"]
+    )
     width = at(result, "shear_modulus_high", 2) / at(result, "shear_modulus_low", 2)
     assert width == pytest.approx(np.exp(2 * 1.96 * 0.05), rel=0.04)
     before = json.loads((out / "summary.json").read_text())["elastic"]["shear_modulus_max"]
@@ -211,6 +215,8 @@ def test_a_water_table_under_a_line_is_an_interface_of_p_alone(tmp_path, cli):
     assert (true < _column(result, "poisson_high", depths)).all()
     assert holds(result, ground.mean("vs", 0, 30))
     assert np.nanmin(result["poisson_low"]) >= 0 and np.nanmax(result["poisson_high"]) < 0.5
+    again = tomoctl.run_stage("elastic", tomllib.loads(result.spec))
+    np.testing.assert_allclose(again["poisson"], result["poisson"], rtol=1e-5)
     inverted = tomoctl.open_result("results/spec/invert.npz")
     assert inverted.metrics["wave"] == "P" and inverted.metrics["data"] == result.metrics["data_p"]
     assert all(

@@ -27,8 +27,8 @@ def assemble(reading: Reading, records: Records) -> Picks:
     waves = waves_in(reading, columns, valid & timed_rows(columns))
     if (wave := reading.options.wave or next(iter(waves))) not in waves:
         raise reading.error(
-            f'it has no picks of {wave}. Head their column "t{str(wave).lower()}", with a row for each '
-            "blow; or remove `wave` under `[data]`."
+            f'it has no picks of {wave}. Head their column "t{str(wave).lower()}", with a row for '
+            "each blow; or remove `wave` under `[data]`."
         )
     every = {
         name: np.where(w.rows, _times(columns, w.role, valid), np.nan) for name, w in waves.items()

@@ -14,7 +14,7 @@ from tomoctl.io.tabular.table import Table
 _DEPTHS = ("burial", "receiver_burial", "rz", "z")  # the first is a depth beside an elevation
 _ROLES = (*_DEPTHS, "offset", "x", *ROLES[ROLES.index("t") :])
 _PLACES = {"sx", "sy", "sz", "rx", "ry", "source_borehole", "receiver_borehole"}
-_STEP_IN_FEET = 2.0  # the standards ask for steps of 1.5 m or 5 ft at most
+_STEP_IN_FEET = 2.4  # the standards ask for steps of 1.5 m or 5 ft at most
 _FEWEST = 5  # times that step evenly by no chance
 
 

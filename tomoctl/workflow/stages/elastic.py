@@ -219,7 +219,10 @@ def _on_cells(
 def run(
     setup: Setup, answer_of: Callable[[Setup], Answer], services: Services
 ) -> tuple[Setup, Findings]:
-    """Gives the set-up that the findings belong to. It has the spec as it was given."""
+    """Gives the set-up that the findings belong to.
+
+    Its spec names the method, and leaves the grid and the reading open, as each wave has its own.
+    """
     setups, notes = waves.wave_setups(setup), Notes()
     for each in setups.values():
         for text in each.notes.warnings:
@@ -231,6 +234,8 @@ def run(
         final, found = _on_cells(
             {w: answer_of(each) for w, each in setups.items()}, ground, services
         )
-    settings = setup.given.with_values("physics", {"kind": setup.settings.physics.kind})
+    settings = setup.given
+    for table, key in (("physics", "kind"), ("regularizer", "kind"), ("layers", "count")):
+        settings = settings.with_values(table, {key: getattr(getattr(setup.settings, table), key)})
     notes.choices = [choice for choice in setup.notes.choices if choice["key"].startswith("data.")]
     return replace(final, settings=settings, notes=notes, method_notes=Notes()), found.judged(notes)
