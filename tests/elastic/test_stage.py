@@ -99,7 +99,7 @@ def test_a_delay_is_taken_off_or_fitted(tmp_path):
         assert holds(
             result := tomoctl.run_stage("elastic", spec | {"inversion": {"delay": delay}}), VS30
         )
-    assert result.metrics["delay_s_low"] < 1e-3 < result.metrics["delay_s_high"]
+    assert result.metrics["delay_p"] == pytest.approx(1e-3, abs=3e-4)
     across = measured(level=True).spec(tmp_path.parent) | {"inversion": {"delay": "fit"}}
     assert "At one distance" in " ".join(
         tomoctl.run_stage("elastic", across).metrics["verdict_reasons"]
