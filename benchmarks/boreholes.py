@@ -13,7 +13,7 @@ from commands import tomoctl as command
 
 import tomoctl
 
-FIRST = 0
+FIRST = 566_944
 FAMILIES = {
     "50 downhole": (50, {}),
     "20 crosshole": (20, {"level": True}),

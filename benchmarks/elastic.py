@@ -12,7 +12,7 @@ from commands import row
 
 import tomoctl
 
-FIRST = 0
+FIRST = 750_723
 FAMILIES = {"32 lines": 32, "6 panels": 6, "2 volumes": 2}
 
 
