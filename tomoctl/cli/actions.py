@@ -176,6 +176,8 @@ def _perform_one(
     if any(not run.error for run in outcome.runs) and command != "check":
         if command in ("report", "run", "site") and outcome.files:
             terminal.say(f"Report: {' and '.join(map(str, outcome.files[::-1]))}")
+        if command in ("report", "run", "site") and (root / "client.pdf").exists():
+            terminal.say(f"For the client: {root / 'client.html'} and {root / 'client.pdf'}")
         for path in outcome.files if command == "export" else ():
             terminal.say(f"Wrote: {path}")
         if (

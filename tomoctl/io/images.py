@@ -1,8 +1,10 @@
-"""A model that was drawn as an image."""
+"""Image files, and a model that was drawn as one."""
 
 import io
 import warnings
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.archive import refusing_damage
+
+if TYPE_CHECKING:
+    from PIL import Image
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _MOST_PIXELS = 50_000_000  # which take 400 MB as numbers
@@ -23,8 +28,9 @@ class Picture(NamedTuple):
     coloured: bool
 
 
-def read_image(file: InputFile) -> Picture:
-    """The image as a viewer shows it: turned as its header says, and white where transparent."""
+@contextmanager
+def opened(file: InputFile) -> Iterator["Image.Image"]:
+    """The image, turned as its header says. Damage that shows within the block is refused too."""
     from PIL import Image, ImageOps, UnidentifiedImageError
 
     with refusing_damage(file, "an image"), warnings.catch_warnings():
@@ -41,7 +47,15 @@ def read_image(file: InputFile) -> Picture:
             )
         if image.format != "MPO" and (frames := getattr(image, "n_frames", 1)) > 1:
             raise InputError(f"{file.name}: it holds {frames} images. Save one of them alone.")
-        image, coloured = ImageOps.exif_transpose(image) or image, False
+        yield ImageOps.exif_transpose(image) or image
+
+
+def read_image(file: InputFile) -> Picture:
+    """The image as a viewer shows it, which is white where it is transparent."""
+    from PIL import Image
+
+    with opened(file) as image:
+        coloured = False
         if not image.mode.startswith(("I", "F")):  # those are grey, with more than 8 bits
             paper = Image.new("RGBA", image.size, "white")
             image = Image.alpha_composite(paper, image.convert("RGBA")).convert("RGB")

@@ -1,4 +1,4 @@
-"""The document model, which `markdown.py` and `html/page.py` render.
+"""The document model, which `markdown.py`, `html/page.py` and `client/pdf.py` render.
 
 Running text is a string with Markdown's inline marks: bold, code and links. The user's own words
 pass through `inert`.
@@ -38,6 +38,14 @@ class Image:
 
 
 @dataclass(frozen=True)
+class Figure:
+    """A drawing of our own as SVG, which stands in the text. Its caption is plain text."""
+
+    svg: str
+    caption: str
+
+
+@dataclass(frozen=True)
 class Code:
     """Plain text, with no marks."""
 
@@ -67,7 +75,7 @@ class Section:
     folded: bool = False
 
 
-Block: TypeAlias = str | Bullets | Table | Image | Code | Banner | Explorer | Section
+Block: TypeAlias = str | Bullets | Table | Image | Figure | Code | Banner | Explorer | Section
 Blocks: TypeAlias = Block | Sequence[Block]
 """An empty string stands for nothing."""
 

@@ -37,7 +37,7 @@ def _interval(band: Array, unit: Unit) -> str:
     return f"{best} ({low} to {high})"
 
 
-def _likely(chances: dict[str, float]) -> str:
+def likely(chances: dict[str, float]) -> str:
     names = sorted(chances, key=chances.__getitem__, reverse=True)
     shown = {name: chances[name] for name in names if chances[name] >= _WORTH_SAYING}
     return ", ".join(
@@ -62,7 +62,7 @@ def _vs30(result: Result) -> str:
         if "vs_mean" in metrics
         else "",
         f"By velocity alone, the {metrics['code']} site class is",
-        f"{_likely(metrics['site_classes'])}.",
+        f"{likely(metrics['site_classes'])}.",
     )
 
 
@@ -76,16 +76,20 @@ def _ranges(result: Result) -> str:
     return f"**Elastic ground{doubt}.** Where the picks see it: {'; '.join(parts)}."
 
 
-def _soft_beds(result: Result, name: str) -> str:
-    """Those in which the interval lies wholly under that of some ground over them."""
+def soft_beds(result: Result, name: str) -> list[tuple[float, float, float]]:
+    """The top, bottom and velocity of each, whose interval lies wholly under one over it."""
     best, low, high = (result[f"log_{name}{end}"] for end in ENDS)
     soft = high < _SOFTER * np.maximum.accumulate(low)
     runs = np.flatnonzero(np.diff(soft, prepend=False, append=False)).reshape(-1, 2)
-    length, unit = length_unit(result), image_unit(result, VELOCITY, typical(best))
-    found = []
-    for run in runs:
-        speed, (top, bottom) = np.median(best[slice(*run)]), result["log_edges"][run]
-        found.append(f"{unit.of(speed)} from {number(top / length.size)} to {length.of(bottom)}")
+    return [(*result["log_edges"][run], np.median(best[slice(*run)])) for run in runs]
+
+
+def _soft_beds(result: Result, name: str) -> str:
+    length, unit = length_unit(result), image_unit(result, VELOCITY, typical(result[f"log_{name}"]))
+    found = [
+        f"{unit.of(speed)} from {number(top / length.size)} to {length.of(bottom)}"
+        for top, bottom, speed in soft_beds(result, name)
+    ]
     return f"Slower than the ground over it: {'; '.join(found)}." * bool(found)
 
 
@@ -142,7 +146,7 @@ def _log_table(result: Result) -> Block:
 
 def _classes(result: Result) -> Block:
     by_code = result.metrics.get("site_classes_by_code", {})
-    rows = [[code, _likely(chances)] for code, chances in by_code.items()]
+    rows = [[code, likely(chances)] for code, chances in by_code.items()]
     return table(["Code", "Site class, with its probability"], rows)
 
 

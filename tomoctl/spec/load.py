@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from keyword import iskeyword
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from tomoctl.core.files import read_file
 from tomoctl.core.text import shown
 from tomoctl.spec.appraisal import Expectation
 from tomoctl.spec.cases import Expanded, Swept, Table, expand, folder_name
+from tomoctl.spec.client import ProjectSettings
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.kinds import keys_for_others
 from tomoctl.spec.messages import explain
@@ -63,14 +65,16 @@ class Case:
 
 
 class WholeSite(NamedTuple):
-    """What belongs to a site and to none of its lines: its `figures` and its `expect` too."""
+    """What belongs to a site and to none of its lines, besides `[site]` itself."""
 
     settings: SiteSettings
     figures: FigureSettings
     expect: list[tuple[str, Expectation]]
+    project: ProjectSettings | None = None
 
     def files(self) -> dict[str, str]:
-        return dict(files_in(self.settings, "site."))
+        logo = files_in(self.project, "project.") if self.project else ()
+        return dict(files_in(self.settings, "site.")) | dict(logo)
 
 
 @dataclass(frozen=True)
@@ -156,14 +160,17 @@ def load_spec(
 
 def _whole_site(lines: list[Case], origin: str) -> WholeSite:
     first = lines[0].settings
-    for name in ("site", "rock", "horizon"):
+    for name in ("site", "rock", "horizon", "class_", "project"):
         if len({getattr(line.settings, name) for line in lines}) > 1:
-            raise InputError(f"{origin}: {name} is the same for a whole site; move it to the top.")
+            raise InputError(
+                f"{origin}: {name.rstrip('_')} is the same for a whole site; move it to the top."
+            )
     if any(line.settings.study for line in lines):
         raise InputError(f"{origin}: [study] is about cases, and a site has lines; remove it.")
     bounds = (each for line in lines for each in line.settings.expectations())
     expect = [each for each in dict.fromkeys(bounds) if each[0].startswith("site.")]
-    return WholeSite(first.site or SiteSettings.model_construct(), first.figures, expect)
+    site = first.site or SiteSettings.model_construct()
+    return WholeSite(site, first.figures, expect, first.project)
 
 
 def _as_line(case: Case) -> Case:
@@ -171,6 +178,7 @@ def _as_line(case: Case) -> Case:
     settings = case.settings
     own = {
         "site": None,
+        "project": None,
         "figures": settings.figures.model_copy(update={"section": ()}),
         "expect": {key: b for key, b in settings.expect.items() if not key.startswith("site.")},
     }
@@ -237,9 +245,7 @@ def _level(settings: Settings, key: str, swept: Swept) -> Level:
     value: Any = settings
     for part in key.split("."):
         listed = isinstance(value, tuple) and part.isdecimal()
-        value = (
-            value[int(part)] if listed else getattr(value, part + "_" * (part == "lambda"), None)
-        )
+        value = value[int(part)] if listed else getattr(value, part + "_" * iskeyword(part), None)
     text = shown(swept.value, 12)
     if len(text) > _LONGEST_LEVEL and not isinstance(swept.value, str):
         text = f"no. {swept.label.rpartition('=')[2]}"

@@ -90,7 +90,7 @@ def _keys(section: type[BaseModel]) -> list[str]:
 def _tables(section: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
     for name, field in section.model_fields.items():
         if table := _table_in(field.annotation):
-            yield name, table
+            yield field.alias or name, table
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:

@@ -16,6 +16,7 @@ from tomoctl.spec.appraisal import (
     StabilitySettings,
     SvdSettings,
 )
+from tomoctl.spec.client import Classes, ProjectSettings, tops_of
 from tomoctl.spec.elastic import ElasticSettings
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.layers import HorizonSettings, LayersSettings, RockSettings
@@ -31,8 +32,8 @@ StageName = Literal[
 ]  # fmt: skip
 STAGES: tuple[str, ...] = get_args(StageName)
 # The keys that change a report but no result.
-PRESENTATION = {"format", "title", "description", "stages", "figures", "study", "expect"}
-_OF_FILES = ("file", "geometry", "edits", "examples", "density")  # how keys that name one end
+PRESENTATION = {"format", "title", "description", "stages", "figures", "project", "study", "expect"}
+_OF_FILES = ("file", "geometry", "edits", "examples", "density", "logo")  # how their keys end
 
 
 def _section(section: type[Section]) -> Any:
@@ -62,6 +63,7 @@ class Settings(Section):
     layers: LayersSettings = _section(LayersSettings)
     rock: RockSettings = _section(RockSettings)
     horizon: tuple[HorizonSettings, ...] = key("Named surfaces of one velocity.", ())
+    class_: Classes = key("Classes of ground, for the client's report.", (), "class")
     regularizer: method.RegularizerSettings = _section(method.RegularizerSettings)
     selector: method.SelectorSettings = _section(method.SelectorSettings)
     bounds: method.BoundsSettings | None = None
@@ -76,6 +78,7 @@ class Settings(Section):
     elastic: ElasticSettings | None = None
     site: SiteSettings | None = None
     figures: FigureSettings = _section(FigureSettings)
+    project: ProjectSettings | None = None
     study: StudySettings | None = None
     expect: dict[str, Expectations] = key("Bounds on metrics, by `stage.metric`.", {})
 
@@ -145,6 +148,12 @@ class Settings(Section):
         named = own.kind or own.model_fields_set & {"lambda_", "reference"}
         upright = data and data.view != "map" and not self.topography.closed
         return layers.count != 1 if layers.count else bool(layered and upright and not named)
+
+    @property
+    def horizons(self) -> list[HorizonSettings]:
+        """The named ones, and then the top of each class that is none of those."""
+        named = {each.velocity for each in self.horizon}
+        return [*self.horizon, *(top for top in tops_of(self.class_) if top.velocity not in named)]
 
     @property
     def has_noise(self) -> bool:

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from tomoctl.spec.values import RowOf
 
-_PATH_KEY = r"""(?:file|files|geometry|edits|air_shots|density)["']?\s*=\s*"""
+_PATH_KEY = r"""(?:file|files|geometry|edits|air_shots|density|logo)["']?\s*=\s*"""
 _DOUBLE, _SINGLE = r'"[^"\n]*"(?=[ \t]*(?:[,\]}#]|$))', r"'(?:[^'\n]|'(?![ \t]*(?:[,\]}#]|$)))*'"
 _MEANT_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 _TEXT = re.compile(f"{_DOUBLE}|{_SINGLE}|#.*", re.M)

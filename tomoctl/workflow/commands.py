@@ -18,7 +18,7 @@ from tomoctl.studies.groups import Group as CaseGroup
 from tomoctl.studies.groups import groups_of
 from tomoctl.studies.study import Study, check_settings
 from tomoctl.version import __version__
-from tomoctl.workflow import runner, sites
+from tomoctl.workflow import client, runner, sites
 from tomoctl.workflow.export import write_exports
 from tomoctl.workflow.fingerprint import digest
 from tomoctl.workflow.outputs import (
@@ -66,6 +66,10 @@ def vetted(spec: Spec) -> tuple[list[CaseGroup], list[Check]]:
     if spec.site:
         sites.checks_of(spec)
         sites.site_files(spec.site)
+    for project in {case.settings.project for case in spec.cases} | {
+        spec.site and spec.site.project
+    }:
+        client.logo_of(project)
     models = (
         (c, name, getattr(c.settings, name)) for c in spec.cases for name in ("model", "start")
     )
@@ -105,14 +109,15 @@ def check(spec: Spec) -> Outcome:
 def _stages_for(
     command: str, spec: Spec, options: Options, outputs: Outputs
 ) -> tuple[str, ...] | None:
-    """With nothing current to report or export, it inverts first."""
+    """With nothing current to report or export, or to draw for a client, it inverts first."""
     if command == "run":
         return tuple(outputs.current(False)) if outputs.has_run(options.figures) else None
     if command not in ("report", "export"):
         return ("invert" if command == "site" else command,)
-    if command == "report" and outputs.current() and not spec.site:
-        return ()
     settings, data = outputs.case.settings, outputs.case.settings.data
+    for_client = settings.measured and client.is_asked_for(settings, settings.project)
+    if command == "report" and not (spec.site or for_client) and outputs.current():
+        return ()
     if not spec.site and outputs.load("elastic", arrays=False) is not None:
         return ()
     if not spec.site and (settings.elastic or (data and (data.spacing or data.offset is not None))):

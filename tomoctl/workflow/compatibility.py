@@ -162,8 +162,8 @@ def _layer_faults(settings: Settings, physics: PhysicsKind, survey: Survey) -> I
     for name, given in (("[[horizon]]", settings.horizon), ("[rock]", settings.rock.velocity)):
         if given and not upright:
             yield f"{name} needs velocities on a grid that has depth, and no outline."
-    if len({horizon.name for horizon in settings.horizon}) < len(settings.horizon):
-        yield "[[horizon]]: two have the same name."
+    if len({horizon.name for horizon in settings.horizons}) < len(settings.horizons):
+        yield "[[horizon]]: two have the same name, or one has that of the top of a class."
     if not settings.has_ensemble:
         return
     what, remedy = "[layers]", "set layers.count = 1 and give no ties"

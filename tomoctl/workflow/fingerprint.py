@@ -17,9 +17,12 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
-def presentation(settings: Settings) -> dict[str, Any]:
-    """The keys that change a report but no result."""
-    return {name: value for name, value in settings.table().items() if name in PRESENTATION}
+def presentation(settings: Settings, files: Mapping[str, InputFile]) -> dict[str, Any]:
+    """The keys that change a report but no result. A logo counts by its content."""
+    table = {name: value for name, value in settings.table().items() if name in PRESENTATION}
+    if logo := files.get("project.logo"):
+        table["project"]["logo"] = hashlib.sha256(logo.content).hexdigest()
+    return table
 
 
 def sections_behind(stage: str, settings: Settings) -> set[str]:
@@ -34,6 +37,7 @@ def sections_behind(stage: str, settings: Settings) -> set[str]:
     studies = {
         "appraisal": stage == "invert" or settings.appraisal.method == "refit",
         "horizon": stage == "invert",
+        "class_": stage == "invert",
         "svd": stage == "svd-criteria",
         "stability": draws or stage in ("attenuation", "time-lapse"),
         "attenuation": stage == "attenuation",

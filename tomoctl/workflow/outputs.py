@@ -77,7 +77,7 @@ class Outputs:
         self.case, self.files, self._warn = case, files, warn
         self.folder = Folder(root / case.folder, warn, case.settings.files())
         self.fingerprints = fingerprints(case.settings, files)
-        self.report_fingerprint = digest([self.fingerprints, presentation(case.settings)])
+        self.report_fingerprint = digest([self.fingerprints, presentation(case.settings, files)])
         self._look = case.settings.figures.model_dump(mode="json", exclude_defaults=True)
         self.left_out: dict[str, str] = {}
         self._described: dict[str, tuple[object, Result]] = {}  # with the state of its file

@@ -1,12 +1,13 @@
 """`report`: the current results as Markdown and as a page, and the comparison of cases."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 from tomoctl.io.folder import Content
 from tomoctl.spec.load import Spec
 from tomoctl.studies.study import Study
+from tomoctl.workflow import client
 from tomoctl.workflow.drawing import Scenes, begun, explored, page
 from tomoctl.workflow.outputs import Outputs
 from tomoctl.workflow.runner import CaseRun, Options
@@ -30,6 +31,22 @@ def report_files(
     return dict(zip(REPORTS, (to_markdown(document).encode(), html()), strict=True))
 
 
+def _begin_client(
+    spec: Spec, outputs: Outputs, title: str, stages: Collection[str], options: Options,
+    helpers: Executor | None,
+) -> Callable[[], client.Written]:  # fmt: skip
+    """It goes with the figures, unless the spec asks for it. A site has one for all its lines."""
+    settings, drawn = outputs.case.settings, [s for s in ("invert", "elastic") if s in stages]
+    asked = client.is_asked_for(settings, settings.project)
+    if settings.project and not settings.measured:
+        options.warn("[project] has no effect: a client's report is made only of measured data.")
+    wanted = asked or options.figures or any(map(outputs.figures, drawn))
+    if spec.site or not (wanted and drawn and settings.measured):
+        return client.Written
+    job = client.job_of(title, settings.description or "", settings, settings.project)
+    return begun(helpers, client.of_case, job, {stage: outputs.subject(stage) for stage in drawn})
+
+
 def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options: Options) -> None:
     from tomoctl.report.document import case_report
 
@@ -38,15 +55,17 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
         outputs.begin_figures(stage, options.helpers)
     helpers = options.helpers if outputs.drawing else None  # else they may not be ready yet
     models = begun(helpers, explored, case.name, {s: outputs.subject(s) for s in results})
+    title = case.settings.title or spec.title
+    title = f"{title}: {case.name}" if case.name else title
+    for_client = _begin_client(spec, outputs, title, results, options, helpers)
     outputs.store_figures(options.progress)
     for stage, reason in outputs.left_out.items():
         options.warn(f"The report leaves out {folder / stage}.npz: {reason}.")
-    title = case.settings.title or spec.title
     own = [v for v in verdicts if v["case"] == case.name or not spec.has_cases]
     with outputs.folder.changing():  # or another run could take a figure away meanwhile
         names = [file for stage in results for file in outputs.figures(stage)]
         document = case_report(
-            title=f"{title}: {case.name}" if case.name else title,
+            title=title,
             description=case.settings.description or "",
             results=results,
             figures=names,
@@ -55,6 +74,7 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
         )
         figures = {name: (folder / name).read_bytes() for name in names}
         files = report_files(document, figures, models(), helpers)
+    files |= for_client().told(options.warn)
     outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
 
 

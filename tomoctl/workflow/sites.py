@@ -18,8 +18,10 @@ from tomoctl.io.folder import STAMP, Content, Folder, Group
 from tomoctl.io.results import NewerFormatError, Result, open_result, strict, write_result
 from tomoctl.report.facts import with_look
 from tomoctl.spec.load import Spec, WholeSite
+from tomoctl.spec.schema import files_in
 from tomoctl.studies.expectations import Check, Subject, evaluate
 from tomoctl.version import __version__
+from tomoctl.workflow import client
 from tomoctl.workflow.fingerprint import digest
 from tomoctl.workflow.outputs import files_metric, outcomes, outdated, summary_group
 from tomoctl.workflow.report import REPORTS, report_files
@@ -43,7 +45,7 @@ def whole(spec: Spec) -> WholeSite:
 
 def site_files(site: WholeSite) -> dict[str, InputFile]:
     try:
-        return {key: read_file(path) for key, path in site.files().items()}
+        return {key: read_file(path) for key, path in files_in(site.settings, "site.")}
     except InputError as error:
         raise InputError(f"site.topography_file: {error}") from None
 
@@ -117,7 +119,7 @@ def _new(spec: Spec, lines: Inverted, files: Mapping[str, InputFile], folder: Fo
 
 def _report(
     spec: Spec, result: Result, lines: Inverted, folder: Folder, figures: Mapping[str, bytes],
-    verdicts: Sequence[Mapping[str, Any]],
+    verdicts: Sequence[Mapping[str, Any]], options: Options,
 ) -> dict[str, Content]:  # fmt: skip
     from tomoctl.report.site_report import site_report
 
@@ -126,7 +128,15 @@ def _report(
         name: path.as_posix() for name, path in reports.items() if (folder.path / path).exists()
     }
     document = site_report(spec.title, spec.description, result, lines, links, figures, verdicts)
-    return report_files(document, figures, [])
+    files, common, project = (
+        report_files(document, figures, []),
+        spec.cases[0].settings,
+        whole(spec).project,
+    )
+    if figures or client.is_asked_for(common, project):
+        job = client.job_of(spec.title, spec.description, common, project)
+        files |= client.of_site(job, result, lines).told(options.warn)
+    return files
 
 
 def _figures(
@@ -173,10 +183,11 @@ def publish(
             result = with_look(result or _new(spec, lines, files, folder), site.figures)
             verdicts = verdicts + evaluate(checks_of(spec), {_WHOLE: {"site": result.metrics}})
             figures = _figures(result, lines, folder, fingerprint, options)
+            report = _report(spec, result, lines, folder, figures, verdicts, options)
             groups = {
                 "site figures": (fingerprint, figures),
                 "export": (fingerprint, export_files(result)),
-                "report": (fingerprint, _report(spec, result, lines, folder, figures, verdicts)),
+                "report": (fingerprint, report),
             }
     finally:
         with folder.changing():

@@ -26,6 +26,7 @@ from tomoctl.site.surfaces import (
     under_fill,
     volumes_over,
 )
+from tomoctl.spec.client import ClassSettings
 from tomoctl.spec.schema import Settings
 from tomoctl.spec.site import SiteSettings
 from tomoctl.workflow.inputs.site_input import (
@@ -198,6 +199,25 @@ def _volumes(
     return Findings(arrays, metrics, notes)
 
 
+def _classes(
+    horizons: Sequence[Mapped], classes: Sequence[ClassSettings], areas: Array, floor: Array | None
+) -> Findings:
+    """The volume of each class, and its part over the `floor`.
+
+    The deepest class that a line reaches has no bottom, so it has a cut but no volume.
+    """
+    tops = {each.velocity: each.depths for each in horizons}
+    depths = np.array([tops[each.below] for each in classes if each.below])
+    depths = np.nan_to_num(np.append(depths, np.nan * depths[:1], 0), nan=np.inf)
+    arrays = {"class_names": np.array([each.name for each in classes])}
+    for name, limit in (("class_volumes", np.inf), ("class_cuts", floor)):
+        if limit is not None:
+            with np.errstate(invalid="ignore"):
+                rows = np.diff(volumes_over(depths, areas, limit), axis=0, prepend=0)
+            arrays[name] = band(np.where(np.isfinite(rows), rows, np.nan).T).T
+    return Findings(arrays)
+
+
 def run(
     inverted: Mapping[str, Result | str],
     given: SiteSettings,
@@ -206,7 +226,7 @@ def run(
 ) -> Findings:
     """`common` are the settings of any line, which has the site's rock and horizons."""
     lines, left_out = lines_of(inverted, given, notes := Notes())
-    outline, names = outline_of(given, lines), [each.name for each in common.horizon]
+    outline, names = outline_of(given, lines), [each.name for each in common.horizons]
     holes = boreholes_of(given, lines, outline, notes)
     terrain = terrain_of(files, lines, holes, notes)
     rock, holes, findings = _define_rock(lines, holes, common.rock.velocity, terrain.foreseen)
@@ -227,6 +247,9 @@ def run(
     if outline or hull.area > hull.length**2 / 100:
         within = plan.within(outline or hull) * (bool(outline) | found[0].shown)
         findings += _volumes(found, within, ground, given.formation)
+        if common.class_:
+            floor = None if given.formation is None else ground - given.formation
+            findings += _classes(found[1:], common.class_, within, floor)
         findings.arrays["outline"] = shapely.get_coordinates(outline or hull)[:-1]
         if not outline:
             notes.choose("site.outline", "the hull of the lines", "less what is blank in the map")

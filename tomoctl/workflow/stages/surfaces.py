@@ -15,6 +15,7 @@ from tomoctl.interpretation.derived import (
 from tomoctl.interpretation.ensemble import Ensemble
 from tomoctl.interpretation.members import ROCK_LADDER, member_depths
 from tomoctl.model.layers import Columns, Grounds
+from tomoctl.model.quantity import VELOCITY
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.stages.findings import Findings
@@ -45,7 +46,7 @@ def _for_a_site(
     settings = answer.setup.settings
     given = settings.rock.velocity
     rock = [given] if given else list(refractor(columns, rays) * ROCK_LADDER)
-    levels = [(h.velocity, False) for h in settings.horizon] + [(v, not given) for v in rock]
+    levels = [(h.velocity, False) for h in settings.horizons] + [(v, not given) for v in rock]
     depths, visible = member_depths(columns, rays, members or plain, levels)
     return Findings(
         {
@@ -61,7 +62,10 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     estimate, settings, survey = answer.estimate, answer.setup.settings, answer.setup.survey
     found, profile, rock = answer.interpretation, estimate.start.profile, settings.rock.velocity
     has_rock = rock or (survey.is_upright and profile and (survey.picks or found))
-    if not (has_rock or settings.horizon):
+    horizons = (
+        settings.horizons if survey.is_upright and estimate.quantity.image == VELOCITY else []
+    )
+    if not (has_rock or horizons):
         return Findings()
     columns, state, findings = Columns(estimate.cells), estimate.solution.state, Findings()
     forward = (
@@ -73,9 +77,7 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     ends = [np.ravel(bars.arrays.get(f"velocity_{end}", blank)) for end in ("high", "low")]
     plain = Grounds.smooth(columns, np.array([1 / rays.slowness, *ends]))
 
-    given = {"rock.velocity": rock} | {
-        f'The horizon "{h.name}"': h.velocity for h in settings.horizon
-    }
+    given = {"rock.velocity": rock} | {f'The horizon "{h.name}"': h.velocity for h in horizons}
     for name, level in given.items():
         if level and level * rays.slowness.max() < _FAR_SLOWER:
             findings.notes.warn(
@@ -99,9 +101,9 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
         depths = bands[0] - columns.edges[0] * bool(estimate.cells.bed)
         crossed = state.coverage.reshape(columns.heights.shape).any(axis=0)
         findings.metrics["interface_depths"] = depths[:, crossed].mean(axis=1)
-    if settings.horizon:
-        store("horizon", np.stack([contour(each.velocity) for each in settings.horizon], axis=1))
-        findings.arrays["horizon_names"] = np.array([each.name for each in settings.horizon])
+    if horizons:
+        store("horizon", np.stack([contour(each.velocity) for each in horizons], axis=1))
+        findings.arrays["horizon_names"] = np.array([each.name for each in horizons])
     if not has_rock:
         return findings
     if survey.picks and survey.picks.alignment and (members or "velocity_low" in bars.arrays):

@@ -1,0 +1,54 @@
+"""What a client's document has beyond the blocks of any report: drawings and a cover."""
+
+from dataclasses import dataclass, field
+
+from tomoctl.report.blocks import Block, Section
+
+# The room for the views of a drawing, in mm, on A4 and on Letter alike.
+WIDE, TALL = (255, 122), (190, 152)  # with the key under them, and beside them
+COLUMN = 170  # the width of the text
+
+
+@dataclass
+class Drawing:
+    """A sheet of its own, with a title block. All its text is plain.
+
+    `key` has the SVG of each symbol by its meaning.
+    """
+
+    title: str
+    scale: str
+    svg: str
+    width: float
+    key: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def has_key_beside(self) -> bool:
+        return bool(self.width <= TALL[0])
+
+
+@dataclass(frozen=True)
+class Logo:
+    """Of this `kind`: png or svg."""
+
+    kind: str
+    content: bytes
+
+
+@dataclass(frozen=True)
+class Report:
+    """The `opening` comes before the drawings, and the `closing` after them.
+
+    `particulars` are the client, the author and so on, by their labels. `status` is the verdict.
+    """
+
+    title: str
+    subtitle: str
+    particulars: dict[str, str]
+    status: str
+    paper: str
+    logo: Logo | None
+    opening: list[Block]
+    drawings: dict[str, Drawing]
+    closing: list[Section]
