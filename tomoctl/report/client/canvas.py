@@ -64,10 +64,14 @@ def _path(geometry: shapely.Geometry) -> str:
 
 
 class Canvas:
-    """Later marks lie over earlier ones, and all text lies over them."""
+    """Later marks lie over earlier ones, and all text lies over them.
 
-    def __init__(self, width: float, height: float) -> None:
+    Its `key` has the SVG of each symbol, by its meaning.
+    """
+
+    def __init__(self, width: float, height: float, has_key: bool = True) -> None:
         self.width, self.height = width, height
+        self.key: dict[str, str] | None = {} if has_key else None
         self._marks: list[str] = []
         self._texts: list[str] = []
         self._taken: list[shapely.Geometry] = []

@@ -10,6 +10,7 @@
 #set text(font: report.fonts, fallback: false, size: 9.5pt, lang: "en", fill: rgb("#14181c"))
 #set par(leading: 0.6em, spacing: 1em)
 #set list(spacing: 0.9em)
+#show regex("\\d (m|km|ft|m/s|ft/s|ms|m³|yd³)\\b"): box  // a unit stays on the line of its number
 #show heading: set block(above: 1.7em, below: 0.9em)
 #show heading.where(level: 1): set text(size: 12.5pt)
 #show heading.where(level: 2): set text(size: 10pt)
@@ -54,7 +55,7 @@
       ..rows.join().map(running),
     ))
   } else if each.kind == "figure" {
-    block(breakable: false, stack(
+    block(breakable: false, below: 1.6em, stack(
       spacing: 4pt, drawn(each.svg), text(size: 8pt, fill: faint, each.caption),
     ))
   } else {
@@ -71,17 +72,18 @@
   let given = report.particulars
   set par(leading: 0.4em)
   table(
-    columns: (if report.logo == none { 0mm } else { 34mm }, 3fr, 2fr, 1.5fr, 1.5fr),
+    columns: (if report.logo == none { 0mm } else { 34mm }, 3fr, 2.6fr, 1.7fr, 1.3fr, 1.1fr),
     rows: (auto, auto), stroke: 0.6pt, inset: 4pt,
     table.cell(rowspan: 2, align: center + horizon, inset: 0pt, logo(30mm, 14mm)),
     field("Project", strong(report.title)),
     field("Client", given.Client),
     field("Prepared by", given.at("Prepared by")),
-    field("Checked by", ""),
+    table.cell(colspan: 2, field("Checked by", "")),
     field("Drawing", strong(drawing.title), size: 9pt),
     field("Scale on " + report.size + ", printed at 100%", drawing.scale),
-    field("Status", if report.status.starts-with("No fault") { report.status } else { strong(report.status) }),
-    grid(columns: (1fr, auto), gutter: 6pt, field("Number", strong(drawing.number)), field("Date", given.Date)),
+    field("Status", strong(report.status)),
+    field("Number", strong(drawing.number)),
+    field("Date", given.Date),
   )
 }
 
@@ -90,17 +92,19 @@
   let entries = drawing.key.pairs().map(((meaning, svg)) => grid(
     columns: 2, column-gutter: 5pt, align: horizon, drawn(svg), meaning,
   ))
-  let notes = text(fill: faint, drawing.notes.join(" "))
+  let notes = text(fill: faint, drawing.notes)
   v(1fr)
   if drawing.beside {
     grid(
-      columns: (1fr, 58mm), column-gutter: 5mm, align: (center + horizon, left + horizon),
-      drawn(drawing.svg), stack(spacing: 4pt, strong("Key"), ..entries, 4pt, notes),
+      columns: (1fr, 58mm, 0mm), column-gutter: 3mm, align: (center + horizon, left + horizon),
+      drawn(drawing.svg), stack(spacing: 4pt, strong("Key"), 7pt, ..entries, 10pt, notes),
     )
   } else {
     align(center, drawn(drawing.svg))
-    grid(columns: (1fr,) * 4, column-gutter: 8pt, row-gutter: 2.5pt, ..entries)
-    notes
+    pad(x: 3mm, {
+      grid(columns: (1fr,) * 4, column-gutter: 8pt, row-gutter: 2.5pt, ..entries)
+      notes
+    })
   }
   v(1fr)
   title-block(drawing)
@@ -137,9 +141,9 @@
 #shown(report.opening, 1)
 
 #for drawing in report.drawings {
-  page(flipped: true, margin: (x: 12mm, top: 9mm, bottom: 13mm), sheet(drawing))
+  let margin = (x: 11mm, top: 8mm, bottom: 13mm)
+  let border = pad(..margin, rect(width: 100%, height: 100%, stroke: 1pt))
+  page(flipped: true, margin: margin, background: border, sheet(drawing))
 }
 
 #shown(report.closing, 1)
-#v(1em)
-#text(size: 7.5pt, fill: faint)[Computed and drawn with tomoctl #report.version.]

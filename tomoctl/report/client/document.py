@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomoctl.core.arrays import typical
-from tomoctl.core.units import wave_at
 from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.blocks import Block, Section, bullets, document, inert, section, table
-from tomoctl.report.client import doubts, findings, fit, method, parts
-from tomoctl.report.client.job import Job
+from tomoctl.report.client import doubts, findings, fit, method, parts, site_parts
+from tomoctl.report.client.job import Job, is_radar
 from tomoctl.report.client.scales import is_imperial
 from tomoctl.report.client.sheets import Report
 from tomoctl.report.facts import is_measured, length_unit, physics_of, quantity_of
@@ -38,11 +36,6 @@ def _images(results: Sequence[Result]) -> parts.Images:
     inverted = [(first, "velocity")] * (first.stage == "invert")
     taken = f"v{(first.metrics.get('wave') or 'P').lower()}" if inverted else ""
     return inverted + [(last, name) for name in ("vp", "vs") if name in last and name != taken]
-
-
-def _is_radar(result: Result) -> bool:
-    distances = np.linalg.norm(result["receivers"] - result["sources"], axis=1)
-    return wave_at(typical(distances) / typical(result["observed"])) == "radar"
 
 
 def _fit(result: Result, along: str) -> list[Block]:
@@ -73,7 +66,7 @@ def _report(
     fitted: list[Block],
 ) -> Report:  # fmt: skip
     project, (word, reasons) = job.project, doubts.verdict_of(judged)
-    is_site, is_radar = found.kind == "site", _is_radar(measured[0])
+    is_site, radar = found.kind == "site", is_radar(measured[0])
     prefix = f"{project.number}-" * bool(project.number)
     drawings = {f"{prefix}{n:02}": each for n, each in enumerate(found.drawings, 1)}
     listed = ([inert(number), inert(d.title), d.scale] for number, d in drawings.items())
@@ -86,9 +79,9 @@ def _report(
     closing = [
         *found.tables,
         section("Fit to the measurements", fitted),
-        method.method(measured if is_site else measured[-1:], is_site, is_radar),
+        method.method(measured if is_site else measured[-1:], is_site, radar),
         method.limits(
-            job, measured, found.from_surface and not is_radar, is_site, doubts.further(reasons)
+            job, measured, found.from_surface and not radar, is_site, doubts.further(reasons)
         ),
     ]
     particulars = {
@@ -97,7 +90,7 @@ def _report(
     }  # fmt: skip
     return Report(
         title=project.name or job.title,
-        subtitle=f"{'Radar' if is_radar else 'Seismic'} {_KINDS[found.kind]}",
+        subtitle=f"{'Radar' if radar else 'Seismic'} {_KINDS[found.kind]}",
         particulars={label: text or "" for label, text in particulars.items()},
         status=doubts.STATUS.get(word, "Not checked"),
         paper=project.paper or ("Letter" if is_imperial(length_unit(judged[0])) else "A4"),
@@ -125,5 +118,5 @@ def site_report(job: Job, site: Result, inverted: Mapping[str, Result | str]) ->
         for name in site["line_names"].tolist()
         if isinstance(own := inverted[name], Result)
     }
-    found = parts.of_site(job, site, lines)
+    found = site_parts.of_site(job, site, lines)
     return _report(job, found, [site], list(lines.values()), _fit_of_lines(lines, site))

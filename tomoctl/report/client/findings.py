@@ -1,6 +1,7 @@
 """What was found, in plain words."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,17 @@ from tomoctl.appraisal.surfaces import SATURATED
 from tomoctl.core.arrays import ENDS, Array, Mask, finite
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import inert, sentences
-from tomoctl.report.client.job import Classes, stated
-from tomoctl.report.client.logs import beds_of, curves_of
+from tomoctl.report.client.job import Classes, is_radar, stated, velocity_unit
+from tomoctl.report.client.logs import class_numbers, curves_of, stretches
 from tomoctl.report.client.profiles import Hole, Level
 from tomoctl.report.client.rounding import Rounding, interval, roughly
 from tomoctl.report.elastic import likely, soft_beds, unit_of
 from tomoctl.report.facts import length_unit, settings
 from tomoctl.report.numbers import Unit, capital, counted
 
-_EVERYWHERE = 0.95  # of the places: the rest are at the ends, where few rays go
+_EVERYWHERE = 0.9  # of the places: the rest are at the ends, where few rays go
+_UNDRAINED = 0.45  # a Poisson's ratio that neither dry soil nor rock has
+_MOST_PLACES = 4  # that a sentence lists
 
 
 class Depths(NamedTuple):
@@ -35,20 +38,27 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def _share(fraction: float) -> str:
+    """To a twentieth."""
+    return f"{5 * round(20 * fraction) or 'under 5'}%" if fraction else "none"
+
+
 def _begins(band: Array, depths: Depths) -> str:
     """The rest of a sentence that has named some ground, and the next on how sure that is."""
     seen, rounding = np.isfinite(band[0]), Rounding.of(band, depths.length)
     if not seen.any():
         return "was not found within the depth that the survey sees."
-    half = np.median(np.nan_to_num(band[2] - band[1], nan=np.inf)[seen]) / 2
-    at_top = rounding.bare(np.nanmax(band[0])) == rounding.bare(0.0)
-    return sentences(
-        "begins at the surface." if at_top else f"begins {rounding.span(band[0])} below the ground.",
-        f"That is usually known to within {rounding.with_unit(rounding.up(half))}."
-        if 0 < half < np.inf else "It may be much deeper." * bool(np.isfinite(band[1]).any() and half),
-        f"It was found under only {round(20 * seen.mean()) * 5 or 'under 5'}% of the {depths.whole}."
-        * bool(seen.mean() < _EVERYWHERE - 0.025),
-    )  # fmt: skip
+    parts = [f"begins {rounding.span(band[0])} below the ground."]
+    if rounding.bare(np.nanmax(band[0])) == rounding.bare(0.0):
+        parts = ["begins at the surface."]
+    half = np.median(np.nan_to_num(band[2] - band[1], nan=np.inf, posinf=np.inf)[seen]) / 2
+    if 0 < half < np.inf:
+        parts.append(f"That is usually known to within {rounding.with_unit(rounding.bare(half))}.")
+    elif half and np.isfinite(band[1]).any():
+        parts.append("It may be much deeper.")
+    if seen.mean() < _EVERYWHERE:
+        parts.append(f"It was found under only {_share(seen.mean())} of the {depths.whole}.")
+    return sentences(*parts)
 
 
 def _rock(level: Level, band: Array, depths: Depths) -> str:
@@ -59,26 +69,37 @@ def _rock(level: Level, band: Array, depths: Depths) -> str:
     return sentences(
         f"**Rock** {_begins(band, depths)}",
         where,
-        f"Rock here means ground of {roughly(level.velocity, depths.speed, 3)} or more.",
+        f"Rock here means ground of {level.speed(depths.speed)} or more.",
     )
+
+
+def _thickness(top: Array, bottom: Array, depths: Depths) -> str:
+    """Of a class, between these two bands."""
+    thick, rounding = bottom[0] - top[0], Rounding.of(bottom, depths.length)
+    if np.isnan(thick).all():
+        return ""
+    if np.nanmax(thick) < np.nanmedian(np.fmax(bottom[2] - bottom[1], 0)) / 4:
+        return "It is thin or missing."
+    return f"It is {rounding.span(thick.clip(min=0))} thick."
 
 
 def surfaces(depths: Depths, classes: Classes | None) -> Iterator[str]:
     """Rock, then the classes from the top, then the horizons."""
     pairs = list(zip(depths.levels, depths.bands, strict=True))
     yield from (_rock(level, band, depths) for level, band in pairs if level.kind == "rock")
-    tops = {level.velocity: band for level, band in pairs if level.kind != "rock"}
-    for index, limit in enumerate(classes.limits if classes else (), 1):
-        if classes and limit in tops:
-            named = f"**{inert(classes.names[index])}** ({classes.range_of(index)})"
-            if index == 1:
-                yield (
-                    f"**{inert(classes.names[0])}** ({classes.range_of(0)}) is the ground over "
-                    "the next class."
-                )
-            yield f"{named} {_begins(tops[limit], depths)}"
+    if classes and (
+        reached := {level.velocity: band for level, band in pairs if level.kind != "rock"}
+    ):
+        tops = [reached[limit] for limit in classes.limits]
+        tops = [np.zeros_like(tops[0]), *tops, np.nan * tops[0]]
+        for index, (top, bottom) in enumerate(pairwise(tops)):
+            yield sentences(
+                f"**{inert(classes.names[index])}** ({classes.range_of(index)})",
+                _begins(top, depths) if index else "is the top class.",
+                _thickness(top, bottom, depths),
+            )
     for level, band in (pair for pair in pairs if pair[0].kind == "horizon"):
-        speed = stated(level.velocity, depths.speed)
+        speed = level.speed(depths.speed)
         yield f"**{inert(level.name)}**, taken as ground of {speed}, {_begins(band, depths)}"
 
 
@@ -88,24 +109,20 @@ def no_rock(result: Result, speed: Unit) -> str:
     return "**No rock surface** was found: the ground shows no clear step up in velocity."
 
 
-def velocities(result: Result, array: str, seen: Mask, classes: Classes, whole: str) -> str:
-    """Their range, less the outermost cells, and the share of each class that has a name."""
+def velocities(result: Result, array: str, seen: Mask, classes: Classes | None) -> str:
+    """Their range, less the outermost cells, and the share of each of the `classes`."""
     values = finite(result[array][seen])
     band = np.array([result.get(array + end, np.nan * result[array])[seen] for end in ENDS])
-    rounding = Rounding.of(band, classes.unit)
+    span = Rounding.of(band, velocity_unit(result, values)).span(np.quantile(values, [0.02, 0.98]))
+    wave = {"vp": " of P waves", "vs": " of S waves"}.get(array, "")
+    said = f"**The velocity{wave}** is mostly {span}."
+    if not classes:
+        return said
     counts = np.bincount(np.searchsorted(classes.limits, values), minlength=len(classes.names))
-    shares = [
-        f"{inert(name)} {round(20 * share) * 5 or 'under 5'}%" if share else f"{inert(name)} none"
-        for name, share in zip(classes.names, counts / max(len(values), 1), strict=True)
-        if name and whole
-    ]
-    name = {"vp": "The velocity of P waves", "vs": "The velocity of S waves"}.get(
-        array, "The velocity"
+    shares = (
+        f"{inert(n)} {_share(c / len(values))}" for n, c in zip(classes.names, counts, strict=True)
     )
-    return sentences(
-        f"**{name}** is mostly {rounding.span(np.quantile(values, [0.02, 0.98]))}.",
-        f"Of the {whole} that is seen, the classes take about: {', '.join(shares)}." * bool(shares),
-    )
+    return f"{said} Of the ground that is seen, the classes take: {', '.join(shares)}."
 
 
 def reach(depths: Array, length: Unit) -> str:
@@ -137,10 +154,11 @@ def boreholes(holes: Sequence[Hole], result: Result) -> str:
 def slow_bodies(result: Result, place: Callable[[Array], str]) -> str:
     if not len(bodies := result.get("slow_bodies", ())):
         return ""
-    places = "; ".join(map(place, bodies[:4])) + "; and elsewhere" * (len(bodies) > 4)
+    places = "; ".join(map(place, bodies[:_MOST_PLACES]))
+    places += "; and elsewhere" * (len(bodies) > _MOST_PLACES)
     return (
-        f"**Slow ground** lies near {places}. It may be a smaller and far slower body, such as a "
-        "void, which only drilling would show."
+        f"**Slow ground** lies near {places}. It may be a smaller and far slower body, such as "
+        f"{'wet ground' if is_radar(result) else 'a void'}, which only drilling would show."
     )
 
 
@@ -184,32 +202,41 @@ def vs30(result: Result) -> Iterator[str]:
 
 
 def log(result: Result, classes: Classes | None) -> Iterator[str]:
+    """Depths are rounded to the spacing of the sensors."""
     length, curves = length_unit(result), curves_of(result)
-    finest = Rounding.of(np.array([[0], [0], [4 * result["log_edges"][1]]]), length)
+    intervals = next(rows for name, rows in result.items() if name.startswith("interval_"))
+    rounding = Rounding.to(float(np.median(np.diff(intervals[:, :2]))), length)
 
     def stretch(top: float, bottom: float) -> str:
-        return finest.with_unit(f"from {finest.bare(top)} to {finest.bare(bottom)}")
+        first, last = rounding.bare(top), rounding.bare(bottom)
+        return rounding.with_unit(f"near {first}" if first == last else f"from {first} to {last}")
 
-    beds = beds_of(result, classes) if classes else []
-    for index, name in enumerate(classes.names if classes else ()):
-        own = [stretch(top, bottom) for number, top, bottom in beds if number == index]
-        where = (
-            f"lies {listed(own[:4])}{', and elsewhere' * (len(own) > 4)}"
-            if own
-            else "was not found"
-        )
-        assert classes
-        yield f"**{inert(name)}** ({classes.range_of(index)}) {where}."
+    def where(mask: Mask) -> str:
+        own = [stretch(top, bottom) for inside, top, bottom in stretches(result, mask) if inside]
+        return listed(own[:_MOST_PLACES] + ["elsewhere"] * (len(own) > _MOST_PLACES)) if own else ""
+
+    if classes:
+        for index, name in enumerate(classes.names):
+            places = where(class_numbers(result, classes) == index)
+            said = f"lies {places}" if places else "was not found"
+            yield f"**{inert(name)}** ({classes.range_of(index)}) {said}."
+    if "poisson" in curves:
+        is_wet = (result["log_vp"] > SATURATED[0]) & (result["log_poisson"] > _UNDRAINED)
+        if places := where(is_wet):
+            yield (
+                f"**The ground seems to be saturated** {places}. There P waves have much the "
+                "velocity of the water in it, and make it seem stiffer than it is."
+            )
     name = "vs" if "vs" in curves else next(iter(curves))
     for top, bottom, speed in soft_beds(result, name):
         yield (
             f"**A softer bed** lies {stretch(top, bottom)}. It is slower than the ground over it, "
-            f"at about {roughly(speed, curves[name].unit)}."
+            f"with {curves[name].name.replace('Vel', 'a vel')} of about {roughly(speed, curves[name].unit)}."
         )
-    ranges = [f"{c.name} {Rounding.of(c.band, c.unit).span(c.band[0])}" for c in curves.values()]
+    ranges = (f"{c.name} is {Rounding.of(c.band, c.unit).span(c.band[0])}" for c in curves.values())
     yield (
-        f"**The log** goes down to {roughly(result['log_edges'][-1], length, 3)}. It has "
-        f"{listed([each.replace('Shear', 'shear') for each in ranges])}."
+        f"**The log** goes down to {roughly(result['log_edges'][-1], length, 3)}. "
+        f"{'. '.join(ranges)}."
     )
 
 

@@ -57,9 +57,9 @@ def in_words(result: Result, times: Times) -> str:
         f"The model misses the {picks}{f' of {times.wave} waves' * bool(times.wave)} by",
         f"{usual_miss(times)} (root mean square).",
         f"That is after corrections of about {shown_time(shifts)} for the timing of single sources "
-        "and receivers, and for the ground just at them." if shifts else "",
+        "and receivers, and for other errors that picks share." if shifts else "",
         f"{counted(bad, 'pick seems', 'picks seem')} wrong, and had little weight." if bad else "",
-        f"A pick that is kept from the model is missed by about {shown_time(withheld)}."
+        f"It predicts a pick that it was not given to about {shown_time(withheld)}."
         if withheld else "",
     )  # fmt: skip
 
@@ -99,7 +99,7 @@ def figure(times: Times, length: Unit, along: str, whose: str) -> Figure:
     frame = Frame(
         np.array([14.0, 2]), np.array([COLUMN - _BARS - 34, _HEIGHT - 12]),
         np.array([places.min() - margin, 1.05 * times.observed.max()]),
-        np.array([places.max() + margin, 0]),
+        np.array([places.max() + margin, 0.9 * times.observed.min().clip(min=0) * (along == "Offset")]),
     )  # fmt: skip
     canvas = Canvas(COLUMN, _HEIGHT)
     frame.axis(canvas, 0, along, length, 12)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import Array, finite, typical
+from tomoctl.core.units import wave_at
 from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY
-from tomoctl.report.client.rounding import grouped, roughly
+from tomoctl.report.client.rounding import roughly
 from tomoctl.report.client.scales import multiples, round_step
 from tomoctl.report.client.sheets import Logo
 from tomoctl.report.facts import image_unit
@@ -18,26 +19,18 @@ from tomoctl.spec.client import MOST_CLASSES, ClassSettings, ProjectSettings
 from tomoctl.spec.layers import HorizonSettings
 
 
-@dataclass(frozen=True)
-class Job:
-    """`horizons` are those that the results have, of which the first so many are `named`."""
-
-    title: str
-    description: str
-    project: ProjectSettings
-    logo: Logo | None
-    classes: Sequence[ClassSettings]
-    horizons: Sequence[HorizonSettings]
-    named: int
-
-
 def velocity_unit(result: Result, values: Array) -> Unit:
-    return image_unit(result, VELOCITY, typical(values))
+    return image_unit(result, VELOCITY, typical(np.atleast_1d(values)))
 
 
-def stated(velocity: float, unit: Unit) -> str:
-    """A velocity that defines something, and so has no error."""
-    return roughly(velocity, unit, 4)
+def is_radar(result: Result) -> bool:
+    distances = np.linalg.norm(result["receivers"] - result["sources"], axis=1)
+    return wave_at(typical(distances) / typical(result["observed"])) == "radar"
+
+
+def stated(value: float, unit: Unit) -> str:
+    """A value that defines something, and so has no error."""
+    return roughly(value, unit, 5)
 
 
 class Classes(NamedTuple):
@@ -46,12 +39,6 @@ class Classes(NamedTuple):
     limits: list[float]
     names: list[str]
     unit: Unit
-
-    @classmethod
-    def of(cls, given: Sequence[ClassSettings], unit: Unit) -> "Classes":
-        return cls(
-            [each.below for each in given if each.below], [each.name for each in given], unit
-        )
 
     @classmethod
     def between(cls, limits: Sequence[float], unit: Unit) -> "Classes":
@@ -68,14 +55,37 @@ class Classes(NamedTuple):
         limits = next(m for m in (multiples(s, ends) for s in steps) if len(m) < MOST_CLASSES)
         return cls.between(limits * unit.size, unit)
 
+    @property
+    def numbers(self) -> list[str]:
+        """The limits as text."""
+        return [stated(limit, Unit("", self.unit.size)) for limit in self.limits]
+
     def range_of(self, index: int) -> str:
         """Such as "800 to 2,000 m/s"."""
-        ends = [grouped(float(f"{limit / self.unit.size:.4g}")) for limit in self.limits]
-        if not ends:
-            return "all"
-        low, high = ["", *ends][index], [*ends, ""][index]
+        low, high = ["", *self.numbers][index], [*self.numbers, ""][index]
         words = f"{low} to {high}" if low and high else f"over {low}" if low else f"under {high}"
-        return f"{words} {self.unit.symbol}"
+        return f"{words} {self.unit.symbol}" if low or high else "much the same everywhere"
 
-    def label(self, index: int) -> str:
-        return ", ".join(filter(None, (self.names[index], self.range_of(index))))
+    def labels(self, of: str = "Velocity") -> list[str]:
+        """For a key. A range that has no name is called by what it is a range `of`."""
+        return [
+            f"{f'{name},' if name else of} {self.range_of(index)}"
+            for index, name in enumerate(self.names)
+        ]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`horizons` are those that the results have, of which the first so many are `named`."""
+
+    title: str
+    description: str
+    project: ProjectSettings
+    logo: Logo | None
+    classes: Sequence[ClassSettings]
+    horizons: Sequence[HorizonSettings]
+    named: int
+
+    def classes_in(self, unit: Unit) -> Classes | None:
+        limits = [each.below for each in self.classes if each.below]
+        return Classes(limits, [each.name for each in self.classes], unit) if limits else None

@@ -11,7 +11,9 @@ from tomoctl.report.blocks import Block, inert, table
 from tomoctl.report.client import symbols
 from tomoctl.report.client.canvas import Canvas
 from tomoctl.report.client.job import Classes, velocity_unit
-from tomoctl.report.client.rounding import Rounding, grouped
+from tomoctl.report.client.plans import STRIP, strip
+from tomoctl.report.client.profiles import Hole
+from tomoctl.report.client.rounding import Rounding, grouped, roughly
 from tomoctl.report.client.scales import (
     Frame,
     fitting_scale,
@@ -23,13 +25,14 @@ from tomoctl.report.client.scales import (
 from tomoctl.report.client.sheets import TALL, Drawing
 from tomoctl.report.elastic import PROPERTIES, unit_of
 from tomoctl.report.facts import length_unit
-from tomoctl.report.numbers import Unit, capital
+from tomoctl.report.numbers import Unit
 
 # In mm.
-_LEFT, _TOP, _FOOT = 14, 2, 20  # around the panels
+_LEFT, _TOP, _FOOT = 14, STRIP + 4, 15  # around the panels
 _COLUMN, _GAP = 14, 7  # the width of the column of classes; between panels
+_PLAN = 50  # the most between a source and a receiver, in the plan
 
-_DRAWN = ("vp", "vs", "poisson", "shear_modulus")
+_SHOWN = ("vp", "vs", "poisson", "shear_modulus")
 _MOST_ROWS = 40
 
 
@@ -49,80 +52,100 @@ def curves_of(result: Result) -> dict[str, Curve]:
 
     if "log_velocity" in result:
         wave, unit = result.metrics.get("wave"), velocity_unit(result, result["log_velocity"])
-        return {
-            "velocity": Curve(f"V{wave.lower()}" if wave else "Velocity", unit, band("velocity"))
-        }
+        name = f"V{wave.lower()}" if wave else "Velocity"
+        return {"velocity": Curve(name, unit, band("velocity"))}
     return {
         name: Curve(PROPERTIES[name].name, unit_of(result, name), band(name))
-        for name in _DRAWN
+        for name in _SHOWN
         if f"log_{name}" in result
     }
 
 
-def beds_of(result: Result, classes: Classes) -> list[tuple[int, float, float]]:
-    """The class, the top and the bottom of each stretch that is of one class."""
-    numbers = np.searchsorted(classes.limits, next(iter(curves_of(result).values())).band[0])
-    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+def class_numbers(result: Result, classes: Classes) -> Array:
+    return np.searchsorted(classes.limits, next(iter(curves_of(result).values())).band[0])
+
+
+def stretches(result: Result, values: Array) -> list[tuple[int, float, float]]:
+    """The value, the top and the bottom of each part of the log that has one value."""
+    starts = np.flatnonzero(np.diff(values.astype(int), prepend=-1))
     depths = result["log_edges"][[*starts, -1]]
-    return list(zip(numbers[starts].tolist(), depths[:-1], depths[1:], strict=True))
+    return list(zip(values[starts].tolist(), depths[:-1], depths[1:], strict=True))
 
 
 def _panel(canvas: Canvas, frame: Frame, curve: Curve, edges: Array) -> None:
     frame.axis(canvas, 0, curve.name, curve.unit, 10)
     best, low, high = (frame.at(each.repeat(2), edges.repeat(2)[1:-1]) for each in curve.band)
     if np.isfinite(outline := np.vstack([low, high[::-1]])).all():
-        symbols.band(canvas, shapely.Polygon(outline).buffer(0).intersection(frame.box))
-    symbols.GROUND(canvas, shapely.LineString(best).intersection(frame.box))
+        symbols.AROUND_A_CURVE(canvas, shapely.Polygon(outline).buffer(0) & frame.box, "95% band")
+    symbols.GROUND(canvas, shapely.LineString(best) & frame.box, "Best estimate")
     frame.outline(canvas)
 
 
-def log(result: Result, title: str, classes: Classes | None) -> Drawing:
-    length, edges = length_unit(result), result["log_edges"]
-    curves = list(curves_of(result).values())
+def _plan(canvas: Canvas, result: Result) -> None:
+    """The distances of the sensors from the hole, which is where the deepest of them is."""
+    sensors, length = np.vstack([result["sources"], result["receivers"]]), length_unit(result)
+    steps = sensors[:, :-1] - sensors[sensors[:, -1].argmax(), :-1]
+    x = np.linalg.norm(steps, axis=1)
+    scale = fitting_scale(x.max() or 1.0, _PLAN, length)
+    frame = Frame.to_scale((2 * _LEFT, 0), np.zeros(2), np.array([x.max() or 1e-9, 1]), scale)
+    strip(canvas, frame, "Log", *np.split(x, 2), [Hole("Borehole", np.zeros(1), 0.0, True)])
+    said = f"{roughly(x.max(), length, 3)} at {scale_name(scale, length)}"
+    canvas.text(frame.far[0] + 5, STRIP / 2, said, "start")
+
+
+def log(result: Result, classes: Classes | None) -> Drawing:
+    length, edges, curves = length_unit(result), result["log_edges"], curves_of(result).values()
     scale = fitting_scale(edges[-1], TALL[1] - _TOP - _FOOT, length)
     height, left = 1000 * edges[-1] / scale, _LEFT + (_COLUMN + _GAP) * bool(classes)
-    canvas, key = Canvas(TALL[0], _TOP + height + _FOOT), dict[str, str]()
+    canvas = Canvas(TALL[0], _TOP + height + _FOOT + 1)
 
     def frame_at(x: float, width: float, most: float) -> Frame:
-        return Frame(
-            np.array([x, _TOP]), np.array([width, height]), np.zeros(2), np.array([most, edges[-1]])
-        )
+        corner, size, last = np.array([[x, _TOP], [width, height], [most, edges[-1]]])
+        return Frame(corner, size, np.zeros(2), last)
 
-    whole = frame_at(_LEFT, _COLUMN, 1.0)
-    whole.axis(canvas, 1, "Depth", length, 8)
+    column = frame_at(_LEFT, _COLUMN, 1.0)
+    column.axis(canvas, 1, "Depth", length, 8)
     if classes:
-        fills = symbols.fills(len(classes.names))
-        for number, top, bottom in beds_of(result, classes):
-            fills[number](canvas, box := shapely.box(*whole.at(0, top), *whole.at(1, bottom)))
-            canvas.stroke(box)
-        whole.outline(canvas)
-        canvas.text(_LEFT + _COLUMN / 2, whole.far[1] + 7, "Class")
-        key = {capital(classes.label(n)): symbols.area_swatch(f) for n, f in enumerate(fills)}
+        parts = stretches(result, class_numbers(result, classes))
+        for number, (fill, meaning) in enumerate(
+            zip(symbols.fills(len(classes.names)), classes.labels(), strict=True)
+        ):
+            boxes = [
+                shapely.box(*column.at(0, top), *column.at(1, bottom))
+                for own, top, bottom in parts
+                if own == number
+            ]
+            fill(canvas, area := shapely.MultiPolygon(boxes), meaning)
+            canvas.stroke(area)
+        column.outline(canvas)
+        canvas.text(_LEFT + _COLUMN / 2, column.far[1] + 7, "Class")
     pitch = (TALL[0] + _GAP / 2 - left) / max(len(curves), 2)
     for number, curve in enumerate(curves):
-        most = max(np.quantile(finite(curve.band[2]), 0.9), curve.band[0].max()) * 1.04
+        most = 1.04 * max(np.quantile(finite(curve.band[2]), 0.9), curve.band[0].max())
         frame = frame_at(left + number * pitch, pitch - _GAP, most)
-        frame.grid(canvas, 1, whole.ticks(1, length, 8) * length.size)
+        frame.grid(canvas, 1, column.ticks(1, length, 8) * length.size)
         _panel(canvas, frame, curve, edges)
-    key |= {"Best estimate": symbols.line_swatch(symbols.GROUND)}
-    key |= {"95% band": symbols.area_swatch(symbols.band)}
+    _plan(canvas, result)
     said = scale_name(scale, length)
-    scale_bar(canvas, _LEFT, canvas.height - 5.5, scale, length, f"Scale of depth {said}")
+    scale_bar(canvas, _LEFT, scale, length, f"Scale of depth {said}")
     notes = ["Depths are below the ground at the borehole."]
-    notes += [f"The classes are by {curves[0].name}."] * bool(classes)
-    return Drawing(title, f"{said} vertical", canvas.svg(), canvas.width, key, notes)
+    notes += [f"The classes are by {next(iter(curves)).name}."] * bool(classes)
+    return Drawing.of(canvas, "Plan and borehole log", f"{said} vertical", notes)
 
 
 def log_table(result: Result, classes: Classes | None) -> Block:
-    """At round depths. Each number is rounded by its own interval."""
-    length, edges, curves = length_unit(result), result["log_edges"], curves_of(result)
+    """At round depths. A number that is less sure than the rest of its column has fewer digits."""
+    length, edges = length_unit(result), result["log_edges"]
     step = round_step(edges[-1] / length.size / _MOST_ROWS)
     depths = multiples(step, [step, edges[-1] / length.size])
     rows = (np.searchsorted(edges, depths * length.size * (1 - 1e-9)) - 1).clip(0, len(edges) - 2)
     columns = {length.label("Depth"): list(map(grouped, depths))}
     if classes:
-        numbers = np.searchsorted(classes.limits, next(iter(curves.values())).band[0, rows])
-        columns["Class"] = [inert(classes.names[number]) for number in numbers]
-    for name, unit, band in curves.values():
-        columns[unit.label(name)] = [Rounding.of(b, unit).interval(b) for b in band.T[rows]]
+        columns["Class"] = [inert(classes.names[n]) for n in class_numbers(result, classes)[rows]]
+    for name, unit, band in curves_of(result).values():
+        usual = Rounding.of(band, unit)
+        columns[unit.label(name)] = [
+            max(usual, Rounding.of(own, unit), key=lambda each: each.step).cell(own)
+            for own in band.T[rows]
+        ]
     return table(list(columns), zip(*columns.values(), strict=True))

@@ -6,11 +6,11 @@ from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, bullets, section, sentences
 from tomoctl.report.client.findings import survey
 from tomoctl.report.client.job import Job
-from tomoctl.report.facts import physics_of, settings
+from tomoctl.report.facts import settings
 
 _RANGES = (
-    "A range in brackets, and a shaded band, should hold the truth 19 times in 20. Each number is "
-    "rounded to the first digit of its own error, and each range is rounded outwards."
+    "A range in brackets, and a shaded band, should hold the truth 19 times in 20. Numbers have "
+    "no more digits than their errors allow, and ranges are rounded outwards."
 )
 
 
@@ -20,10 +20,9 @@ def _how(result: Result, is_site: bool) -> str:
             "The ground was taken as level beds, through which the waves refract. Many sets of beds "
             "were found that explain the times, and the log is the middle of those."
         )
-    paths = "curved" if physics_of(result).layered or "ray_points" not in result else "computed"
     many = result.metrics.get("members") or result.stage == "elastic"
     return sentences(
-        f"A model of the ground's velocity was adjusted until the times along {paths} paths through",
+        "A model of the ground's velocity was adjusted until the times of waves through",
         "it matched those that were measured.",
         "Many such models were made, smooth and layered, and the ranges show how far they differ."
         if many
@@ -48,7 +47,7 @@ def method(results: Sequence[Result], is_site: bool, is_radar: bool) -> Block:
             "These picks were read from the records automatically." * automatic,
             _how(first, is_site),
         ),
-        _RANGES,
+        f"{_RANGES} The work was done with tomoctl {first.version}.",
     )
 
 
@@ -71,7 +70,7 @@ def limits(
                 "From the surface, a soft bed under a stiffer one cannot be seen, and nor can a thin "
                 "bed. Either would change the depths under it." * from_surface,
                 "Soil under the water table is about as fast as weak rock, and can be mistaken for it."
-                * from_surface,
+                * (from_surface or bool(is_log and job.classes)),
                 "Boulders, pinnacles and narrow channels are smoothed over if they are smaller than "
                 "their depth." * from_surface,
                 "The waves sample ground to either side of a section, which is taken to be alike."

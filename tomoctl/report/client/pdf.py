@@ -15,7 +15,6 @@ import typst
 from tomoctl.core.text import printable
 from tomoctl.report.blocks import Banner, Block, Bullets, Figure, Section, Table, plain
 from tomoctl.report.client.sheets import Report
-from tomoctl.version import __version__
 
 _FONT = "DejaVu Sans"  # which comes with Matplotlib, so that a sheet is the same everywhere
 
@@ -94,7 +93,6 @@ def to_pdf(report: Report) -> tuple[bytes, str]:
         "paper": {"A4": "a4", "Letter": "us-letter"}[report.paper],
         "size": report.paper,
         "logo": report.logo and f"logo.{report.logo.kind}",
-        "version": __version__,
         "opening": list(_data(report.opening)),
         "closing": list(_data(list(report.closing))),
         "drawings": [

@@ -1,7 +1,7 @@
 """A plan at a round scale, with north up: the survey, over any map of what it found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +11,16 @@ from tomoctl.core.arrays import Array
 from tomoctl.report.client import symbols
 from tomoctl.report.client.canvas import (
     DOT,
+    FAINT,
     LETTER,
     MEDIUM,
     THIN,
-    WHITE,
     Canvas,
-    edges,
     shortened,
     where_positive,
 )
 from tomoctl.report.client.job import Classes
 from tomoctl.report.client.profiles import Hole
-from tomoctl.report.client.rounding import grouped
 from tomoctl.report.client.scales import (
     Frame,
     fitting_scale,
@@ -33,13 +31,15 @@ from tomoctl.report.client.scales import (
     scale_name,
 )
 from tomoctl.report.client.sheets import TALL, Drawing
-from tomoctl.report.numbers import Unit, capital
+from tomoctl.report.numbers import Unit
 from tomoctl.survey.alignment import Alignment
 
 # In mm.
-_CORNER, _SIZE = (20, 2), (166, 130)
-_MARGIN = 8  # within the frame, for labels
+STRIP = 13  # the height of the plan of a line that is on no map
+_CORNER, _SIZE = (20, 2), (163, 132)  # of the frame
+_MARGIN = 7  # within the frame, for labels
 _PEGS = 18  # between the marks of chainage
+_SMALL = 2.1  # the lettering of those, and of contours
 
 _AROUND = [
     (x * reach, y * reach)
@@ -65,12 +65,35 @@ class Layout:
 
     length: Unit
     north: bool
-    lines: dict[str, Alignment] = field(default_factory=dict)
-    cuts: dict[str, Alignment] = field(default_factory=dict)
     sources: Array = field(default_factory=lambda: np.zeros((0, 2)))
     receivers: Array = field(default_factory=lambda: np.zeros((0, 2)))
-    holes: list[Hole] = field(default_factory=list)
+    holes: Sequence[Hole] = ()
+    lines: dict[str, Alignment] = field(default_factory=dict)
+    cuts: dict[str, Alignment] = field(default_factory=dict)
     outline: Array | None = None
+
+
+def strip(
+    canvas: Canvas,
+    frame: Frame,
+    under: str,
+    sources: Array,
+    receivers: Array,
+    holes: Sequence[Hole],
+) -> None:
+    """The plan of sensors that are in one line, along the x of a frame, over the view `under` it."""
+    y = STRIP / 2
+    canvas.text(1, y, "Plan", "start", 1.3 * LETTER, bold=True)
+    canvas.text(1, STRIP + 2, under, "start", 1.3 * LETTER, bold=True)
+    canvas.line([[frame.corner[0], y], [frame.far[0], y]], THIN, FAINT)
+    rise = 2.6 * bool(receivers.min() < sources.max() and sources.min() < receivers.max())
+    places = (
+        np.c_[frame.along(0, x), 0 * x + y - up] for x, up in ((sources, rise), (receivers, 0))
+    )
+    symbols.sensors(canvas, *places)
+    for hole in holes:
+        symbols.collar(canvas, place := np.array([frame.along(0, hole.place[0]), y]), hole.used)
+        canvas.label(shortened(hole.name, 20), place, [(0, 1.8), (0, -1.8), (0, 5)], bold=True)
 
 
 def _extent(layout: Layout, shown: Contoured | None) -> Array:
@@ -83,37 +106,22 @@ def _extent(layout: Layout, shown: Contoured | None) -> Array:
     return np.array([np.vstack(points).min(axis=0), np.vstack(points).max(axis=0)])
 
 
-def _contours(
-    canvas: Canvas, frame: Frame, shown: Contoured, key: dict[str, str]
-) -> list[tuple[str, shapely.Geometry]]:
-    """Gives each contour with its label."""
+def _contours(canvas: Canvas, frame: Frame, shown: Contoured) -> list[tuple[str, shapely.Geometry]]:
+    """Gives each piece of a contour that has room for its label, with that."""
     x, y, classes = frame.along(0, shown.x), frame.along(1, shown.y), shown.classes
     known = np.ma.masked_invalid(shown.values)
-    areas = [where_positive(x, y, 1 + 0 * known)]
-    areas += [where_positive(x, y, known - limit) for limit in classes.limits]
-    pairs, fills = pairwise([*areas, shapely.Polygon()]), symbols.fills(len(areas), shown.palette)
-    for index, (fill, (wider, inner)) in enumerate(zip(fills, pairs, strict=True)):
-        fill(canvas, wider.difference(inner))
-        named = classes.label(index)
-        key[named if classes.names[index] else f"{shown.name} {named}"] = symbols.area_swatch(fill)
-    symbols.UNSEEN(canvas, areas[0])
-    key["Not mapped"] = symbols.area_swatch(symbols.Fill(WHITE))
-    found, inside = [], areas[0].buffer(-THIN)
-    for limit, area in zip(classes.limits, areas[1:], strict=True):
-        symbols.CLASS_TOP(canvas, line := shapely.line_merge(edges(area).intersection(inside)))
-        found += [
-            (grouped(float(f"{limit / classes.unit.size:.4g}")), part)
-            for part in shapely.get_parts(line)
-        ]
-    return found
+    nested = [
+        where_positive(x, y, v) for v in (1 + 0 * known, *(known - c for c in classes.limits))
+    ]
+    lines = symbols.ranges(canvas, nested, classes.labels(shown.name), "Not mapped", shown.palette)
+    pieces = zip(classes.numbers, map(shapely.get_parts, lines), strict=True)
+    return [(text, part) for text, parts in pieces for part in parts if part.length > _PEGS]
 
 
-def _course(canvas: Canvas, frame: Frame, name: str, course: Alignment, pen: symbols.Pen) -> None:
-    """With any name before its start."""
-    points = frame.at(*course.rows.T[1:3])
-    pen(canvas, shapely.LineString(points))
+def _name(canvas: Canvas, name: str, points: Array) -> None:
+    """Before the start of a course."""
+    way = (points[0] - points[1]) / max(np.hypot(*points[0] - points[1]), 1e-9)
     if name:
-        way = (points[0] - points[1]) / max(np.hypot(*points[0] - points[1]), 1e-9)
         canvas.label(shortened(name, 20), points[0], [1.5 * way, 5 * way, *_AROUND], bold=True)
 
 
@@ -124,7 +132,9 @@ def _chainages(canvas: Canvas, frame: Frame, course: Alignment, scale: float, un
     for peg, place, way in zip(pegs, places, ahead - places, strict=True):
         across = np.array([-way[1], way[0]]) / max(np.hypot(*way), 1e-9)
         canvas.line([place - across, place + across], MEDIUM)
-        canvas.label(place_name(peg), place, [1.6 * across, -1.6 * across], 2.1, optional=True)
+        canvas.label(
+            f"ch {place_name(peg)}", place, [1.6 * across, -1.6 * across], _SMALL, optional=True
+        )
 
 
 def _north(canvas: Canvas, frame: Frame) -> None:
@@ -134,50 +144,50 @@ def _north(canvas: Canvas, frame: Frame) -> None:
     canvas.reserve(shapely.box(*place - (3, 10), *place + 4))
 
 
-def plan(title: str, layout: Layout, shown: Contoured | None, notes: list[str]) -> Drawing:
-    extent, length, key = _extent(layout, shown), layout.length, dict[str, str]()
+def _survey(canvas: Canvas, frame: Frame, layout: Layout, scale: float) -> None:
+    """All lines and symbols first, so that the labels can keep off them."""
+    if layout.outline is not None:
+        outline = shapely.Polygon(frame.at(*layout.outline.T))
+        symbols.OUTLINE(canvas, outline, "Outline, within which volumes are taken")
+    named = []
+    for courses, pen, meaning in (
+        (layout.lines, symbols.COURSE, f"Survey line, with chainage (ch, {layout.length.symbol})"),
+        (layout.cuts, symbols.CUT, "Section, which starts at its dot"),
+    ):
+        for name, course in courses.items():
+            named.append((name, points := frame.at(*course.rows.T[1:3])))
+            pen(canvas, line := shapely.LineString(points), meaning)
+            canvas.marks(points[: int(pen is symbols.CUT)], 1.6 * DOT)
+            canvas.reserve(line.buffer(0.6))
+    symbols.sensors(canvas, frame.at(*layout.sources.T), frame.at(*layout.receivers.T))
+    for hole in layout.holes:
+        symbols.collar(canvas, frame.at(*hole.place), hole.used)
+    for name, points in named:
+        _name(canvas, name, points)
+    for hole in layout.holes:
+        canvas.label(shortened(hole.name, 20), frame.at(*hole.place), _AROUND, bold=True)
+    for course in layout.lines.values():
+        _chainages(canvas, frame, course, scale, layout.length)
+
+
+def plan(
+    title: str, layout: Layout, shown: Contoured | None = None, notes: Sequence[str] = ()
+) -> Drawing:
+    extent, length, canvas = _extent(layout, shown), layout.length, Canvas(*TALL)
     sides = np.ptp(extent, axis=0) if np.ptp(extent, axis=0).any() else np.ones(2)
     scale = fitting_scale(sides, np.subtract(_SIZE, 2 * _MARGIN), length)
     half = np.multiply(_SIZE, (-1, 1)) * scale / 2000
     frame = Frame.to_scale(_CORNER, extent.mean(axis=0) + half, extent.mean(axis=0) - half, scale)
-    canvas = Canvas(*TALL)
     for axis, name in enumerate(("Easting", "Northing") if layout.north else "xy"):
         frame.axis(canvas, axis, name, length, 22)
-    contours = _contours(canvas, frame, shown, key) if shown else []
+    contours = _contours(canvas, frame, shown) if shown else []
     if layout.north:
         _north(canvas, frame)
-    if layout.outline is not None:
-        symbols.OUTLINE(canvas, shapely.Polygon(frame.at(*layout.outline.T)))
-        key["Outline, within which volumes are taken"] = symbols.line_swatch(symbols.OUTLINE)
-    for course in (*layout.lines.values(), *layout.cuts.values()):
-        canvas.reserve(shapely.LineString(frame.at(*course.rows.T[1:3])).buffer(0.6))
-    for hole in layout.holes:
-        canvas.reserve(shapely.Point(frame.at(*hole.place)).buffer(1.4))
-    for name, course in layout.lines.items():
-        _course(canvas, frame, name, course, symbols.COURSE)
-        key[f"Survey line, with its chainage ({length.symbol})"] = symbols.line_swatch(
-            symbols.COURSE
-        )
-    for name, course in layout.cuts.items():
-        _course(canvas, frame, name, course, symbols.CUT)
-        canvas.marks(frame.at(*course.rows[0, 1:3]), 1.6 * DOT)
-        key["Section, which starts at its name"] = symbols.line_swatch(symbols.CUT)
-    for name, draw in (("receivers", symbols.receivers), ("sources", symbols.sources)):
-        if len(points := getattr(layout, name)):
-            draw(canvas, frame.at(*points.T))
-            key[capital(name[:-1])] = symbols.point_swatch(draw)
-    for hole in layout.holes:
-        symbols.collar(canvas, place := frame.at(*hole.place), hole.used)
-        canvas.label(shortened(hole.name, 20), place, _AROUND, bold=True)
-        key["Borehole" + " that was left out" * (not hole.used)] = symbols.collar_swatch(hole.used)
-    for course in layout.lines.values():
-        _chainages(canvas, frame, course, scale, length)
-    for text, line in (each for each in contours if each[1].length > _PEGS):
+    _survey(canvas, frame, layout, scale)
+    for text, line in contours:
         place = line.interpolate(0.4, normalized=True).coords[0]
-        canvas.label(
-            text, place, [(0, 0)], 2.1, within=frame.box, optional=True, colour=symbols.BLUE
-        )
+        canvas.label(text, place, [(0, 0)], _SMALL, optional=True, colour=symbols.BLUE)
     frame.outline(canvas)
     said = scale_name(scale, length)
-    scale_bar(canvas, _CORNER[0], canvas.height - 5.5, scale, length, f"Scale {said}")
-    return Drawing(title, said, canvas.svg(), canvas.width, key, notes)
+    scale_bar(canvas, _CORNER[0], scale, length, f"Scale {said}")
+    return Drawing.of(canvas, title, said, notes)

@@ -18,11 +18,13 @@ from tomoctl.report.cuts import across_site, cut_through
 from tomoctl.report.facts import course_of, length_unit, settings, surfaces
 from tomoctl.report.numbers import Unit, capital
 from tomoctl.report.site import Site
+from tomoctl.spec.client import MOST_CLASSES
 from tomoctl.survey.alignment import Alignment
 
 _SHALLOW = 0.1  # of a survey's length: sensors that are buried by less are at the surface
 _BESIDE = 0.1  # of a section's length: boreholes so near to it are drawn on it
 _UNDER = 0.3  # of a surface's depth: how far a section through a map is filled under it
+_POINTS = ("sources", "receivers", "slow_bodies", "outline", "water")
 _ROWS = 200  # of such a section
 
 
@@ -38,11 +40,14 @@ class Level(NamedTuple):
     band: Array
     z: Array
 
-    def title(self, unit: Unit) -> str:
-        speed = (
+    def speed(self, unit: Unit) -> str:
+        """That of rock is mostly an estimate."""
+        return (
             roughly(self.velocity, unit, 3) if self.kind == "rock" else stated(self.velocity, unit)
         )
-        return f"{self.name}, {speed}"
+
+    def title(self, unit: Unit) -> str:
+        return f"{self.name}, {self.speed(unit)}"
 
 
 class Hole(NamedTuple):
@@ -59,7 +64,8 @@ class Hole(NamedTuple):
 class Profile:
     """Fields are (z, x), and `ground` has a z for each x. The `window` is as that of a `Site`.
 
-    `course` puts x on the map, and `crossings` are the x of other lines, by name.
+    `course` puts x on the map, and `crossings` are the x of other lines, by name. `points` are
+    the sensors, the corners of the ground, and whatever else the result has at a place.
     """
 
     name: str
@@ -75,12 +81,13 @@ class Profile:
     in_elevation: bool
     along: str
     from_surface: bool = True
-    wave: str = "P"
+    notes: list[str] = field(default_factory=list)
     course: Alignment | None = None
     holes: list[Hole] = field(default_factory=list)
     points: dict[str, Array] = field(default_factory=dict)
     crossings: list[tuple[str, float]] = field(default_factory=list)
     formation: Array | None = None
+    with_plan: bool = False
 
     @property
     def height(self) -> Unit:
@@ -98,8 +105,12 @@ class Profile:
         """Its z, with every corner that was surveyed."""
         return np.interp(x, *self.points.get("ground", np.c_[self.x, self.ground]).T)
 
+    def sensors(self, name: str) -> Array:
+        """The sources or the receivers."""
+        return self.points.get(name, np.zeros((0, 2)))
+
     def _span(self, *names: str) -> Array:
-        x = np.concatenate([self.points.get(name, np.zeros((0, 2)))[:, 0] for name in names])
+        x = np.concatenate([self.sensors(name)[:, 0] for name in names])
         return np.array([x.min(), x.max()]) if len(x) and np.ptp(x) else self.window[:, 0]
 
     @property
@@ -182,43 +193,51 @@ def _beside(holes: list[Hole], course: Alignment) -> list[Hole]:
     ]
 
 
-def classes_for(job: Job, levels: list[Level], velocity: Array | None, unit: Unit) -> Classes:
-    """Those of the spec; or else the ground between its horizons; or else round velocities."""
-    if job.classes:
-        return Classes.of(job.classes, unit)
-    if velocity is not None and not job.named:
-        return Classes.round(velocity, unit)
+def _classes(job: Job, levels: list[Level], velocity: Array | None, unit: Unit) -> Classes:
+    """Those of the spec; or the ground between its horizons; or round velocities; or rock."""
     reached = [each for each in levels if np.isfinite(each.z).any()]
-    named = [each for each in reached if each.kind == "horizon"] or reached
-    return Classes.between([each.velocity for each in named][:5], unit)
+    named = [each for each in reached if each.kind == "horizon"]
+    if velocity is not None and not named:
+        return job.classes_in(unit) or Classes.round(velocity, unit)
+    limits = [each.velocity for each in named or reached][: MOST_CLASSES - 1]
+    return job.classes_in(unit) or Classes.between(limits, unit)
+
+
+def _titled(word: str, name: str) -> str:
+    """Such as "Line L1", but not "Line Line 1"."""
+    return name if name.lower().startswith(word.lower()) else f"{word} {name}"
 
 
 def of_line(view: Site, job: Job, name: str, array: str, from_surface: bool) -> Profile:
     """A 2-D result, with the velocity in this `array`."""
     result, velocity = view.result, view.result[array]
     levels, (x, z) = levels_of(result, job, from_surface), middles(view.grid)
-    points = {name: result[name] for name in ("slow_bodies", "outline", "water") if name in result}
-    points |= {
-        name: getattr(view, name).points for name in ("sources", "receivers") if name in result
-    }
+    points = {name: result[name] for name in _POINTS if name in result}
     if surface := view.bed or view.ground:
         (knots,), depths = surface.sampled(view.grid)
         points["ground"] = np.column_stack([knots, depths])
+    unit = velocity_unit(result, velocity)
+    wave = {"vp": "P", "vs": "S"}.get(array, result.metrics.get("wave"))
     return Profile(
         name, x, z, view.window.copy(), view.top, view.seen, velocity, levels,
-        classes_for(job, levels, velocity[view.seen], velocity_unit(result, velocity)),
-        view.length, view.elevation, "Chainage" if "chainage" in result else "Distance",
-        from_surface, {"vp": "P", "vs": "S"}.get(array, result.metrics.get("wave") or "P"),
-        course_of(result), holes_of(result), points,
+        _classes(job, levels, velocity[view.seen], unit), view.length, view.elevation,
+        "Chainage" if "chainage" in result else "Distance", from_surface,
+        [f"Velocities are those of {wave} waves."] * bool(wave), course_of(result),
+        holes_of(result), points,
     )  # fmt: skip
 
 
-def through_volume(view: Site, job: Job, name: str, array: str, course: Alignment) -> Profile:
-    cut, from_surface = cut_through(view, name, course), is_from_surface(view)
-    profile = of_line(cut, job, name, array, from_surface)
-    classes = classes_for(job, profile.levels, view.result[array][view.seen], profile.classes.unit)
-    holes = _beside(holes_of(view.result), course)
-    return replace(profile, classes=classes, along="Distance", holes=holes)
+def through_volume(
+    view: Site, job: Job, name: str, suffix: str, array: str, course: Alignment
+) -> Profile:
+    """All sections of one volume have the same classes. Its x and y need be on no map."""
+    title, from_surface = _titled("Section", name) + suffix, is_from_surface(view)
+    profile = of_line(cut_through(view, name, course), job, title, array, from_surface)
+    levels, speeds = levels_of(view.result, job), view.result[array][view.seen]
+    return replace(
+        profile, classes=_classes(job, levels, speeds, velocity_unit(view.result, speeds)),
+        along="Distance", course=None, holes=_beside(holes_of(view.result), course),
+    )  # fmt: skip
 
 
 def line_courses(site: Result) -> dict[str, Alignment]:
@@ -239,7 +258,10 @@ def _formation(site: Result, places: Array) -> Array | None:
 def of_site_line(site: Result, job: Job, index: int, line: Result) -> Profile:
     """With the surfaces of the site, which are tied, in place of the line's own."""
     names, columns = site["line_names"].tolist(), slice(*site["line_offsets"][index : index + 2])
-    own, course = of_line(Site(line), job, names[index], "velocity", True), line_courses(site)
+    own, course = (
+        of_line(Site(line), job, _titled("Line", names[index]), "velocity", True),
+        line_courses(site),
+    )
     x, depths = site["line_points"][columns, 0], site["line_depths"][..., columns]
     bands = np.apply_along_axis(lambda row: np.interp(own.x, x, row, np.nan, np.nan), 2, depths)
     levels = mapped_levels(site, job, bands + own.ground)
@@ -247,10 +269,10 @@ def of_site_line(site: Result, job: Job, index: int, line: Result) -> Profile:
         (names[site["crossing_lines"][row, 1 - side]], site["crossings"][row, 2 + side])
         for row, side in np.argwhere(site["crossing_lines"] == index)
     ]
-    unit = velocity_unit(site, np.array([levels[0].velocity]))
+    unit = velocity_unit(site, np.array(levels[0].velocity))
     return replace(
-        own, levels=levels, classes=classes_for(job, levels, None, unit), crossings=crossings,
-        length=length_unit(site), holes=_beside(holes_of(site), course[own.name]),
+        own, levels=levels, classes=_classes(job, levels, None, unit), crossings=crossings,
+        length=length_unit(site), holes=_beside(holes_of(site), course[names[index]]),
         formation=_formation(site, Alignment(site["line_points"][columns]).at(own.x)),
     )  # fmt: skip
 
@@ -266,9 +288,10 @@ def across_map(site: Result, job: Job, name: str, course: Alignment) -> Profile:
     ends = (shown.min(), max(shown.max(), shown.min() + 1)) if len(shown) else (0.0, 1.0)
     z = np.linspace(ends[0], ends[1] + margin / 4, _ROWS)
     return Profile(
-        name, x, z, np.array([[0, z[0]], [course.chainage[-1], z[-1]]]), -ground,
+        _titled("Section", name), x, z, np.array([[0, z[0]], [course.chainage[-1], z[-1]]]), -ground,
         z[:, None] < deepest + margin, None, levels,
-        classes_for(job, levels, None, velocity_unit(site, np.array([levels[0].velocity]))),
-        length_unit(site), True, "Distance", course=course, holes=_beside(holes_of(site), course),
+        _classes(job, levels, None, velocity_unit(site, np.array(levels[0].velocity))),
+        length_unit(site), True, "Distance",
+        notes=["This section is taken from the map, between the lines."], course=course, holes=_beside(holes_of(site), course),
         points={"ground": np.column_stack([x, -ground])}, formation=_formation(site, course.at(x)),
     )  # fmt: skip

@@ -32,15 +32,15 @@ def roughly(value: float, unit: Unit, digits: int = 2) -> str:
 
 @dataclass(frozen=True)
 class Rounding:
-    """To multiples of a `step`, which is a power of ten in the `unit`.
-
-    >>> band = np.array([48312, 43960, 52871])
-    >>> Rounding.of(band, Unit("m³")).interval(band)
-    '48,000 (43,000 to 53,000)'
-    """
+    """To multiples of a `step`, which is a power of ten in the `unit`."""
 
     unit: Unit
     step: float
+
+    @classmethod
+    def to(cls, deviation: float, unit: Unit) -> "Rounding":
+        """To the first digit of a length, or of another value in SI."""
+        return cls(unit, _decade(deviation / unit.size))
 
     @classmethod
     def of(cls, band: Array, unit: Unit) -> "Rounding":
@@ -49,19 +49,13 @@ class Rounding:
         `band` has best values and their two ends, as (3, ...). There are at most four digits, and
         two if there is no band.
         """
-        size, widths = typical(band[0]) / unit.size, finite(np.abs(band[2] - band[1]))
-        deviation = np.median(widths) / 4 / unit.size if len(widths) else 0.0
-        return cls(unit, _decade(max(deviation, size / 1000) if deviation else size / 10))
+        size, widths = typical(band[0]), finite(np.abs(band[2] - band[1]))
+        deviation = np.median(widths) / 4 if len(widths) else 0.0
+        return cls.to(max(deviation, size / 1000) if deviation else size / 10, unit)
 
     def bare(self, value: float, towards: Callable[[float], float] = round) -> str:
         decimals = max(-round(math.log10(self.step)), 0)
         return f"{towards(value / self.unit.size / self.step) * self.step + 0.0:,.{decimals}f}"
-
-    def up(self, value: float) -> str:
-        return self.bare(value, lambda steps: math.ceil(steps - _SLACK))
-
-    def down(self, value: float) -> str:
-        return self.bare(value, lambda steps: math.floor(steps + _SLACK))
 
     def with_unit(self, text: str) -> str:
         return f"{text} {self.unit.symbol}".strip()
@@ -71,24 +65,32 @@ class Rounding:
         least, most = self.bare(np.nanmin(values)), self.bare(np.nanmax(values))
         return self.with_unit(f"about {least}" if least == most else f"{least} to {most}")
 
-    def ends(self, band: Array) -> str:
-        """Rounded outwards, so that the interval holds no less than it did."""
+    def _ends(self, band: Array, to: str) -> str:
+        """In brackets, and rounded outwards, so that the interval holds no less than it did."""
         if np.isnan(band[1]):
             return ""
-        return self.down(band[1]) + (" or more" if np.isnan(band[2]) else f" to {self.up(band[2])}")
+        low = self.bare(band[1], lambda steps: math.floor(steps + _SLACK))
+        if np.isnan(band[2]):
+            return f" ({low} or more)"
+        return f" ({low}{to}{self.bare(band[2], lambda steps: math.ceil(steps - _SLACK))})"
 
-    def interval(self, band: Array, with_unit: bool = False) -> str:
-        best, ends = self.bare(band[0]), self.ends(band)
-        return (self.with_unit(best) if with_unit else best) + f" ({ends})" * bool(ends)
+    def cell(self, band: Array) -> str:
+        """For a table."""
+        return UNKNOWN if np.isnan(band[0]) else self.bare(band[0]) + self._ends(band, "–")
 
 
 def interval(band: Array, unit: Unit) -> str:
-    """One value with its unit, and its interval in brackets."""
-    return Rounding.of(band, unit).interval(band, with_unit=True)
+    """One value with its unit, and its interval.
+
+    >>> interval(np.array([48312, 43960, 52871]), Unit("m³"))
+    '48,000 m³ (43,000 to 53,000)'
+    """
+    rounding = Rounding.of(band, unit)
+    return rounding.with_unit(rounding.bare(band[0])) + rounding._ends(band, " to ")
 
 
 def surveyed(metres: float, unit: Unit) -> str:
     """A place or a height that was measured, to about a decimetre."""
-    decimals = max(round(1 + math.log10(unit.size)), 0)
+    decimals = max(math.ceil(1 + math.log10(unit.size) - _SLACK), 0)
     text = f"{round(metres / unit.size, decimals) + 0.0:.{decimals}f}"
     return text.replace("-", "−") if math.isfinite(metres) else UNKNOWN

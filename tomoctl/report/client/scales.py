@@ -13,7 +13,7 @@ from tomoctl.report.client.rounding import grouped
 from tomoctl.report.numbers import Unit
 
 # Those of engineers' scale rules: 1:100 to 1:750, and 10 to 60 ft to the inch.
-_METRIC, _IMPERIAL = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5), (1, 2, 3, 4, 5, 6)
+_METRIC, _IMPERIAL = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7.5), (1, 2, 3, 4, 5, 6)
 _DECADES = 10.0 ** np.arange(-3, 9)
 _BAR = 50  # mm, at most
 
@@ -129,9 +129,9 @@ class Frame:
         canvas.stroke(self.box, MEDIUM)
 
 
-def scale_bar(canvas: Canvas, x: float, y: float, scale: float, unit: Unit, caption: str) -> None:
-    """Five equal parts, which stay true however the sheet is copied, and a caption beside them."""
-    per_unit = 1000 * unit.size / scale
+def scale_bar(canvas: Canvas, x: float, scale: float, unit: Unit, caption: str) -> None:
+    """At the foot: five parts, which stay true however the sheet is copied, and a caption."""
+    y, per_unit = canvas.height - 5, 1000 * unit.size / scale
     part = round_step(_BAR / 5 / 2.5 / per_unit * (1 + 1e-6))
     edges = x + per_unit * part * np.arange(6)
     for index in range(5):

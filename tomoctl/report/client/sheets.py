@@ -1,15 +1,17 @@
 """What a client's document has beyond the blocks of any report: drawings and a cover."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from tomoctl.report.blocks import Block, Section
+from tomoctl.report.client.canvas import Canvas
 
 # The room for the views of a drawing, in mm, on A4 and on Letter alike.
-WIDE, TALL = (255, 122), (190, 152)  # with the key under them, and beside them
+WIDE, TALL = (255, 130), (190, 152)  # with the key under them, and beside them
 COLUMN = 170  # the width of the text
 
 
-@dataclass
+@dataclass(frozen=True)
 class Drawing:
     """A sheet of its own, with a title block. All its text is plain.
 
@@ -20,8 +22,12 @@ class Drawing:
     scale: str
     svg: str
     width: float
-    key: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    key: dict[str, str]
+    notes: str
+
+    @classmethod
+    def of(cls, canvas: Canvas, title: str, scale: str, notes: Sequence[str]) -> "Drawing":
+        return cls(title, scale, canvas.svg(), canvas.width, canvas.key or {}, " ".join(notes))
 
     @property
     def has_key_beside(self) -> bool:

@@ -1,5 +1,7 @@
 """The tables of depths, volumes and boreholes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tomoctl.core.arrays import ENDS, Array
@@ -13,30 +15,43 @@ from tomoctl.report.facts import length_unit
 from tomoctl.report.numbers import UNKNOWN, capital
 
 _WIDEST = 7  # columns that fit on a page; further surfaces go in another table
+_ROWS_OF_ONE, _ROWS_OF_EACH = 40, 20  # for a section that is alone, or one of several
 
 
-def depths(profile: Profile, most: int) -> list[Block]:
+def _along(profile: Profile, most: int) -> list[Block]:
     """At up to so many round places along a section."""
     length, ends = profile.length, profile.extent / profile.length.size
     x = multiples(round_step(np.ptp(ends) / most), ends) * length.size
-    places = {length.label(profile.along): [place_name(each / length.size) for each in x]}
-    if profile.course:
-        for name, values in zip(("Easting", "Northing"), profile.course.at(x).T, strict=False):
-            places[name] = [surveyed(each, length) for each in values]
+    places = [[profile.along, *(place_name(each / length.size) for each in x)]]
+    mapped = profile.course.at(x).T if profile.course else ()
+    for name, values in zip(("Easting", "Northing"), mapped, strict=False):
+        places.append([name, *(surveyed(each, length) for each in values)])
     if profile.in_elevation:
-        places["Ground level"] = [surveyed(-z, length) for z in profile.ground_at(x)]
-    columns = {}
-    for level in (each for each in profile.levels if np.isfinite(each.band[0]).any()):
-        rounding = profile.rounding(level)
-        columns[inert(level.name) + " " * len(columns)] = [
-            UNKNOWN if np.isnan(band[0]) else rounding.interval(band)
-            for band in profile.depths(level, x).T
-        ]
-    names, room = list(columns), _WIDEST - len(places)
+        places.append(["Ground level", *(surveyed(-z, length) for z in profile.ground_at(x))])
+    columns = [
+        [inert(level.name), *map(profile.rounding(level).cell, profile.depths(level, x).T)]
+        for level in profile.levels
+        if np.isfinite(level.band[0]).any()
+    ]
+    room = _WIDEST - len(places)
     parts = (
-        places | {n: columns[n] for n in names[i : i + room]} for i in range(0, len(names), room)
+        zip(*places, *columns[n : n + room], strict=True) for n in range(0, len(columns), room)
     )
-    return [table([n.strip() for n in part], zip(*part.values(), strict=True)) for part in parts]
+    return [table(next(rows), rows) for rows in parts]
+
+
+def depths(profiles: Sequence[Profile]) -> Block:
+    most = _ROWS_OF_EACH if profiles[1:] else _ROWS_OF_ONE
+    found = [(each.name, _along(each, most)) for each in profiles if each.from_surface]
+    if not any(tables for _, tables in found):
+        return ""
+    return section(
+        "Depths",
+        f"All figures are in {profiles[0].length.symbol}. The surfaces are given by their depth "
+        "below the ground, with its 95% range in brackets. A dash means that the survey does not "
+        "see one there.",
+        *(section(inert(name), own) if profiles[1:] else own for name, own in found),
+    )
 
 
 def volumes(site: Result) -> Block:
@@ -46,9 +61,7 @@ def volumes(site: Result) -> Block:
 
     def cell(band: Array | None) -> str:
         return (
-            UNKNOWN
-            if band is None or np.isnan(band).any()
-            else Rounding.of(band, unit).interval(band)
+            UNKNOWN if band is None or np.isnan(band).any() else Rounding.of(band, unit).cell(band)
         )
 
     def metric(name: str) -> Array | None:
@@ -82,7 +95,7 @@ def boreholes(site: Result) -> Block:
     rows = [
         [
             inert(name), *(surveyed(each, length) for each in hole[:3]),
-            Rounding.of(untied, length).interval(untied), "tied" if used else "**left out**",
+            Rounding.of(untied, length).cell(untied), "tied" if used else "**left out**",
         ]
         for name, hole, untied, used in zip(*parts, strict=True)
     ]  # fmt: skip

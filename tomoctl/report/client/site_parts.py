@@ -1,0 +1,79 @@
+"""The findings, drawings and tables of a site."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import shapely
+
+from tomoctl.core.arrays import Array
+from tomoctl.io.results import Result
+from tomoctl.report.client import findings, profiles, tables
+from tomoctl.report.client.job import Classes, Job, velocity_unit
+from tomoctl.report.client.parts import Parts
+from tomoctl.report.client.plans import Contoured, Layout, plan
+from tomoctl.report.client.rounding import Rounding, roughly
+from tomoctl.report.client.sections import sections
+from tomoctl.report.client.sheets import Drawing
+from tomoctl.report.cuts import surfaces_of
+from tomoctl.report.facts import cuts_of, length_unit, look_of
+from tomoctl.report.numbers import counted
+
+
+def _middles(site: Result) -> list[Array]:
+    return [(edges[1:] + edges[:-1]) / 2 for edges in (site["x_edges"], site["y_edges"])]
+
+
+def _rock_plan(site: Result, layout: Layout, measure: str, name: str, title: str) -> Drawing:
+    band, length = surfaces_of(site, measure)["rock"], layout.length
+    half, rounding = (band[2] - band[1]) / 2, Rounding.of(band, length)
+    usual, most = (rounding.with_unit(rounding.bare(f(half))) for f in (np.nanmedian, np.nanmax))
+    note = (
+        f"Contours are in {length.symbol}. They are usually known to within {usual}, and at worst "
+        f"{most}. The map ends where it would be a guess."
+    )
+    x, y = _middles(site)
+    return plan(
+        title, layout, Contoured(name, x, y, band[0], Classes.round(band[0], length)), [note]
+    )
+
+
+def _depths(job: Job, site: Result) -> findings.Depths:
+    """Within the outline, if the map reaches that."""
+    length, bands = length_unit(site), np.array([*surfaces_of(site, "depth").values()])
+    x, y = np.meshgrid(*_middles(site))
+    inside, whole = np.isfinite(bands[:, 0]).any(axis=0), "map"
+    within = shapely.contains_xy(shapely.Polygon(site.get("outline")), x, y)
+    if (within & inside).any():
+        inside, whole = within, "outline"
+    places, levels = (
+        np.c_[x[inside], y[inside]] / length.size,
+        profiles.mapped_levels(site, job, bands),
+    )
+    return findings.Depths(
+        levels, list(bands[..., inside]), lambda n: "E {:.0f}, N {:.0f}".format(*places[n]), length,
+        velocity_unit(site, np.array(levels[0].velocity)), whole,
+    )  # fmt: skip
+
+
+def of_site(job: Job, site: Result, lines: Mapping[str, Result]) -> Parts:
+    depths, holes, cuts = _depths(job, site), profiles.holes_of(site), dict(cuts_of(site).values())
+    found = [*findings.surfaces(depths, job.classes_in(depths.speed)), *findings.volumes(site)]
+    found.append(findings.boreholes(holes, site))
+    if mistie := site.metrics["mistie_rms"]:
+        found.append(
+            f"**Where lines cross,** their own depths to rock differ by about "
+            f"{roughly(mistie, depths.length, 1)} ({counted(site.metrics['crossings'], 'crossing')})."
+        )
+    layout = Layout(
+        depths.length, True, holes=holes, lines=profiles.line_courses(site), cuts=cuts,
+        outline=site.get("outline"),
+    )  # fmt: skip
+    cut = [profiles.of_site_line(site, job, n, line) for n, line in enumerate(lines.values())]
+    cut += [profiles.across_map(site, job, name, course) for name, course in cuts.items()]
+    drawings = [
+        _rock_plan(site, layout, "depth", "Depth", "Plan, with the depth to rock"),
+        _rock_plan(site, layout, "elevation", "Level", "Plan, with the level of rock"),
+        *sections(cut, look_of(site).exaggeration),
+    ]
+    listed = [tables.volumes(site), tables.boreholes(site), tables.depths(cut)]
+    return Parts("site", "Chainage", True, found, drawings, listed)
