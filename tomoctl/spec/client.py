@@ -30,7 +30,8 @@ def _text(most: int) -> BeforeValidator:
     return BeforeValidator(as_text)
 
 
-Long, Short = Annotated[str, _text(120)], Annotated[str, _text(40)]
+Long = Annotated[str, _text(120)]
+Short = Annotated[str, _text(40)]
 
 
 class ProjectSettings(Section):

@@ -74,8 +74,10 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
         )
         figures = {name: (folder / name).read_bytes() for name in names}
         files = report_files(document, figures, models(), helpers)
-    files |= for_client().told(options.warn)
-    outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
+    try:
+        files |= for_client().told(options.warn)
+    finally:  # the technical record does not go with a drawing that fails
+        outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
 
 
 def comparison_files(

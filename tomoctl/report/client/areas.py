@@ -52,8 +52,8 @@ def seen(frame: Frame, profile: Profile) -> shapely.Geometry:
     area = _where(frame, profile, box_mean(1.0 * cells, [1, 1]) - 0.4)
     if "outline" in points:
         area &= shapely.Polygon(frame.at(*points["outline"].T)).buffer(0)
-    top = points.get("ground", np.c_[profile.window[:, 0], profile.window[[0, 0], 1]])
-    return area & under(frame, *top.T)
+    has_top = "ground" in points or profile.from_surface
+    return area & (under(frame, *profile.corners) if has_top else frame.box)
 
 
 def faster(frame: Frame, profile: Profile, limit: float) -> shapely.Geometry:

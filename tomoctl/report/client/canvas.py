@@ -153,7 +153,7 @@ class Canvas:
             self.marks(at, 0.6 * DOT)
         self.reserve(plates[best].buffer(0.4))
         self._texts.append(f'<path d="{_path(plates[best])}" fill="{WHITE}" fill-opacity="0.9"/>')
-        self.text(*middles[best], text, size=size, colour=colour, bold=bold)
+        self.text(middles[best, 0], middles[best, 1], text, size=size, colour=colour, bold=bold)
 
     def svg(self) -> str:
         """To stand inside a page, so it names no namespace and no font."""

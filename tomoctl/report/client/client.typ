@@ -7,10 +7,10 @@
 )
 
 #set document(title: report.title, date: none)
-#set text(font: report.fonts, fallback: false, size: 9.5pt, lang: "en", fill: rgb("#14181c"))
+#set text(font: report.fonts, size: 9.5pt, lang: "en", fill: rgb("#14181c"))
 #set par(leading: 0.6em, spacing: 1em)
 #set list(spacing: 0.9em)
-#show regex("\\d (m|km|ft|m/s|ft/s|ms|m³|yd³)\\b"): box  // a unit stays on the line of its number
+#show regex("[\\d,.]*\\d (m/s|ft/s|ms|km|m|ft|yd)[²³]?\\b"): box  // a unit stays on the line of its number
 #show heading: set block(above: 1.7em, below: 0.9em)
 #show heading.where(level: 1): set text(size: 12.5pt)
 #show heading.where(level: 2): set text(size: 10pt)
@@ -29,7 +29,7 @@
 }
 
 #let logo(width, height) = if report.logo != none {
-  image(report.logo, width: width, height: height, fit: "contain")
+  image(bytes(report.logo), width: width, height: height, fit: "contain")
 }
 
 #let shown(blocks, level) = for each in blocks {
@@ -87,28 +87,32 @@
   )
 }
 
-#let sheet(drawing) = {
+// A key that would push the title block off the sheet follows on a page of its own.
+#let sheet(drawing) = layout(room => {
   set text(size: 7.5pt)
   let entries = drawing.key.pairs().map(((meaning, svg)) => grid(
     columns: 2, column-gutter: 5pt, align: horizon, drawn(svg), meaning,
   ))
   let notes = text(fill: faint, drawing.notes)
-  v(1fr)
-  if drawing.beside {
+  let alone = align(center, drawn(drawing.svg))
+  let under = pad(x: 3mm, {
+    grid(columns: (1fr,) * 4, column-gutter: 8pt, row-gutter: 2.5pt, ..entries)
+    notes
+  })
+  let whole = if drawing.beside {
     grid(
       columns: (1fr, 58mm, 0mm), column-gutter: 3mm, align: (center + horizon, left + horizon),
-      drawn(drawing.svg), stack(spacing: 4pt, strong("Key"), 7pt, ..entries, 10pt, notes),
+      alone, stack(spacing: 4pt, strong("Key"), 7pt, ..entries, 10pt, notes),
     )
-  } else {
-    align(center, drawn(drawing.svg))
-    pad(x: 3mm, {
-      grid(columns: (1fr,) * 4, column-gutter: 8pt, row-gutter: 2.5pt, ..entries)
-      notes
-    })
-  }
-  v(1fr)
-  title-block(drawing)
-}
+  } else { alone + under }
+  let height(content) = measure(content, width: room.width).height
+  let fits = height(whole) + height(title-block(drawing)) < room.height - 1mm
+  block(height: room.height, grid(
+    rows: (1fr, auto), columns: 100%, align(horizon, if fits { whole } else { alone }),
+    title-block(drawing),
+  ))
+  if not fits { pad(y: 5mm, pad(x: 3mm, strong("Key to drawing " + drawing.number)) + under) }
+})
 
 #set page(
   paper: report.paper,

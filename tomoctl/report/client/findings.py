@@ -12,7 +12,7 @@ from tomoctl.io.results import Result
 from tomoctl.report.blocks import inert, sentences
 from tomoctl.report.client.job import Classes, is_radar, stated, velocity_unit
 from tomoctl.report.client.logs import class_numbers, curves_of, stretches
-from tomoctl.report.client.profiles import Hole, Level
+from tomoctl.report.client.profiles import GROUND, Hole, Level
 from tomoctl.report.client.rounding import Rounding, interval, roughly
 from tomoctl.report.elastic import likely, soft_beds, unit_of
 from tomoctl.report.facts import length_unit, settings
@@ -24,7 +24,10 @@ _MOST_PLACES = 4  # that a sentence lists
 
 
 class Depths(NamedTuple):
-    """Those of each level under some places, as (3, places), and words for the n-th place."""
+    """Those of each level under some places, as (3, places), and words for the n-th place.
+
+    The places make up a `whole`, such as the line, and the depths count from a `datum`.
+    """
 
     levels: Sequence[Level]
     bands: Sequence[Array]
@@ -32,6 +35,7 @@ class Depths(NamedTuple):
     length: Unit
     speed: Unit
     whole: str
+    datum: str = GROUND
 
 
 def listed(words: Sequence[str]) -> str:
@@ -48,9 +52,9 @@ def _begins(band: Array, depths: Depths) -> str:
     seen, rounding = np.isfinite(band[0]), Rounding.of(band, depths.length)
     if not seen.any():
         return "was not found within the depth that the survey sees."
-    parts = [f"begins {rounding.span(band[0])} below the ground."]
+    parts = [f"begins {rounding.span(band[0])} below {depths.datum}."]
     if rounding.bare(np.nanmax(band[0])) == rounding.bare(0.0):
-        parts = ["begins at the surface."]
+        parts = [f"begins at {depths.datum.replace('ground', 'surface')}."]
     half = np.median(np.nan_to_num(band[2] - band[1], nan=np.inf, posinf=np.inf)[seen]) / 2
     if 0 < half < np.inf:
         parts.append(f"That is usually known to within {rounding.with_unit(rounding.bare(half))}.")
@@ -78,7 +82,7 @@ def _thickness(top: Array, bottom: Array, depths: Depths) -> str:
     thick, rounding = bottom[0] - top[0], Rounding.of(bottom, depths.length)
     if np.isnan(thick).all():
         return ""
-    if np.nanmax(thick) < np.nanmedian(np.fmax(bottom[2] - bottom[1], 0)) / 4:
+    if np.nanmax(thick) < np.nanmedian(np.fmax(bottom[2] - bottom[1], 0)) / 2:
         return "It is thin or missing."
     return f"It is {rounding.span(thick.clip(min=0))} thick."
 

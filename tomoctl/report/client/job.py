@@ -53,7 +53,7 @@ class Classes(NamedTuple):
             return cls.between([], unit)
         steps = (round_step(np.ptp(ends) / count) for count in range(2 * MOST_CLASSES, 0, -1))
         limits = next(m for m in (multiples(s, ends) for s in steps) if len(m) < MOST_CLASSES)
-        return cls.between(limits * unit.size, unit)
+        return cls.between((limits * unit.size).tolist(), unit)
 
     @property
     def numbers(self) -> list[str]:

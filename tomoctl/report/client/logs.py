@@ -12,7 +12,7 @@ from tomoctl.report.client import symbols
 from tomoctl.report.client.canvas import Canvas
 from tomoctl.report.client.job import Classes, velocity_unit
 from tomoctl.report.client.plans import STRIP, strip
-from tomoctl.report.client.profiles import Hole
+from tomoctl.report.client.profiles import Hole, datum_of
 from tomoctl.report.client.rounding import Rounding, grouped, roughly
 from tomoctl.report.client.scales import (
     Frame,
@@ -88,7 +88,8 @@ def _plan(canvas: Canvas, result: Result) -> None:
     x = np.linalg.norm(steps, axis=1)
     scale = fitting_scale(x.max() or 1.0, _PLAN, length)
     frame = Frame.to_scale((2 * _LEFT, 0), np.zeros(2), np.array([x.max() or 1e-9, 1]), scale)
-    strip(canvas, frame, "Log", *np.split(x, 2), [Hole("Borehole", np.zeros(1), 0.0, True)])
+    sources, receivers = np.split(x, 2)
+    strip(canvas, frame, "Log", sources, receivers, [Hole("Borehole", np.zeros(1), 0.0, True)])
     said = f"{roughly(x.max(), length, 3)} at {scale_name(scale, length)}"
     canvas.text(frame.far[0] + 5, STRIP / 2, said, "start")
 
@@ -128,7 +129,7 @@ def log(result: Result, classes: Classes | None) -> Drawing:
     _plan(canvas, result)
     said = scale_name(scale, length)
     scale_bar(canvas, _LEFT, scale, length, f"Scale of depth {said}")
-    notes = ["Depths are below the ground at the borehole."]
+    notes = [f"Depths are below {datum_of(result)[0]}."]
     notes += [f"The classes are by {next(iter(curves)).name}."] * bool(classes)
     return Drawing.of(canvas, "Plan and borehole log", f"{said} vertical", notes)
 

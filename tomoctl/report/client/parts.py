@@ -74,9 +74,11 @@ def _for_image(job: Job, number: int) -> Job:
 
 
 def _line_plan(profile: Profile, course: Alignment) -> Drawing:
-    places = (course.at(profile.sensors(name)[:, 0])[:, :2] for name in ("sources", "receivers"))
+    first, second = (course.at(profile.sensors(n)[:, 0])[:, :2] for n in ("sources", "receivers"))
     holes = [hole._replace(place=course.at(hole.place)[0, :2]) for hole in profile.holes]
-    layout = Layout(profile.length, True, *places, holes, {"": course.between(*profile.extent)})
+    layout = Layout(
+        profile.length, True, first, second, holes, {"": course.between(*profile.extent)}
+    )
     return plan("Plan", layout)
 
 
@@ -85,7 +87,7 @@ def of_line(job: Job, images: Images) -> Parts:
     from_surface, length = profiles.is_from_surface(view), view.length
     main, *others = (
         profiles.of_line(
-            Site(result), _for_image(job, n), "Section" + _WAVES.get(array, ""), array, from_surface
+            Site(result), _for_image(job, n), "Section" + _WAVES.get(array, ""), array, view
         )
         for n, (result, array) in enumerate(images)
     )
@@ -97,7 +99,7 @@ def of_line(job: Job, images: Images) -> Parts:
     depths = findings.Depths(
         main.levels, [main.depths(level, x) for level in main.levels],
         lambda n: f"{rounding.with_unit(rounding.bare(x[n]))} along the line", length,
-        main.classes.unit, "line",
+        main.classes.unit, "line", main.datum,
     )  # fmt: skip
     drawings = [_line_plan(main, main.course)] if main.course else []
     return Parts(
@@ -124,11 +126,12 @@ def of_volume(job: Job, images: Images) -> Parts:
     is_level, speed = len(z) == 1, velocity_unit(result, result[array])
     from_surface = not is_level and profiles.is_from_surface(view)
     levels, inside = profiles.levels_of(result, job, from_surface), view.seen.any(axis=0)
-    bands = [(level.band - view.top).clip(min=0) for level in levels]
+    datum, top = profiles.datum_of(result)
+    bands = [(level.band - view.top - top).clip(min=0) for level in levels]
     places = np.stack(np.meshgrid(x, y), axis=-1)[inside]
     depths = findings.Depths(
         levels, [band[:, inside] for band in bands], lambda n: _in_ground(view, places[n]),
-        length, speed, "area",
+        length, speed, "area", datum,
     )  # fmt: skip
     courses = {} if is_level else dict(cuts_of(result).values()) or _middle_cuts(view)
     sensors = view.sources.points[:, :2], view.receivers.points[:, :2]
@@ -158,7 +161,8 @@ def of_volume(job: Job, images: Images) -> Parts:
 
 def of_borehole(job: Job, result: Result) -> Parts:
     classes = job.classes_in(next(iter(logs.curves_of(result).values())).unit)
-    said = "The values are at these depths below the ground, with their 95% ranges in brackets."
+    datum = profiles.datum_of(result)[0]
+    said = f"The values are at these depths below {datum}, with their 95% ranges in brackets."
     return Parts(
         "borehole", "Depth", False, list(findings.log(result, classes)),
         [logs.log(result, classes)], [section("Log", said, logs.log_table(result, classes))],

@@ -84,7 +84,7 @@ def _data(blocks: list[Block]) -> Iterator[dict[str, Any]]:
 
 
 def to_pdf(report: Report) -> tuple[bytes, str]:
-    """The file, and the letters that no font has. They show as boxes, but are still text."""
+    """The file, and the letters that no font has, which show as boxes."""
     content = {
         "title": printable(report.title),
         "subtitle": report.subtitle,
@@ -92,7 +92,7 @@ def to_pdf(report: Report) -> tuple[bytes, str]:
         "status": report.status,
         "paper": {"A4": "a4", "Letter": "us-letter"}[report.paper],
         "size": report.paper,
-        "logo": report.logo and f"logo.{report.logo.kind}",
+        "logo": report.logo and list(report.logo.content),
         "opening": list(_data(report.opening)),
         "closing": list(_data(list(report.closing))),
         "drawings": [
@@ -105,6 +105,4 @@ def to_pdf(report: Report) -> tuple[bytes, str]:
         "main.typ": (files(__package__) / "client.typ").read_bytes(),
         "report.json": json.dumps(content | {"fonts": families}).encode(),
     }
-    if report.logo:
-        sources[f"logo.{report.logo.kind}"] = report.logo.content
     return typst.compile(sources, font_paths=fonts(len(families) > 1)), missing  # type: ignore[call-overload]

@@ -15,12 +15,13 @@ from tomoctl.io.results import Result
 from tomoctl.report.client.job import Classes, Job, stated, velocity_unit
 from tomoctl.report.client.rounding import Rounding, roughly
 from tomoctl.report.cuts import across_site, cut_through
-from tomoctl.report.facts import course_of, length_unit, settings, surfaces
+from tomoctl.report.facts import course_of, is_elevation, length_unit, settings, surfaces
 from tomoctl.report.numbers import Unit, capital
 from tomoctl.report.site import Site
 from tomoctl.spec.client import MOST_CLASSES
 from tomoctl.survey.alignment import Alignment
 
+GROUND = "the ground"
 _SHALLOW = 0.1  # of a survey's length: sensors that are buried by less are at the surface
 _BESIDE = 0.1  # of a section's length: boreholes so near to it are drawn on it
 _UNDER = 0.3  # of a surface's depth: how far a section through a map is filled under it
@@ -88,11 +89,7 @@ class Profile:
     crossings: list[tuple[str, float]] = field(default_factory=list)
     formation: Array | None = None
     with_plan: bool = False
-
-    @property
-    def height(self) -> Unit:
-        """That of the vertical axis."""
-        return Unit(self.length.symbol, self.length.size * (-1 if self.in_elevation else 1))
+    datum: str = GROUND
 
     def depths(self, level: Level, x: Array) -> Array:
         """Under the ground at these places, as (3, places)."""
@@ -101,9 +98,14 @@ class Profile:
     def rounding(self, level: Level) -> Rounding:
         return Rounding.of(self.depths(level, self.x), self.length)
 
+    @property
+    def corners(self) -> Array:
+        """The x and the z of the ground, with every point that was surveyed."""
+        level = np.array([self.window[:, 0], self.ground[[0, -1]]])
+        return self.points["ground"].T if "ground" in self.points else level
+
     def ground_at(self, x: Array) -> Array:
-        """Its z, with every corner that was surveyed."""
-        return np.interp(x, *self.points.get("ground", np.c_[self.x, self.ground]).T)
+        return np.interp(x, *self.corners)
 
     def sensors(self, name: str) -> Array:
         """The sources or the receivers."""
@@ -169,6 +171,14 @@ def is_from_surface(view: Site) -> bool:
     return not view.outline and bool(np.max(points[:, -1] - top) < _SHALLOW * longest)
 
 
+def datum_of(result: Result) -> tuple[str, float]:
+    """What depths count from, and its z if the result has no surface of the ground."""
+    if {"ground", "bed"} & set(result):
+        return "the bed" if "water" in result else GROUND, 0.0
+    z = np.append(result["sources"][:, -1], result["receivers"][:, -1]).min(initial=np.inf)
+    return ("the highest sensor", z) if is_elevation(result) or z < 0 else (GROUND, 0.0)
+
+
 def holes_of(result: Result) -> list[Hole]:
     """The boreholes of a site, or the ties of one survey."""
     if "boreholes" in result:
@@ -208,22 +218,23 @@ def _titled(word: str, name: str) -> str:
     return name if name.lower().startswith(word.lower()) else f"{word} {name}"
 
 
-def of_line(view: Site, job: Job, name: str, array: str, from_surface: bool) -> Profile:
-    """A 2-D result, with the velocity in this `array`."""
+def of_line(view: Site, job: Job, name: str, array: str, whole: Site) -> Profile:
+    """A 2-D result, with the velocity in this `array`. It may be cut from a `whole` volume."""
+    from_surface = is_from_surface(whole)
     result, velocity = view.result, view.result[array]
     levels, (x, z) = levels_of(result, job, from_surface), middles(view.grid)
     points = {name: result[name] for name in _POINTS if name in result}
     if surface := view.bed or view.ground:
         (knots,), depths = surface.sampled(view.grid)
         points["ground"] = np.column_stack([knots, depths])
-    unit = velocity_unit(result, velocity)
+    unit, (datum, top) = velocity_unit(result, velocity), datum_of(whole.result)
     wave = {"vp": "P", "vs": "S"}.get(array, result.metrics.get("wave"))
     return Profile(
-        name, x, z, view.window.copy(), view.top, view.seen, velocity, levels,
+        name, x, z, view.window.copy(), view.top + top, view.seen, velocity, levels,
         _classes(job, levels, velocity[view.seen], unit), view.length, view.elevation,
         "Chainage" if "chainage" in result else "Distance", from_surface,
         [f"Velocities are those of {wave} waves."] * bool(wave), course_of(result),
-        holes_of(result), points,
+        holes_of(result), points, datum=datum,
     )  # fmt: skip
 
 
@@ -231,8 +242,8 @@ def through_volume(
     view: Site, job: Job, name: str, suffix: str, array: str, course: Alignment
 ) -> Profile:
     """All sections of one volume have the same classes. Its x and y need be on no map."""
-    title, from_surface = _titled("Section", name) + suffix, is_from_surface(view)
-    profile = of_line(cut_through(view, name, course), job, title, array, from_surface)
+    title = _titled("Section", name) + suffix
+    profile = of_line(cut_through(view, name, course), job, title, array, view)
     levels, speeds = levels_of(view.result, job), view.result[array][view.seen]
     return replace(
         profile, classes=_classes(job, levels, speeds, velocity_unit(view.result, speeds)),
@@ -258,10 +269,8 @@ def _formation(site: Result, places: Array) -> Array | None:
 def of_site_line(site: Result, job: Job, index: int, line: Result) -> Profile:
     """With the surfaces of the site, which are tied, in place of the line's own."""
     names, columns = site["line_names"].tolist(), slice(*site["line_offsets"][index : index + 2])
-    own, course = (
-        of_line(Site(line), job, _titled("Line", names[index]), "velocity", True),
-        line_courses(site),
-    )
+    view, course = Site(line), line_courses(site)
+    own = of_line(view, job, _titled("Line", names[index]), "velocity", view)
     x, depths = site["line_points"][columns, 0], site["line_depths"][..., columns]
     bands = np.apply_along_axis(lambda row: np.interp(own.x, x, row, np.nan, np.nan), 2, depths)
     levels = mapped_levels(site, job, bands + own.ground)

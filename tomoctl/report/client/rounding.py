@@ -55,7 +55,8 @@ class Rounding:
 
     def bare(self, value: float, towards: Callable[[float], float] = round) -> str:
         decimals = max(-round(math.log10(self.step)), 0)
-        return f"{towards(value / self.unit.size / self.step) * self.step + 0.0:,.{decimals}f}"
+        rounded = towards(value / self.unit.size / self.step) * self.step + 0.0
+        return f"{rounded:,.{decimals}f}".replace("-", "−")
 
     def with_unit(self, text: str) -> str:
         return f"{text} {self.unit.symbol}".strip()

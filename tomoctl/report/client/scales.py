@@ -103,12 +103,16 @@ class Frame:
             ends[:, axis] = place
             canvas.line(ends, THIN, RULE)
 
-    def axis(self, canvas: Canvas, axis: int, name: str, unit: Unit, gap: float = 11) -> None:
+    def axis(
+        self, canvas: Canvas, axis: int, name: str, unit: Unit, gap: float, least: float = -np.inf
+    ) -> None:
         """Grid lines, and their values under the frame or to its left.
 
-        A unit of negative size turns the sign, as from depth to elevation.
+        A unit of negative size turns the sign, as from depth to elevation. No value is shown that
+        is under the `least`.
         """
         ticks = self.ticks(axis, unit, gap)
+        ticks = ticks[ticks >= least]
         self.grid(canvas, axis, ticks * unit.size)
         texts, (left, _), (_, bottom) = list(map(place_name, ticks)), self.corner, self.far
         for text, place in zip(texts, self.along(axis, ticks * unit.size), strict=True):

@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array, bridged, finite
 from tomoctl.report.client import areas, symbols
 from tomoctl.report.client.canvas import FAINT, MEDIUM, THIN, Canvas, shortened, width_of
 from tomoctl.report.client.plans import STRIP, strip
-from tomoctl.report.client.profiles import Level, Profile
+from tomoctl.report.client.profiles import GROUND, Level, Profile
 from tomoctl.report.client.rounding import roughly, surveyed
 from tomoctl.report.client.scales import (
     Frame,
@@ -20,7 +20,7 @@ from tomoctl.report.client.scales import (
     scale_name,
 )
 from tomoctl.report.client.sheets import TALL, WIDE, Drawing
-from tomoctl.report.numbers import UNKNOWN
+from tomoctl.report.numbers import UNKNOWN, Unit
 
 # In mm.
 _LEFT, _RIGHT, _HEAD, _FOOT = 34, 6, 5, 10  # around the frame and the figures under it
@@ -75,7 +75,7 @@ def _classes(canvas: Canvas, frame: Frame, profile: Profile) -> None:
 
 
 def _ground(canvas: Canvas, frame: Frame, profile: Profile) -> None:
-    x, z = profile.points.get("ground", np.c_[profile.x, profile.ground]).T
+    x, z = profile.corners
     if "water" in profile.points:
         water = areas.under(frame, x, 0 * x + profile.points["water"][0]) - areas.under(frame, x, z)
         symbols.WATER(canvas, water, "Water")
@@ -154,7 +154,7 @@ def _rows(profile: Profile, ticks: Array) -> dict[str, list[str]]:
         rows[length.label("Ground level")] = [
             surveyed(-z, length) for z in profile.ground_at(ticks)
         ]
-    if main and main.kind == "rock" and profile.from_surface:
+    if main and main.kind == "rock" and profile.datum == GROUND:
         rounding, depths = profile.rounding(main), profile.depths(main, ticks)[0]
         cells = [UNKNOWN if np.isnan(depth) else rounding.bare(depth) for depth in depths]
         rows[length.label("Depth to rock")] = cells
@@ -186,7 +186,7 @@ def _section(profile: Profile, scales: Array) -> Drawing:
     window, length = _window(profile), profile.length
     height = 1000 * np.ptp(window[:, 1]) / scales[1] + _beyond(profile)
     window[0, 1] -= _sky(profile) * scales[1] / 1000
-    frame = Frame.to_scale((_LEFT, STRIP * profile.with_plan + _HEAD), *window, scales)
+    frame = Frame.to_scale((_LEFT, STRIP * profile.with_plan + _HEAD), window[0], window[1], scales)
     across, upright = (scale_name(each, length) for each in scales)
     said, caption = across, f"Scale {across}"
     if across != upright:
@@ -197,7 +197,10 @@ def _section(profile: Profile, scales: Array) -> Drawing:
     widest = width_of(place_name(round(np.abs(window[:, 0]).max() / length.size)))
     ticks = frame.ticks(0, length, max(widest + 3, 12)) * length.size
     frame.grid(canvas, 0, ticks)
-    frame.axis(canvas, 1, "Elevation" if profile.in_elevation else "Depth", profile.height, 7)
+    if profile.in_elevation:
+        frame.axis(canvas, 1, "Elevation", Unit(length.symbol, -length.size), 7)
+    else:
+        frame.axis(canvas, 1, "Depth", length, 7, min(profile.window[0, 1] / length.size, 0))
     _classes(canvas, frame, profile)
     levels = _levels(canvas, frame, profile)
     _ground(canvas, frame, profile)
@@ -207,8 +210,8 @@ def _section(profile: Profile, scales: Array) -> Drawing:
     _figures(canvas, frame, profile, ticks)
     _ends(canvas, frame, profile)
     if profile.with_plan:
-        sensors = (profile.sensors(name)[:, 0] for name in ("sources", "receivers"))
-        strip(canvas, frame, "Section", *sensors, profile.holes)
+        sources, receivers = (profile.sensors(name)[:, 0] for name in ("sources", "receivers"))
+        strip(canvas, frame, "Section", sources, receivers, profile.holes)
     scale_bar(canvas, _LEFT, scales[0], length, caption)
     return Drawing.of(canvas, profile.name, said, profile.notes)
 

@@ -41,7 +41,7 @@ _BOX, _LINE = shapely.box(0.2, 0.2, 9.8, 4.8), shapely.LineString([(0.4, 2.5), (
 _MIDDLE = np.array([5, 2.5])
 
 
-def _explain(canvas: Canvas, meaning: str, draw: Callable[[Canvas], object]) -> None:
+def _explain(canvas: Canvas, meaning: str, draw: Callable[[Canvas], None]) -> None:
     """Enter it in the key. The swatch is drawn by the same function, on a canvas that has none."""
     if meaning and canvas.key is not None and meaning not in canvas.key:
         draw(swatch := Canvas(10, 5, has_key=False))
@@ -79,7 +79,11 @@ class Fill(NamedTuple):
         pen = 0.3 if self.dash.startswith("0.01") else 0.1  # a dot is as wide as its pen
         for angle in self.angles:
             canvas.hatch(area, angle, self.gap, "#555555", self.dash, pen)
-        _explain(canvas, meaning, lambda swatch: (self(swatch, _BOX), swatch.stroke(_BOX)))
+        _explain(canvas, meaning, self._sample)
+
+    def _sample(self, swatch: Canvas) -> None:
+        self(swatch, _BOX)
+        swatch.stroke(_BOX)
 
 
 WATER, AROUND_A_CURVE = Fill("#dceefb"), Fill(SKY[1])

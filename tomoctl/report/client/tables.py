@@ -26,7 +26,7 @@ def _along(profile: Profile, most: int) -> list[Block]:
     mapped = profile.course.at(x).T if profile.course else ()
     for name, values in zip(("Easting", "Northing"), mapped, strict=False):
         places.append([name, *(surveyed(each, length) for each in values)])
-    if profile.in_elevation:
+    if profile.in_elevation and "ground" in profile.points:
         places.append(["Ground level", *(surveyed(-z, length) for z in profile.ground_at(x))])
     columns = [
         [inert(level.name), *map(profile.rounding(level).cell, profile.depths(level, x).T)]
@@ -42,14 +42,14 @@ def _along(profile: Profile, most: int) -> list[Block]:
 
 def depths(profiles: Sequence[Profile]) -> Block:
     most = _ROWS_OF_EACH if profiles[1:] else _ROWS_OF_ONE
-    found = [(each.name, _along(each, most)) for each in profiles if each.from_surface]
+    found = [(each.name, _along(each, most)) for each in profiles]
     if not any(tables for _, tables in found):
         return ""
     return section(
         "Depths",
         f"All figures are in {profiles[0].length.symbol}. The surfaces are given by their depth "
-        "below the ground, with its 95% range in brackets. A dash means that the survey does not "
-        "see one there.",
+        f"below {profiles[0].datum}, with its 95% range in brackets. A dash means that the survey "
+        "does not see one there.",
         *(section(inert(name), own) if profiles[1:] else own for name, own in found),
     )
 
