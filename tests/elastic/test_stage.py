@@ -240,3 +240,9 @@ def test_a_named_regularizer_inverts_the_waves_apart(spec):
     )
     assert result["true_vs"].max() == pytest.approx(1000), "the body has no vs"
     assert result.metrics["vs30"] == pytest.approx(1000, rel=0.01)
+
+
+def test_level_beds_say_that_they_pass_over_bounds(tmp_path):
+    spec = tomoctl.load_spec(measured().spec(tmp_path), {"bounds.velocity": [50, 5000]})
+    warnings = tomoctl.run_stage("elastic", spec).warnings
+    assert any(text.startswith("[bounds] has no effect") for text in warnings)

@@ -152,6 +152,21 @@ def test_depths_count_from_the_highest_sensor_where_no_ground_is_known(cli, clie
 
 
 @pytest.mark.slow
+def test_a_borehole_beside_a_line_is_where_it_was_drilled(cli, contact, client, tmp_path):
+    Path("pegs.csv").write_text(
+        "chainage,easting,northing,elevation\n-10,500000,4099990,100\n80,500000,4100080,100\n"
+    )
+    spec = contact(tmp_path / "picks.csv") | {"chainage": {"file": "pegs.csv"}, "project": {}}
+    spec["layers"]["tie"] = [{"x": 500012, "y": 4100035, "depth": 6}]
+    cli("report", spec, "--no-figures")
+    made = client("results/spec")
+    assert "tied to BH1" in made.pages[0] and "BH1, 12 m off" in made.pages[2]
+    picture, (scale, _) = made.picture(2)[:, :1050], made.scales(2)
+    shots, hole = blobs(picture, symbols.RED)[:, 0], blobs(picture, symbols.RED, least=90)[0, 0]
+    assert (hole - np.median(shots)) * scale / 1000 == pytest.approx(12, abs=0.3)
+
+
+@pytest.mark.slow
 def test_a_site_has_true_volumes_of_its_classes_and_a_plan_to_scale(cli, client, line):
     """Its rock is a sharp contact, over which an outside solver has 48,300 m³."""
     shutil.copytree(ROOT / "examples/site", "site")

@@ -8,7 +8,7 @@ import numpy as np
 from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.blocks import Block, Section, bullets, document, inert, section, table
-from tomoctl.report.client import doubts, findings, fit, method, parts, site_parts
+from tomoctl.report.client import doubts, fit, log_findings, method, parts, site_parts
 from tomoctl.report.client.job import Job, is_radar
 from tomoctl.report.client.scales import is_imperial
 from tomoctl.report.client.sheets import Report
@@ -79,9 +79,9 @@ def _report(
     closing = [
         *found.tables,
         section("Fit to the measurements", fitted),
-        method.method(measured if is_site else measured[-1:], is_site, radar),
+        method.method(measured if is_site else measured[-1:], is_site),
         method.limits(
-            job, measured, found.from_surface and not radar, is_site, doubts.further(reasons)
+            measured, found.from_surface, is_site, bool(job.classes), doubts.further(reasons)
         ),
     ]
     particulars = {
@@ -108,7 +108,7 @@ def survey_report(job: Job, results: Sequence[Result]) -> Report:
         found = parts.of_borehole(job, last)
     else:
         found = (parts.of_volume if "y_edges" in last else parts.of_line)(job, _images(results))
-    found = replace(found, found=[*findings.vs30(last), *found.found])
+    found = replace(found, found=[*log_findings.vs30(last), *found.found])
     return _report(job, found, results, results, _fit(last, found.along))
 
 

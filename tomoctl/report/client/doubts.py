@@ -40,12 +40,12 @@ _ADVICE = re.compile(
 
 
 def for_a_client(reason: str) -> str:
-    """A warning says what was found, and then what the spec's author can do. This is the first part.
+    """What a warning says was found, without what it then tells the spec's author to do.
 
     >>> for_a_client("The tomogram owes its shape to [start]. Leave [start] out.")
     'The tomogram owes its shape to the starting model.'
-    >>> for_a_client('A delay would fit better. It may be a zero time: set inversion.delay = "fit".')
-    'A delay would fit better. It may be a zero time.'
+    >>> for_a_client('A delay would fit. It may be a zero time: set inversion.delay = "fit".')
+    'A delay would fit. It may be a zero time.'
     """
     text = _TIE.sub(lambda tie: f"BH{int(tie[1]) + 1}", _FILE.sub("a file", reason))
     first, *rest = re.split(r"(?<=[.:;]) ", text)

@@ -11,16 +11,13 @@ from tomoctl.core.arrays import ENDS, Array, Mask, finite
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import inert, sentences
 from tomoctl.report.client.job import Classes, is_radar, stated, velocity_unit
-from tomoctl.report.client.logs import class_numbers, curves_of, stretches
 from tomoctl.report.client.profiles import GROUND, Hole, Level
 from tomoctl.report.client.rounding import Rounding, interval, roughly
-from tomoctl.report.elastic import likely, soft_beds, unit_of
 from tomoctl.report.facts import length_unit, settings
-from tomoctl.report.numbers import Unit, capital, counted
+from tomoctl.report.numbers import Unit
 
 _EVERYWHERE = 0.9  # of the places: the rest are at the ends, where few rays go
-_UNDRAINED = 0.45  # a Poisson's ratio that neither dry soil nor rock has
-_MOST_PLACES = 4  # that a sentence lists
+MOST_PLACES = 4  # that a sentence lists
 
 
 class Depths(NamedTuple):
@@ -143,7 +140,7 @@ def boreholes(holes: Sequence[Hole], result: Result) -> str:
     refractor = result.metrics.get("refractor_velocity") or np.inf
     slow = refractor < SATURATED[1] and result.metrics.get("wave") != "S"
     if used:
-        named = listed(used) if len(used) < 6 else f"{len(used)} boreholes"
+        named = listed(used) if len(used) <= MOST_PLACES else f"{len(used)} boreholes"
         return f"**The depths are tied** to {named}."
     return sentences(
         "**No borehole** confirms these depths.",
@@ -158,8 +155,8 @@ def boreholes(holes: Sequence[Hole], result: Result) -> str:
 def slow_bodies(result: Result, place: Callable[[Array], str]) -> str:
     if not len(bodies := result.get("slow_bodies", ())):
         return ""
-    places = "; ".join(map(place, bodies[:_MOST_PLACES]))
-    places += "; and elsewhere" * (len(bodies) > _MOST_PLACES)
+    places = "; ".join(map(place, bodies[:MOST_PLACES]))
+    places += "; and elsewhere" * (len(bodies) > MOST_PLACES)
     return (
         f"**Slow ground** lies near {places}. It may be a smaller and far slower body, such as "
         f"{'wet ground' if is_radar(result) else 'a void'}, which only drilling would show."
@@ -189,62 +186,3 @@ def volumes(site: Result) -> Iterator[str]:
             f"**The cut** down to the formation level of {level} is {amount('cut')}. Of that, "
             f"{amount('rock_cut')} is rock."
         )
-
-
-def vs30(result: Result) -> Iterator[str]:
-    metrics, length = result.metrics, length_unit(result)
-    if not metrics.get("vs30"):
-        return
-    band = np.array([metrics[f"vs30{end}"] for end in ENDS])
-    yield sentences(
-        f"**The site class** under {metrics['code']} is {likely(metrics['site_classes'])}, by",
-        "velocity alone. It follows from Vs30, the mean velocity of shear waves in the top",
-        f"{roughly(30, length, 1)}, which is {interval(band, unit_of(result, 'vs'))}.",
-        f"The survey ends at {roughly(metrics['depth_reached'], length)}, so that is in part an "
-        "extrapolation." if "vs_mean" in metrics else "",
-    )  # fmt: skip
-
-
-def log(result: Result, classes: Classes | None) -> Iterator[str]:
-    """Depths are rounded to the spacing of the sensors."""
-    length, curves = length_unit(result), curves_of(result)
-    intervals = next(rows for name, rows in result.items() if name.startswith("interval_"))
-    rounding = Rounding.to(float(np.median(np.diff(intervals[:, :2]))), length)
-
-    def stretch(top: float, bottom: float) -> str:
-        first, last = rounding.bare(top), rounding.bare(bottom)
-        return rounding.with_unit(f"near {first}" if first == last else f"from {first} to {last}")
-
-    def where(mask: Mask) -> str:
-        own = [stretch(top, bottom) for inside, top, bottom in stretches(result, mask) if inside]
-        return listed(own[:_MOST_PLACES] + ["elsewhere"] * (len(own) > _MOST_PLACES)) if own else ""
-
-    if classes:
-        for index, name in enumerate(classes.names):
-            places = where(class_numbers(result, classes) == index)
-            said = f"lies {places}" if places else "was not found"
-            yield f"**{inert(name)}** ({classes.range_of(index)}) {said}."
-    if "poisson" in curves:
-        is_wet = (result["log_vp"] > SATURATED[0]) & (result["log_poisson"] > _UNDRAINED)
-        if places := where(is_wet):
-            yield (
-                f"**The ground seems to be saturated** {places}. There P waves have much the "
-                "velocity of the water in it, and make it seem stiffer than it is."
-            )
-    name = "vs" if "vs" in curves else next(iter(curves))
-    for top, bottom, speed in soft_beds(result, name):
-        yield (
-            f"**A softer bed** lies {stretch(top, bottom)}. It is slower than the ground over it, "
-            f"with {curves[name].name.replace('Vel', 'a vel')} of about {roughly(speed, curves[name].unit)}."
-        )
-    ranges = (f"{c.name} is {Rounding.of(c.band, c.unit).span(c.band[0])}" for c in curves.values())
-    yield (
-        f"**The log** goes down to {roughly(result['log_edges'][-1], length, 3)}. "
-        f"{'. '.join(ranges)}."
-    )
-
-
-def survey(result: Result) -> str:
-    sources, receivers = (len(np.unique(result[n], axis=0)) for n in ("sources", "receivers"))
-    places = counted(sources, "source position"), counted(receivers, "receiver position")
-    return capital(f"{counted(len(result['observed']), 'traveltime')} from {listed(places)}")

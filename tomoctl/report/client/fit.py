@@ -51,7 +51,7 @@ def usual_miss(times: Times) -> str:
 
 
 def in_words(result: Result, times: Times) -> str:
-    metrics, picks = result.metrics, f"{counted(len(times.observed), 'pick')}"
+    metrics, picks = result.metrics, counted(len(times.observed), "pick")
     withheld, shifts, bad = (metrics.get(n) for n in ("withheld_rms", "shift_rms", "mispicks"))
     return sentences(
         f"The model misses the {picks}{f' of {times.wave} waves' * bool(times.wave)} by",
@@ -96,10 +96,11 @@ def figure(times: Times, length: Unit, along: str, whose: str) -> Figure:
             else said
         )
     margin = 0.03 * np.ptp(places) or length.size
+    earliest = 0.9 * max(times.observed.min(), 0) * (along == "Offset")
     frame = Frame(
         np.array([14.0, 2]), np.array([COLUMN - _BARS - 34, _HEIGHT - 12]),
         np.array([places.min() - margin, 1.05 * times.observed.max()]),
-        np.array([places.max() + margin, 0.9 * times.observed.min().clip(min=0) * (along == "Offset")]),
+        np.array([places.max() + margin, earliest]),
     )  # fmt: skip
     canvas = Canvas(COLUMN, _HEIGHT)
     frame.axis(canvas, 0, along, length, 12)

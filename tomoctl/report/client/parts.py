@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.io.grid_exports import middles
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, section
-from tomoctl.report.client import findings, logs, profiles, symbols, tables
+from tomoctl.report.client import findings, log_findings, logs, profiles, symbols, tables
 from tomoctl.report.client.job import Classes, Job, is_radar, velocity_unit
 from tomoctl.report.client.plans import Contoured, Layout, plan
 from tomoctl.report.client.profiles import Profile
@@ -75,9 +75,9 @@ def _for_image(job: Job, number: int) -> Job:
 
 def _line_plan(profile: Profile, course: Alignment) -> Drawing:
     first, second = (course.at(profile.sensors(n)[:, 0])[:, :2] for n in ("sources", "receivers"))
-    holes = [hole._replace(place=course.at(hole.place)[0, :2]) for hole in profile.holes]
+    holes = [hole._replace(place=hole.on_map) for hole in profile.holes]
     layout = Layout(
-        profile.length, True, first, second, holes, {"": course.between(*profile.extent)}
+        profile.length, True, first, second, holes, [("", course.between(*profile.extent))]
     )
     return plan("Plan", layout)
 
@@ -109,13 +109,13 @@ def of_line(job: Job, images: Images) -> Parts:
     )  # fmt: skip
 
 
-def _middle_cuts(view: Site) -> dict[str, Alignment]:
+def _middle_cuts(view: Site) -> list[tuple[str, Alignment]]:
     """Along x and along y, through the ground that is seen best."""
-    courses = {}
+    courses = []
     for name, cut in zip("AB", view.cuts, strict=False):
         ends = np.full((2, 2), view.position(cut))
         ends[:, cut.across] = view.window[:, cut.across]
-        courses[name] = Alignment.through(ends)
+        courses.append((name, Alignment.through(ends)))
     return courses
 
 
@@ -133,7 +133,7 @@ def of_volume(job: Job, images: Images) -> Parts:
         levels, [band[:, inside] for band in bands], lambda n: _in_ground(view, places[n]),
         length, speed, "area", datum,
     )  # fmt: skip
-    courses = {} if is_level else dict(cuts_of(result).values()) or _middle_cuts(view)
+    courses = [] if is_level else list(cuts_of(result).values()) or _middle_cuts(view)
     sensors = view.sources.points[:, :2], view.receivers.points[:, :2]
     layout = Layout(length, False, *sensors, profiles.holes_of(result), cuts=courses)
     shown, title = None, "Plan"
@@ -149,7 +149,7 @@ def of_volume(job: Job, images: Images) -> Parts:
             Site(each), _for_image(job, n), label, _WAVES.get(name, ""), name, course
         )
         for n, (each, name) in enumerate(images)
-        for label, course in courses.items()
+        for label, course in courses
     ]
     return Parts(
         "panel" if is_level else "volume", "Offset", from_surface,
@@ -164,6 +164,6 @@ def of_borehole(job: Job, result: Result) -> Parts:
     datum = profiles.datum_of(result)[0]
     said = f"The values are at these depths below {datum}, with their 95% ranges in brackets."
     return Parts(
-        "borehole", "Depth", False, list(findings.log(result, classes)),
+        "borehole", "Depth", False, list(log_findings.log(result, classes)),
         [logs.log(result, classes)], [section("Log", said, logs.log_table(result, classes))],
     )  # fmt: skip

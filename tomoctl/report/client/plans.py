@@ -68,8 +68,8 @@ class Layout:
     sources: Array = field(default_factory=lambda: np.zeros((0, 2)))
     receivers: Array = field(default_factory=lambda: np.zeros((0, 2)))
     holes: Sequence[Hole] = ()
-    lines: dict[str, Alignment] = field(default_factory=dict)
-    cuts: dict[str, Alignment] = field(default_factory=dict)
+    lines: Sequence[tuple[str, Alignment]] = ()
+    cuts: Sequence[tuple[str, Alignment]] = ()
     outline: Array | None = None
 
 
@@ -81,7 +81,7 @@ def strip(
     receivers: Array,
     holes: Sequence[Hole],
 ) -> None:
-    """The plan of sensors that are in one line, along the x of a frame, over the view `under` it."""
+    """The plan of sensors in one line, along the x of a frame, and the name of what is `under`."""
     y = STRIP / 2
     canvas.text(1, y, "Plan", "start", 1.3 * LETTER, bold=True)
     canvas.text(1, STRIP + 2, under, "start", 1.3 * LETTER, bold=True)
@@ -98,7 +98,7 @@ def strip(
 
 def _extent(layout: Layout, shown: Contoured | None) -> Array:
     points = [layout.sources, layout.receivers, *(hole.place[None] for hole in layout.holes)]
-    points += [each.rows[:, 1:3] for each in (*layout.lines.values(), *layout.cuts.values())]
+    points += [each.rows[:, 1:3] for _, each in (*layout.lines, *layout.cuts)]
     points += [] if layout.outline is None else [layout.outline]
     if shown:
         rows, columns = np.nonzero(np.isfinite(shown.values))
@@ -154,7 +154,7 @@ def _survey(canvas: Canvas, frame: Frame, layout: Layout, scale: float) -> None:
         (layout.lines, symbols.COURSE, f"Survey line, with chainage (ch, {layout.length.symbol})"),
         (layout.cuts, symbols.CUT, "Section, which starts at its dot"),
     ):
-        for name, course in courses.items():
+        for name, course in courses:
             named.append((name, points := frame.at(*course.rows.T[1:3])))
             pen(canvas, line := shapely.LineString(points), meaning)
             canvas.marks(points[: int(pen is symbols.CUT)], 1.6 * DOT)
@@ -166,7 +166,7 @@ def _survey(canvas: Canvas, frame: Frame, layout: Layout, scale: float) -> None:
         _name(canvas, name, points)
     for hole in layout.holes:
         canvas.label(shortened(hole.name, 20), frame.at(*hole.place), _AROUND, bold=True)
-    for course in layout.lines.values():
+    for _, course in layout.lines:
         _chainages(canvas, frame, course, scale, layout.length)
 
 

@@ -1,4 +1,4 @@
-"""All that a section shows, gathered from a line, from a volume or from the map of a site.
+"""All that a section shows, gathered from a line or from a volume.
 
 Lengths are in metres, and z points down.
 """
@@ -7,15 +7,14 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from tomoctl.core.arrays import ENDS, Array, Mask, finite
+from tomoctl.core.arrays import Array, Mask
 from tomoctl.io.grid_exports import middles
 from tomoctl.io.results import Result
 from tomoctl.report.client.job import Classes, Job, stated, velocity_unit
 from tomoctl.report.client.rounding import Rounding, roughly
-from tomoctl.report.cuts import across_site, cut_through
-from tomoctl.report.facts import course_of, is_elevation, length_unit, settings, surfaces
+from tomoctl.report.cuts import cut_through
+from tomoctl.report.facts import course_of, is_elevation, settings, surfaces
 from tomoctl.report.numbers import Unit, capital
 from tomoctl.report.site import Site
 from tomoctl.spec.client import MOST_CLASSES
@@ -24,9 +23,7 @@ from tomoctl.survey.alignment import Alignment
 GROUND = "the ground"
 _SHALLOW = 0.1  # of a survey's length: sensors that are buried by less are at the surface
 _BESIDE = 0.1  # of a section's length: boreholes so near to it are drawn on it
-_UNDER = 0.3  # of a surface's depth: how far a section through a map is filled under it
 _POINTS = ("sources", "receivers", "slow_bodies", "outline", "water")
-_ROWS = 200  # of such a section
 
 
 class Level(NamedTuple):
@@ -59,6 +56,7 @@ class Hole(NamedTuple):
     depth: float
     used: bool
     off: float = 0.0
+    on_map: Array = np.zeros(0)  # of one that was given along a line
 
 
 @dataclass
@@ -131,7 +129,7 @@ class Profile:
         return next((each for each in self.levels if np.isfinite(each.band[0]).any()), None)
 
 
-def _named(job: Job, number: int) -> tuple[str, str, float]:
+def named_level(job: Job, number: int) -> tuple[str, str, float]:
     """The name, the kind and the velocity of a horizon."""
     given, named = job.horizons[number], number < job.named
     return (
@@ -151,15 +149,10 @@ def levels_of(result: Result, job: Job, tops: bool = True) -> list[Level]:
         if each.kind == "rock" and result.metrics.get("rock_velocity")
     ]
     for number, each in enumerate(horizons if tops else horizons[: job.named]):
-        levels.append(Level(*_named(job, number), np.array(each[1:4]), result["horizon_z"][number]))
+        levels.append(
+            Level(*named_level(job, number), np.array(each[1:4]), result["horizon_z"][number])
+        )
     return levels
-
-
-def mapped_levels(site: Result, job: Job, bands: Array) -> list[Level]:
-    """From the `bands` of a site's rock and horizons, as (surfaces, 3, ...)."""
-    rock = "Top of rock", "rock", site.metrics["rock_velocity"]
-    names = [rock, *(_named(job, number) for number in range(len(bands) - 1))]
-    return [Level(*name, band, band[0]) for name, band in zip(names, bands, strict=True)]
 
 
 def is_from_surface(view: Site) -> bool:
@@ -184,14 +177,19 @@ def holes_of(result: Result) -> list[Hole]:
     if "boreholes" in result:
         rows = zip(*(result[f"borehole{end}"] for end in ("_names", "s", "s_used")), strict=True)
         return [Hole(str(name), row[:2], row[2], bool(used)) for name, row, used in rows]
-    ties, given = result.get("ties", ()), settings(result, "layers").get("tie", ())
-    return [
-        Hole(f"BH{index + 1}", row[:-3], tie["depth"], bool(result["ties_used"][index]))
-        for index, (row, tie) in enumerate(zip(ties, given, strict=False))
-    ]
+    holes, course = [], course_of(result)
+    for index, row in enumerate(result.get("ties", ())):
+        tie, used = settings(result, "layers")["tie"][index], bool(result["ties_used"][index])
+        hole = Hole(f"BH{index + 1}", row[:-3], tie["depth"] - datum_of(result)[1], used)
+        if course:
+            nearest = course.at(hole.place)[0, :2]
+            on_map = np.array([tie["x"], tie["y"]]) if "y" in tie else nearest
+            hole = hole._replace(on_map=on_map, off=np.hypot(*on_map - nearest))
+        holes.append(hole)
+    return holes
 
 
-def _beside(holes: list[Hole], course: Alignment) -> list[Hole]:
+def beside(holes: list[Hole], course: Alignment) -> list[Hole]:
     if not holes:
         return []
     along, gaps = course.locate(np.array([hole.place for hole in holes]))
@@ -203,7 +201,7 @@ def _beside(holes: list[Hole], course: Alignment) -> list[Hole]:
     ]
 
 
-def _classes(job: Job, levels: list[Level], velocity: Array | None, unit: Unit) -> Classes:
+def classes_of(job: Job, levels: list[Level], velocity: Array | None, unit: Unit) -> Classes:
     """Those of the spec; or the ground between its horizons; or round velocities; or rock."""
     reached = [each for each in levels if np.isfinite(each.z).any()]
     named = [each for each in reached if each.kind == "horizon"]
@@ -213,7 +211,7 @@ def _classes(job: Job, levels: list[Level], velocity: Array | None, unit: Unit) 
     return job.classes_in(unit) or Classes.between(limits, unit)
 
 
-def _titled(word: str, name: str) -> str:
+def titled(word: str, name: str) -> str:
     """Such as "Line L1", but not "Line Line 1"."""
     return name if name.lower().startswith(word.lower()) else f"{word} {name}"
 
@@ -231,7 +229,7 @@ def of_line(view: Site, job: Job, name: str, array: str, whole: Site) -> Profile
     wave = {"vp": "P", "vs": "S"}.get(array, result.metrics.get("wave"))
     return Profile(
         name, x, z, view.window.copy(), view.top + top, view.seen, velocity, levels,
-        _classes(job, levels, velocity[view.seen], unit), view.length, view.elevation,
+        classes_of(job, levels, velocity[view.seen], unit), view.length, view.elevation,
         "Chainage" if "chainage" in result else "Distance", from_surface,
         [f"Velocities are those of {wave} waves."] * bool(wave), course_of(result),
         holes_of(result), points, datum=datum,
@@ -242,65 +240,10 @@ def through_volume(
     view: Site, job: Job, name: str, suffix: str, array: str, course: Alignment
 ) -> Profile:
     """All sections of one volume have the same classes. Its x and y need be on no map."""
-    title = _titled("Section", name) + suffix
+    title = titled("Section", name) + suffix
     profile = of_line(cut_through(view, name, course), job, title, array, view)
     levels, speeds = levels_of(view.result, job), view.result[array][view.seen]
     return replace(
-        profile, classes=_classes(job, levels, speeds, velocity_unit(view.result, speeds)),
-        along="Distance", course=None, holes=_beside(holes_of(view.result), course),
-    )  # fmt: skip
-
-
-def line_courses(site: Result) -> dict[str, Alignment]:
-    """Of the lines of a site, between their geophones."""
-    points = np.split(site["line_points"], site["line_offsets"][1:-1])
-    rows = zip(site["line_names"].tolist(), points, site["line_ends"], strict=True)
-    return {name: Alignment(own).between(*ends) for name, own, ends in rows}
-
-
-def _formation(site: Result, places: Array) -> Array | None:
-    """Its z where the places are within the outline."""
-    if "layer_cuts" not in site:
-        return None
-    dug = shapely.contains_xy(shapely.Polygon(site["outline"]), *places[:, :2].T)
-    return np.where(dug, -settings(site, "site")["formation"], np.nan)
-
-
-def of_site_line(site: Result, job: Job, index: int, line: Result) -> Profile:
-    """With the surfaces of the site, which are tied, in place of the line's own."""
-    names, columns = site["line_names"].tolist(), slice(*site["line_offsets"][index : index + 2])
-    view, course = Site(line), line_courses(site)
-    own = of_line(view, job, _titled("Line", names[index]), "velocity", view)
-    x, depths = site["line_points"][columns, 0], site["line_depths"][..., columns]
-    bands = np.apply_along_axis(lambda row: np.interp(own.x, x, row, np.nan, np.nan), 2, depths)
-    levels = mapped_levels(site, job, bands + own.ground)
-    crossings = [
-        (names[site["crossing_lines"][row, 1 - side]], site["crossings"][row, 2 + side])
-        for row, side in np.argwhere(site["crossing_lines"] == index)
-    ]
-    unit = velocity_unit(site, np.array(levels[0].velocity))
-    return replace(
-        own, levels=levels, classes=_classes(job, levels, None, unit), crossings=crossings,
-        length=length_unit(site), holes=_beside(holes_of(site), course[names[index]]),
-        formation=_formation(site, Alignment(site["line_points"][columns]).at(own.x)),
-    )  # fmt: skip
-
-
-def across_map(site: Result, job: Job, name: str, course: Alignment) -> Profile:
-    """It has no velocities, so it is filled between the surfaces, and a little under the last."""
-    x, ground, heights = across_site(site, name, course)
-    levels = mapped_levels(site, job, -heights[:, [ENDS.index(e) for e in ("", "_high", "_low")]])
-    reached = np.array([each.z for each in levels if np.isfinite(each.z).any()] or [np.nan * x])
-    deepest = np.fmax.reduce(reached)
-    margin = _UNDER * np.median(finite(deepest + ground)) if np.isfinite(deepest).any() else 0.0
-    shown = finite(np.append(-ground, deepest + margin))
-    ends = (shown.min(), max(shown.max(), shown.min() + 1)) if len(shown) else (0.0, 1.0)
-    z = np.linspace(ends[0], ends[1] + margin / 4, _ROWS)
-    return Profile(
-        _titled("Section", name), x, z, np.array([[0, z[0]], [course.chainage[-1], z[-1]]]), -ground,
-        z[:, None] < deepest + margin, None, levels,
-        _classes(job, levels, None, velocity_unit(site, np.array(levels[0].velocity))),
-        length_unit(site), True, "Distance",
-        notes=["This section is taken from the map, between the lines."], course=course, holes=_beside(holes_of(site), course),
-        points={"ground": np.column_stack([x, -ground])}, formation=_formation(site, course.at(x)),
+        profile, classes=classes_of(job, levels, speeds, velocity_unit(view.result, speeds)),
+        along="Distance", course=None, holes=beside(holes_of(view.result), course),
     )  # fmt: skip

@@ -7,16 +7,17 @@ import shapely
 
 from tomoctl.core.arrays import Array
 from tomoctl.io.results import Result
-from tomoctl.report.client import findings, profiles, tables
+from tomoctl.report.client import findings, tables
 from tomoctl.report.client.job import Classes, Job, velocity_unit
 from tomoctl.report.client.parts import Parts
 from tomoctl.report.client.plans import Contoured, Layout, plan
+from tomoctl.report.client.profiles import holes_of
 from tomoctl.report.client.rounding import Rounding, roughly
 from tomoctl.report.client.sections import sections
 from tomoctl.report.client.sheets import Drawing
+from tomoctl.report.client.site_profiles import across_map, along_line, line_courses, mapped_levels
 from tomoctl.report.cuts import surfaces_of
 from tomoctl.report.facts import cuts_of, length_unit, look_of
-from tomoctl.report.numbers import counted
 
 
 def _middles(site: Result) -> list[Array]:
@@ -47,7 +48,7 @@ def _depths(job: Job, site: Result) -> findings.Depths:
         inside, whole = within, "outline"
     places, levels = (
         np.c_[x[inside], y[inside]] / length.size,
-        profiles.mapped_levels(site, job, bands),
+        mapped_levels(site, job, bands),
     )
     return findings.Depths(
         levels, list(bands[..., inside]), lambda n: "E {:.0f}, N {:.0f}".format(*places[n]), length,
@@ -56,20 +57,20 @@ def _depths(job: Job, site: Result) -> findings.Depths:
 
 
 def of_site(job: Job, site: Result, lines: Mapping[str, Result]) -> Parts:
-    depths, holes, cuts = _depths(job, site), profiles.holes_of(site), dict(cuts_of(site).values())
+    depths, holes, cuts = _depths(job, site), holes_of(site), list(cuts_of(site).values())
     found = [*findings.surfaces(depths, job.classes_in(depths.speed)), *findings.volumes(site)]
     found.append(findings.boreholes(holes, site))
     if mistie := site.metrics["mistie_rms"]:
         found.append(
-            f"**Where lines cross,** their own depths to rock differ by about "
-            f"{roughly(mistie, depths.length, 1)} ({counted(site.metrics['crossings'], 'crossing')})."
+            "**Where lines cross,** their own depths to rock differ by about "
+            f"{roughly(mistie, depths.length, 1)}."
         )
+    courses = list(line_courses(site).items())
     layout = Layout(
-        depths.length, True, holes=holes, lines=profiles.line_courses(site), cuts=cuts,
-        outline=site.get("outline"),
-    )  # fmt: skip
-    cut = [profiles.of_site_line(site, job, n, line) for n, line in enumerate(lines.values())]
-    cut += [profiles.across_map(site, job, name, course) for name, course in cuts.items()]
+        depths.length, True, holes=holes, lines=courses, cuts=cuts, outline=site.get("outline")
+    )
+    cut = [along_line(site, job, n, lines[name], own) for n, (name, own) in enumerate(courses)]
+    cut += [across_map(site, job, name, course) for name, course in cuts]
     drawings = [
         _rock_plan(site, layout, "depth", "Depth", "Plan, with the depth to rock"),
         _rock_plan(site, layout, "elevation", "Level", "Plan, with the level of rock"),

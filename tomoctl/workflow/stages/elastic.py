@@ -230,6 +230,14 @@ def run(
     ground = ground_of(setup, notes)
     if all(each.survey.sees_only_depth for each in setups.values()):
         final, found = _in_a_hole(setups, ground)
+        given = setup.settings
+        tables = {
+            "[start]": given.start,
+            "[bounds]": given.bounds,
+            "[[layers.tie]]": given.layers.tie,
+        }
+        for name in (name for name, table in tables.items() if table):
+            notes.warn(f"{name} has no effect on the level beds of elastic. Only invert uses it.")
     else:
         final, found = _on_cells(
             {w: answer_of(each) for w, each in setups.items()}, ground, services

@@ -1,0 +1,106 @@
+"""All that a section of a site shows: along one of its lines, or across its map."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from tomoctl.core.arrays import Array, finite
+from tomoctl.io.results import Result
+from tomoctl.report.client.job import Classes, Job, velocity_unit
+from tomoctl.report.client.profiles import (
+    Level,
+    Profile,
+    beside,
+    classes_of,
+    holes_of,
+    named_level,
+    of_line,
+    titled,
+)
+from tomoctl.report.cuts import across_site
+from tomoctl.report.facts import length_unit, settings
+from tomoctl.report.site import Site
+from tomoctl.survey.alignment import Alignment
+
+_UNDER = 0.3  # of a surface's depth: how far a section across the map is filled under it
+_ROWS = 200  # of such a section
+
+
+def mapped_levels(site: Result, job: Job, bands: Array) -> list[Level]:
+    """From the `bands` of a site's rock and horizons, as (surfaces, 3, ...)."""
+    rock = "Top of rock", "rock", site.metrics["rock_velocity"]
+    names = [rock, *(named_level(job, number) for number in range(len(bands) - 1))]
+    return [Level(*name, band, band[0]) for name, band in zip(names, bands, strict=True)]
+
+
+def line_courses(site: Result) -> dict[str, Alignment]:
+    """Between the geophones of each."""
+    points = np.split(site["line_points"], site["line_offsets"][1:-1])
+    rows = zip(site["line_names"].tolist(), points, site["line_ends"], strict=True)
+    return {name: Alignment(own).between(*ends) for name, own, ends in rows}
+
+
+def _classes(site: Result, job: Job) -> Classes:
+    """The same in every section, so they do not come from the velocities of one."""
+    levels = mapped_levels(site, job, site["line_depths"])
+    return classes_of(job, levels, None, velocity_unit(site, np.array(levels[0].velocity)))
+
+
+def _formation(site: Result, places: Array) -> Array | None:
+    """Its z where the places are within the outline."""
+    if "layer_cuts" not in site:
+        return None
+    dug = shapely.contains_xy(shapely.Polygon(site["outline"]), *places[:, :2].T)
+    return np.where(dug, -settings(site, "site")["formation"], np.nan)
+
+
+def along_line(site: Result, job: Job, index: int, line: Result, course: Alignment) -> Profile:
+    """With the surfaces of the site, which are tied, in place of the line's own."""
+    names, columns = site["line_names"].tolist(), slice(*site["line_offsets"][index : index + 2])
+    own = of_line(view := Site(line), job, titled("Line", names[index]), "velocity", view)
+    x, depths = site["line_points"][columns, 0], site["line_depths"][..., columns]
+    bands = np.apply_along_axis(lambda row: np.interp(own.x, x, row, np.nan, np.nan), 2, depths)
+    crossings = [
+        (names[site["crossing_lines"][row, 1 - side]], site["crossings"][row, 2 + side])
+        for row, side in np.argwhere(site["crossing_lines"] == index)
+    ]
+    return replace(
+        own,
+        levels=mapped_levels(site, job, bands + own.ground),
+        classes=_classes(site, job),
+        crossings=crossings,
+        length=length_unit(site),
+        holes=beside(holes_of(site), course),
+        formation=_formation(site, course.at(own.x)),
+    )
+
+
+def across_map(site: Result, job: Job, name: str, course: Alignment) -> Profile:
+    """It has no velocities, so it is filled between the surfaces, and a little under the last."""
+    x, ground, heights = across_site(site, name, course)
+    levels = mapped_levels(site, job, -heights[:, [0, 2, 1]])  # the higher end has the smaller z
+    deepest = np.fmax.reduce([each.z for each in levels])
+    margin = _UNDER * np.nanmedian(np.append(deepest + ground, site.metrics["rock_depth_max"]))
+    shown = finite(np.append(-ground, deepest + margin))
+    top, bottom = (shown.min(), shown.max()) if len(shown) else (0.0, 0.0)  # it may miss the map
+    z = np.linspace(top, bottom + margin / 4, _ROWS)
+    return Profile(
+        name=titled("Section", name),
+        x=x,
+        z=z,
+        window=np.array([[0, z[0]], [course.chainage[-1], z[-1]]]),
+        ground=-ground,
+        seen=z[:, None] < deepest + margin,
+        velocity=None,
+        levels=levels,
+        classes=_classes(site, job),
+        length=length_unit(site),
+        in_elevation=True,
+        along="Distance",
+        notes=["This section is taken from the map, between the lines."],
+        course=course,
+        holes=beside(holes_of(site), course),
+        points={"ground": np.column_stack([x, -ground])},
+        formation=_formation(site, course.at(x)),
+    )
