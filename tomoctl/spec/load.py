@@ -108,6 +108,11 @@ class Spec:
         return files | (self.site.files() if self.site else {})
 
     @property
+    def project(self) -> ProjectSettings | None:
+        """That of a site, whose lines have none, or else of the first case."""
+        return self.site.project if self.site else self.cases[0].settings.project
+
+    @property
     def study(self) -> StudySettings:
         return self.cases[0].settings.study or StudySettings.model_construct()
 

@@ -156,6 +156,11 @@ class Settings(Section):
         return [*self.horizon, *(top for top in tops_of(self.class_) if top.velocity not in named)]
 
     @property
+    def is_for_client(self) -> bool:
+        """Whether it asks for a client's report, by having what only that uses."""
+        return bool(self.measured and (self.project or self.class_))
+
+    @property
     def has_noise(self) -> bool:
         """Whether noisy copies of the data can be drawn."""
         return self.measured is not None or bool(self.noise and self.noise.level)

@@ -1,36 +1,20 @@
 """`client.html` and `client.pdf`: when they are written, and from what."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
 from tomoctl.io.results import Result
 from tomoctl.spec.client import ProjectSettings
+from tomoctl.spec.load import Spec
 from tomoctl.spec.schema import Settings
-from tomoctl.workflow.drawing import Subject
 
 if TYPE_CHECKING:
     from tomoctl.report.client.job import Job
     from tomoctl.report.client.sheets import Logo, Report
 
-CLIENT_REPORTS = ("client.html", "client.pdf")
-
-
-class Written(NamedTuple):
-    """The `files` by name, and the letters in them that no font has."""
-
-    files: dict[str, bytes] = {}  # noqa: RUF012
-    missing: str = ""
-
-    def told(self, warn: Callable[[str], None]) -> dict[str, bytes]:
-        if self.missing:
-            warn(
-                f"No font on this computer has {' '.join(self.missing[:8])}, so client.pdf shows "
-                "boxes in their place. Install one that has, such as Noto Sans for that script, "
-                "and run tomoctl report."
-            )
-        return self.files
+Warn = Callable[[str], None]
 
 
 def logo_of(project: ProjectSettings | None) -> "Logo | None":
@@ -44,12 +28,7 @@ def logo_of(project: ProjectSettings | None) -> "Logo | None":
         raise InputError(f"project.logo: {error}") from None
 
 
-def is_asked_for(settings: Settings, project: ProjectSettings | None) -> bool:
-    """Whether the spec has what only a client's report uses."""
-    return bool(project or settings.class_)
-
-
-def job_of(
+def _job(
     title: str, description: str, settings: Settings, project: ProjectSettings | None
 ) -> "Job":
     from tomoctl.report.client.job import Job
@@ -60,24 +39,43 @@ def job_of(
     )  # fmt: skip
 
 
-def _written(report: "Report") -> Written:
+def _files(report: "Report", warn: Warn) -> dict[str, bytes]:
     from tomoctl.report.client.page import to_html
     from tomoctl.report.client.pdf import to_pdf
 
     pdf, missing = to_pdf(report)
-    return Written(dict(zip(CLIENT_REPORTS, (to_html(report), pdf), strict=True)), missing)
+    if missing:
+        warn(
+            f"No font on this computer has {' '.join(missing[:8])}, so client.pdf shows boxes in "
+            "their place. Install one that has, such as Noto Sans for that script, and run tomoctl "
+            "report."
+        )
+    return {"client.html": to_html(report), "client.pdf": pdf}
 
 
-def of_case(job: "Job", stages: Mapping[str, Subject]) -> Written:
-    """Nothing, unless these stages have velocities from measured times."""
-    from tomoctl.report.client.document import subjects, survey_report
+def of_case(
+    title: str, settings: Settings, results: Mapping[str, Result], drawn: bool, warn: Warn
+) -> dict[str, bytes]:
+    """It is made if figures are `drawn` or the spec asks for it, and the results allow it."""
+    if settings.measured and (drawn or settings.is_for_client):
+        from tomoctl.report.client.document import subjects, survey_report
 
-    opened = {stage: subject.opened() for stage, subject in stages.items()}
-    results = subjects({stage: each for stage, each in opened.items() if each is not None})
-    return _written(survey_report(job, results)) if results else Written()
+        if shown := subjects(results):
+            job = _job(title, settings.description or "", settings, settings.project)
+            return _files(survey_report(job, shown), warn)
+    if settings.project:
+        warn("[project] has no effect: a client's report needs velocities from measured times.")
+    return {}
 
 
-def of_site(job: "Job", site: Result, lines: Mapping[str, Result | str]) -> Written:
+def of_site(
+    spec: Spec, site: Result, lines: Mapping[str, Result | str], drawn: bool, warn: Warn
+) -> dict[str, bytes]:
+    common, project = spec.cases[0].settings, spec.project
+    if not (drawn or project or common.is_for_client):
+        return {}
     from tomoctl.report.client.document import site_report
 
-    return _written(site_report(job, site, lines))
+    return _files(
+        site_report(_job(spec.title, spec.description, common, project), site, lines), warn
+    )

@@ -66,9 +66,7 @@ def vetted(spec: Spec) -> tuple[list[CaseGroup], list[Check]]:
     if spec.site:
         sites.checks_of(spec)
         sites.site_files(spec.site)
-    for project in {case.settings.project for case in spec.cases} | {
-        spec.site and spec.site.project
-    }:
+    for project in {case.settings.project for case in spec.cases} | {spec.project}:
         client.logo_of(project)
     models = (
         (c, name, getattr(c.settings, name)) for c in spec.cases for name in ("model", "start")
@@ -115,8 +113,8 @@ def _stages_for(
     if command not in ("report", "export"):
         return ("invert" if command == "site" else command,)
     settings, data = outputs.case.settings, outputs.case.settings.data
-    for_client = settings.measured and client.is_asked_for(settings, settings.project)
-    if command == "report" and not (spec.site or for_client) and outputs.current():
+    current = outputs.current() if command == "report" and not spec.site else {}
+    if "invert" in current or (current and not settings.is_for_client):
         return ()
     if not spec.site and outputs.load("elastic", arrays=False) is not None:
         return ()

@@ -1,6 +1,6 @@
 """`report`: the current results as Markdown and as a page, and the comparison of cases."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -31,23 +31,8 @@ def report_files(
     return dict(zip(REPORTS, (to_markdown(document).encode(), html()), strict=True))
 
 
-def _begin_client(
-    spec: Spec, outputs: Outputs, title: str, stages: Collection[str], options: Options,
-    helpers: Executor | None,
-) -> Callable[[], client.Written]:  # fmt: skip
-    """It goes with the figures, unless the spec asks for it. A site has one for all its lines."""
-    settings, drawn = outputs.case.settings, [s for s in ("invert", "elastic") if s in stages]
-    asked = client.is_asked_for(settings, settings.project)
-    if settings.project and not settings.measured:
-        options.warn("[project] has no effect: a client's report is made only of measured data.")
-    wanted = asked or options.figures or any(map(outputs.figures, drawn))
-    if spec.site or not (wanted and drawn and settings.measured):
-        return client.Written
-    job = client.job_of(title, settings.description or "", settings, settings.project)
-    return begun(helpers, client.of_case, job, {stage: outputs.subject(stage) for stage in drawn})
-
-
 def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options: Options) -> None:
+    """The client's report is made here while the helpers draw. If it fails, the rest is kept."""
     from tomoctl.report.document import case_report
 
     results, case, folder = outputs.shown(), outputs.case, outputs.folder.path
@@ -55,9 +40,14 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
         outputs.begin_figures(stage, options.helpers)
     helpers = options.helpers if outputs.drawing else None  # else they may not be ready yet
     models = begun(helpers, explored, case.name, {s: outputs.subject(s) for s in results})
-    title = case.settings.title or spec.title
-    title = f"{title}: {case.name}" if case.name else title
-    for_client = _begin_client(spec, outputs, title, results, options, helpers)
+    title = ": ".join(filter(None, (case.settings.title or spec.title, case.name)))
+    for_client, failure = {}, None
+    try:
+        if not spec.site:  # which has one for all its lines
+            drawn = options.figures or any(map(outputs.figures, results))
+            for_client = client.of_case(title, case.settings, results, drawn, options.warn)
+    except Exception as error:
+        failure = error
     outputs.store_figures(options.progress)
     for stage, reason in outputs.left_out.items():
         options.warn(f"The report leaves out {folder / stage}.npz: {reason}.")
@@ -73,11 +63,10 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
             verdicts=own,
         )
         figures = {name: (folder / name).read_bytes() for name in names}
-        files = report_files(document, figures, models(), helpers)
-    try:
-        files |= for_client().told(options.warn)
-    finally:  # the technical record does not go with a drawing that fails
-        outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
+        files = report_files(document, figures, models(), helpers) | for_client
+    outputs.store(groups={"report": (outputs.report_fingerprint, files)}, verdicts=own)
+    if failure:
+        raise failure
 
 
 def comparison_files(

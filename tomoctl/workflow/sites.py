@@ -128,15 +128,8 @@ def _report(
         name: path.as_posix() for name, path in reports.items() if (folder.path / path).exists()
     }
     document = site_report(spec.title, spec.description, result, lines, links, figures, verdicts)
-    files, common, project = (
-        report_files(document, figures, []),
-        spec.cases[0].settings,
-        whole(spec).project,
-    )
-    if figures or client.is_asked_for(common, project):
-        job = client.job_of(spec.title, spec.description, common, project)
-        files |= client.of_site(job, result, lines).told(options.warn)
-    return files
+    for_client = client.of_site(spec, result, lines, bool(figures), options.warn)
+    return report_files(document, figures, []) | for_client
 
 
 def _figures(

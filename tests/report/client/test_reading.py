@@ -50,7 +50,7 @@ def test_findings_come_first_and_give_the_true_depth(plain):
     first, whole = plain.pages[0], " ".join(plain.pages)
     depth, error = re.search(r"Rock begins (?:about )?([\d.]+).*?within ([\d.]+) m", first).groups()
     assert abs(float(depth) - 6) < float(error) < 2
-    assert "Rippable (1,000 to 1,800 m/s)" in first and "It is thin or missing" in first
+    assert "Rippable (1,000 to 1,800 m/s)" in first and "probably thin or missing" in first
     for text in (whole, Page(plain.html).text):
         parts = "Findings", "For the new", "printed at 100%", "Depths", "Fit to", "Method", "Limits"
         assert sorted(parts, key=text.index) == list(parts)

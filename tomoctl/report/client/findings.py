@@ -44,6 +44,20 @@ def _share(fraction: float) -> str:
     return f"{5 * round(20 * fraction) or 'under 5'}%" if fraction else "none"
 
 
+def _how_sure(band: Array, rounding: Rounding) -> Iterator[str]:
+    """The usual error. A band is mostly longer downwards, so its deepest end is given too."""
+    if np.isnan(band[1]).all():
+        return
+    best, low, high = np.nan_to_num(band, nan=np.inf)
+    half = np.median((high - np.minimum(low, best)) / 2)
+    if is_useful := 0 < half < best.max():
+        yield f"That is usually known to within {rounding.with_unit(rounding.bare(half))}."
+    if high.max() == np.inf:
+        yield f"{'In places it' if is_useful else 'It'} may be deeper than the survey sees."
+    elif high.max() > best.max() + 2 * half or not is_useful:
+        yield f"In places it may be as deep as {rounding.with_unit(rounding.bare(high.max()))}."
+
+
 def _begins(band: Array, depths: Depths) -> str:
     """The rest of a sentence that has named some ground, and the next on how sure that is."""
     seen, rounding = np.isfinite(band[0]), Rounding.of(band, depths.length)
@@ -52,11 +66,7 @@ def _begins(band: Array, depths: Depths) -> str:
     parts = [f"begins {rounding.span(band[0])} below {depths.datum}."]
     if rounding.bare(np.nanmax(band[0])) == rounding.bare(0.0):
         parts = [f"begins at {depths.datum.replace('ground', 'surface')}."]
-    half = np.median(np.nan_to_num(band[2] - band[1], nan=np.inf, posinf=np.inf)[seen]) / 2
-    if 0 < half < np.inf:
-        parts.append(f"That is usually known to within {rounding.with_unit(rounding.bare(half))}.")
-    elif half and np.isfinite(band[1]).any():
-        parts.append("It may be much deeper.")
+    parts += _how_sure(band[:, seen], rounding)
     if seen.mean() < _EVERYWHERE:
         parts.append(f"It was found under only {_share(seen.mean())} of the {depths.whole}.")
     return sentences(*parts)
@@ -80,7 +90,7 @@ def _thickness(top: Array, bottom: Array, depths: Depths) -> str:
     if np.isnan(thick).all():
         return ""
     if np.nanmax(thick) < np.nanmedian(np.fmax(bottom[2] - bottom[1], 0)) / 2:
-        return "It is thin or missing."
+        return "It is probably thin or missing."
     return f"It is {rounding.span(thick.clip(min=0))} thick."
 
 

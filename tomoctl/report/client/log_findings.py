@@ -14,6 +14,7 @@ from tomoctl.report.client.logs import class_numbers, curves_of, stretches
 from tomoctl.report.client.rounding import Rounding, interval, roughly
 from tomoctl.report.elastic import likely, soft_beds, unit_of
 from tomoctl.report.facts import length_unit
+from tomoctl.report.numbers import Unit
 
 _UNDRAINED = 0.45  # a Poisson's ratio that neither dry soil nor rock has
 
@@ -23,8 +24,9 @@ def vs30(result: Result) -> Iterator[str]:
     if not metrics.get("vs30"):
         return
     band = np.array([metrics[f"vs30{end}"] for end in ENDS])
+    classes = likely(metrics["site_classes"]).replace(", ", " or ")
     yield sentences(
-        f"**The site class** under {metrics['code']} is {likely(metrics['site_classes'])}, by",
+        f"**The site class** under {metrics['code']} is {classes}, by",
         "velocity alone. It follows from Vs30, the mean velocity of shear waves in the top",
         f"{roughly(30, length, 1)}, which is {interval(band, unit_of(result, 'vs'))}.",
         f"The survey ends at {roughly(metrics['depth_reached'], length)}, so that is in part an "
@@ -64,8 +66,9 @@ def log(result: Result, classes: Classes | None) -> Iterator[str]:
             f"**A softer bed** lies {stretch(top, bottom)}. It is slower than the ground over it, "
             f"at about {roughly(speed, curves[name].unit)}{' for S waves' * (name == 'vs')}."
         )
-    ranges = (f"{c.name} is {Rounding.of(c.band, c.unit).span(c.band[0])}" for c in curves.values())
-    yield (
-        f"**The log** goes down to {roughly(result['log_edges'][-1], length, 3)}. "
-        f"{'. '.join(ranges)}."
+    ranges = (
+        f"{name} is {roughly(band[0].min(), Unit('', unit.size))} to {roughly(band[0].max(), unit)}"
+        for name, unit, band in curves.values()
     )
+    measured = stretch(result.metrics.get("depth_top", 0.0), result["log_edges"][-1])
+    yield f"**The log** was measured {measured}. {'. '.join(ranges)}."

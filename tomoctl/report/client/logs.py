@@ -89,7 +89,9 @@ def _plan(canvas: Canvas, result: Result) -> None:
     scale = fitting_scale(x.max() or 1.0, _PLAN, length)
     frame = Frame.to_scale((2 * _LEFT, 0), np.zeros(2), np.array([x.max() or 1e-9, 1]), scale)
     sources, receivers = np.split(x, 2)
-    strip(canvas, frame, "Log", sources, receivers, [Hole("Borehole", np.zeros(1), 0.0, True)])
+    ends = zip((sources, receivers), np.split(sensors[:, -1], 2), strict=True)
+    holes = [Hole("Borehole", own[[z.argmax()]], 0.0, True) for own, z in ends if np.ptp(z)]
+    strip(canvas, frame, "Log", sources, receivers, holes)
     said = f"{roughly(x.max(), length, 3)} at {scale_name(scale, length)}"
     canvas.text(frame.far[0] + 5, STRIP / 2, said, "start")
 

@@ -55,7 +55,7 @@ def _found(job: Job, images: Images, depths: findings.Depths, from_surface: bool
     found = list(findings.surfaces(depths, named if has_tops else None))
     if any(level.kind == "rock" for level in depths.levels):
         found.append(findings.boreholes(profiles.holes_of(result), result))
-    elif has_tops and not is_radar(result):
+    elif has_tops and "rock_velocity" in result.metrics and not is_radar(result):
         found.insert(0, findings.no_rock(result, depths.speed))
     for number, (each, array) in enumerate(images):
         shared = None if number or has_tops else named

@@ -179,7 +179,8 @@ def holes_of(result: Result) -> list[Hole]:
         return [Hole(str(name), row[:2], row[2], bool(used)) for name, row, used in rows]
     holes, course = [], course_of(result)
     for index, row in enumerate(result.get("ties", ())):
-        tie, used = settings(result, "layers")["tie"][index], bool(result["ties_used"][index])
+        tie = settings(result, "layers")["tie"][index]
+        used = "ties_used" not in result or bool(result["ties_used"][index])  # release 2 used all
         hole = Hole(f"BH{index + 1}", row[:-3], tie["depth"] - datum_of(result)[1], used)
         if course:
             nearest = course.at(hole.place)[0, :2]
