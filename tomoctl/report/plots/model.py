@@ -178,10 +178,8 @@ def uncertainty(site: Site) -> Sheet | None:
         if quantity.relative:
             label, unit = f"Share of {quantity.drawn.name}", PERCENT
             sizes = sizes / np.abs(drawn(result))
-        # Scatter is small where there are no data, which must not read as certainty.
-        maps.append(
-            Map(site, title, sizes, size_scale(label, sizes[site.seen], unit), name == "scatter")
-        )
+        # Either can be small where there are no data, which must not read as certainty.
+        maps.append(Map(site, title, sizes, size_scale(label, sizes[site.seen], unit), masked=True))
     if "resolution" in result:
         scale = size_scale("Diagonal of R", result["resolution"], Unit())
         maps.append(Map(site, "Resolution", result["resolution"], scale))

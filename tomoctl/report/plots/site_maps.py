@@ -18,13 +18,12 @@ from tomoctl.report.numbers import coordinate, number
 from tomoctl.report.plots import overlays
 from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.scales import Scale, plain_scale, tomogram_scale
-from tomoctl.report.plots.sheet import BLUE, GREY, ORANGE, RED, WIDE_CHART, Sheet
-from tomoctl.report.plots.surfaces import line_style
+from tomoctl.report.plots.sheet import GREY, RED, WIDE_CHART, Sheet
+from tomoctl.report.plots.surfaces import HORIZON_COLOURS, line_style
 from tomoctl.report.site import Site
 from tomoctl.survey.alignment import Alignment
 
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
-_HORIZONS = (ORANGE, BLUE, "#cc79a7", "#009e73")
 _WIDTH = "Width"
 _BESIDE = 0.1  # of a line's length: boreholes so near to it are drawn on its section
 
@@ -121,7 +120,7 @@ def plan(site: Site) -> Sheet:
 
 def _surfaces(sheet: Sheet, panel: Axes, site: Site, x: Array, heights: Array) -> None:
     """Rock and each horizon with its band, as they are shown."""
-    colours = cycle(_HORIZONS)
+    colours = cycle(HORIZON_COLOURS)
     for index, (name, (best, *ends)) in enumerate(
         zip(surface_names(site.result), heights, strict=True)
     ):

@@ -1,22 +1,44 @@
 """Rock, interfaces and horizons with their bands, and ties, over a section."""
 
-from typing import Any
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import Normal, Stroke
 
 from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.text import printable
+from tomoctl.io.grid_exports import Surface
+from tomoctl.io.results import Result
 from tomoctl.report.facts import surfaces
-from tomoctl.report.plots.sheet import ORANGE, RED, Sheet
+from tomoctl.report.plots.sheet import BLUE, ORANGE, RED, Sheet
 from tomoctl.report.site import Cut, Site
 
-_COLOURS = {
-    "interface": ("dimgrey", "Grey"),
-    "horizon": (ORANGE, "Orange"),
-    "rock": ("black", "Black"),
-}
+HORIZON_COLOURS = (ORANGE, "#cc79a7", BLUE, "#009e73")
+_BARS = 4  # along a surface whose band is shown by error bars: enough to see how it varies
 _CROWDED = 1.6  # cells to each side of an interface, in which contours would only repeat it
+
+
+class Drawn(NamedTuple):
+    """A surface, its colour, and how its 95% band is shown."""
+
+    surface: Surface
+    colour: str
+    band: Literal["dashes", "bars", None]
+
+
+def drawn_surfaces(result: Result) -> Iterator[Drawn]:
+    """Only rock has a dashed band, or the interfaces if there is no rock. More would tangle."""
+    found, colours = surfaces(result), cycle(HORIZON_COLOURS)
+    for surface in found:
+        if surface.kind == "horizon":
+            yield Drawn(surface, next(colours), "bars")
+        elif surface.kind == "rock":
+            yield Drawn(surface, "black", "dashes")
+        else:
+            yield Drawn(surface, "dimgrey", None if found[-1].kind == "rock" else "dashes")
 
 
 def beside_interfaces(site: Site, cut: Cut, z: Array | None) -> Mask:
@@ -38,33 +60,50 @@ def line_style(colour: str, dashed: bool = False) -> dict[str, Any]:
     return {"color": colour, "lw": width, "ls": dashes, "path_effects": [halo, Normal()]}
 
 
-def draw_lines(
-    panel: Axes, site: Site, cut: Cut, z: Array, colour: str = "black", dashed: bool = False
-) -> None:
-    """Each surface along a vertical cut, in the columns that the data see."""
-    if not site.is_vertical(cut.up):
+def _along(site: Site, cut: Cut, z: Array) -> tuple[Array, Array]:
+    """Surfaces on a vertical cut as they are shown, in the columns that the data see."""
+    edges, seen = site.grid.edges[cut.across], cut.whole(site.seen).any(axis=0)
+    heights = np.where(seen | (not site.look.crop), site.shown(cut.up, cut.whole(z)), np.nan)
+    return site.shown(cut.across, (edges[1:] + edges[:-1]) / 2), heights
+
+
+def draw_lines(panel: Axes, site: Site, cut: Cut, z: Array) -> None:
+    if site.is_vertical(cut.up):
+        x, lines = _along(site, cut, z)
+        panel.plot(x, lines.T, zorder=1.55, **line_style("black"))
+
+
+def _draw_surface(sheet: Sheet, panel: Axes, site: Site, cut: Cut, drawn: Drawn, at: float) -> None:
+    """Its name stands `at` this share of its length, and its bars are staggered likewise."""
+    surface, colour, band = drawn
+    x, heights = _along(site, cut, np.array([surface.z, surface.low, surface.high]))
+    best, ends = heights[0], heights[1:]
+    if band == "dashes" and np.isfinite(ends).any():
+        panel.plot(x, ends.T, zorder=1.55, **line_style(colour, dashed=True))
+        whose = "band of rock" if surface.kind == "rock" else "bands of the interfaces"
+        sheet.note(f"Dashed: the 95% {whose}.")
+    panel.plot(x, best, zorder=1.55, **line_style(colour))
+    (left, right), (low, high) = sorted(panel.get_xlim()), sorted(panel.get_ylim())
+    if not len(seen := np.flatnonzero((left < x) & (x < right) & (low < best) & (best < high))):
         return
-    edges = site.grid.edges[cut.across]
-    x, seen = site.shown(cut.across, (edges[1:] + edges[:-1]) / 2), cut.whole(site.seen).any(axis=0)
-    for line in site.shown(cut.up, cut.whole(z)):
-        shown = np.where(seen | (not site.look.crop), line, np.nan)
-        panel.plot(x, shown, zorder=1.55, **line_style(colour, dashed))
+    bars = seen[((np.arange(_BARS) + at) / _BARS * len(seen)).astype(int)]
+    if band == "bars" and np.isfinite(ends[:, bars]).all(axis=0).any():
+        panel.plot([x[bars]] * 2, ends[:, bars], zorder=1.55, **line_style(colour))
+        sheet.note("Bars: the 95% bands of the horizons.")
+    middle = seen[int(at * len(seen))]
+    panel.text(
+        x[middle], best[middle], printable(surface.name)[:24], size=6.5, ha="center", va="center",
+        bbox={"facecolor": "white", "edgecolor": colour, "lw": 0.9, "pad": 1.2}, zorder=3,
+    )  # fmt: skip
 
 
 def draw_surfaces(sheet: Sheet, panel: Axes, site: Site, cut: Cut) -> None:
     result = site.result
     if not site.is_vertical(cut.up):
         return
-    found = surfaces(result)
-    for kind, (colour, word) in _COLOURS.items():
-        if not (own := [surface for surface in found if surface.kind == kind]):
-            continue
-        bands = np.array([end for surface in own for end in (surface.low, surface.high)])
-        banded = np.isfinite(bands).any() and not (kind == "interface" and found[-1].kind == "rock")
-        draw_lines(panel, site, cut, bands[: len(bands) * banded], colour, dashed=True)
-        draw_lines(panel, site, cut, np.array([surface.z for surface in own]), colour)
-        names = "interfaces" if kind == "interface" else ", ".join(each.name for each in own)
-        sheet.note(f"{word}: {names}{'; dashed: 95% bands' * bool(banded)}.")
+    found = list(drawn_surfaces(result))
+    for order, drawn in enumerate(found):
+        _draw_surface(sheet, panel, site, cut, drawn, (order + 0.5) / len(found))
     if "ties" in result:
         ties = site.projected(cut, result["ties"])
         panel.plot(*ties, "D", c=RED, ms=4.5, mec="white", mew=0.6, zorder=4)
