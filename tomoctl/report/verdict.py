@@ -1,6 +1,6 @@
 """The opening of a report: what the results come to, in a few lines."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -268,19 +268,19 @@ def verdict(results: Mapping[str, Result], verdicts: Verdicts, gallery: Gallery)
         found.insert(0, f"There is no current result of `invert`. This report covers {stages}.")
     inverted = results.get("invert")
     judged = results.get("elastic") if inverted is None else inverted
+    pictures = [Explorer(), *(gallery.tomogram(inverted) if inverted else [])]
     return section(
         "Verdict",
-        judgement(judged.metrics if judged else {}, results.values(), found, verdicts),
-        Explorer(),
-        gallery.tomogram(inverted) if inverted else "",
+        judgement(judged.metrics if judged else {}, results.values(), found, verdicts, pictures),
         [*gallery.cuts(inverted), layers.depths(inverted, gallery)] if inverted else "",
     )
 
 
 def judgement(
-    judged: Mapping[str, Any], results: Iterable[Result], found: list[str], verdicts: Verdicts
-) -> list[Block]:
-    """The verdict among the `judged` metrics, its reasons, what was `found`, and other warnings."""
+    judged: Mapping[str, Any], results: Iterable[Result], found: list[str], verdicts: Verdicts,
+    pictures: Sequence[Block] = (),
+) -> list[Block]:  # fmt: skip
+    """The verdict among the `judged` metrics, its reasons, any `pictures`, and what was `found`."""
     word, reasons = judged.get("verdict"), judged.get("verdict_reasons", [])
     warnings = dict.fromkeys(
         text for result in results for text in result.warnings if text not in reasons
@@ -292,6 +292,7 @@ def judgement(
     return [
         Banner(word, _VERDICTS[word]) if word else "",
         bullets(map(inert, reasons)),
+        *pictures,
         "What was found:" * bool(reasons),
         bullets(found),
     ]

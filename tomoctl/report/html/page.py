@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from tomoctl.core.text import printable
-from tomoctl.report.blocks import Document
+from tomoctl.report.blocks import Document, Table, plain
 from tomoctl.report.html.packing import data_url
 from tomoctl.version import __version__
 
@@ -22,6 +22,12 @@ _PIXELS_PER_INCH = 108  # at which figures are shown, whatever their resolution
 def _inline(text: str) -> Markup:
     """Raw HTML is no part of the marks, so it stays text. A link to a report leads to its page."""
     return Markup(_MARKS.renderInline(text).replace('/report.md">', '/report.html">'))
+
+
+def _letters(table: Table) -> int:
+    """The least width of a table: the longest word of each column, and two letters beside it."""
+    columns = zip(table.header, *table.rows, strict=True)
+    return sum(2 + max(map(len, plain(" ".join(cells)).split()), default=0) for cells in columns)
 
 
 def _asset(name: str) -> Markup:
@@ -37,7 +43,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"inline": _inline, "printable": printable}
+    templates.filters |= {"inline": _inline, "printable": printable, "letters": _letters}
     templates.globals |= {"asset": _asset, "version": __version__}
     templates.globals["kind"] = lambda block: type(block).__name__
     templates.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}

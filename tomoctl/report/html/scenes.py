@@ -1,7 +1,7 @@
-"""What `explorer.js` shows of a result: its fields and the lines over them, in the shown units."""
+"""What the explorer shows of a result, in the shown units. `explorer-types.d.ts` has its form."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -9,14 +9,49 @@ from tomoctl.appraisal.coverage import TINY
 from tomoctl.core.arrays import Array, spread
 from tomoctl.core.text import printable
 from tomoctl.io.results import Result, strict
-from tomoctl.report.facts import drawn, has_drawn, quantity_of, repeats_of, surfaces
+from tomoctl.report.elastic import PROPERTIES
+from tomoctl.report.facts import drawn, has_drawn, quantity_of, repeats_of
 from tomoctl.report.html.packing import packed
+from tomoctl.report.plots.elastic import property_scale
 from tomoctl.report.plots.scales import PERCENT, Scale, coverage_scale, size_scale, tomogram_scale
+from tomoctl.report.plots.surfaces import drawn_surfaces
 from tomoctl.report.site import Site
 
 # Numbers in the fields of a page. Each takes under 3.1 bytes there, and most far less.
 _MOST_NUMBERS = 7_500_000
 _MOST_SAMPLES, _MOST_RAYS, _MOST_SENSORS, _RAY_POINTS = 6, 400, 1000, 60
+_AIR, _UNSEEN, _INSIGNIFICANT, _SEEN = range(4)  # kinds of cell, as in explorer-scene.js
+_ELASTIC = ("vs", "vp", "poisson")
+_MODELS = {"Estimate": "{}", "Low end": "{}_low", "High end": "{}_high", "True model": "true_{}"}
+_MEANINGS = {
+    "Low end": "The low end of each cell's 95% interval, which no model has in all at once.",
+    "High end": "The high end of each cell's 95% interval, which no model has in all at once.",
+    "Uncertainty": "Uncertainty is the standard deviation of the estimate in each cell: dark is "
+    "well known, and bright is not. Where the data see nothing it would only repeat what was "
+    "assumed, so none is given.",
+    "Rays": "The length of all rays in each cell, under some of the rays. Grey cells have none.",
+    "Sensitivity": "How much the data depend on each cell.",
+    "True model": "The model from which the data were simulated.",
+    "Second likeliest": "The best model with the second likeliest count of layers.",
+    "Sample": "A model that fits the data as well. They do not fix what differs among the samples.",
+}
+
+
+class _Image(NamedTuple):
+    """One quantity of a case: its `subject`, and for `elastic` the name of its `array`."""
+
+    case: str
+    subject: str
+    site: Site
+    array: str = ""
+
+
+class _Field(NamedTuple):
+    """`unseen` says what becomes of its values where the data see nothing."""
+
+    values: Array
+    scale: str = "model"
+    unseen: Literal["plain", "hatched", "hidden"] = "hatched"
 
 
 def _described(scale: Scale) -> dict[str, Any]:
@@ -30,35 +65,71 @@ def _described(scale: Scale) -> dict[str, Any]:
     }
 
 
-def _fields(site: Site) -> tuple[dict[str, Scale], dict[str, tuple[str, Array]]]:
-    """The scales by name, and each field with the name of its scale, the most needed first."""
-    result, quantity, values = site.result, quantity_of(site.result), drawn(site.result)
+def _models(result: Result, array: str) -> dict[str, _Field]:
+    """The estimate, the ends of its intervals and the truth, as far as there are any."""
+    if result.stage == "forward":
+        return {"True model": _Field(drawn(result), unseen="plain")}
+    return {
+        title: _Field(
+            result[form.format(array)] if array else drawn(result, form),
+            unseen="plain" if title == "True model" else "hatched",
+        )
+        for title, form in _MODELS.items()
+        if form.format(array or quantity_of(result).array) in result
+        and (quantity_of(result).draws_image or not title.endswith("end"))
+    }
+
+
+def _fields(site: Site, array: str) -> tuple[dict[str, Scale], dict[str, _Field]]:
+    """The scales and the fields by name, the most needed first."""
+    result, quantity, fields = site.result, quantity_of(site.result), _models(site.result, array)
+    values = next(iter(fields.values())).values
     truths = [drawn(result, "true_{}")] if has_drawn(result, "true_{}") else []
-    scales = {"model": tomogram_scale(result, [values[site.seen]], truths)}
-    fields = {"True model" if result.stage == "forward" else "Estimate": ("model", values)}
+    model = (
+        property_scale(site, array)
+        if array
+        else tomogram_scale(result, [values[site.seen]], truths)
+    )
+    scales = {"model": model}
     sizes = result.get(f"{quantity.array if quantity.draws_image else 'parameter'}_std")
-    if quantity.draws_image and has_drawn(result, "{}_low"):
-        fields |= {
-            f"{end.capitalize()} end": ("model", drawn(result, f"{{}}_{end}"))
-            for end in ("low", "high")
-        }
     if sizes is not None:
         sizes = sizes.reshape(values.shape) / (np.abs(values) if quantity.relative else 1)
-        unit = PERCENT if quantity.relative else scales["model"].unit
-        scales["deviation"] = size_scale("Deviation", sizes[site.seen], unit)
-        fields["Uncertainty"] = ("deviation", sizes)
+        unit = PERCENT if quantity.relative else model.unit
+        label = f"Deviation of {quantity.drawn.name.removeprefix('velocity ')}"
+        scales["deviation"] = size_scale(label, sizes[site.seen], unit)
+        fields["Uncertainty"] = _Field(sizes, "deviation", "hidden")
     if "coverage" in result:
         scales["coverage"] = coverage_scale(site)
-        fields["Rays" if "ray_points" in result else "Sensitivity"] = (
-            "coverage",
-            result["coverage"],
-        )
-    if truths:
-        fields["True model"] = ("model", truths[0])
+        name = "Rays" if "ray_points" in result else "Sensitivity"
+        fields[name] = _Field(result["coverage"], "coverage", "plain")
     if "rival_velocity" in result:
-        fields["Second likeliest"] = ("model", result["rival_velocity"])
+        fields["Second likeliest"] = _Field(result["rival_velocity"])
     samples = drawn(result, "{}_samples")[:_MOST_SAMPLES] if has_drawn(result, "{}_samples") else ()
-    return scales, fields | {f"Sample {n}": ("model", each) for n, each in enumerate(samples, 1)}
+    return scales, fields | {f"Sample {n}": _Field(each) for n, each in enumerate(samples, 1)}
+
+
+def _kinds(site: Site) -> Array:
+    significant = site.result.get("significant", True)
+    seen = site.seen | (site.result.stage == "forward")
+    return np.where(
+        site.air, _AIR, np.where(seen, np.where(significant, _SEEN, _INSIGNIFICANT), _UNSEEN)
+    )
+
+
+def _changes(site: Site) -> Array:
+    """The size of the change in each cell in which one is seen and significant."""
+    if "significant" not in site.result:
+        return np.zeros(1)
+    return np.where(site.result["significant"] & site.seen, np.abs(drawn(site.result)), 0)
+
+
+def _start(site: Site) -> list[int]:
+    """The cell of the cursor, x first: the greatest change, or else where the figures cut."""
+    if (changes := _changes(site)).any():
+        return [int(index) for index in np.unravel_index(changes.argmax(), changes.shape)[::-1]]
+    cuts = {cut.normal: cut.index for cut in site.cuts}
+    covered = np.nonzero(site.covered)[::-1]
+    return [cuts.get(axis, int(np.median(indices))) for axis, indices in enumerate(covered)]
 
 
 def _points(site: Site, points: Array) -> Array:
@@ -69,26 +140,22 @@ def _points(site: Site, points: Array) -> Array:
     return np.round(np.transpose(columns), decimals)
 
 
-def _surfaces(site: Site, columns: tuple[slice, ...]) -> list[dict[str, Any]]:
-    """Each with its z in each column, and the two ends of any band."""
-    vertical = site.grid.ndim - 1
-
+def _surfaces(site: Site, columns: tuple[slice, ...]) -> dict[str, Any]:
     def heights(z: Array) -> dict[str, Any]:
-        return packed(site.shown(vertical, z[columns]), 4)
+        return packed(site.shown(site.grid.ndim - 1, z[columns]), 4)
 
-    found = [
-        {"kind": each.kind, "name": printable(each.name)}
-        | {end: heights(getattr(each, end)) for end in ("z", "low", "high")}
-        for each in surfaces(site.result)
-    ]
-    for kind, surface in (("ground", site.ground), ("bed", site.bed)):
-        found += (
-            [{"kind": kind, "name": kind, "z": heights(site.heights(surface))}] if surface else []
-        )
-    return found
+    return {
+        "ground": site.ground and heights(site.heights(site.ground)),
+        "bed": site.bed and heights(site.heights(site.bed)),
+        "surfaces": [
+            {"name": printable(each.name), "colour": colour, "band": band}
+            | {"z": [heights(z) for z in (each.z, each.low, each.high)]}
+            for each, colour, band in drawn_surfaces(site.result)
+        ],
+    }
 
 
-def _lines(site: Site) -> dict[str, Any]:
+def _survey(site: Site) -> dict[str, Any]:
     result, found = site.result, {}
     if "sources" in result:
         for name, ends in (("sources", site.sources), ("receivers", site.receivers)):
@@ -101,16 +168,15 @@ def _lines(site: Site) -> dict[str, Any]:
         else []
     )
     chosen = (paths[ray] for ray in np.random.default_rng(0).permutation(len(paths))[:_MOST_RAYS])
-    return found | {
-        "rays": [_points(site, p[spread(len(p), _RAY_POINTS)]) for p in chosen if len(p)]
-    }
+    rays = [_points(site, p[spread(len(p), _RAY_POINTS)]) for p in chosen if len(p)]
+    return {"marks": found, "rays": rays}
 
 
 def _axes(site: Site, step: int) -> list[dict[str, Any]]:
     """x, y and z. `ends` are the outer edges of the cells, and `window` those of the view."""
     grid, axes = site.grid, []
-    for axis, (count, lower, side) in enumerate(
-        zip(grid.counts, grid.lower, grid.spacing, strict=True)
+    for axis, (count, lower, side, start) in enumerate(
+        zip(grid.counts, grid.lower, grid.spacing, _start(site), strict=True)
     ):
         kept = len(range(0, count, step))
         first = lower - side * (step - 1) / 2
@@ -120,23 +186,24 @@ def _axes(site: Site, step: int) -> list[dict[str, Any]]:
                 "count": kept,
                 "ends": site.shown(axis, [first, first + kept * step * side]),
                 "window": site.shown(axis, site.window[:, axis]),
-                "slice": next((cut.index // step for cut in site.cuts if cut.normal == axis), 0),
+                "start": start // step,
             }
         )
-    flat = {"name": "y", "count": 1, "ends": [-1, 1], "window": [-1, 1], "slice": 0}
+    flat = {"name": "y", "count": 1, "ends": [-1, 1], "window": [-1, 1], "start": 0}
     return axes if grid.ndim == 3 else [axes[0], flat, axes[1]]
 
 
-def _scene(name: str, site: Site, numbers: int) -> dict[str, Any]:
+def _scene(image: _Image, numbers: int) -> dict[str, Any]:
     """Samples are left out, and then cells, as far as it takes to keep within the `numbers`."""
-    (scales, fields), grid, step = _fields(site), site.grid, 1
+    site = image.site
+    (scales, fields), grid, step = _fields(site, image.array), site.grid, 1
     needed = sum(not title.startswith("Sample") for title in fields)
     while (size := int(np.prod(-(-np.array(grid.shape) // step)))) * needed > numbers and size > 1:
         step += 1
     cells, kept = (slice(None, None, step),) * grid.ndim, max(numbers // size, needed)
-    kinds = np.where(site.air, 0, np.where(site.seen | (site.result.stage == "forward"), 2, 1))
     return {
-        "name": printable(name),
+        "case": printable(image.case),
+        "level": "log_depth" in site.result,
         "axes": _axes(site, step),
         "views": [[cut.across, 2 if site.is_vertical(cut.up) else 1] for cut in site.cuts],
         "length": site.length.symbol,
@@ -148,34 +215,62 @@ def _scene(name: str, site: Site, numbers: int) -> dict[str, Any]:
         "fields": [
             {
                 "name": title,
+                "meaning": _MEANINGS.get(title.rstrip(" 0123456789"), ""),
                 "scale": kind,
+                "unseen": unseen,
                 "values": packed(values.reshape(grid.shape)[cells] / scales[kind].unit.size),
             }
-            for title, (kind, values) in list(fields.items())[:kept]
+            for title, (values, kind, unseen) in list(fields.items())[:kept]
         ],
-        "kinds": packed(kinds[cells], 2),
-        "surfaces": _surfaces(site, cells[1:]),
-        **_lines(site),
+        "kinds": packed(_kinds(site)[cells], 2),
+        **_surfaces(site, cells[1:]),
+        **_survey(site),
     }
 
 
-def _images(results: Mapping[str, Result]) -> dict[str, Result]:
-    """The results of one case that have a model on a grid, by what they show."""
-    main = next(
-        (results[s] for s in ("invert", "forward") if "x_edges" in results.get(s, ())), None
-    )
-    images = {} if main is None else {"": main}
-    images |= {"attenuation": results["attenuation"]} if "attenuation" in results else {}
+def _images(case: str, results: Mapping[str, Result]) -> list[_Image]:
+    """The results of one case that have a model on a grid. An elastic log has only its figure."""
+    main = [results[s] for s in ("invert", "forward") if "x_edges" in results.get(s, ())][:1]
+    views = {quantity_of(result).drawn.name: result for result in main}
+    views |= {"attenuation": results["attenuation"]} if "attenuation" in results else {}
     repeats = repeats_of(results["time-lapse"]) if "time-lapse" in results else {}
-    return images | {f"change, {name}": view for name, view in repeats.items()}
+    views |= {f"change, {name}": view for name, view in repeats.items()}
+    images = [_Image(case, subject, Site(view)) for subject, view in views.items()]
+    if "elastic" in results and "log_depth" not in results["elastic"]:
+        site = Site(results["elastic"])
+        images += [_Image(case, PROPERTIES[n].name, site, n) for n in _ELASTIC if n in site.result]
+    return images
+
+
+def _opening(images: list[_Image]) -> list[_Image]:
+    """What was measured beyond the velocity, and of repeats the one that changed most.
+
+    Beside it goes the same in another case, or else the first other image of its own.
+    """
+    first = max(
+        images,
+        key=lambda each: (
+            each.site.result.stage not in ("invert", "forward"),
+            _changes(each.site).sum(),
+        ),
+    )
+    others = [each for each in images if each is not first]
+    return [first, *sorted(others, key=lambda each: each.subject != first.subject)[:1]]
 
 
 def scenes(cases: Mapping[str, Mapping[str, Result]]) -> list[dict[str, Any]]:
     """One for each image of each case."""
-    sites = [
-        (": ".join(filter(None, (case, shown))) or quantity_of(result).drawn.name, Site(result))
-        for case, results in cases.items()
-        for shown, result in _images(results).items()
-    ]
+    images = [image for case, results in cases.items() for image in _images(case, results)]
+    several = len({image.subject for image in images}) > 1
     with np.errstate(all="ignore"):
-        return [strict(_scene(name, site, _MOST_NUMBERS // len(sites))) for name, site in sites]
+        opening = _opening(images) if images else []
+        return [
+            strict(_scene(image, _MOST_NUMBERS // len(images)))
+            | {
+                "name": printable(
+                    ": ".join(filter(None, (image.case, image.subject * several))) or image.subject
+                ),
+                "opens": opening.index(image) if image in opening else -1,
+            }
+            for image in images
+        ]

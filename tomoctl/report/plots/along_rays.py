@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from tomoctl.appraisal.accuracy import DEVIATIONS_95
 from tomoctl.core.arrays import Array, finite, typical
+from tomoctl.io.results import Result
 from tomoctl.model.quantity import CHANGE
 from tomoctl.report.facts import drawn, has_drawn, repeats_of
 from tomoctl.report.numbers import Unit, unit_for
@@ -24,12 +24,12 @@ def _truths(sites: list[Site]) -> list[Array]:
     return [drawn(site.result, "true_{}") for site in sites if has_drawn(site.result, "true_{}")]
 
 
-def _scale(sites: list[Site]) -> Scale:
-    return tomogram_scale(sites[0].result, [drawn(s.result)[s.seen] for s in sites], _truths(sites))
+def _scale(result: Result, sites: list[Site]) -> Scale:
+    return tomogram_scale(result, [drawn(s.result)[s.seen] for s in sites], _truths(sites))
 
 
 def attenuation(site: Site) -> Sheet:
-    result, scale = site.result, _scale([site])
+    result, scale = site.result, _scale(site.result, [site])
     sizes = result["attenuation_std"]
     maps = [Map(site, "True model", truth, scale) for truth in _truths([site])]
     maps += [
@@ -94,11 +94,8 @@ def _of_repeats(site: Site, maps: list[Map]) -> Sheet:
 
 
 def change(site: Site) -> Sheet:
-    """The scale reaches to the 95% level at least, so that noise alone looks pale."""
     sites, maps = _repeats(site), []
-    scale = _scale(list(sites.values()))
-    reach = max(scale.high, DEVIATIONS_95 * typical(site.result["change_percent_std"]))
-    scale = replace(scale, low=-reach, high=reach)
+    scale = _scale(site.result, list(sites.values()))
     for name, each in sites.items():
         maps += [Map(each, f"{name}: true", truth, scale) for truth in _truths([each])]
         outlined = each.result["significant"]

@@ -74,7 +74,7 @@ def logs(site: Site) -> Sheet | None:
     return sheet
 
 
-def _scale(site: Site, name: str) -> Scale:
+def property_scale(site: Site, name: str) -> Scale:
     result, label = site.result, PROPERTIES[name]
     if name == "poisson":
         low = min(np.floor(10 * np.nanquantile(result[name][site.seen], 0.01) - 0.5) / 10, 0.4)
@@ -90,7 +90,7 @@ def sections(site: Site) -> Sheet | None:
         return None
     maps = []
     for name in (name for name in _DRAWN if name in result):
-        scale, title = _scale(site, name), PROPERTIES[name].name
+        scale, title = property_scale(site, name), PROPERTIES[name].name
         if f"true_{name}" in result:
             maps.append(Map(site, f"{title}: true", result[f"true_{name}"], scale))
         maps.append(Map(site, title, result[name], scale, masked=True, model=True, surfaces=True))

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from tomoctl.appraisal.accuracy import DEVIATIONS_95
 from tomoctl.core.arrays import Array, finite, spread, typical
 from tomoctl.core.errors import InputError
 from tomoctl.io.results import Result
@@ -122,7 +123,10 @@ def positive_scale(
 def tomogram_scale(
     result: Result, estimates: Sequence[Array], truths: Sequence[Array] = ()
 ) -> Scale:
-    """One scale for models of the result's quantity, as its `[figures]` asks."""
+    """One scale for models of the result's quantity, as its `[figures]` asks.
+
+    That of a change reaches to its 95% level at least, so that noise alone looks pale.
+    """
     quantity, look = quantity_of(result), look_of(result)
     if quantity.relative:
         scale = positive_scale(estimates, truths, quantity.drawn)
@@ -131,7 +135,8 @@ def tomogram_scale(
         values = np.concatenate([field.ravel() for field in (*estimates, *truths)])
         scale, size = plain_scale(capital(quantity.drawn.name), values, Unit()), typical(values)
     if result.stage == "time-lapse":
-        return signed_scale(scale.quantity, values, Unit("%"), extremes=True)
+        level = DEVIATIONS_95 * typical(result["change_percent_std"])
+        return signed_scale(scale.quantity, np.append(values, level), Unit("%"), extremes=True)
     if result.stage == "attenuation":
         return replace(scale, unit=Unit("Np/m"), palette="plasma")
     if look.range:

@@ -1,120 +1,113 @@
-// One plane of a scene as a picture. Axes are numbered x, y, z; a section has one cell in y.
+// What is drawn in a panel: the cells of its plane, the surfaces, the rays and the sensors.
 
-const AIR = 0, UNSEEN = 1; // kinds of cell
+/** @type {Record<string, string[]>} */
 const MARKS = {
   receivers: ["l3.5 -6h-7z", INK],
   sources: ["m0 -7l1.8 4.8h5l-4 3.2 1.5 5-4.3-3-4.3 3 1.5-5-4-3.2h5z", RED],
   ties: ["m0 -5l5 5-5 5-5-5z", RED],
 };
+const DASHED = { "stroke-dasharray": "4 3" };
+const BARS = 4; // along a surface whose band is shown by error bars: enough to see how it varies
 
-const centre = ({ ends, count }, index) => ends[0] + ((index + 0.5) * (ends[1] - ends[0])) / count;
-const indexAt = ({ ends, count }, place) => Math.floor(((place - ends[0]) / (ends[1] - ends[0])) * count);
-const flat = ({ axes }, [i, j, k]) => (k * axes[1].count + j) * axes[0].count + i;
-const axisLabel = (scene, axis) => `${scene.axes[axis].name} (${scene.length})`;
-const scaleLabel = (scale) => scale.label + (scale.unit ? ` (${scale.unit})` : "");
-
-function placeText(scene, axis, place) {
-  const { name, ends, count } = scene.axes[axis];
-  const decimals = clamp(Math.ceil(1 - Math.log10(Math.abs(ends[1] - ends[0]) / count)), 0, 8);
-  return `${name.toLowerCase()} = ${place.toFixed(decimals).replace("-", "−")} ${scene.length}`;
-}
-
-// A picture with a pixel for each cell. `paint` writes the RGBA of one into the bytes.
-function picture(width, height, paint) {
-  const canvas = Object.assign(document.createElement("canvas"), { width, height });
-  const image = new ImageData(width, height);
-  for (let row = 0, at = 0; row < height; row++) {
-    for (let column = 0; column < width; column++, at += 4) paint(image.data, at, column, row);
-  }
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas.toDataURL();
-}
-
-function painter(scale) {
-  const palette = Uint8Array.from(scale.palette.match(/../g), (pair) => parseInt(pair, 16));
-  const shade = mapping(scale.range, [0, 256], scale.log);
-  return (bytes, at, value) => {
-    const valid = Number.isFinite(value) && (value > 0 || !scale.positive);
-    const first = valid ? 3 * clamp(Math.floor(value <= scale.range[0] ? 0 : shade(value)), 0, 255) : 0;
-    for (let part = 0; part < 3; part++) bytes[at + part] = valid ? palette[first + part] : 190;
-    bytes[at + 3] = 255;
-  };
-}
-
-function colourBar(svg, scale, left, top, height) {
-  const y = mapping(scale.range, [top + height, top], scale.log), paint = painter(scale);
-  const href = picture(1, 256, (bytes, at, _, row) => paint(bytes, at, y.back(top + (height * (row + 0.5)) / 256)));
-  const box = { x: left, y: top, width: 12, height };
-  draw(svg, "image", { ...box, href, preserveAspectRatio: "none" });
-  draw(svg, "rect", { ...box, fill: "none", stroke: INK });
-  uprightAxis(svg, y, left + 12, 1, scaleLabel(scale));
-}
-
-// A `view` has the `scene`, the axes `across` and `up`, the `cell` that it passes through, and the
-// mappings `x` and `y` to pixels.
-function drawCells(parent, view, values, scale, masked, opaque, id) {
-  const { scene, across, up, x, y } = view, [wide, high] = [scene.axes[across], scene.axes[up]];
+/** The plane's cells, by their column and row. Air just over the ground stands for the cell under it,
+ * so that colours reach up to the surface. @type {(panel: Panel) => (column: number, row: number) => number} */
+function planeOf({ scene, across, up }) {
   const strides = [1, scene.axes[0].count, scene.axes[0].count * scene.axes[1].count];
-  const first = flat(scene, view.cell.map((index, axis) => (axis === across || axis === up ? 0 : index)));
-  const grounded = up === 2 && scene.surfaces.some(({ kind }) => kind === "ground");
-  const cellAt = (column, row) => {
+  const first = flat(scene, cellOf(scene, cursor).with(across, 0).with(up, 0));
+  const reach = up === 2 && scene.ground ? [0, 1, 2] : [];
+  return (column, row) => {
     const cell = first + column * strides[across] + row * strides[up];
-    const below = [0, 1, 2].find((n) => row + n < high.count && scene.kinds[cell + n * strides[2]] !== AIR);
-    return grounded ? cell + (below ?? 0) * strides[2] : cell; // colours reach up to the surface
+    return cell + strides[2] * (reach.find((n) => scene.kinds[cell + n * strides[2]] > AIR) ?? 0);
   };
-  const [left, right] = wide.ends.map(x), [top, bottom] = high.ends.map(y), paint = painter(scale);
-  const placed = (smooth) => ({
-    width: 1, height: 1, preserveAspectRatio: "none", style: smooth ? "" : "image-rendering: pixelated",
-    transform: `translate(${left} ${top}) scale(${right - left} ${bottom - top})`,
-  });
-  const href = picture(wide.count, high.count, (bytes, at, column, row) => {
-    const cell = cellAt(column, row);
-    if (scene.kinds[cell] !== AIR) paint(bytes, at, values[cell]);
-  });
-  draw(parent, "image", { ...placed(scene.smooth && masked), href, class: "cells" });
-  if (!masked) return;
-  const unseen = picture(wide.count, high.count, (bytes, at, column, row) => {
-    bytes.fill(scene.kinds[cellAt(column, row)] === UNSEEN ? 255 : 0, at, at + 4);
-  });
-  draw(draw(parent, "mask", { id: `mask-${id}` }), "image", { ...placed(false), href: unseen });
-  const tile = { id: `hatch-${id}`, width: 6, height: 6, patternUnits: "userSpaceOnUse" };
-  const hatch = draw(parent, "pattern", { ...tile, patternTransform: "rotate(45)" });
-  draw(hatch, "rect", { width: 6, height: 6, fill: "white", opacity: opaque ? 1 : 0.15 });
+}
+
+/** @type {(parent: Element, panel: Panel, id: number) => void} */
+function drawCells(parent, panel, id) {
+  const { scene, across, up, x, y } = panel, { values, unseen } = fieldOf(scene), paint = painter(scaleOf(scene));
+  const wide = scene.axes[across], high = scene.axes[up], cellAt = planeOf(panel);
+  const [left, right] = wide.ends.map(x), [top, bottom] = high.ends.map(y);
+  const transform = `translate(${left} ${top}) scale(${right - left} ${bottom - top})`;
+  /** @type {(into: Element, smooth: boolean, fill: (bytes: Uint8ClampedArray, at: number, cell: number) => void) => void} */
+  const image = (into, smooth, fill) => {
+    const href = picture(wide.count, high.count, (bytes, at, column, row) => fill(bytes, at, cellAt(column, row)));
+    draw(into, "image", { width: 1, height: 1, preserveAspectRatio: "none", transform, href, class: smooth ? "" : "pixelated" });
+  };
+  /** Lays a pattern over the cells of a kind, and gives its tile. @param {number} kind */
+  const cover = (kind) => {
+    const name = `${id}-${kind}`, box = { x: x.pixels[0], y: Math.min(...y.pixels), width: "100%", height: "100%" };
+    image(draw(parent, "mask", { id: `mask-${name}` }), false, (bytes, at, cell) => scene.kinds[cell] === kind && bytes.fill(255, at, at + 4));
+    draw(parent, "rect", { ...box, fill: `url(#tile-${name})`, mask: `url(#mask-${name})` });
+    return draw(parent, "pattern", { id: `tile-${name}`, width: 6, height: 6, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
+  };
+  image(parent, scene.smooth && unseen !== "plain", (bytes, at, cell) => scene.kinds[cell] !== AIR && paint(bytes, at, values[cell]));
+  if (unseen === "plain") return;
+  const hatch = cover(UNSEEN), showsThrough = unseen === "hatched" && byId("unseen").checked;
+  draw(hatch, "rect", { width: 6, height: 6, fill: "white", opacity: showsThrough ? 0.15 : 1 });
   line(hatch, "M3 0v6", "#9a9a9a", 0.8);
-  const box = { x: x.pixels[0], y: Math.min(...y.pixels), width: "100%", height: "100%" };
-  draw(parent, "rect", { ...box, fill: `url(#hatch-${id})`, mask: `url(#mask-${id})` });
+  if (scene.kinds.includes(INSIGNIFICANT)) draw(cover(INSIGNIFICANT), "circle", { cx: 3, cy: 3, r: 0.8, fill: GREY });
 }
 
-function drawSurfaces(parent, { scene, across, up, cell, x, y }, everywhere) {
-  const wide = scene.axes[across], plane = scene.axes[0].count * scene.axes[1].count;
-  const columns = range(wide.count).map((n) => flat(scene, [across ? cell[0] : n, across ? n : cell[1], 0]));
-  const seen = columns.map((at) => range(scene.axes[2].count).some((k) => scene.kinds[at + k * plane] > UNSEEN));
-  const along = (z, all) => columns.map((at, n) => [x(centre(wide, n)), all || seen[n] ? y(z[at]) : NaN]);
-  for (const { kind, z, low, high } of up === 2 ? scene.surfaces : []) {
-    if (!low) {
-      const points = along(z, true), [left, right] = wide.ends.map(x);
-      const path = trail([[left, points[0][1]], ...points, [right, points.at(-1)[1]]]);
-      if (kind === "ground") draw(parent, "path", { d: `${path}V-10H${left}z`, fill: "white" });
-      line(parent, path, INK, 1);
-      continue;
-    }
-    const colour = { horizon: ORANGE, interface: GREY }[kind] ?? "black";
-    const band = kind === "interface" ? [] : [[low, 0.9, "4 3"], [high, 0.9, "4 3"]];
-    for (const [surface, width, dashes] of [...band, [z, 1.6, "none"]]) {
-      const path = trail(along(surface, everywhere));
-      line(parent, path, "white", width + 1);
-      line(parent, path, colour, width, { "stroke-dasharray": dashes });
-    }
+/** Edged with white, so that it shows on any colour.
+ * @type {(parent: Element, d: string, colour: string, width: number, more?: Attributes) => void} */
+function edgedLine(parent, d, colour, width, more) {
+  line(parent, d, "white", width + 1, more);
+  line(parent, d, colour, width, more);
+}
+
+/** In a box of the colour of its line. @type {(parent: Element, surface: Surface, place: number[]) => void} */
+function drawName(parent, { name, colour }, [x, y]) {
+  const box = draw(parent, "rect", { fill: "white", stroke: colour, "stroke-width": 1.5, rx: 2 });
+  const { width } = draw(parent, "text", { x, y: y + 3.5, class: "surface" }, name).getBBox();
+  for (const [key, value] of Object.entries({ x: x - width / 2 - 3, y: y - 7, width: width + 6, height: 14 })) box.setAttribute(key, String(value));
+}
+
+/** Each surface has its name and its bars at other places than the rest, so that they stay apart where it meets them.
+ * @type {(parent: Element, panel: Panel) => void} */
+function drawSurfaces(parent, { scene, across, x, y }) {
+  const { axes, ground, bed, surfaces } = scene, cell = cellOf(scene, cursor);
+  const columns = range(axes[across].count).map((n) => {
+    const [i, j] = cell.with(across, n), seen = range(axes[2].count).some((k) => scene.kinds[flat(scene, [i, j, k])] > UNSEEN);
+    return { at: flat(scene, [i, j, 0]), pixel: x(centre(axes[across], n)), drawn: seen || byId("unseen").checked };
+  });
+  const [left, right] = axes[across].ends.map(x);
+  for (const z of [ground, bed].filter((each) => each !== null)) {
+    const points = columns.map(({ at, pixel }) => [pixel, y(z[at])]);
+    const path = trail([[left, points[0][1]], ...points, [right, points[points.length - 1][1]]]);
+    if (z === ground) draw(parent, "path", { d: `${path}V-10H${left}z`, fill: "white" });
+    line(parent, path, INK, 1);
   }
+  const lines = draw(parent, "g"), names = draw(parent, "g");
+  surfaces.forEach((surface, order) => {
+    const [best, ...band] = surface.z.map((z) => columns.map(({ at, pixel, drawn }) => [pixel, drawn ? y(z[at]) : NaN]));
+    const visible = range(best.length).filter((n) => within(best[n][0], x.pixels) && within(best[n][1], y.pixels));
+    const share = (order + 0.5) / surfaces.length;
+    /** @param {number} part */
+    const along = (part) => visible[Math.floor(part * visible.length)];
+    for (const end of surface.band === "dashes" ? band : []) edgedLine(lines, trail(end), surface.colour, 0.9, DASHED);
+    edgedLine(lines, trail(best), surface.colour, 1.6);
+    if (!visible.length) return;
+    for (const n of surface.band === "bars" ? range(BARS).map((bar) => along((bar + share) / BARS)) : []) {
+      edgedLine(lines, trail(band.map((end) => end[n])), surface.colour, 1.2);
+    }
+    drawName(names, surface, best[along(share)]);
+  });
 }
 
-function drawPoints(svg, parent, { scene, across, up, x, y }, withRays) {
+/** The sensors go over the frame, on which they often stand. @type {(parent: Element, panel: Panel) => void} */
+function drawSurvey(parent, { scene, across, up, x, y, svg }) {
+  /** @param {number[]} point */
   const pixel = (point) => [x(point[across]), y(point[up])];
-  for (const ray of withRays ? scene.rays : []) line(parent, trail(ray.map(pixel)), "#19c2e0", 0.6, { opacity: 0.45 });
-  const within = (value, { pixels }) => Math.abs(value - clamp(value, Math.min(...pixels), Math.max(...pixels))) < 1;
+  /** @type {(value: number, axis: Mapping) => boolean} */
+  const near = (value, { pixels }) => within(value, [Math.min(...pixels) - 1, Math.max(...pixels) + 1]);
+  for (const ray of fieldOf(scene).name === "Rays" ? scene.rays : []) line(parent, trail(ray.map(pixel)), "#19c2e0", 0.6, { opacity: 0.45 });
   for (const [name, [shape, fill]] of Object.entries(MARKS)) {
-    const places = (scene[name] ?? []).map(pixel).filter(([a, b]) => within(a, x) && within(b, y));
-    const d = places.map(([a, b]) => `M${a} ${b}${shape}`).join("");
-    draw(svg, "path", { d, fill, stroke: "white", "stroke-width": 0.5, "pointer-events": "none" });
+    const places = (scene.marks[name] ?? []).map(pixel).filter(([a, b]) => near(a, x) && near(b, y));
+    draw(svg, "path", { d: places.map(([a, b]) => `M${a} ${b}${shape}`).join(""), fill, stroke: "white", "stroke-width": 0.5 });
   }
+}
+
+/** A ring, on the line of the profile. @type {(parent: Element, panel: Panel) => void} */
+function drawCursor(parent, { across, up, x, y }) {
+  if (up === 2) line(parent, `M${x(cursor[across])} 0V${y.pixels[1]}`, RED, 0.7);
+  edgedLine(parent, `M${x(cursor[across]) - 4} ${y(cursor[up])}a4 4 0 0 0 8 0a4 4 0 0 0-8 0`, RED, 1.5);
 }
