@@ -5,9 +5,10 @@ import numpy as np
 from tomoctl.core.arrays import ENDS
 from tomoctl.core.units import shown_time
 from tomoctl.io.results import Result
+from tomoctl.model.quantity import ATTENUATION
 from tomoctl.report.blocks import Block, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
-from tomoctl.report.facts import length_unit
+from tomoctl.report.facts import image_unit, length_unit
 from tomoctl.report.numbers import UNKNOWN, counted, number, percent
 
 _BY_CHANCE = 5  # percent of the cells that a test at 95% marks where nothing has changed
@@ -33,11 +34,14 @@ def _method(result: Result) -> str:
 
 def attenuation_summary(result: Result) -> str:
     metrics = result.metrics
-    low, high, bar = (number(metrics[f"attenuation_{n}"]) for n in ("min", "max", "std_median"))
+    unit = image_unit(result, ATTENUATION.drawn, metrics["attenuation_max"])
+    low, high, bar = (
+        number(metrics[f"attenuation_{n}"] / unit.size) for n in ("min", "max", "std_median")
+    )
     quality, error = metrics.get("quality_factor_median"), metrics.get("attenuation_error_percent")
     return sentences(
         _lead(result, "Attenuation"),
-        f"It runs from {low} to {high} Np/m in well covered ground, usually ± {bar}.",
+        f"It runs from {low} to {high} {unit.symbol} in well covered ground, usually ± {bar}.",
         f"Q is about {number(quality, 2)}." if quality else "",
         f"A withheld amplitude is missed by {number(metrics['withheld_rms'], 2)} Np RMS, and by "
         f"{number(metrics['uniform_withheld_rms'], 2)} with uniform attenuation."

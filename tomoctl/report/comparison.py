@@ -20,7 +20,8 @@ from tomoctl.report.blocks import (
 )
 from tomoctl.report.captions import Gallery
 from tomoctl.report.expectations import Verdicts, expectations, tally
-from tomoctl.report.facts import ALONG_RAYS, physics_name
+from tomoctl.report.facts import ALONG_RAYS, physics_name, velocity_text
+from tomoctl.report.feet import worded
 from tomoctl.report.labels import data_unit, parameter_name
 from tomoctl.report.numbers import UNKNOWN, Unit, counted, number, percent
 from tomoctl.report.study_tables import (
@@ -79,6 +80,7 @@ def _row(case: CaseResults) -> dict[str, str]:
     invert, stability = _metrics(case, "invert"), _metrics(case, "stability")
     svd, results = _metrics(case, "svd-criteria"), list(case.results.values())
     elastic = _metrics(case, "elastic")
+    vs30 = elastic.get("vs30")
     modelled = [result for result in results if result.stage != "pick"]
     unit = data_unit(case.results["invert"]) if invert else Unit()
     warnings = {warning for result in results for warning in result.warnings}
@@ -100,7 +102,7 @@ def _row(case: CaseResults) -> dict[str, str]:
         "Change error": ", ".join(
             map(percent, _metrics(case, "time-lapse").get("change_error_percent", [None]))
         ),
-        "Vs30 (m/s)": number(elastic.get("vs30")),
+        "Vs30": velocity_text(case.results["elastic"], vs30) if vs30 else UNKNOWN,
         "Site class": elastic.get("site_class", UNKNOWN),
         "Scatter / tolerance": number(stability.get("worst_over_tolerance")),
         "Stable": _answer(stability.get("stable")),
@@ -144,7 +146,9 @@ def _key(cases: Sequence[CaseResults]) -> str:
 
 
 def _warnings(cases: Sequence[CaseResults]) -> Block:
-    texts = {c.name: [t for result in c.results.values() for t in result.warnings] for c in cases}
+    texts = {
+        c.name: [t for result in c.results.values() for t in worded(result).warnings] for c in cases
+    }
     return bullets(f"{inert(whose)}: {inert(text)}" for whose, text in said_once(texts))
 
 

@@ -7,7 +7,7 @@ from tomoctl.io.results import Result
 from tomoctl.model.parameterization import Cells
 from tomoctl.report.blocks import Block, bullets, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
-from tomoctl.report.facts import is_elevation, length_unit, settings
+from tomoctl.report.facts import is_elevation, length_unit, settings, velocity_text
 from tomoctl.report.labels import SHIFT_KINDS, control_name, data_unit, parameter_name
 from tomoctl.report.numbers import counted, number, percent
 from tomoctl.spec.method import ALGEBRAIC_KINDS, CONTROLS
@@ -106,7 +106,8 @@ def _regularizer(result: Result) -> str:
         f"**Regularizer.** {_named(kind, meanings).format(order=given['order'])}",
         f"They are {terms}." if terms else "",
         _prior(result),
-        f"The reference is {reference or number(given['reference']) + ' m/s'}." * (kind != "none"),
+        f"The reference is {reference or velocity_text(result, given['reference'])}."
+        * (kind != "none"),
     )
 
 
@@ -137,7 +138,8 @@ def _bounds(result: Result) -> str:
     )
     return sentences(
         f"**Bounds.** {'Cutting off' if cuts else 'A logarithmic barrier'} keeps the model within "
-        "its bounds" + (f", {number(limits[0])} to {number(limits[1])} m/s." if limits else "."),
+        "its bounds"
+        + (f", {' to '.join(velocity_text(result, v) for v in limits)}." if limits else "."),
         f"It took {counted(metrics['barrier_steps'], 'step')}."
         if "barrier_steps" in metrics
         else "",

@@ -10,6 +10,7 @@ from tomoctl.report.captions import Gallery
 from tomoctl.report.construction import choices, construction
 from tomoctl.report.evaluation import evaluation
 from tomoctl.report.expectations import Verdicts, expectations
+from tomoctl.report.feet import worded
 from tomoctl.report.formulation import formulation
 from tomoctl.report.picking import picking
 from tomoctl.report.verdict import verdict
@@ -42,7 +43,7 @@ def case_report(
     verdicts: Verdicts,
 ) -> Document:
     """On whichever stages have results. It shows only the `figures` that are listed."""
-    gallery = Gallery(figures)
+    gallery, results = Gallery(figures), {stage: worded(each) for stage, each in results.items()}
     omitted = bullets(f"`{stage}`: {inert(reason)}." for stage, reason in left_out.items())
     status = expectations(verdicts, with_cases=False), section("Left out", omitted)
     if not results:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from tomoctl.core.arrays import ENDS, Array, finite, spread, typical
-from tomoctl.core.units import shown_time
+from tomoctl.core.units import UNITS, shown_time
 from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY, Label
 from tomoctl.report.blocks import Block, bullets, section, sentences, table
 from tomoctl.report.captions import Gallery
-from tomoctl.report.facts import image_unit, length_unit, settings
+from tomoctl.report.facts import image_unit, in_feet, length_unit, settings
 from tomoctl.report.numbers import Unit, counted, number
 
 PROPERTIES = {
@@ -20,6 +20,7 @@ PROPERTIES = {
     "bulk_modulus": Label("Bulk modulus", "Pa"),
 }
 _LISTED = ("vs", "vp", "poisson", "shear_modulus", "young_modulus")
+_KSI = Unit("ksi", 6_894_757.293)  # a thousand pounds on a square inch, in Pa
 _MOST_ROWS = 60  # of the log's table; its file has all
 _WORTH_SAYING = 0.005  # the probability of a class
 _SOFTER = 0.9  # of the velocity over it, under which the whole interval of a soft bed lies
@@ -27,6 +28,8 @@ _SOFTER = 0.9  # of the velocity over it, under which the whole interval of a so
 
 def unit_of(result: Result, name: str) -> Unit:
     label, size = PROPERTIES[name], typical(result[name])
+    if label.unit == "Pa" and in_feet(result):
+        return _KSI
     if label.unit == "Pa":
         return Unit("GPa", 1e9) if typical(result["shear_modulus"]) > 2e9 else Unit("MPa", 1e6)
     return image_unit(result, label, size)
@@ -149,7 +152,8 @@ def _classes(result: Result) -> Block:
 def _method(result: Result) -> list[str]:
     given, two = settings(result, "elastic"), len(result.metrics["waves"]) > 1
     density, error = given.get("density"), given.get("density_error")
-    named = f"{density:g} kg/m³" if isinstance(density, float) else "that of the given log"
+    unit = Unit("lb/ft³", UNITS["density"]["lb/ft3"]) if in_feet(result) else Unit("kg/m³")
+    named = unit.of(density) if isinstance(density, float) else "that of the given log"
     if "log_depth" in result:
         model = (
             "The model is level beds, through which rays refract. Their number, their depths, "

@@ -15,7 +15,7 @@ from tomoctl.core.arrays import ENDS, Array, Mask
 from tomoctl.core.units import UNITS
 from tomoctl.io.grid_exports import Surface
 from tomoctl.io.results import Result, grid_of
-from tomoctl.model.quantity import ATTENUATION, CHANGE, Label, Quantity
+from tomoctl.model.quantity import ATTENUATION, CHANGE, VELOCITY, Label, Quantity
 from tomoctl.physics.base import PhysicsKind
 from tomoctl.report.numbers import Unit, unit_for
 from tomoctl.spec.figures import FigureSettings
@@ -31,9 +31,13 @@ def _parsed(spec: str) -> dict[str, Any]:
     return tomllib.loads(spec)
 
 
+def spec_of(result: Result) -> dict[str, Any]:
+    return _parsed(result.spec)
+
+
 def settings(result: Result, section: str) -> dict[str, Any]:
     """A table of the resolved spec, which is empty if the spec has none."""
-    return dict(_parsed(result.spec).get(section, {}))
+    return dict(spec_of(result).get(section, {}))
 
 
 def look_of(result: Result) -> FigureSettings:
@@ -78,7 +82,7 @@ def with_look(result: Result, look: FigureSettings) -> Result:
     table = look.model_dump(mode="json", exclude_none=True, warnings=False)
     if table == settings(result, "figures"):
         return result
-    return replace(result, spec=tomli_w.dumps(_parsed(result.spec) | {"figures": table}))
+    return replace(result, spec=tomli_w.dumps(spec_of(result) | {"figures": table}))
 
 
 def length_unit(result: Result) -> Unit:
@@ -86,12 +90,25 @@ def length_unit(result: Result) -> Unit:
     return Unit(symbol, UNITS["length"][symbol])
 
 
+def in_feet(result: Result) -> bool:
+    return length_unit(result).symbol == "ft"
+
+
 def image_unit(result: Result, label: Label, size: float) -> Unit:
-    """That for values of about this size. A velocity follows feet and kilometres."""
+    """That for values of about this size. A velocity follows feet and kilometres.
+
+    A slowness or an attenuation follows feet.
+    """
     unit, length = unit_for(label, size), length_unit(result)
+    if label.unit.endswith("/m") and in_feet(result):
+        return Unit(f"{unit.symbol[:-1]}ft", unit.size / length.size)
     if label.unit != "m/s" or length.symbol not in ("ft", "km" if unit.size == 1 else ""):
         return unit
     return Unit(unit.symbol.replace("m", length.symbol, 1), unit.size * length.size)
+
+
+def velocity_text(result: Result, velocity: float) -> str:
+    return image_unit(result, VELOCITY, velocity).of(velocity)
 
 
 def is_measured(result: Result) -> bool:

@@ -9,7 +9,14 @@ from tomoctl.core.arrays import spread
 from tomoctl.io.results import Result, grid_of
 from tomoctl.report.blocks import Block, inert, section, sentences
 from tomoctl.report.captions import Gallery
-from tomoctl.report.facts import is_measured, length_unit, physics_name, physics_of, settings
+from tomoctl.report.facts import (
+    is_measured,
+    length_unit,
+    physics_name,
+    physics_of,
+    settings,
+    velocity_text,
+)
 from tomoctl.report.labels import data_unit, level_name
 from tomoctl.report.numbers import counted, number, percent
 from tomoctl.report.verdict import extent
@@ -76,9 +83,10 @@ def _profile(result: Result) -> str:
         return "The line is placed on the map by its chainage, which is the x of the section."
     if "profile" not in result:
         return ""
-    east, north, bearing = result["profile"]
+    (*place, bearing), unit = result["profile"], length_unit(result)
+    east, north = np.divide(place, unit.size)
     return (
-        f"The sensors were projected on a line from ({east:.2f}, {north:.2f}) at a bearing of "
+        f"The sensors were projected on a line from ({east:.2f}, {north:.2f}) {unit.symbol} at a bearing of "
         f"{bearing:.1f}°."
     )
 
@@ -113,7 +121,7 @@ def _options(result: Result) -> str:
         listed = (" to " if len(known) > 6 else ", ").join(
             map(number, known[spread(len(known), 2)] if len(known) > 6 else known)
         )
-        return f"The background is {number(given['background'])} m/s, at {listed} Hz."
+        return f"The background is {velocity_text(result, given['background'])}, at {listed} Hz."
     if "stations" in result:
         return f"The degree is {given['degree']}."
     if "sources" not in result:

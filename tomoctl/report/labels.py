@@ -2,7 +2,7 @@
 
 from tomoctl.core.arrays import Array, typical
 from tomoctl.io.results import Result
-from tomoctl.report.facts import is_measured, quantity_of, settings
+from tomoctl.report.facts import image_unit, is_measured, quantity_of, settings
 from tomoctl.report.numbers import Unit, capital, number, percent, unit_for
 from tomoctl.spec.method import CONTROLS
 
@@ -48,7 +48,7 @@ def data_unit(result: Result, size: float | None = None) -> Unit:
 
 
 def parameter_unit(result: Result, parameters: Array) -> Unit:
-    return unit_for(quantity_of(result).parameter, typical(parameters))
+    return image_unit(result, quantity_of(result).parameter, typical(parameters))
 
 
 def noise_origin(result: Result) -> str:

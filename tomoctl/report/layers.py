@@ -8,7 +8,14 @@ from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.blocks import Block, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
-from tomoctl.report.facts import image_unit, is_elevation, length_unit, settings, surfaces
+from tomoctl.report.facts import (
+    image_unit,
+    is_elevation,
+    length_unit,
+    settings,
+    surfaces,
+    velocity_text,
+)
 from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number
 
 _MOST_STATIONS = 120  # rows of the table; the arrays have all
@@ -18,9 +25,7 @@ def slow_refractor(result: Result) -> str:
     refractor = result.metrics.get("refractor_velocity") or np.inf
     if refractor >= SATURATED[1] or result.metrics.get("wave") == "S":
         return ""
-    opening = (
-        f"The main refractor, at about {image_unit(result, VELOCITY, refractor).of(refractor)},"
-    )
+    opening = f"The main refractor, at about {velocity_text(result, refractor)},"
     if refractor <= SATURATED[0]:
         return f"{opening} is slow enough to be soil."
     return (

@@ -6,12 +6,12 @@ import numpy as np
 
 from tomoctl.core.arrays import ENDS, Array
 from tomoctl.io.results import Result
-from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.blocks import Block, Document, document, inert, link, section, sentences, table
 from tomoctl.report.captions import Gallery
 from tomoctl.report.construction import choices
 from tomoctl.report.expectations import Verdicts, expectations
-from tomoctl.report.facts import image_unit, length_unit, settings
+from tomoctl.report.facts import length_unit, settings, velocity_text
+from tomoctl.report.feet import worded
 from tomoctl.report.labels import data_unit
 from tomoctl.report.layers import slow_refractor, with_band
 from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number
@@ -34,7 +34,7 @@ def _metric(result: Result, name: str) -> str:
 
 def site_findings(result: Result) -> list[str]:
     metrics, length = result.metrics, length_unit(result)
-    velocity = image_unit(result, VELOCITY, metrics["rock_velocity"]).of(metrics["rock_velocity"])
+    velocity = velocity_text(result, metrics["rock_velocity"])
     found = [
         sentences(
             f"**Rock.** Taken as ground of {velocity} or more, it is",
@@ -153,7 +153,7 @@ def lines_table(
             metrics = own.metrics
             cells = [metrics["verdict"], f"{metrics['data']:,}", data_unit(own).of(metrics["rms"])]
             speeds = metrics.get("layer_velocities") or []
-            cells.append(", ".join(image_unit(own, VELOCITY, v).of(v) for v in speeds) or "smooth")
+            cells.append(", ".join(velocity_text(own, v) for v in speeds) or "smooth")
         why = inert(result.metrics["left_out"].get(name, ""))
         rows.append([link(name, links[name]) if name in links else inert(name), *cells, why])
     return table(["Line", "Verdict", "Picks", "RMS residual", "Layers", "Left out, because"], rows)
@@ -164,7 +164,7 @@ def site_report(
     links: Mapping[str, str], figures: Iterable[str], verdicts: Verdicts,
 ) -> Document:  # fmt: skip
     """`lines` has the result of each or why it has none, and `links` lead to their reports."""
-    gallery = Gallery(figures)
+    gallery, result = Gallery(figures), worded(result)
     horizons = [
         gallery.one(f"site-horizon-{number}", f"The depth and the height of {inert(name)}.")
         for number, name in enumerate(result["horizon_names"], 1)

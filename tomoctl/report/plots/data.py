@@ -135,7 +135,7 @@ def _compare(
         which = f"{len(gathers)} of {count:,} sources" if len(gathers) < count else "All sources"
         sheet.note(f"{which}, one {'colour' if len(gathers) <= _FEW_SHOTS else 'curve'} each.")
     elif "stations" in result:
-        x, label = result["stations"], "Station x (m)"
+        x, label = result["stations"] / site.length.size, site.length.label("Station x")
     else:
         x, label = np.arange(len(series[1])) + 1, "Datum number"
     panel = sheet.panel(title, label, unit.label(data_name(result)), size)
@@ -264,7 +264,7 @@ def residuals(site: Site) -> Sheet:
     if "sources" in result:
         x, name = _offsets(site), site.length.label("Offset")
     elif "stations" in result:
-        x, name = result["stations"], "Station x (m)"
+        x, name = result["stations"] / site.length.size, site.length.label("Station x")
     else:
         x, name = np.arange(len(residual)) + 1, "Datum number"
     values = _real(residual) / unit.size

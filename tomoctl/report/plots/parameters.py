@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 
 from tomoctl.core.arrays import Array, spread
 from tomoctl.io.results import Result
-from tomoctl.report.facts import settings
+from tomoctl.report.facts import length_unit, settings
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.sheet import BLUE, CHART, GREY, ORANGE, RED, Sheet, Size
 
@@ -70,27 +70,28 @@ def _equally_good(result: Result, fit: Array, x: Array) -> Array:
 
 def fan(sheet: Sheet, result: Result, title: str, x: Array) -> Array:
     """The fitted polynomials over the data. Returns the values that the panel spans."""
-    panel = sheet.panel(title, "Station x (m)", "Datum", (3.6, 2.6))
+    length = length_unit(result)
+    panel = sheet.panel(title, length.label("Station x"), "Datum", (3.6, 2.6))
     several = "estimates" in result
     fits = result["estimates"] if several else result.get("parameters", result.get("mean"))
     fits = np.atleast_2d(np.asarray(fits))[:_MOST_LINES]
-    lines = polyval(x, fits.T)
+    lines, shown = polyval(x, fits.T), x / length.size
     width, alpha = (0.6, 0.35) if several else (1.5, 1.0)
     label = f"Fits to {len(fits)} noisy copies" if several else "Fit"
-    paths = [np.column_stack([x, line]) for line in lines]
+    paths = [np.column_stack([shown, line]) for line in lines]
     panel.add_collection(LineCollection(paths, colors=BLUE, lw=width, alpha=alpha, label=label))
     if len(others := _equally_good(result, fits[0], x)):
-        paths = [np.column_stack([x, line]) for line in others]
+        paths = [np.column_stack([shown, line]) for line in others]
         panel.add_collection(LineCollection(paths, colors=GREY, lw=0.6, zorder=1))
         sheet.note("Grey: some of the other curves that fit the data as well.")
     if "true_parameters" in result:
-        panel.plot(x, polyval(x, result["true_parameters"]), "k--", lw=1, label="True")
+        panel.plot(shown, polyval(x, result["true_parameters"]), "k--", lw=1, label="True")
     rows = spread(len(result["stations"]), _MOST_DRAWN)
-    stations, observed = result["stations"][rows], result["observed"][rows]
+    stations, observed = result["stations"][rows] / length.size, result["observed"][rows]
     panel.plot(stations, observed, "o", color=ORANGE, mec="black", mew=0.4, ms=4.5, label="Data")
     if len(sheet.panels) == 1:
         panel.legend(loc="upper left" if np.mean(lines[:, -1] - lines[:, 0]) > 0 else "upper right")
     spanned = np.concatenate([lines.ravel(), others.ravel(), observed])
-    panel.set_xlim(x[0], x[-1])
+    panel.set_xlim(shown[0], shown[-1])
     span(panel, "y", spanned)
     return spanned

@@ -134,17 +134,17 @@ def tomogram_scale(
     else:
         values = np.concatenate([field.ravel() for field in (*estimates, *truths)])
         scale, size = plain_scale(capital(quantity.drawn.name), values, Unit()), typical(values)
+    unit = image_unit(result, quantity.drawn, size)
     if result.stage == "time-lapse":
         level = DEVIATIONS_95 * typical(result["change_percent_std"])
-        return signed_scale(scale.quantity, np.append(values, level), Unit("%"), extremes=True)
+        return signed_scale(scale.quantity, np.append(values, level), unit, extremes=True)
     if result.stage == "attenuation":
-        return replace(scale, unit=Unit("Np/m"), palette="plasma")
+        return replace(scale, unit=unit, palette="plasma")
     if look.range:
         low, high = look.range
         scale = replace(
             scale, low=low, high=high, log=quantity.relative and 0 < _LOG_RATIO * low < high
         )
-    unit = image_unit(result, quantity.drawn, size)
     return replace(scale, unit=unit, palette=known_palette(look.colormap))
 
 

@@ -4,9 +4,9 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from tomoctl.core.arrays import Array, finite
+from tomoctl.core.arrays import Array, finite, typical
 from tomoctl.io.results import Result
-from tomoctl.report.facts import quantity_of
+from tomoctl.report.facts import image_unit, quantity_of
 from tomoctl.report.labels import control_name, linearization, selector_name, shown_selectors
 from tomoctl.report.numbers import Unit, number
 from tomoctl.report.plots.axes import span
@@ -50,12 +50,13 @@ def _curve(sheet: Sheet, result: Result, name: str) -> None:
     values, pick = result["lambdas"], float(result[f"{name}_pick"])
     curve = result[f"{name}_curve"] + (name == "evidence")
     (label, log), quantity = _CURVES.get(name, _CURVES["model_rms"]), quantity_of(result)
-    units = {"cross_validation": quantity.datum.unit, "model_rms": quantity.parameter.unit}
-    units |= {
-        "gcv": "s²" * (quantity.datum.unit == "s"),
-        f"{quantity.array}_rms": quantity.image.unit,
-    }
-    label = Unit(units.get(name, "")).label(label)
+    unit = {
+        "cross_validation": Unit(quantity.datum.unit),
+        "gcv": Unit("s²" * (quantity.datum.unit == "s")),
+        "model_rms": image_unit(result, quantity.parameter, typical(curve)),
+        f"{quantity.array}_rms": image_unit(result, quantity.image, typical(curve)),
+    }.get(name, Unit())
+    label, curve = unit.label(label), curve / unit.size
     doubted = " (doubtful)" * (name in result.metrics["doubts"])
     title = f"{selector_name(name)}: {number(pick)}{doubted}"
     panel = sheet.panel(title, control_name(result), label, (2.2, 1.6))
