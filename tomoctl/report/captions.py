@@ -54,6 +54,8 @@ _CAPTIONS = {
     "elastic-fit": "Observed and predicted times. A pattern in the residuals is one missed.",
     "site-rock": "The depth and the height of rock, with the widths of their 95% bands.",
     "site-plan": "The lines with their chainage, the boreholes, the outline and the ground.",
+    "cases-attenuation": "The attenuation in each case, with one seed of each.",
+    "cases-change": "The change of velocity in each case, in the repeat that changed most.",
     "cases-tomograms": "The models of the cases, with one seed of each.",
     "cases-lines": "The fitted polynomials of the cases, on the same axes.",
     "cases-parameters": "The parameters of the cases, on the same axes.",

@@ -1,9 +1,10 @@
 """The report that sets the cases of a spec side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tomoctl.core.units import shown_time
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import (
     Block,
@@ -23,7 +24,7 @@ from tomoctl.report.expectations import Verdicts, expectations, tally
 from tomoctl.report.facts import ALONG_RAYS, physics_name, velocity_text
 from tomoctl.report.feet import worded
 from tomoctl.report.labels import data_unit, parameter_name
-from tomoctl.report.numbers import UNKNOWN, Unit, counted, number, percent
+from tomoctl.report.numbers import UNKNOWN, Unit, capital, counted, number, percent
 from tomoctl.report.study_tables import (
     differences_table,
     figure_name,
@@ -36,6 +37,13 @@ from tomoctl.spec.method import CONTROLS
 from tomoctl.studies.messages import said_once
 from tomoctl.studies.study import Study
 
+# What each stage images, as in the name of its error.
+IMAGED = {"invert": "model", "attenuation": "attenuation", "time-lapse": "change"}
+_LEADS = {
+    "invert": "The velocities:",
+    "attenuation": "The attenuation, and its fit to the amplitudes:",
+    "time-lapse": "The change of velocity, with a value for each repeat:",
+}
 _KEPT = {
     "results": "Each case has its results and summary in a folder of its own. "
     '`study.keep = "all"` adds its figures, report and exports.',
@@ -75,18 +83,55 @@ def _method(results: list[Result]) -> dict[str, str]:
     return {"Regularizer": kind, "Selector": metrics.get("selector", UNKNOWN), "λ": value + counts}
 
 
-def _row(case: CaseResults) -> dict[str, str]:
-    """The case's cells, by heading."""
+def compared_stages(cases: Sequence[CaseResults]) -> list[str]:
+    """Any measurements along the rays, and then `invert` unless the cases differ only in those."""
+    along = [stage for stage in ALONG_RAYS if any(stage in case.results for case in cases)]
+    rest = [
+        {stage: each.metrics for stage, each in case.results.items() if stage not in along}
+        for case in cases
+        if not case.error
+    ]
+    return along if along and all(each == rest[0] for each in rest) else [*along, "invert"]
+
+
+def _listed(form: Callable[[Any], str], value: Any) -> str:
+    """A metric of `time-lapse` has a value for each repeat."""
+    return ", ".join(map(form, value if isinstance(value, list) else [value]))
+
+
+def _errors(case: CaseResults, stages: Iterable[str]) -> dict[str, str]:
+    return {
+        f"{capital(name)} error": _listed(
+            percent, _metrics(case, stage).get(f"{name}_error_percent")
+        )
+        for stage in stages
+        for name in [IMAGED[stage]]
+    }
+
+
+def _measurement_cells(case: CaseResults, stage: str) -> dict[str, str]:
+    metrics = _metrics(case, stage)
+    miss = Unit("Np").of if stage == "attenuation" else lambda s: shown_time(s) if s else UNKNOWN
+    return {
+        "Verdict": metrics.get("verdict", UNKNOWN),
+        "Regularizer": metrics.get("regularizer", UNKNOWN),
+        "Selector": metrics.get("selector", UNKNOWN),
+        "λ": _listed(number, metrics.get("lambda")),
+        "RMS residual": _listed(miss, metrics.get("rms")),
+        "Withheld RMS": miss(metrics.get("withheld_rms")),
+        "Significant": _listed(percent, metrics.get("significant_percent")),
+        **_errors(case, [stage]),
+    }
+
+
+def _model_cells(case: CaseResults) -> dict[str, str]:
     invert, stability = _metrics(case, "invert"), _metrics(case, "stability")
     svd, results = _metrics(case, "svd-criteria"), list(case.results.values())
     elastic = _metrics(case, "elastic")
     vs30 = elastic.get("vs30")
     modelled = [result for result in results if result.stage != "pick"]
     unit = data_unit(case.results["invert"]) if invert else Unit()
-    warnings = {warning for result in results for warning in result.warnings}
-    report = link(case.name, f"{case.folder}/report.md") if case.folder else inert(case.name)
     return {
-        "Case": f"{inert(case.name)} (**failed**)" if case.error else report,
         "Verdict": (invert or elastic).get("verdict", UNKNOWN),
         "Physics": physics_name(modelled[0]) if modelled else UNKNOWN,
         **_method(results),
@@ -95,13 +140,7 @@ def _row(case: CaseResults) -> dict[str, str]:
         "Withheld RMS": unit.of(invert.get("withheld_rms")),
         "Noise": percent(invert.get("noise_percent")),
         "Data error": percent(invert.get("data_error_percent")),
-        "Model error": percent(invert.get("model_error_percent")),
-        "Attenuation error": percent(
-            _metrics(case, "attenuation").get("attenuation_error_percent")
-        ),
-        "Change error": ", ".join(
-            map(percent, _metrics(case, "time-lapse").get("change_error_percent", [None]))
-        ),
+        **_errors(case, IMAGED),
         "Vs30": velocity_text(case.results["elastic"], vs30) if vs30 else UNKNOWN,
         "Site class": elastic.get("site_class", UNKNOWN),
         "Scatter / tolerance": number(stability.get("worst_over_tolerance")),
@@ -109,26 +148,50 @@ def _row(case: CaseResults) -> dict[str, str]:
         "Unique": _answer(stability.get("unique")),
         "Rank": str(svd.get("rank", UNKNOWN)),
         "Consensus k": ", ".join(map(str, svd.get("consensus", []))) or UNKNOWN,
+    }
+
+
+def _row(case: CaseResults, stage: str) -> dict[str, str]:
+    """The case's cells, by heading."""
+    warnings = {warning for result in case.results.values() for warning in result.warnings}
+    report = link(case.name, f"{case.folder}/report.md") if case.folder else inert(case.name)
+    return {
+        "Case": f"{inert(case.name)} (**failed**)" if case.error else report,
+        **(_measurement_cells(case, stage) if stage in ALONG_RAYS else _model_cells(case)),
         "Warnings": str(len(warnings) or UNKNOWN),
     }
 
 
-def comparison_table(cases: Sequence[CaseResults]) -> Block:
-    rows = [_row(case) for case in cases]
+def comparison_table(cases: Sequence[CaseResults], stage: str = "") -> Block:
+    """By default, of the last of the stages that are compared."""
+    stage = stage or compared_stages(cases)[-1]
+    rows = [_row(case, stage) for case in cases]
     if not rows:
         return ""
-    alike = len({row["Physics"] for row in rows} - {UNKNOWN}) < 2
+    alike = len({row.get("Physics") for row in rows} - {UNKNOWN}) < 2
     header = [heading for heading in rows[0] if heading != "Physics" or not alike]
     return table(header, ([row[heading] for heading in header] for row in rows))
 
 
-def _extremes(cases: Sequence[CaseResults]) -> str:
-    errors = {case.name: _metrics(case, "invert").get("model_error_percent") for case in cases}
-    known = sorted((error, name) for name, error in errors.items() if error is not None)
+def _tables(cases: Sequence[CaseResults]) -> list[Block]:
+    """One for each stage that is compared. That of the velocities alone needs no introduction."""
+    stages, blocks = compared_stages(cases), []
+    for stage in stages:
+        lead = _LEADS[stage] * (stages != ["invert"])
+        same = "All cases have the same velocities." * ("invert" not in stages)
+        blocks += [sentences(same, lead), comparison_table(cases, stage)]
+    return [*blocks, _key(cases) * ("invert" in stages)]
+
+
+def _extremes(cases: Sequence[CaseResults], stage: str) -> str:
+    errors = {
+        case.name: _metrics(case, stage).get(f"{IMAGED[stage]}_error_percent") for case in cases
+    }
+    known = sorted((error, name) for name, error in errors.items() if isinstance(error, float))
     if len(known) < 2:
         return ""
     least, most = (f"{percent(error)} ({inert(name)})" for error, name in (known[0], known[-1]))
-    return f"The model error runs from {least} to {most}."
+    return f"The {IMAGED[stage]} error runs from {least} to {most}."
 
 
 def _key(cases: Sequence[CaseResults]) -> str:
@@ -192,11 +255,11 @@ def comparison_report(
         + f" in {counted(len(study.groups), 'group')}" * study.repeated
         + f", of which {count} failed" * bool(count)
         + ".",
-        _extremes(cases),
+        *(_extremes(cases, stage) for stage in compared_stages(cases)),
         f"Expectations: {tally(verdicts)}" * bool(verdicts),
     )
     gallery = Gallery(figures)
-    listed = [comparison_table(cases), _key(cases)] if spec.keep == "all" else _KEPT[spec.keep]
+    listed = _tables(cases) if spec.keep == "all" else _KEPT[spec.keep]
     return document(
         spec.title,
         spec.description,

@@ -85,7 +85,7 @@ def _mapped(value: Any, change: Callable[[str], str]) -> Any:
 
 
 def worded(result: Result) -> Result:
-    """The result with its words in the unit of the report. Its numbers and its spec are as stored."""
+    """With its words in the unit of the report. Its numbers and its spec are as stored."""
     if not in_feet(result):
         return result
     names = _names(result)

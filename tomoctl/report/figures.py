@@ -96,6 +96,8 @@ FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
     "site": {"rock": site_maps.surface, "plan": site_maps.plan},
 }
 COMPARISONS: dict[str, Callable[[Sequence[CaseResults]], Sheet | None]] = {
+    "attenuation": partial(cases.tomograms, stage="attenuation"),
+    "change": partial(cases.tomograms, stage="time-lapse"),
     "tomograms": cases.tomograms,
     "lines": cases.fitted_lines,
     "parameters": cases.parameters,

@@ -86,8 +86,8 @@ def _profile(result: Result) -> str:
     (*place, bearing), unit = result["profile"], length_unit(result)
     east, north = np.divide(place, unit.size)
     return (
-        f"The sensors were projected on a line from ({east:.2f}, {north:.2f}) {unit.symbol} at a bearing of "
-        f"{bearing:.1f}°."
+        f"The sensors were projected on a line from ({east:.2f}, {north:.2f}) {unit.symbol} "
+        f"at a bearing of {bearing:.1f}°."
     )
 
 

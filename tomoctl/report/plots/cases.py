@@ -7,8 +7,8 @@ import numpy as np
 
 from tomoctl.core.arrays import typical
 from tomoctl.io.results import Result
-from tomoctl.report.comparison import CaseResults
-from tomoctl.report.facts import drawn, has_drawn, quantity_of
+from tomoctl.report.comparison import IMAGED, CaseResults, compared_stages
+from tomoctl.report.facts import drawn, has_drawn, quantity_of, repeats_of
 from tomoctl.report.numbers import percent, unit_for
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.maps import Map, draw_maps
@@ -25,9 +25,17 @@ def _first_with(case: CaseResults, array: str, stages: Sequence[str]) -> Result 
     return next((result for result in results if array in result), None)
 
 
-def _title(case: CaseResults, result: Result) -> str:
-    error = result.metrics.get("model_error_percent")
-    return case.name if error is None else f"{case.name} ({percent(error)})"
+def _imaged(case: CaseResults, stage: str) -> tuple[str, Result | None]:
+    """A title, and the result with the model. Of repeats, it is the one that changed most."""
+    stages = (stage, "svd-criteria", "forward") if stage == "invert" else [stage]
+    if (result := _first_with(case, "x_edges", stages)) is None:
+        return "", None
+    if stage == "time-lapse":
+        repeats = list(repeats_of(result).items())
+        name, view = repeats[int(np.argmax(result.metrics["significant_percent"]))]
+        return f"{case.name}: {name}", view
+    error = result.metrics.get(f"{IMAGED[stage]}_error_percent")
+    return case.name if error is None else f"{case.name} ({percent(error)})", result
 
 
 def _same(first: Map, second: Map) -> bool:
@@ -36,12 +44,12 @@ def _same(first: Map, second: Map) -> bool:
     )
 
 
-def _maps(cases: Sequence[CaseResults]) -> list[Map]:
+def _maps(cases: Sequence[CaseResults], stage: str) -> list[Map]:
     """Each distinct true model, followed by the estimates of it; then those of no known truth."""
     groups: list[list[Map]] = []
     others: list[Map] = []
     for case in cases:
-        result = _first_with(case, "x_edges", ("invert", "svd-criteria", "forward"))
+        name, result = _imaged(case, stage)
         if result is None:
             continue
         site, group, alone = Site(result), others, result.stage == "forward"
@@ -52,14 +60,15 @@ def _maps(cases: Sequence[CaseResults]) -> list[Map]:
                 groups.append([truth])
             group = next(known for known in groups if _same(known[0], truth))
         if not alone:
-            values = drawn(result) if result.stage == "invert" else drawn(result)[0]
-            group.append(Map(site, _title(case, result), values, _PENDING, masked=True, model=True))
+            values = drawn(result) if result.stage == stage else drawn(result)[0]
+            outlined = result.get("significant")
+            group.append(Map(site, name, values, _PENDING, True, model=True, outlined=outlined))
     return [each for group in (*groups, others) for each in group]
 
 
-def tomograms(cases: Sequence[CaseResults]) -> Sheet | None:
+def tomograms(cases: Sequence[CaseResults], stage: str = "invert") -> Sheet | None:
     """One colour scale for each quantity and unit, such as radar and seismic velocities."""
-    maps = _maps(cases)
+    maps = _maps(cases, stage) if stage in compared_stages(cases) else []
     if not maps:
         return None
     labels = [quantity_of(each.site.result).drawn for each in maps]
@@ -82,8 +91,10 @@ def tomograms(cases: Sequence[CaseResults]) -> Sheet | None:
     if 1 < len(starts) < len(maps):
         sheet.note("Each true model precedes its estimates.")
     for each in maps:
-        if "model_error_percent" in each.site.result.metrics:
-            sheet.note("In brackets: the model error.")
+        if each.outlined is not None:
+            sheet.note("Outlined: significant at 95%.")
+        elif each.model and f"{IMAGED[stage]}_error_percent" in each.site.result.metrics:
+            sheet.note(f"In brackets: the {IMAGED[stage]} error.")
     return sheet
 
 

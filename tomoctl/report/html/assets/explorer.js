@@ -87,7 +87,7 @@ CHOICES.forEach((id, place) => {
 });
 fieldName = history.state?.fieldName ?? "";
 byId("unseen").checked = !data[0].crop;
-byId("figure").checked = data[0].level;
+byId("figure").checked = data.some((each) => each.level || each.case !== data[0].case); // it then shows more than the explorer
 byId("explorer").dataset.scripted = "";
 openScenes().then(() => {
   for (const id of /** @type {const} */ ([...RANGE_ENDS, "log"])) byId(id).oninput = drawing(takeRange, id);
