@@ -22,6 +22,7 @@ _HEADLINES = (  # the first that most cases have is compared
     "elastic.vs30", "stability.std_max_percent", "select-lambda.chosen", "svd-criteria.rank",
     "noise.noise_percent", "forward.covered_percent",
 )  # fmt: skip
+_OF_AMPLITUDES = ("attenuation.attenuation_error_percent", "attenuation.withheld_rms")
 _METHODS = (CASE, "regularizer", "selector", "inversion", "bounds", "start", "layers", "physics")
 _LAYOUT = ("geometry.", "grid.x", "grid.y")
 _MOST_CHOICES = 3  # numbers, such as orders, that are methods; more are points of a curve
@@ -148,6 +149,9 @@ class Study:
         known = [metric for metric in _HEADLINES if metric in self.numeric]
         stage = [m for m in known if m.partition(".")[0] == known[0].partition(".")[0]]
         rows = self.rows.values()
+        distinct = {m: len({row.get(m) for row in rows}) for m in (*stage, *_OF_AMPLITUDES)}
+        # Cases that share their velocities are told apart by their attenuation.
+        stage = [m for m in _OF_AMPLITUDES if stage and distinct[m] > distinct[stage[0]]] or stage
         headline = sorted(stage, key=lambda m: sum(row.get(m) is None for row in rows))[:1]
         strengths = list(self.targets.values())
         if strengths and headline[0].startswith(("noise", "forward")):
