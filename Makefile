@@ -5,9 +5,11 @@ BIN := $(VENV)/bin
 JOBS ?= 2
 COMMIT ?= HEAD
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)
+ASSETS := tomoctl/report/html/assets
+TSC := npx --yes --package typescript@5.9.3 tsc --noEmit --allowJs --checkJs --strict --target es2023
 EXPERIMENTS := $(wildcard experiments/*.toml)
 
-.PHONY: help demo test slow field lint reproduce bench compare docs wheel floors clean
+.PHONY: help demo test slow field lint scripts reproduce bench compare docs wheel floors clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -33,10 +35,14 @@ slow: $(VENV)/.dev ## Run the slow tests
 field: $(VENV)/.dev ## Run the tests on the field data in TOMOCTL_FIELD_DATA
 	$(PYTEST) -m field
 
-lint: $(VENV)/.dev ## Check style and types
+lint: $(VENV)/.dev ## Check the style and the types of the Python
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+scripts: ## Check the types of the JavaScript of each page; it needs Node.js and npm
+	$(TSC) $(ASSETS)/shared.js $(ASSETS)/explorer*.[jt]s
+	$(TSC) $(ASSETS)/shared.js $(ASSETS)/review*.[jt]s
 
 reproduce: $(VENV)/.base ## Run every experiment into results/ and check its expectations
 	$(BIN)/tomoctl run $(EXPERIMENTS) --jobs $(JOBS) $(FLAGS)

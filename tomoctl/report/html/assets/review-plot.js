@@ -2,16 +2,27 @@
 
 const SWING = 1.1, CLIP = 0.9; // trace spacings: of the first swing at no gain, and of any
 const MARGINS = { left: 58, right: 10, top: 48, bottom: 38 }; // pixels; the top has offsets and crosses
-const svg = byId("traces").firstElementChild;
+/** @type {SVGSVGElement} */
+const svg = byId("sheet");
 let gather = data.gathers[0], selected = 0;
-let zoomed = null; // the ends of { traces, times } in view, or null to fit the onsets
-let view = null; // as last drawn: those ends, the mappings `x` and `y`, and the layer for the picks
+/** Those of the gather, trace after trace. @type {Float32Array} */
+let samples;
+/** Null to fit the onsets. @type {Spans | null} */
+let zoomed = null;
+/** As last drawn, with the layers that change with the picks.
+ * @type {Spans & {x: Mapping, y: Mapping, picks: Element, crosses: Element}} */
+let view;
 
+/** @param {number} n */
 const shiftOf = (n) => (byId("flat").checked ? gather.guides[n] ?? 0 : 0);
+/** @type {(n: number, time: number) => number} */
 const heightOf = (n, time) => view.y((time - shiftOf(n)) / data.size);
+/** @type {(n: number, height: number) => number} */
 const timeAt = (n, height) => view.y.back(height) * data.size + shiftOf(n);
+/** @param {number} place */
 const traceAt = (place) => clamp(Math.round(view.x.back(place)), 0, gather.channels.length - 1);
 const inView = () => range(gather.channels.length).filter((n) => view.traces[0] - 1 < n && n < view.traces[1] + 1);
+/** @param {number} time */
 const timeText = (time) => `${shown(time / data.size)} ${data.unit}`;
 
 function wholeGather() {
@@ -29,7 +40,8 @@ function aroundOnsets() {
   return { traces, times: [from, Math.max(Math.min(Math.max(...onsets) + 1.2 * data.period, last), from + data.period)] };
 }
 
-// Widen one axis of the view by a factor about a value, and move it. It stays within the gather.
+/** Widen one axis of the view by a factor about a value, and move it. It stays within the gather.
+ * @type {(axis: keyof Spans, factor: number, about: number, move?: number) => void} */
 function reframe(axis, factor, about, move = 0) {
   zoomed ??= { traces: view.traces, times: view.times };
   const [low, high] = zoomed[axis], [least, most] = wholeGather()[axis];
@@ -38,23 +50,25 @@ function reframe(axis, factor, about, move = 0) {
   zoomed[axis] = [from, from + span];
 }
 
+/** @param {Element} parent */
 function drawTraces(parent) {
   const { x, times } = view, gain = SWING * 2 ** byId("gain").valueAsNumber;
-  const length = gather.samples.length / gather.channels.length;
+  const length = samples.length / gather.channels.length;
   for (const n of inView()) {
     const [first, last] = times.map((time) => clamp(Math.floor((time + shiftOf(n) - gather.start) / data.interval), 0, length - 1));
-    const samples = gather.samples.subarray(n * length, (n + 1) * length).subarray(first, last + 2);
-    const points = Array.from(samples, (value, i) => [
+    const trace = samples.subarray(n * length, (n + 1) * length).subarray(first, last + 2);
+    const points = Array.from(trace, (value, i) => [
       x(n + clamp((gain * value) / (gather.swings[n] || 1), -CLIP, CLIP)), heightOf(n, gather.start + (first + i) * data.interval),
     ]);
     const lobes = points.map(([across, down]) => [Math.max(across, x(n)), down]);
-    draw(parent, "path", { d: trail([[x(n), lobes[0][1]], ...lobes, [x(n), lobes.at(-1)[1]]]), fill: "black", opacity: 0.17 });
+    draw(parent, "path", { d: trail([[x(n), lobes[0][1]], ...lobes, [x(n), lobes[lobes.length - 1][1]]]), fill: "black", opacity: 0.17 });
     line(parent, trail(points), gather.swings[n] ? "black" : GREY, 0.7, { class: "trace" });
   }
 }
 
+/** @param {Element} parent */
 function drawPredicted(parent) {
-  const points = inView().filter((n) => gather.predicted[n] !== null).map((n) => [view.x(n), heightOf(n, gather.predicted[n])]);
+  const points = inView().map((n) => [view.x(n), heightOf(n, gather.predicted[n] ?? NaN)]).filter(([, y]) => !Number.isNaN(y));
   line(parent, trail(points), BLUE, 1, { class: "marks predicted", opacity: 0.6 });
 }
 
@@ -68,7 +82,7 @@ function drawPicks() {
   for (const n of inView()) {
     const time = timeOf(gather, n), edit = editOf(gather, n), channel = { "data-channel": gather.channels[n] };
     if (!Number.isNaN(time)) {
-      const reach = 2 * (edit ? edit.error : gather.error[n]), colour = edit ? ORANGE : RED;
+      const reach = 2 * ((edit ? edit.error : gather.error[n]) ?? 0), colour = edit ? ORANGE : RED;
       line(picks, `M${x(n)} ${heightOf(n, time - reach)}V${heightOf(n, time + reach)}`, colour, 2 * half, { class: "marks", opacity: 0.1 });
       line(picks, `M${x(n) - half} ${heightOf(n, time)}h${2 * half}`, colour, edit ? 2.5 : 1.5, { class: "marks pick", ...channel });
     } else if (view.traces[0] <= n && n <= view.traces[1]) {
@@ -82,12 +96,12 @@ function drawPlot() {
   const { traces, times } = zoomed ?? aroundOnsets(), { clientWidth: width, clientHeight: height } = byId("traces");
   const x = mapping(traces, [MARGINS.left, width - MARGINS.right]);
   const y = mapping(times.map((time) => time / data.size), [MARGINS.top, height - MARGINS.bottom]);
-  view = { traces, times, x, y };
+  view = { ...view, traces, times, x, y };
   svg.replaceChildren();
   const every = Math.ceil(40 / (x(1) - x(0)));
   const labelled = inView().filter((n) => n % every === 0 && traces[0] <= n && n <= traces[1]);
   const labels = ["Channel", `Time${byId("flat").checked ? " less predicted" : ""} (${data.unit})`];
-  const [inside] = frame(svg, x, y, labels, labelled.map((n) => [n, gather.channels[n]]));
+  const inside = frame(svg, x, y, labels, labelled.map((n) => [n, gather.channels[n]]));
   const offsets = draw(svg, "g", { class: "offsets", "text-anchor": "middle" });
   draw(offsets, "text", { x: (x.pixels[0] + x.pixels[1]) / 2, y: 12 }, `Offset (${data.lengthUnit})`);
   for (const n of labelled) draw(offsets, "text", { x: x(n), y: MARGINS.top - 19 }, shown(gather.offsets[n], 3));

@@ -5,18 +5,23 @@ const SLIP = 3; // pixels that the pointer may move in a click
 const NEAR = 0.25; // spacings from a trace within which a drag that ends there picks it
 const WHEEL = 500; // pixels of scrolling that zoom by a factor of e
 
+/** @param {number} time */
 const pickable = (time) => 0 <= time && time <= gather.end;
-const within = (value, [low, high]) => low <= value && value <= high;
-let gesture = null; // while a button is held: what to do as the pointer moves
+/** @typedef {(point: DOMPoint) => void} Gesture */
+/** While a button is held: what to do as the pointer moves. @type {Gesture | null} */
+let gesture = null;
 
-// A drag up or down moves one pick. A drag across picks each live trace where it is crossed.
+/** A drag up or down moves one pick. A drag across picks each live trace where it is crossed.
+ * @type {(start: DOMPoint) => Gesture} */
 function stroke(start) {
   const first = selected, before = edits, steps = done.length, crossed = new Map();
   const onPick = Math.abs(heightOf(first, timeOf(gather, first)) - start.y) <= ON_PICK;
   let last = start;
+  /** @param {Iterable<[number, number]>} heights */
   const pick = (heights) => {
-    if (done.length > steps) edits = done.pop()[0];
-    const times = [...heights].map(([n, height]) => [n, timeAt(n, clamp(height, ...view.y.pixels))]);
+    if (done.length > steps) [[edits]] = done.splice(-1);
+    /** @type {[number, number][]} */
+    const times = [...heights].map(([n, height]) => [n, timeAt(n, clamp(height, view.y.pixels[0], view.y.pixels[1]))]);
     change(withTimes(before, gather, times.filter(([n, time]) => pickable(time) && (n === first || gather.swings[n]))));
   };
   if (!onPick) pick([[first, start.y]]);
@@ -27,7 +32,7 @@ function stroke(start) {
       if (within(share, [0, 1])) crossed.set(n, last.y + share * (point.y - last.y));
     }
     last = point;
-    const nearest = traceAt(clamp(point.x, ...view.x.pixels));
+    const nearest = traceAt(clamp(point.x, view.x.pixels[0], view.x.pixels[1]));
     const heights = new Map([[first, start.y], ...crossed]);
     if (!heights.has(nearest) && Math.abs(view.x.back(point.x) - nearest) < NEAR) heights.set(nearest, point.y);
     if (heights.size === 1) heights.set(first, point.y);
@@ -36,6 +41,7 @@ function stroke(start) {
   };
 }
 
+/** @type {(start: DOMPoint) => Gesture} */
 function pan(start) {
   let last = start;
   return (point) => {
@@ -46,7 +52,8 @@ function pan(start) {
   };
 }
 
-// The gesture begins only once the pointer has moved by more than a slip.
+/** The gesture begins only once the pointer has moved by more than a slip.
+ * @type {(start: DOMPoint, follow: Gesture) => Gesture} */
 function steadied(start, follow) {
   let begun = false;
   return (point) => (begun ||= Math.hypot(point.x - start.x, point.y - start.y) > SLIP) && follow(point);
@@ -61,7 +68,7 @@ function drawSoon() {
 
 svg.onpointerdown = (event) => {
   const point = pointed(svg, event), across = within(point.x, view.x.pixels), inside = across && within(point.y, view.y.pixels);
-  document.activeElement.blur(); // the arrow keys are for the picks again
+  if (document.activeElement instanceof HTMLElement) document.activeElement.blur(); // the arrow keys are for the picks again
   if (!event.isPrimary) return;
   if (event.button === 1 || event.shiftKey) gesture = pan(point);
   else {

@@ -1,45 +1,56 @@
 // Tables of edits and examples as text.
 
+/** @type {Record<string, number | undefined>} */
 const SECONDS = { s: 1, ms: 1e-3, us: 1e-6, "µs": 1e-6, "μs": 1e-6, ns: 1e-9 };
 const COLUMNS = ["file", "channel", "t|time", "error", "correction"];
 
-// A name such as #4.sg2 would begin a comment even in quotes, so it is written as ./#4.sg2.
+/** A name such as #4.sg2 would begin a comment even in quotes, so it is written as ./#4.sg2. @param {Rows} rows */
 function tableText(rows) {
+  /** @param {string} name */
   const quoted = (name) => (/^\w[\w.-]*$/.test(name) ? name : `"${name.replace(/^(?=[#%!'])/, "./").replaceAll('"', '""')}"`);
+  /** @param {number | null} value */
   const number = (value) => (value === null ? "" : Number(value.toPrecision(12)));
   const lines = [...rows.values()]
-    .sort((a, b) => a.file.localeCompare(b.file, "en", { numeric: true }) || a.channel - b.channel)
+    .sort((a, b) => a.file.localeCompare(b.file, "en", { numeric: true }) || (a.channel ?? 0) - (b.channel ?? 0))
     .map(({ file, channel, time, error, correction }) =>
       [quoted(file), channel, ...(time === null ? [null, null, null] : [time, error, correction]).map(number)].join(","));
   return ["file,channel,t (s),error (s),correction (s)", ...lines, ""].join("\n");
 }
 
+/** @type {(text: string, separator: string) => string[]} */
 function cellsOf(text, separator) {
   const cell = new RegExp(`(?:^|${separator}) *(?:"((?:[^"]|"")*)" *|([^${separator}]*))`, "g");
   return [...` ${text}`.matchAll(cell)].map(([, quoted, bare]) => quoted?.replaceAll('""', '"') ?? bare.trim());
 }
 
-// The name that this page has for a file, which a table may give without its folder or suffix.
+/** A path in lower case, then without its folder, and then without its suffix too. @param {string} path */
+function formsOf(path) {
+  const plain = path.toLowerCase().replaceAll("\\", "/"), base = plain.slice(plain.lastIndexOf("/") + 1);
+  return [plain, base, base.replace(/\.[^.]*$/, "")];
+}
+
+/** The name that this page has for a file, which a table may give without its folder or suffix.
+ * @type {(name: string, files: string[]) => string} */
 function fileNamed(name, files) {
-  const plain = (path) => path.toLowerCase().replaceAll("\\", "/"), base = (path) => plain(path).split("/").at(-1);
-  const stem = (path) => base(path).replace(/\.[^.]*$/, "");
-  const found = [(file) => plain(file) === plain(name), (file) => base(file) === base(name), (file) => stem(file) === base(name)]
-    .map((matches) => files.filter(matches)).find((each) => each.length) ?? [name];
+  const [plain, base] = formsOf(name);
+  const found = [plain, base, base].map((wanted, n) => files.filter((file) => formsOf(file)[n] === wanted)).find((each) => each.length) ?? [name];
   if (found.length > 1) throw new Error(`${name} could be ${found.join(" or ")}`);
   return found[0];
 }
 
-// For each of the COLUMNS: its index or -1, and the size of its unit, by default that of the times.
+/** For each of the COLUMNS: its index or -1, and the size of its unit, by default that of the times.
+ * @type {(cells: string[]) => {index: number, size: number}[] | null} */
 function headerOf(cells) {
   const columns = COLUMNS.map((name) => {
     const matches = cells.map((cell) => cell.toLowerCase().match(`^[#\\s]*(?:${name})(?:[\\s_(\\[]+(${Object.keys(SECONDS).join("|")})[)\\]]?)?$`));
-    return { index: matches.findIndex(Boolean), size: SECONDS[matches.find(Boolean)?.[1]] };
+    return { index: matches.findIndex(Boolean), size: SECONDS[matches.find(Boolean)?.[1] ?? ""] };
   });
   if (columns.slice(0, 3).some(({ index }) => index < 0)) return null;
   return columns.map(({ index, size }, n) => ({ index, size: n < 2 ? 1 : size ?? columns[2].size ?? 1 }));
 }
 
-// The rows that a line stands for. One with a file alone rejects all its traces.
+/** The rows that a line stands for. One with a file alone rejects all its traces.
+ * @type {(cells: string[], header: {index: number, size: number}[], files: string[]) => (Row & {ofFile?: true})[]} */
 function rowsOfLine(cells, [named, ...columns], files) {
   if (!cells[named.index]) throw new Error("the name of the file is blank");
   const numbers = columns.map(({ index, size }) => {
@@ -53,22 +64,22 @@ function rowsOfLine(cells, [named, ...columns], files) {
     if (cells.filter(Boolean).length > 1) throw new Error("it needs a channel");
     return gathers.length ? gathers.flatMap(({ channels }) => channels.map((channel) => ({ ...row, channel, ofFile: true }))) : [row];
   }
-  const gather = gathers.find(({ channels }) => channels.includes(row.channel));
-  if (gather && row.time !== null && onClockOf(gather, row) > gather.end) {
+  const gather = gathers.find(({ channels }) => channels.some((channel) => channel === row.channel));
+  if (gather && onClockOf(gather, row) > gather.end) {
     throw new Error("its time is past the end of the trace. Times are in seconds unless the header says otherwise, as in “t (ms)”");
   }
   return [row];
 }
 
-// The rows of a table. Throws an Error that says which line cannot be understood, and why.
+/** The rows of a table. Throws an Error that says which line cannot be understood, and why. @param {string} text */
 function parsedTable(text) {
   const files = [...new Set(data.gathers.map(({ file }) => file))], ofFiles = new Map(), ofTraces = new Map();
-  let header, separator, width;
+  let header = headerOf([]), separator = ",", width = 0;
   for (const [index, line] of text.split(/\r\n?|\n/).entries()) {
     try {
       if (!header) {
-        separator = [";", "\t", ","].find((each) => (header = headerOf(cellsOf(line, each))));
-        width = cellsOf(line, separator ?? ",").length;
+        separator = [";", "\t", ","].find((each) => (header = headerOf(cellsOf(line, each)))) ?? ",";
+        width = cellsOf(line, separator).length;
         continue;
       }
       const cells = cellsOf(line, separator);
@@ -80,7 +91,7 @@ function parsedTable(text) {
         rows.set(key, row);
       }
     } catch (error) {
-      throw new Error(`line ${index + 1}: ${error.message}`);
+      throw new Error(`line ${index + 1}: ${/** @type {Error} */ (error).message}`);
     }
   }
   if (!header) throw new Error("no line heads the columns as “file,channel,t”");
