@@ -4,8 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
+from typer.testing import CliRunner
 
 import tomoctl
+from tomoctl.cli.main import app
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 SECTION = {
@@ -51,6 +54,34 @@ SPECS = {
     },
 }
 
+WELLS = SECTION | {"geometry": {"sources": 16, "receivers": 16}, "stages": ["invert"]}
+BODY = {"x": [20, 40], "z": [30, 50]}
+PAGES = {
+    "line": {
+        "data": {"file": str(Path(__file__).parents[2] / "examples/line.csv")},
+        "stages": ["invert"],
+        "horizon": [{"name": "digging", "velocity": 900}, {"name": "ripping", "velocity": 2100}],
+    },
+    "wells": WELLS,
+    "volume": SPECS["volume"] | {"stages": ["invert"]},
+    "cases": WELLS
+    | {"case": [{"name": f"case_{n}" * 3, "regularizer.lambda": 100.0**n} for n in range(3)]},
+    "repeats": WELLS
+    | {
+        "stages": ["invert", "time-lapse"],
+        "noise": {"kind": "gaussian", "level": "0.01 ms"},
+        "repeat": [{"name": "before"}, {"name": "after", "body": [BODY | {"change": "-3%"}]}],
+    },
+    "lossy": WELLS
+    | {
+        "stages": ["invert", "attenuation"],
+        "model": {"velocity": 2000, "attenuation": 0.01, "body": [BODY | {"attenuation": 0.03}]},
+        "attenuation": {"noise": "3%"},
+        "case": [{"name": "usual"}, {"name": "ridge", "attenuation.regularizer.kind": "ridge"}],
+    },
+    "waves": WELLS | {"stages": ["elastic"], "model": {"velocity": 2000, "vs": 900}},
+}
+
 
 def _hillside(path):
     """Picks from a slope at 100 to 104 m into two wells. Line 12 holds a mispick."""
@@ -89,6 +120,22 @@ def result_of(tmp_path_factory):
     return cache(lambda name, stage="invert": tomoctl.run_stage(stage, specs[name]))
 
 
+@pytest.fixture(scope="session")
+def page_of(tmp_path_factory):
+    """Runs one of the `PAGES`, once, and gives its `report.html`. Only the line has figures."""
+
+    @cache
+    def run(name):
+        folder = tmp_path_factory.mktemp(name)
+        (folder / "spec.toml").write_text(tomli_w.dumps(PAGES[name]), encoding="utf-8")
+        words = ["run", str(folder / "spec.toml"), "--out", str(folder / "out")]
+        outcome = CliRunner().invoke(app, words + ["--no-figures"] * (name != "line"))
+        assert outcome.exit_code == 0, outcome.output
+        return folder / "out/report.html"
+
+    return run
+
+
 @pytest.fixture(scope="module")
 def browser():
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
@@ -105,14 +152,18 @@ def visit(browser):
     """Open a page. The test fails if it asks for any other file, or complains."""
     faults, context = [], browser.new_context(viewport={"width": 1100, "height": 1400})
 
+    def is_own(request):
+        opened = request.is_navigation_request() and request.url.startswith("file:")
+        return opened or request.url.startswith("data:")
+
     def open_page(path, size=None):
-        page, address = context.new_page(), Path(path).resolve().as_uri()
+        page = context.new_page()
         if size:
             page.set_viewport_size({"width": size[0], "height": size[1]})
-        page.on("request", lambda r: r.url.startswith((address, "data:")) or faults.append(r.url))
+        page.on("request", lambda r: is_own(r) or faults.append(r.url))
         for event in ("console", "pageerror", "dialog"):
             page.on(event, faults.append)
-        page.goto(address)
+        page.goto(Path(path).resolve().as_uri())
         page.wait_for_selector(".plot")
         return page
 

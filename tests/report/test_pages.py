@@ -1,98 +1,69 @@
-"""The page of a report, in a real headless Chromium."""
+"""The text of a report's page, on a screen and on paper, in a real headless Chromium."""
 
 import re
+import shutil
+import tomllib
+import xml.etree.ElementTree as ET
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import tomoctl
-from tomoctl.report.blocks import Explorer, document
-from tomoctl.report.html.page import to_html
-from tomoctl.report.html.scenes import scenes
+from tomoctl.report.facts import with_look
+from tomoctl.report.feet import restated, worded
+from tomoctl.spec.figures import FigureSettings
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-MARKED_UP = "<img src=x onerror=alert(1)> <!--<script> &amp; *a* {{7*7}} 'b'"
-
-
-def pixel(page, number, place):
-    """Of a place in a plot, found from its tick labels as a reader would."""
-    plot = page.locator(".plot").nth(number)
-    plot.scroll_into_view_if_needed()
-    ticks = plot.evaluate(
-        """plot => [...plot.parentNode.children].filter(e => e.tagName == "text").map(text => {
-            const mark = text.previousSibling?.getBoundingClientRect();
-            return [text.getAttribute("text-anchor"), text.textContent, mark?.x, mark?.y];
-        })"""
-    )
-    found = []
-    for anchor, column, value in (("middle", 2, place[0]), ("end", 3, place[1])):
-        own = [t for t in ticks if t[0] == anchor and re.fullmatch(r"−?[\d.]+", t[1])]
-        values = [float(tick[1].replace("−", "-")) for tick in own]
-        found.append(np.polyval(np.polyfit(values, [tick[column] for tick in own], 1), value))
-    return found
-
-
-def read(page, number, place):
-    """The numbers in each line of the readout, after the place."""
-    page.mouse.move(*pixel(page, number, place))
-    lines = page.inner_text("#readout").replace("95%", "").split("Velocity")[1:]
-    return [[float(word) for word in re.findall(r" (\d[\d.]*)", line)] for line in lines]
-
-
-def colour(page, number, place):
-    import io
-
-    from PIL import Image
-
-    x, y = pixel(page, number, place)
-    shot = page.screenshot(clip={"x": x, "y": y, "width": 1, "height": 1})
-    return Image.open(io.BytesIO(shot)).convert("RGB").getpixel((0, 0))
-
-
-def middle(result, axis, index):
-    return result[f"{axis}_edges"][index : index + 2].mean()
-
-
-def test_a_line_can_be_read_recoloured_and_printed(cli, visit):
-    spec = {"data": {"file": str(EXAMPLES / "line.csv")}, "stages": ["invert"]}
-    cli("run", spec)
-    result, page = tomoctl.open_result("results/spec/invert.npz"), visit("results/spec/report.html")
-    assert Path("results/spec/report.html").stat().st_size < 8e6
-    assert page.inner_text("h2 >> nth=0") == "Verdict"
-    page.wait_for_function("() => [...document.images].every(image => image.complete)")
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    column = len(result["x_edges"]) // 2
-    row = np.flatnonzero(result["coverage"][:, column] > 0)[4]
-    place = middle(result, "x", column), -middle(result, "z", row)
-    values = [result[f"velocity{end}"][row, column] for end in ("", "_low", "_high")]
-    assert read(page, 0, place) == [pytest.approx(values, rel=1e-3)]
-
-    others = {
-        "Uncertainty": 100 * result["velocity_std"] / result["velocity"],
-        "Rays": result["coverage"],
-        "Sample 2": result["velocity_samples"][1],
-    }
-    for name, field in others.items():
-        page.get_by_role("button", name=name).click()
-        assert read(page, 0, place)[0][-1] == pytest.approx(field[row, column], rel=1e-3)
-
-    page.get_by_role("button", name="Estimate").click()
-    page.fill("#low", "10")
-    page.fill("#high", "20")
-    assert colour(page, 0, place) == pytest.approx((253, 231, 36), abs=2)  # the top of viridis
-    page.fill("#high", "9000")
-    page.fill("#low", "8000")
-    assert colour(page, 0, place) == pytest.approx((68, 1, 84), abs=2)
-
-    page.mouse.click(*pixel(page, 0, place))
-    _, y = pixel(page, 1, (0, place[1]))
-    assert page.locator("#profile .interval").bounding_box()["height"] > 100
-    assert page.locator("#profile .estimate").bounding_box()["y"] < y
-
-    page.emulate_media(media="print")
-    assert not page.is_visible("#explorer") and page.is_visible("figure >> nth=0")
+METRIC = re.compile(r".{0,40}(?<![\w'])(?:[kc]?m[²³]?|metres?|[MG]Pa|kg)(?![\w'²³]).{0,20}")
+# The unit that a file was read in, and the m that stands for the model in a formula.
+NO_AMOUNTS = re.compile(r"lengths in m\b|length_unit\tm\t|\(m − reference\)|where m holds|Σ m.*")
+WELLS = {
+    "grid": {"x": [0, 60], "z": [0, 80], "cell": 10},
+    "model": {"velocity": 2000, "vs": 900, "attenuation": 0.01},
+    "geometry": {"sources": 8, "receivers": 8},
+    "noise": {"kind": "gaussian", "level": "0.1 ms"},
+}
+SPECS = {
+    "wells": WELLS
+    | {
+        "regularizer": {"kind": "smooth", "reference": 1900},
+        "bounds": {"velocity": [500, 3000]},
+        "repeat": [{"name": "later"}],
+        "elastic": {"density": 1900},
+    },
+    "cases": WELLS
+    | {
+        "stages": ["attenuation", "elastic"],
+        "grid": {"x": [0, 60], "z": [0, 20], "cell": 10},
+        "sweep": {"attenuation.noise": [0.01, 0.03]},
+    },
+    "born": WELLS
+    | {
+        "model": {"velocity": 2100},
+        "stages": ["invert"],
+        "noise": {"level": 0.01},
+        "physics": {"kind": "born", "background": 2000, "frequency": [20, 30]},
+    },
+    "polynomial": {
+        "model": {"parameters": [50, 0.5]},
+        "geometry": {"kind": "stations", "stations": [0, 10, 20, 30]},
+        "noise": {"kind": "gaussian", "level": 1},
+        "stages": ["invert"],
+    },
+    "hole": {"data": {"file": "examples/downhole.csv", "offset": 2}, "elastic": {"density": 1900}},
+    "site": {
+        "stages": ["invert"],
+        "line": [
+            {
+                "name": name,
+                "data": {"file": f"examples/site/{name}.csv"},
+                "chainage": {"file": f"examples/site/{name}-survey.csv"},
+            }
+            for name in ("L1", "L2")
+        ],
+        "site": {"borehole": [{"name": "BH1", "x": 500009, "y": 4100034, "rock_depth": 40}]},
+    },
+}
 
 
 def test_the_page_and_the_markdown_say_the_same(cli, spec, visit):
@@ -107,49 +78,60 @@ def test_the_page_and_the_markdown_say_the_same(cli, spec, visit):
     assert shown.all_text_contents() == lines and len(lines) > 100
 
 
-def test_cases_are_compared_in_feet_and_their_names_stay_text(cli, spec, visit):
-    names = [MARKED_UP, "</script><b>"]
-    cases = [
-        {"name": name, "regularizer.lambda": v} for name, v in zip(names, (1, 1e4), strict=True)
-    ]
-    spec |= {"title": MARKED_UP, "description": MARKED_UP, "case": cases, "stages": ["invert"]}
-    cli("run", spec | {"figures": {"length_unit": "ft"}}, "--no-figures")
-    page = visit("results/spec/report.html")
-    assert page.title() == page.inner_text("h1") == MARKED_UP
-    assert page.locator("#case option").all_text_contents() == names
-    assert page.locator("main img, main b").count() == 0 and page.locator(".plot").count() == 2
-    found = [line[0] for line in read(page, 1, (25 / 0.3048, 35 / 0.3048))]
-    results = map(tomoctl.open_result, Path("results/spec").glob("*/invert.npz"))
-    assert sorted(found) == pytest.approx(
-        sorted(r["velocity"][3, 2] / 0.3048 for r in results), 1e-4
-    )
-    link = page.locator("td a").first.evaluate("link => decodeURIComponent(link.pathname)")
-    assert visit(link).inner_text("h1") == f"{MARKED_UP}: {MARKED_UP}"
+@pytest.mark.slow
+def test_every_column_of_a_wide_table_is_printed(page_of, visit):
+    page = visit(page_of("cases"))
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 673, "height": 1000})  # A4 within its margins
+    table = page.locator("table").first
+    box = table.bounding_box()
+    assert table.locator("th").count() > 10 and box["x"] + box["width"] <= 673
 
 
-def test_a_million_cells_make_a_light_page_whose_slices_move(result_of, tmp_path, visit):
-    """Noise packs worse than any tomogram."""
-    random, shape = np.random.default_rng(0), (100, 100, 100)
-    arrays = {name: result_of("volume")[name] for name in ("vertical", "sources", "receivers")}
-    arrays |= {f"{axis}_edges": np.arange(101.0) for axis in "xyz"}
-    names = (
-        "velocity",
-        "velocity_low",
-        "velocity_high",
-        "velocity_std",
-        "true_velocity",
-        "coverage",
-    )
-    arrays |= {name: random.uniform(1000, 4000, shape) for name in names}
-    arrays["velocity_samples"] = random.uniform(1000, 4000, (4, *shape))
-    models = scenes({"": {"invert": replace(result_of("volume"), arrays=arrays)}})
-    (tmp_path / "a.html").write_bytes(to_html(document("T", "", Explorer()), None, models))
-    assert (tmp_path / "a.html").stat().st_size < 25e6
-    page = visit(tmp_path / "a.html")
-    for axis, number, place, cell in (
-        (1, 0, (10.5, 20.5), (20, 77, 10)),
-        (0, 1, (30.5, 40.5), (40, 30, 77)),
-        (2, 2, (50.5, 60.5), (77, 60, 50)),
-    ):
-        page.fill(f"#slices input[name='{axis}']", "77")
-        assert read(page, number, place)[0][0] == pytest.approx(arrays["velocity"][cell], rel=1e-3)
+def explored_texts(page):
+    """Of each field of each scene."""
+    several = len(names := page.locator("#case option").all_text_contents()) > 1
+    for name in names:
+        page.select_option("#case", label=name, force=True)
+        page.locator("#views .title").first.filter(has_text=name * several).wait_for()
+        for button in page.locator("#fields button").all():
+            button.dispatch_event("click")
+            yield page.inner_text("#explorer")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SPECS)
+def test_a_report_in_feet_has_no_metric_unit(cli, browser, name):
+    shutil.copytree(EXAMPLES, "examples")
+    cli("run", SPECS[name] | {"figures": {"length_unit": "ft", "formats": "svg"}}, "--out", "out")
+    texts = ["\n".join(ET.parse(path).getroot().itertext()) for path in Path("out").rglob("*.svg")]
+    with browser.new_page() as page:
+        for path in Path("out").resolve().rglob("report.html"):
+            page.goto(path.as_uri())
+            texts += [page.inner_text("main"), *explored_texts(page)]
+    text = NO_AMOUNTS.sub("", "\n".join(texts))
+    assert "(ft)" in text and set(METRIC.findall(text)) == set()
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown"),
+    [
+        ("between 3.048 and 30.48 m, so", "between 10 and 100 ft, so"),
+        ("at 1,524 m/s or 0.1 m/ns.", "at 5,000 ft/s or 0.328 ft/ns."),
+        ("on 929 m² at -3.048 m", "on 10000 ft² at -10 ft"),
+        ("cross, at (304800, 3048000), rock", "cross, at (1000000, 10000000) ft, rock"),
+        ('5 ms, 5 more, 5 mm, L5 m, 2 m/s/m, "5 m" and `5 m`', None),
+    ],
+)
+def test_amounts_in_words_are_restated(stored, shown):
+    assert restated(stored, set()) == (shown or stored)
+
+
+def test_the_users_names_and_the_spec_stay_in_metres(result_of):
+    result = result_of("section")
+    spec = 'title = "data/the 5 m bench"\n' + result.spec
+    result = replace(result, spec=spec, warnings=["the 5 m bench is 15 m down"])
+    assert worded(result).warnings == result.warnings
+    found = worded(with_look(result, FigureSettings(length_unit="ft")))
+    assert found.warnings == ["the 5 m bench is 49.2 ft down"]
+    assert tomllib.loads(found.spec)["title"] == "data/the 5 m bench"

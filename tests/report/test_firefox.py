@@ -1,4 +1,4 @@
-"""The review page in Debian's Firefox, which Playwright cannot drive, so Marionette does."""
+"""The pages in Debian's Firefox, which Playwright cannot drive, so Marionette does."""
 
 import json
 import shutil
@@ -8,6 +8,8 @@ import time
 
 import numpy as np
 import pytest
+
+import tomoctl
 
 
 def awaited(find):
@@ -96,3 +98,41 @@ def test_drags_are_saved_and_outlast_a_reload(firefox, edited, tmp_path):
     expected[19] += 30 * per_pixel
     expected[29:34] = before[29] - 10 * np.arange(5) * per_pixel
     np.testing.assert_allclose(edited(table)["time"], expected, atol=1.5 * per_pixel)
+
+
+@pytest.mark.slow
+def test_the_explorer_reads_zooms_and_comes_back(firefox, page_of):
+    def found(expression):
+        return firefox("ExecuteScript", script=f"return {expression}", args=[])
+
+    def readout():
+        return awaited(lambda: found("document.getElementById('readout').textContent"))
+
+    def act(kind, *actions):
+        firefox("PerformActions", actions=[{"type": kind, "id": kind, "actions": actions}])
+
+    path = page_of("cases")
+    firefox("Navigate", url=path.as_uri())
+    readout()
+    found("document.getElementById('case').value = 2")
+    found("document.getElementById('case').dispatchEvent(new Event('change'))")
+    awaited(lambda: "case_2" in readout())
+    found("document.getElementById('explorer').scrollIntoView()")
+    box = found("document.querySelector('.plot').getBoundingClientRect().toJSON()")
+    start, end = (
+        {"type": "pointerMove"}
+        | {
+            "x": round(box["x"] + x / 60 * box["width"]),
+            "y": round(box["y"] + z / 80 * box["height"]),
+        }
+        for x, z in ((12, 22), (38, 48))
+    )
+    down, up = ({"type": f"pointer{way}", "button": 0} for way in ("Down", "Up"))
+    act("pointer", start, down, end, up)
+    act("key", *({"type": f"key{way}", "value": "\ue014"} for way in ("Down", "Up")))  # right
+    velocity = tomoctl.open_result(path.parent / ("case_2" * 3) / "invert.npz")["velocity"][3, 3]
+    assert readout().startswith("x = 35 m") and f"case_2: {velocity:.0f} m/s" in readout()
+    assert "80" not in found("document.querySelector('.plot').parentNode.textContent")
+    firefox("Navigate", url=found("document.querySelector('td a').href"))
+    firefox("Back")
+    assert "case_2" in readout() and found("document.querySelectorAll('.plot').length") == 3
