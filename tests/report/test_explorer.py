@@ -206,6 +206,21 @@ def test_a_million_cells_make_a_light_page_whose_slices_move(result_of, tmp_path
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["exact", "born", "radar", "hill"])
+def test_any_model_can_be_gone_through(result_of, tmp_path, visit, name):
+    """Beside a volume, whose axes and fields are others. A script's error would fail the visit."""
+    results = {name: {"invert": result_of(name)}, "v": {"forward": result_of("volume", "forward")}}
+    (tmp_path / "a.html").write_bytes(to_html(document("T", "", Explorer()), None, scenes(results)))
+    page = visit(tmp_path / "a.html")
+    for button in page.locator("#fields button").all():
+        button.dispatch_event("click")
+    for pad in page.locator(".pad").all():
+        pad.press("+")
+        pad.press("ArrowUp")
+    assert not re.search("NaN|undefined|Infinity", page.inner_text("#explorer"))
+
+
+@pytest.mark.slow
 class TestOnASection:
     def test_a_finger_reads_profiles_and_zooms(self, page_of, visit):
         result, page = stored(page_of("wells")), visit(page_of("wells"), PHONE)
@@ -220,6 +235,8 @@ class TestOnASection:
         page.evaluate("document.getElementById('views').scrollIntoView()")
         assert on_screen(page, ".plot", "#readout")
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE[0]
+        buttons = page.locator("#fields button")
+        assert buttons.evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth)")
 
     def test_keys_read_profile_and_zoom(self, page_of, visit):
         result, page = stored(page_of("wells")), visit(page_of("wells"))

@@ -98,7 +98,7 @@ def _fields(site: Site, array: str) -> tuple[dict[str, Scale], dict[str, _Field]
         label = f"Deviation of {quantity.drawn.name.removeprefix('velocity ')}"
         scales["deviation"] = size_scale(label, sizes[site.seen], unit)
         fields["Uncertainty"] = _Field(sizes, "deviation", "hidden")
-    if "coverage" in result:
+    if "coverage" in result and not array:
         scales["coverage"] = coverage_scale(site)
         name = "Rays" if "ray_points" in result else "Sensitivity"
         fields[name] = _Field(result["coverage"], "coverage", "plain")

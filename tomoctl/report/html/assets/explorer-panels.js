@@ -2,8 +2,10 @@
 
 // In pixels. The left margin of a plan has room for a northing.
 const MARGINS = { left: 58, leftOfPlan: 84, right: 16, top: 8, bottom: 40 };
+const NARROW = 660; // under this width the profile goes below the panels
 const TITLE = 20, SLIDER = 46; // the heights of a panel's title and of its slider, as in explorer.css
 const THINNEST = 30; // a plot is stretched rather than drawn thinner
+const FINGERS = 140; // on a narrow screen a section is stretched to this height, to drag in and to hold its names
 const NARROWEST = 200; // a panel that has the room is so wide, for its title and its slider
 const SERIES = [BLUE, RED]; // of the scenes, in their titles and in the profile
 /** @type {Panel[]} */
@@ -11,6 +13,7 @@ let panels = [];
 
 /** @type {<Tag extends keyof HTMLElementTagNameMap>(parent: Element, tag: Tag, properties?: Partial<HTMLElementTagNameMap[Tag]>) => HTMLElementTagNameMap[Tag]} */
 const add = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
+const isNarrow = () => byId("explorer").clientWidth < NARROW;
 /** @param {number} up */
 const leftMargin = (up) => (up === 1 ? MARGINS.leftOfPlan : MARGINS.left);
 /** The axis along which a panel's slice moves. @param {Panel} panel */
@@ -52,7 +55,8 @@ function showSlice(panel) {
  * @type {(panel: Panel, size: number[], id: number) => void} */
 function drawPanel(panel, size, id) {
   const { scene, across, up, svg } = panel, left = leftMargin(up), { top } = MARGINS, rate = fittingRate(scene, size);
-  const [width, height] = sidesOf(scene, [across, up]).map((length) => Math.max(rate * length, THINNEST));
+  const least = [THINNEST, up === 2 && isNarrow() ? FINGERS : THINNEST];
+  const [width, height] = sidesOf(scene, [across, up]).map((length, n) => Math.max(rate * length, least[n]));
   const x = (panel.x = mapping(inView(scene, across), [left, left + width]));
   const y = (panel.y = mapping(inView(scene, up), up === 2 ? [top, top + height] : [top + height, top]));
   const outer = Math.max(left + width + MARGINS.right, Math.min(size[0], NARROWEST));

@@ -1,8 +1,7 @@
 // The choice of the scenes and of their field, and the drawing of the whole.
 
 // In pixels.
-const NARROW = 660; // under this width the profile goes below the panels
-const PROFILE = 240; // its width beside the panels, or its height below them
+const PROFILE = 240; // its width beside the panels, as in explorer.css, or its height below them
 const UNDER = 96; // the colour bar or the readout, and the first line of what the picture means
 const LOWEST = 240; // a row of panels is no lower, even if the page must then be scrolled
 const CHOICES = /** @type {const} */ (["case", "beside"]);
@@ -10,7 +9,7 @@ const CHOICES = /** @type {const} */ (["case", "beside"]);
 // The pictures get what the screen has left: under the verdict, if there is one, or else under the buttons.
 function drawStage() {
   const { clientWidth: width } = byId("explorer"), { clientHeight: screen } = document.documentElement;
-  const narrow = width < NARROW, profiled = axesOf(active).includes(2);
+  const narrow = isNarrow(), profiled = axesOf(active).includes(2);
   byId("explorer").classList.toggle("narrow", narrow);
   byId("profile").hidden = !profiled;
   const first = document.querySelector(".banner") ? document.documentElement : byId("explorer");
