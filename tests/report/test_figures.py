@@ -146,9 +146,9 @@ def test_unresolved_ground_is_dotted(result_of):
     assert dots.max(axis=0) == pytest.approx([20, 80], abs=2)
 
 
-def test_scatter_is_hatched_where_there_are_no_data(result_of):
+def test_uncertainty_is_hatched_where_there_are_no_data(result_of):
     posterior, scatter, *_ = figure(result_of("hill"), "uncertainty")[0].panels
-    assert not hatched(posterior) and hatched(scatter)
+    assert hatched(posterior) and hatched(scatter)
 
 
 def test_the_level_slice_passes_through_the_anomaly(result_of):
