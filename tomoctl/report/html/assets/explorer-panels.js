@@ -67,11 +67,12 @@ function drawPanel(panel, size, id) {
   panel.pad.style.cssText = `left: ${left}px; top: ${top}px; width: ${width}px; height: ${height}px`;
   panel.title.title = panel.title.textContent = joined(": ", [data.length > 1 && scene.name, fieldOf(scene).name]);
   panel.title.style.color = scenes.length > 1 ? SERIES[scenes.indexOf(scene)] : "";
-  const label = joined(", ", [axisLabel(scene, across), stretch !== "1" && `${up === 2 ? "vertical" : "y"} exaggeration ${stretch}×`]);
+  const stretched = up === 1 ? "y stretched" : width < NARROWEST ? "VE" : "vertical exaggeration";
+  const label = joined(", ", [axisLabel(scene, across), stretch !== "1" && `${stretched} ${stretch}×`]);
   const inside = frame(svg, x, y, [label, axisLabel(scene, up)]);
   drawCells(inside, panel, id);
-  if (up === 2) drawSurfaces(inside, panel);
   drawSurvey(inside, panel);
+  if (up === 2) drawSurfaces(inside, panel);
   drawCursor(inside, panel);
   showSlice(panel);
 }
