@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Banner, Block, bullets, inert
+from tomoctl.report.feet import worded
 
 _VERDICTS = {
     "failed": "**These results failed their checks, and are not to be used.**",
@@ -65,7 +66,7 @@ def for_a_client(reason: str) -> str:
 def verdict_of(results: Sequence[Result]) -> tuple[str, list[str]]:
     """The gravest of theirs, and all reasons."""
     words = {result.metrics.get("verdict", "unchecked") for result in results}
-    reasons = (each for result in results for each in result.metrics.get("verdict_reasons", ()))
+    reasons = (each for r in results for each in worded(r).metrics.get("verdict_reasons", ()))
     distinct = dict.fromkeys(for_a_client(re.sub("^[PS]: ", "", each)) for each in reasons)
     return next(word for word in _VERDICTS if word in words), list(distinct)
 
