@@ -395,6 +395,10 @@ class TestOnCases:
         first, second = (each.bounding_box() for each in page.locator("#views .plot").all())
         assert on_screen(page, "#views .plot") and first["y"] == second["y"]
 
+    def test_the_readout_is_in_sight_whenever_the_pictures_are(self, page_of, visit):
+        page = visit(page_of("lossy"), LAPTOP)
+        assert not on_screen(page, "#views .plot") and on_screen(page, "#readout", "#bars")
+
     def test_attenuation_cases_are_compared_by_their_attenuation(self, page_of, visit):
         page, names = visit(page_of("lossy")), ("usual", "ridge")
         results = [stored(page_of("lossy"), f"{name}/attenuation") for name in names]
@@ -418,3 +422,15 @@ class TestOnCases:
             shown = panel.images[0].get_array()
             np.testing.assert_allclose(shown, case.results["attenuation"]["attenuation"])
         assert "attenuation error" in (path.parent / "study.md").read_text(encoding="utf-8")
+
+
+def test_a_profile_has_a_gap_where_the_ground_is_unseen(result_of, visit, tmp_path):
+    result = result_of("volume")
+    covered = np.ones(result["velocity"].shape, bool)
+    covered[2:6] = False
+    models = scenes({"": {"invert": replace(result, arrays={**result, "covered": covered})}})
+    (tmp_path / "a.html").write_bytes(to_html(document("", "", Explorer()), bytes, models))
+    page = visit(tmp_path / "a.html")
+    assert page.locator("#profile .estimate").get_attribute("d").count("M") == 1
+    page.get_by_role("button", name="Uncertainty").click()
+    assert page.locator("#profile .estimate").get_attribute("d").count("M") == 2

@@ -37,7 +37,7 @@ Short = Annotated[str, _text(40)]
 class ProjectSettings(Section):
     """What heads the [client's report](client.md). Changing it computes nothing again."""
 
-    name: Long | None = key("Of the job. Default: the spec's title.")
+    name: Long | None = key("Of the job, in up to 120 characters. Default: the spec's title.")
     client: Long | None = key("For whom it was done.")
     number: Short | None = key("Of the job. Each drawing's number begins with it.")
     author: Long | None = key("Who prepared the report.")
@@ -51,7 +51,7 @@ class ProjectSettings(Section):
 class ClassSettings(Section):
     """A class of ground by its velocity, such as rippable. They are listed from the slowest."""
 
-    name: Short = key("Its name in the drawings and tables.", ...)
+    name: Short = key("Its name in the drawings and tables, in up to 40 characters.", ...)
     below: Velocity | None = key("Its highest velocity, which the last class leaves out.")
 
 

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING
 
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
+from tomoctl.core.units import FOOT
 from tomoctl.io.results import Result
 from tomoctl.spec.client import ProjectSettings
-from tomoctl.spec.load import Spec
-from tomoctl.spec.schema import Settings
+from tomoctl.spec.load import Case, Spec
 
 if TYPE_CHECKING:
     from tomoctl.report.client.job import Job
-    from tomoctl.report.client.sheets import Logo, Report
+    from tomoctl.report.client.sheets import Report
 
 Warn = Callable[[str], None]
 
 
-def logo_of(project: ProjectSettings | None) -> "Logo | None":
+def logo_of(project: ProjectSettings | None) -> bytes | None:
     if not (project and project.logo):
         return None
     from tomoctl.report.client.logo import read_logo
@@ -28,15 +28,29 @@ def logo_of(project: ProjectSettings | None) -> "Logo | None":
         raise InputError(f"project.logo: {error}") from None
 
 
-def _job(
-    title: str, description: str, settings: Settings, project: ProjectSettings | None
-) -> "Job":
+def _job(spec: Spec, case: Case, warn: Warn) -> "Job":
+    """For one case, or for the site that it is a line of."""
     from tomoctl.report.client.job import Job
 
+    settings, own = case.settings, not spec.site
+    project = settings.project if own else spec.project
+    limits = (each.below for each in settings.class_ if each.below)
+    bare = next((v for v in limits if v % 1 == 0 and round(v / FOOT, 6) % 1), None)
+    if bare and settings.figures.length_unit == "ft":
+        warn(
+            f"A class ends at {bare:g} m/s, which is {bare / FOOT:,.0f} ft/s. A bare number is in "
+            f'm/s, even with a report in feet. If you meant feet, write below = "{bare:g} ft/s".'
+        )
     return Job(
-        title, description, project or ProjectSettings.model_construct(), logo_of(project),
-        settings.class_, settings.horizons, len(settings.horizon),
-    )  # fmt: skip
+        title=(own and settings.title) or spec.title,
+        description=(settings.description if own else spec.description) or "",
+        project=project or ProjectSettings.model_construct(),
+        logo=logo_of(project),
+        classes=settings.class_,
+        horizons=settings.horizons,
+        named=len(settings.horizon),
+        case=case.name * own,
+    )
 
 
 def _files(report: "Report", warn: Warn) -> dict[str, bytes]:
@@ -54,16 +68,15 @@ def _files(report: "Report", warn: Warn) -> dict[str, bytes]:
 
 
 def of_case(
-    title: str, settings: Settings, results: Mapping[str, Result], drawn: bool, warn: Warn
+    spec: Spec, case: Case, results: Mapping[str, Result], drawn: bool, warn: Warn
 ) -> dict[str, bytes]:
     """It is made if figures are `drawn` or the spec asks for it, and the results allow it."""
-    if settings.measured and (drawn or settings.is_for_client):
+    if case.settings.measured and (drawn or case.settings.is_for_client):
         from tomoctl.report.client.document import subjects, survey_report
 
         if shown := subjects(results):
-            job = _job(title, settings.description or "", settings, settings.project)
-            return _files(survey_report(job, shown), warn)
-    if settings.project:
+            return _files(survey_report(_job(spec, case, warn), shown), warn)
+    if case.settings.project:
         warn("[project] has no effect: a client's report needs velocities from measured times.")
     return {}
 
@@ -71,11 +84,8 @@ def of_case(
 def of_site(
     spec: Spec, site: Result, lines: Mapping[str, Result | str], drawn: bool, warn: Warn
 ) -> dict[str, bytes]:
-    common, project = spec.cases[0].settings, spec.project
-    if not (drawn or project or common.is_for_client):
+    if not (drawn or spec.project or spec.cases[0].settings.is_for_client):
         return {}
     from tomoctl.report.client.document import site_report
 
-    return _files(
-        site_report(_job(spec.title, spec.description, common, project), site, lines), warn
-    )
+    return _files(site_report(_job(spec, spec.cases[0], warn), site, lines), warn)

@@ -40,12 +40,11 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
         outputs.begin_figures(stage, options.helpers)
     helpers = options.helpers if outputs.drawing else None  # else they may not be ready yet
     models = begun(helpers, explored, case.name, {s: outputs.subject(s) for s in results})
-    title = ": ".join(filter(None, (case.settings.title or spec.title, case.name)))
     for_client, failure = {}, None
     try:
         if not spec.site:  # which has one for all its lines
             drawn = options.figures or any(map(outputs.figures, results))
-            for_client = client.of_case(title, case.settings, results, drawn, options.warn)
+            for_client = client.of_case(spec, case, results, drawn, options.warn)
     except Exception as error:
         failure = error
     outputs.store_figures(options.progress)
@@ -55,7 +54,7 @@ def write_case_report(spec: Spec, outputs: Outputs, verdicts: Verdicts, options:
     with outputs.folder.changing():  # or another run could take a figure away meanwhile
         names = [file for stage in results for file in outputs.figures(stage)]
         document = case_report(
-            title=title,
+            title=": ".join(filter(None, (case.settings.title or spec.title, case.name))),
             description=case.settings.description or "",
             results=results,
             figures=names,

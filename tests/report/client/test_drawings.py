@@ -197,10 +197,29 @@ def test_a_site_has_true_volumes_of_its_classes_and_a_plan_to_scale(cli, client,
     hole = (blobs(picture[:, :1050], symbols.RED, least=60)[0] - corner) * (1, -1) * scale / 1000
     np.testing.assert_allclose(hole, (49, 74), atol=0.8)
 
+    assert "Rock within the outline begins" in made.pages[0] and "No heights" not in made.html
     before = Path("results/spec/L1/invert.npz").stat().st_mtime_ns
     cli("site", spec | {"project": {"number": "J2"}}, "--no-figures")
     assert "J2-07" in client("results/spec").pages[0]
     assert Path("results/spec/L1/invert.npz").stat().st_mtime_ns == before
+
+
+@pytest.mark.slow
+def test_a_site_without_heights_says_so_and_gives_no_levels(cli, client):
+    lines = []
+    for name in ("L1", "L2"):
+        pegs = np.loadtxt(ROOT / f"examples/site/{name}-survey.csv", delimiter=",", skiprows=1)
+        header = "chainage,easting,northing"
+        np.savetxt(f"{name}.csv", pegs[:, :3], delimiter=",", header=header, comments="")
+        data = {"file": str(ROOT / f"examples/site/{name}.csv")}
+        lines.append({"name": name, "data": data, "chainage": {"file": f"{name}.csv"}})
+    hole = {"name": "Deep", "x": 500009, "y": 4100034, "rock_depth": 60}
+    cli("site", {"line": lines, "project": {}, "site": {"borehole": [hole]}}, "--no-figures")
+    made = client("results/spec")
+    assert (
+        "No heights were given for any line" in made.pages[0] and "level of rock" not in made.html
+    )
+    assert "Deep, 60 m deep" in made.pages[2] and made.scales(3)[1] <= 300
 
 
 @pytest.mark.slow
@@ -226,7 +245,7 @@ def test_a_borehole_has_its_log_to_scale(cli, client, line):
 @pytest.mark.parametrize(
     ("case", "keys", "words"),
     [
-        ("crosshole-over-bedrock", [], "the classes take: Slow"),
+        ("crosshole-over-bedrock", [], "% is Slow"),
         ("concave-outline", [], "survey of a panel"),
         ("level-panel", ["data.view=map"], "Not mapped"),
         ("seabed-cable", ["water.velocity=1500"], "Water"),

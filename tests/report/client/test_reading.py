@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import tomoctl
+from tomoctl.core.files import InputFile
 from tomoctl.report.client import pdf
 from tomoctl.report.client.doubts import for_a_client
+from tomoctl.report.client.logo import read_logo
 from tomoctl.report.client.rounding import Rounding, interval
 from tomoctl.report.numbers import Unit
 from tomoctl.spec.schema import Settings
@@ -48,9 +50,11 @@ def plain(line):
 
 def test_findings_come_first_and_give_the_true_depth(plain):
     first, whole = plain.pages[0], " ".join(plain.pages)
-    depth, error = re.search(r"Rock begins (?:about )?([\d.]+).*?within ([\d.]+) m", first).groups()
+    depth, error = re.search(
+        r"Rock begins (?:about )?([\d.]+).*?about ([\d.]+) m shallower", first
+    ).groups()
     assert abs(float(depth) - 6) < float(error) < 2
-    assert "Rippable (1,000 to 1,800 m/s)" in first and "probably thin or missing" in first
+    assert "Rippable (1,000 to 1,800 m/s)" in first and "is thin or missing" in first
     for text in (whole, Page(plain.html).text):
         parts = "Findings", "For the new", "printed at 100%", "Depths", "Fit to", "Method", "Limits"
         assert sorted(parts, key=text.index) == list(parts)
@@ -123,9 +127,9 @@ def test_no_doubt_reaches_a_client_with_a_key_or_without_its_cause():
     ("doubt", "said"),
     [
         ("L2 is left out of the map: /home/me/My job/L2.csv, line 4: no time. Check it.",
-         "L2 is left out of the map: a file, line 4: no time."),
-        (r"L2 is left out of the map: C:\Jobs\Ridge Road\L2.sgt: no such file. Check the name.",
-         "L2 is left out of the map: a file: no such file."),
+         "L2 is left out of the map: its data could not be used."),
+        (r"C:\Jobs\Ridge Road\edits.csv names no record. Check the name.",
+         "A file names no record."),
         ("L1 is doubtful: The model reaches 0.5 m/s, which no ground has. Check [bounds].",
          "L1 is doubtful: The model reaches 0.5 m/s, which no ground has."),
         ("Left out, because the picks contradict it: layers.tie.0 (5 m down). Check it.",
@@ -232,10 +236,23 @@ def test_a_logo_is_shown_without_what_else_its_file_holds(line, name, content):
     np.testing.assert_allclose(sides, (42, 10.5), atol=0.7)  # in mm, and in its own shape
 
 
+def test_the_text_of_an_svg_logo_is_drawn():
+    text = b'<text x="2" y="8" font-size="8" font-family="Unheard Of">MW</text>'
+    painted = read_logo(InputFile("a.svg", SVG[: SVG.index(b"<desc")] + text + b"</svg>"))
+    letters = np.asarray(Image.open(io.BytesIO(painted)))[..., 3] > 128
+    assert 0.2 < letters.mean() < 0.7 and letters.shape[1] > letters.shape[0] > 100
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(None, "no such file"), (png()[:900], "damaged"), (b"", "damaged"), (SVG[:90], "an SVG")],
-    ids=["missing", "cut short", "empty", "half an svg"],
+    [
+        (None, "no such file"),
+        (png()[:900], "damaged"),
+        (b"", "damaged"),
+        (SVG[:90], "an SVG"),
+        (b"%PDF-1.7", "Save it as SVG"),
+    ],
+    ids=["missing", "cut short", "empty", "half an svg", "pdf"],
 )
 def test_a_bad_logo_is_refused_before_any_work(cli, line, content, words):
     if content is not None:
@@ -293,6 +310,13 @@ def test_feet_give_letter_paper_and_no_metres(line):
     assert (made.pdf.pages[0].mediabox.width, made.pdf.pages[0].mediabox.height) == (612, 792)
     for text in (Page(made.html).text, " ".join(made.pages)):
         assert "ft/s" in text and "1 in = " in text and not re.search(r"\bm\b", text)
+    assert 'write below = "1000 ft/s"' in " ".join(made.outcome.stderr.split())
+
+
+def test_each_case_is_named_in_its_own(cli, contact, client, tmp_path):
+    spec = contact(tmp_path / "picks.csv") | {"project": {"name": "Job"}, "case": [{"name": "low"}]}
+    cli("report", spec | {"physics": {"kind": "straight"}, "layers": {}}, "--no-figures")
+    assert all("Job: low" in page for page in client("results/spec/low").pages)
 
 
 def test_a_simulated_survey_has_none_and_says_so(cli, spec):

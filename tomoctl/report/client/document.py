@@ -89,7 +89,7 @@ def _report(
         "Date": project.date,
     }  # fmt: skip
     return Report(
-        title=project.name or job.title,
+        title=": ".join(filter(None, (project.name or job.title, job.case))),
         subtitle=f"{'Radar' if radar else 'Seismic'} {_KINDS[found.kind]}",
         particulars={label: text or "" for label, text in particulars.items()},
         status=doubts.STATUS.get(word, "Not checked"),

@@ -10,13 +10,13 @@ from tomoctl.report.feet import worded
 _VERDICTS = {
     "failed": "**These results failed their checks, and are not to be used.**",
     "doubtful": "**These results are doubtful.** They may be wrong by more than the ranges given.",
-    "sound": "**No check found a fault.** The ranges given say how well each number is known.",
-    "unchecked": "**These results were not checked** for signs of a fault.",
+    "sound": "**The results passed all checks.** The ranges say how well each number is known.",
+    "unchecked": "**These results were not checked** for signs of error.",
 }
 STATUS = {
     "failed": "FAILED: not for use",
     "doubtful": "DOUBTFUL: see page 1",
-    "sound": "No fault found",
+    "sound": "Checks passed",
 }
 _FIRST = 4  # reasons that stand on the first page, where they leave room for the findings
 
@@ -34,7 +34,7 @@ _IN_WORDS = {
     "repeats": "subtracting repeated blows", "length_unit": "the unit of length",
 }  # fmt: skip
 _ADVICE = re.compile(
-    r"(add|check|compare|give|if|label|leave|look|loosen|lower|raise|regularize|remove|set|to"
+    r"(add|check|compare|give|if|label|leave|look|loosen|lower|put|raise|regularize|remove|set|to"
     r"|try|unless|use|widen|write|a larger|for a)\b",
     re.IGNORECASE,
 )
@@ -49,6 +49,7 @@ def for_a_client(reason: str) -> str:
     'A delay would fit. It may be a zero time.'
     """
     text = _TIE.sub(lambda tie: f"BH{int(tie[1]) + 1}", _FILE.sub("a file", reason))
+    text = re.sub(r"(?<=left out of the map: ).*a file.*", "its data could not be used.", text)
     first, *rest = re.split(r"(?<=[.:;]) ", text)
     for clause in rest:
         if _ADVICE.match(clause) and not first.endswith(" is doubtful:"):
@@ -60,7 +61,7 @@ def for_a_client(reason: str) -> str:
         return _IN_WORDS.get(name, "the " + re.sub(r"[._]", " ", name))
 
     text = _KEY.sub(in_words, first).rstrip(".:;") + "."
-    return re.sub(r"(^|\. )the ", r"\1The ", text)
+    return re.sub(r"(?:^|(?<=\. ))(?=the |a file).", lambda first: first[0].upper(), text)
 
 
 def verdict_of(results: Sequence[Result]) -> tuple[str, list[str]]:

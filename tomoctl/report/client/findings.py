@@ -10,9 +10,9 @@ from tomoctl.appraisal.surfaces import SATURATED
 from tomoctl.core.arrays import ENDS, Array, Mask, finite
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import inert, sentences
-from tomoctl.report.client.job import Classes, is_radar, stated, velocity_unit
+from tomoctl.report.client.job import Classes, is_radar, velocity_unit
 from tomoctl.report.client.profiles import GROUND, Hole, Level
-from tomoctl.report.client.rounding import Rounding, interval, roughly
+from tomoctl.report.client.rounding import Rounding, interval, roughly, surveyed
 from tomoctl.report.facts import length_unit, settings
 from tomoctl.report.numbers import Unit
 
@@ -23,7 +23,8 @@ MOST_PLACES = 4  # that a sentence lists
 class Depths(NamedTuple):
     """Those of each level under some places, as (3, places), and words for the n-th place.
 
-    The places make up a `whole`, such as the line, and the depths count from a `datum`.
+    The places make up a `whole`, such as the line, and the depths count from a `datum`. The survey
+    sees down to about its `reach`.
     """
 
     levels: Sequence[Level]
@@ -32,7 +33,11 @@ class Depths(NamedTuple):
     length: Unit
     speed: Unit
     whole: str
+    reach: float
     datum: str = GROUND
+
+    def rounding(self, band: Array) -> Rounding:
+        return Rounding.of_depths(band, self.length, self.reach)
 
 
 def listed(words: Sequence[str]) -> str:
@@ -41,74 +46,85 @@ def listed(words: Sequence[str]) -> str:
 
 def _share(fraction: float) -> str:
     """To a twentieth."""
-    return f"{5 * round(20 * fraction) or 'under 5'}%" if fraction else "none"
+    return f"{5 * round(20 * fraction) or 'under 5'}%"
 
 
 def _how_sure(band: Array, rounding: Rounding) -> Iterator[str]:
-    """The usual error. A band is mostly longer downwards, so its deepest end is given too."""
+    """The usual error to either side, and the deepest end of the band if that is far beyond."""
     if np.isnan(band[1]).all():
         return
     best, low, high = np.nan_to_num(band, nan=np.inf)
-    half = np.median((high - np.minimum(low, best)) / 2)
-    if is_useful := 0 < half < best.max():
-        yield f"That is usually known to within {rounding.with_unit(rounding.bare(half))}."
+    errors = np.median([best - np.minimum(low, best), high - best], axis=1)
+    up, down = (rounding.with_unit(rounding.bare(min(each, 1e30))) for each in errors)
+    if errors[1] == np.inf:
+        yield f"It may be about {up} shallower, or deeper than the survey sees."
+        return
+    if max(errors) > rounding.finest / 2:
+        either = f"{up} shallower or {down}" if up != down else f"{up} shallower or"
+        yield f"In most places it may be about {either} deeper."
     if high.max() == np.inf:
-        yield f"{'In places it' if is_useful else 'It'} may be deeper than the survey sees."
-    elif high.max() > best.max() + 2 * half or not is_useful:
-        yield f"In places it may be as deep as {rounding.with_unit(rounding.bare(high.max()))}."
+        yield "In some it may be deeper than the survey sees."
+    elif high.max() > best.max() + 2 * max(errors[1], rounding.finest):
+        yield f"In some it may be as deep as {rounding.with_unit(rounding.bare(high.max()))}."
 
 
 def _begins(band: Array, depths: Depths) -> str:
     """The rest of a sentence that has named some ground, and the next on how sure that is."""
-    seen, rounding = np.isfinite(band[0]), Rounding.of(band, depths.length)
+    seen, rounding = np.isfinite(band[0]), depths.rounding(band)
     if not seen.any():
         return "was not found within the depth that the survey sees."
     parts = [f"begins {rounding.span(band[0])} below {depths.datum}."]
-    if rounding.bare(np.nanmax(band[0])) == rounding.bare(0.0):
+    if np.nanmax(band[0]) < rounding.finest / 2:
         parts = [f"begins at {depths.datum.replace('ground', 'surface')}."]
     parts += _how_sure(band[:, seen], rounding)
     if seen.mean() < _EVERYWHERE:
-        parts.append(f"It was found under only {_share(seen.mean())} of the {depths.whole}.")
+        parts.append(
+            f"Its depth is not known under {_share(1 - seen.mean())} of the {depths.whole}."
+        )
     return sentences(*parts)
 
 
 def _rock(level: Level, band: Array, depths: Depths) -> str:
-    rounding, where = Rounding.of(band, depths.length), ""
-    if np.isfinite(band[0]).any() and " to " in rounding.span(band[0]):
+    where = ""
+    if np.isfinite(band[0]).any() and " to " in depths.rounding(band).span(band[0]):
         least, most = (depths.place(int(pick(band[0]))) for pick in (np.nanargmin, np.nanargmax))
         where = f"It is shallowest near {least}, and deepest near {most}."
     return sentences(
-        f"**Rock** {_begins(band, depths)}",
+        f"**Rock**{' within the outline' * (depths.whole == 'outline')} {_begins(band, depths)}",
         where,
         f"Rock here means ground of {level.speed(depths.speed)} or more.",
     )
 
 
 def _thickness(top: Array, bottom: Array, depths: Depths) -> str:
-    """Of a class, between these two bands."""
-    thick, rounding = bottom[0] - top[0], Rounding.of(bottom, depths.length)
+    """Of a class between these two bands, as the end of a sentence. It is empty if not known."""
+    thick, rounding = bottom[0] - top[0], depths.rounding(bottom)
     if np.isnan(thick).all():
         return ""
-    if np.nanmax(thick) < np.nanmedian(np.fmax(bottom[2] - bottom[1], 0)) / 2:
-        return "It is probably thin or missing."
-    return f"It is {rounding.span(thick.clip(min=0))} thick."
+    error = np.nanmedian(np.fmax(bottom[2] - bottom[1], 0)) / 2
+    if np.nanmax(thick) < max(error, rounding.finest / 2):
+        return "is thin or missing, at the best estimate."
+    return f"is {rounding.span(thick.clip(min=0))} thick, at the best estimate."
+
+
+def _classes(classes: Classes, tops: list[Array], depths: Depths) -> Iterator[str]:
+    bands = [np.zeros_like(tops[0]), *tops, np.nan * tops[0]]
+    for index, (top, bottom) in enumerate(pairwise(bands)):
+        thick = _thickness(top, bottom, depths)
+        if index:
+            said = sentences(_begins(top, depths), thick and f"It {thick}")
+        else:
+            said = thick or "is all the ground that the survey sees."
+        yield f"**{inert(classes.names[index])}** ({classes.range_of(index)}) {said}"
 
 
 def surfaces(depths: Depths, classes: Classes | None) -> Iterator[str]:
     """Rock, then the classes from the top, then the horizons."""
     pairs = list(zip(depths.levels, depths.bands, strict=True))
     yield from (_rock(level, band, depths) for level, band in pairs if level.kind == "rock")
-    if classes and (
-        reached := {level.velocity: band for level, band in pairs if level.kind != "rock"}
-    ):
-        tops = [reached[limit] for limit in classes.limits]
-        tops = [np.zeros_like(tops[0]), *tops, np.nan * tops[0]]
-        for index, (top, bottom) in enumerate(pairwise(tops)):
-            yield sentences(
-                f"**{inert(classes.names[index])}** ({classes.range_of(index)})",
-                _begins(top, depths) if index else "is the top class.",
-                _thickness(top, bottom, depths),
-            )
+    tops = {level.velocity: band for level, band in pairs if level.kind != "rock"}
+    if classes:
+        yield from _classes(classes, [tops[limit] for limit in classes.limits], depths)
     for level, band in (pair for pair in pairs if pair[0].kind == "horizon"):
         speed = level.speed(depths.speed)
         yield f"**{inert(level.name)}**, taken as ground of {speed}, {_begins(band, depths)}"
@@ -130,10 +146,9 @@ def velocities(result: Result, array: str, seen: Mask, classes: Classes | None) 
     if not classes:
         return said
     counts = np.bincount(np.searchsorted(classes.limits, values), minlength=len(classes.names))
-    shares = (
-        f"{inert(n)} {_share(c / len(values))}" for n, c in zip(classes.names, counts, strict=True)
-    )
-    return f"{said} Of the ground that is seen, the classes take: {', '.join(shares)}."
+    pairs = zip(map(inert, classes.names), counts / len(values), strict=True)
+    shares = [f"{_share(share)} is {name}" for name, share in pairs if share]
+    return f"{said} Of the ground that is seen, {listed(shares)}."
 
 
 def reach(depths: Array, length: Unit) -> str:
@@ -141,7 +156,7 @@ def reach(depths: Array, length: Unit) -> str:
     usual, most = (roughly(each, length) for each in (np.nanmedian(depths), np.nanmax(depths)))
     return (
         f"**The survey sees** down to about {usual}{f', and at most {most}' * (usual != most)}. "
-        "It says nothing of deeper ground."
+        "Deeper ground was not measured."
     )
 
 
@@ -185,13 +200,14 @@ def volumes(site: Result) -> Iterator[str]:
     metrics, length, unit = site.metrics, length_unit(site), volume_unit(site)
 
     def amount(name: str) -> str:
-        return interval(np.array([metrics[name + end] for end in ENDS], float), unit)
+        band = np.array([metrics[name + end] for end in ENDS], float)
+        return interval(band, unit) if band.any() else "nothing"
 
     if "volume" in metrics:
         area = roughly(metrics["area"], Unit(f"{length.symbol}²", length.size**2), 3)
         yield f"**The ground over rock** comes to {amount('volume')}, within an outline of {area}."
     if "cut" in metrics:
-        level = stated(settings(site, "site")["formation"], length)
+        level = f"{surveyed(settings(site, 'site')['formation'], length)} {length.symbol}"
         yield (
             f"**The cut** down to the formation level of {level} is {amount('cut')}. Of that, "
             f"{amount('rock_cut')} is rock."

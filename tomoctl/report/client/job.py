@@ -12,7 +12,6 @@ from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.client.rounding import roughly
 from tomoctl.report.client.scales import multiples, round_step
-from tomoctl.report.client.sheets import Logo
 from tomoctl.report.facts import image_unit
 from tomoctl.report.numbers import Unit
 from tomoctl.spec.client import MOST_CLASSES, ClassSettings, ProjectSettings
@@ -30,7 +29,7 @@ def is_radar(result: Result) -> bool:
 
 def stated(value: float, unit: Unit) -> str:
     """A value that defines something, and so has no error."""
-    return roughly(value, unit, 5)
+    return roughly(value, unit, 4)
 
 
 class Classes(NamedTuple):
@@ -76,15 +75,19 @@ class Classes(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """`horizons` are those that the results have, of which the first so many are `named`."""
+    """`horizons` are those that the results have, of which the first so many are `named`.
+
+    `case` is the name of one among several.
+    """
 
     title: str
     description: str
     project: ProjectSettings
-    logo: Logo | None
+    logo: bytes | None
     classes: Sequence[ClassSettings]
     horizons: Sequence[HorizonSettings]
     named: int
+    case: str = ""
 
     def classes_in(self, unit: Unit) -> Classes | None:
         limits = [each.below for each in self.classes if each.below]

@@ -59,6 +59,8 @@ def log(result: Result, classes: Classes | None) -> Iterator[str]:
             yield (
                 f"**The ground seems to be saturated** {places}. There P waves have much the "
                 "velocity of the water in it, and make it seem stiffer than it is."
+                + " So the classes may overstate how hard it is to dig."
+                * bool(classes)
             )
     name = "vs" if "vs" in curves else next(iter(curves))
     for top, bottom, speed in soft_beds(result, name):

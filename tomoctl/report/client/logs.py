@@ -148,7 +148,6 @@ def log_table(result: Result, classes: Classes | None) -> Block:
     for name, unit, band in curves_of(result).values():
         usual = Rounding.of(band, unit)
         columns[unit.label(name)] = [
-            max(usual, Rounding.of(own, unit), key=lambda each: each.step).cell(own)
-            for own in band.T[rows]
+            Rounding.of(own, unit).at_least(usual).cell(own) for own in band.T[rows]
         ]
     return table(list(columns), zip(*columns.values(), strict=True))

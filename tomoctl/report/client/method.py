@@ -27,6 +27,8 @@ _LIMITS = (
     ("rock", "Soil under the water table is about as fast as weak rock, and can pass for it."),
     ("section", "The waves sample ground to either side of a section, which is taken to be alike."),
     ("buried", "Bodies that are thinner than the spacing of the sensors are smoothed over."),
+    ("voids", "A small body of slow ground, such as a void, can be missed, since waves pass round "
+     "it. That none is shown does not prove that there is none."),
     ("log", "The log holds for the ground at the borehole, and takes the beds to be level."),
     ("site", "Between the lines the surfaces are interpolated, and nothing was measured there."),
     ("classes", "The classes are by velocity alone, with limits that the author chose. How ground "
@@ -94,6 +96,6 @@ def limits(
         "any": True, "bands": has_bands, "no bands": not has_bands, "log": is_log, "site": is_site,
         "surface": from_surface and is_seismic, "buried": not from_surface, "elastic": is_elastic,
         "rock": is_seismic and (from_surface or has_classes), "classes": has_classes and is_seismic,
-        "section": not (is_log or "y_edges" in first),
+        "voids": is_seismic and not is_log, "section": not (is_log or "y_edges" in first),
     }  # fmt: skip
     return section("Limits", bullets([*more, *(text for case, text in _LIMITS if holds[case])]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, typical
 from tomoctl.io.grid_exports import middles
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, section
@@ -48,6 +48,11 @@ def _in_ground(view: Site, place: Array) -> str:
     )
 
 
+def _reaches(view: Site) -> Array:
+    top = view.top + profiles.datum_of(view.result)[1]
+    return profiles.reaches(middles(view.grid)[-1], top, view.seen)
+
+
 def _found(job: Job, images: Images, depths: findings.Depths, from_surface: bool) -> list[str]:
     """What any survey with a grid has found."""
     result, named = images[0][0], job.classes_in(depths.speed)
@@ -62,9 +67,7 @@ def _found(job: Job, images: Images, depths: findings.Depths, from_surface: bool
         found.append(findings.velocities(each, array, Site(each).seen, shared))
     found.append(findings.slow_bodies(result, lambda place: _in_ground(view, place)))
     if from_surface:
-        z = middles(view.grid)[-1].reshape(-1, *[1] * view.top.ndim) - view.top
-        deepest = np.where(view.seen, z, 0).max(axis=0)[view.seen.any(axis=0)]
-        found.append(findings.reach(deepest, view.length))
+        found.append(findings.reach(_reaches(view), view.length))
     return found
 
 
@@ -99,7 +102,7 @@ def of_line(job: Job, images: Images) -> Parts:
     depths = findings.Depths(
         main.levels, [main.depths(level, x) for level in main.levels],
         lambda n: f"{rounding.with_unit(rounding.bare(x[n]))} along the line", length,
-        main.classes.unit, "line", main.datum,
+        main.classes.unit, "line", main.reach, main.datum,
     )  # fmt: skip
     drawings = [_line_plan(main, main.course)] if main.course else []
     return Parts(
@@ -131,7 +134,7 @@ def of_volume(job: Job, images: Images) -> Parts:
     places = np.stack(np.meshgrid(x, y), axis=-1)[inside]
     depths = findings.Depths(
         levels, [band[:, inside] for band in bands], lambda n: _in_ground(view, places[n]),
-        length, speed, "area", datum,
+        length, speed, "area", typical(_reaches(view)), datum,
     )  # fmt: skip
     courses = [] if is_level else list(cuts_of(result).values()) or _middle_cuts(view)
     sensors = view.sources.points[:, :2], view.receivers.points[:, :2]

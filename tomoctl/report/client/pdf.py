@@ -92,7 +92,7 @@ def to_pdf(report: Report) -> tuple[bytes, str]:
         "status": report.status,
         "paper": {"A4": "a4", "Letter": "us-letter"}[report.paper],
         "size": report.paper,
-        "logo": report.logo and list(report.logo.content),
+        "logo": report.logo and list(report.logo),
         "opening": list(_data(report.opening)),
         "closing": list(_data(list(report.closing))),
         "drawings": [

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomoctl.core.arrays import Array, Mask
+from tomoctl.core.arrays import Array, Mask, typical
 from tomoctl.io.grid_exports import middles
 from tomoctl.io.results import Result
 from tomoctl.report.client.job import Classes, Job, stated, velocity_unit
@@ -24,6 +24,18 @@ GROUND = "the ground"
 _SHALLOW = 0.1  # of a survey's length: sensors that are buried by less are at the surface
 _BESIDE = 0.1  # of a section's length: boreholes so near to it are drawn on it
 _POINTS = ("sources", "receivers", "slow_bodies", "outline", "water")
+
+
+def reaches(z: Array, ground: Array, seen: Mask) -> Array:
+    """The greatest depth that is seen, in each column that has any. `z` is that of the rows."""
+    depths = z.reshape(-1, *[1] * ground.ndim) - ground
+    return np.where(seen, depths, 0).max(axis=0)[seen.any(axis=0)]
+
+
+def has_heights(result: Result) -> bool:
+    """Whether the ground was surveyed, and not merely taken as level."""
+    surface = result.get("bed", result.get("ground", np.zeros((1, 2))))
+    return is_elevation(result) or bool(surface[:, -1].any())
 
 
 class Level(NamedTuple):
@@ -93,8 +105,12 @@ class Profile:
         """Under the ground at these places, as (3, places)."""
         return np.array([np.interp(x, self.x, z - self.ground).clip(min=0) for z in level.band])
 
+    @property
+    def reach(self) -> float:
+        return typical(reaches(self.z, self.ground, self.seen))
+
     def rounding(self, level: Level) -> Rounding:
-        return Rounding.of(self.depths(level, self.x), self.length)
+        return Rounding.of_depths(self.depths(level, self.x), self.length, self.reach)
 
     @property
     def corners(self) -> Array:
@@ -228,11 +244,14 @@ def of_line(view: Site, job: Job, name: str, array: str, whole: Site) -> Profile
         points["ground"] = np.column_stack([knots, depths])
     unit, (datum, top) = velocity_unit(result, velocity), datum_of(whole.result)
     wave = {"vp": "P", "vs": "S"}.get(array, result.metrics.get("wave"))
+    notes = [f"Velocities are those of {wave} waves."] * bool(wave)
+    if from_surface and not has_heights(whole.result):
+        notes.append("No heights were given, so the ground was taken as level.")
     return Profile(
         name, x, z, view.window.copy(), view.top + top, view.seen, velocity, levels,
         classes_of(job, levels, velocity[view.seen], unit), view.length, view.elevation,
         "Chainage" if "chainage" in result else "Distance", from_surface,
-        [f"Velocities are those of {wave} waves."] * bool(wave), course_of(result),
+        notes, course_of(result),
         holes_of(result), points, datum=datum,
     )  # fmt: skip
 

@@ -10,6 +10,7 @@ from tomoctl.core.arrays import Array, finite, typical
 from tomoctl.report.numbers import UNKNOWN, Unit
 
 _SLACK = 1e-9  # of a step: what floating point adds to a round number
+_RESOLVED = 0.01  # of the depth that a survey sees: no cell is much thinner
 
 
 def _decade(value: float) -> float:
@@ -52,6 +53,19 @@ class Rounding:
         size, widths = typical(band[0]), finite(np.abs(band[2] - band[1]))
         deviation = np.median(widths) / 4 if len(widths) else 0.0
         return cls.to(max(deviation, size / 1000) if deviation else size / 10, unit)
+
+    @classmethod
+    def of_depths(cls, band: Array, unit: Unit, reach: float) -> "Rounding":
+        """No finer than a survey of this `reach` can tell, even for a surface that crops out."""
+        return cls.of(band, unit).at_least(cls.to(_RESOLVED * reach, unit))
+
+    def at_least(self, other: "Rounding") -> "Rounding":
+        return self if self.step >= other.step else other
+
+    @property
+    def finest(self) -> float:
+        """The step in SI."""
+        return self.step * self.unit.size
 
     def bare(self, value: float, towards: Callable[[float], float] = round) -> str:
         decimals = max(-round(math.log10(self.step)), 0)

@@ -33,13 +33,20 @@ _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 def _window(profile: Profile) -> Array:
-    """With the whole of each borehole, and the band as far as it mostly goes."""
+    """With the whole of each borehole that was used, and the band as far as it mostly goes."""
     window, main = profile.window.copy(), profile.main
-    deep = [profile.ground_at(hole.place)[0] + 1.1 * hole.depth for hole in profile.holes]
+    deep = [
+        profile.ground_at(hole.place)[0] + 1.1 * hole.depth for hole in profile.holes if hole.used
+    ]
     if main and len(ends := finite(main.band[2])):
         deep.append(np.quantile(ends, 0.9) + 0.03 * np.ptp(window[:, 1]))
     window[1, 1] = max([window[1, 1], *finite(np.array(deep))])
     return window
+
+
+def _has_datum(profile: Profile) -> bool:
+    """Whether its z is a depth, but not under the ground."""
+    return not profile.in_elevation and bool(np.nan_to_num(profile.corners[1]).any())
 
 
 def _sky(profile: Profile) -> float:
@@ -85,13 +92,14 @@ def _ground(canvas: Canvas, frame: Frame, profile: Profile) -> None:
     if profile.formation is not None:
         line = areas.line(frame, profile.x, profile.formation)
         symbols.FORMATION(canvas, line, "Formation level, within the outline")
+        canvas.reserve(line.buffer(0.5))
 
 
 def _levels(canvas: Canvas, frame: Frame, profile: Profile) -> list[Level]:
     """Gives those that show."""
     if main := profile.main:
         name = main.name if main.kind == "horizon" else "the t" + main.name[1:]
-        symbols.band(canvas, areas.band(frame, profile, main), f"95% band of {name}")
+        symbols.band(canvas, areas.band(frame, profile, main), f"Paler: 95% band of {name}")
     shown = []
     for number, level in enumerate(profile.levels):
         if (line := areas.line(frame, profile.x, level.band[0])).length:
@@ -110,7 +118,7 @@ def _labels(canvas: Canvas, frame: Frame, profile: Profile, levels: list[Level])
 
     def is_one(first: Level, second: Level) -> bool:
         gaps = finite(np.diff(frame.along(1, [first.band[0], second.band[0]]), axis=0))
-        return bool(len(gaps) and np.quantile(np.abs(gaps), 0.75) < symbols.ROCK.width)
+        return bool(len(gaps) and np.quantile(np.abs(gaps), 0.9) < symbols.ROCK.width)
 
     groups: list[list[Level]] = []
     for level in sorted(levels, key=lambda each: each.velocity):
@@ -121,7 +129,7 @@ def _labels(canvas: Canvas, frame: Frame, profile: Profile, levels: list[Level])
     for number, group in enumerate(groups):
         points = shapely.get_coordinates(areas.line(frame, profile.x, group[0].band[0]))
         place = points[int(len(points) * (number + 0.7) / (len(groups) + 0.4))]
-        text = " = ".join(shortened(each.name) for each in group)
+        text = " / ".join(shortened(each.name) for each in group)
         ways = np.multiply(_AROUND, (1, -1 if 2 * number + 1 < len(groups) else 1))  # upper ones up
         canvas.label(shortened(text, 80), place, ways, within=frame.box)
 
@@ -136,10 +144,13 @@ def _points(canvas: Canvas, frame: Frame, profile: Profile) -> None:
     for hole in profile.holes:
         z = np.interp(hole.place[0], profile.x, bridged(profile.ground))
         top, bottom = frame.at(hole.place[0], z + np.array([0, hole.depth]))
-        symbols.borehole(canvas, top, bottom, hole.used)
-        off = f", {roughly(hole.off, profile.length)} off"
-        is_off = bool(hole.off > np.ptp(profile.x) / len(profile.x))
-        canvas.label(shortened(hole.name, 20) + off * is_off, top, _ABOVE, bold=True)
+        symbols.borehole(canvas, top, np.minimum(bottom, frame.far), hole.used)
+        words = [shortened(hole.name, 20)]
+        if bottom[1] > frame.far[1]:
+            words.append(f"{roughly(hole.depth, profile.length, 3)} deep")
+        if hole.off > np.ptp(profile.x) / len(profile.x):
+            words.append(f"{roughly(hole.off, profile.length)} off")
+        canvas.label(", ".join(words), top, _ABOVE, bold=True)
     for name, x in profile.crossings:
         top = frame.at(x, np.interp(x, profile.x, profile.ground))
         symbols.CROSSING(canvas, shapely.LineString([top, [top[0], frame.far[1]]]), "Crossing line")
@@ -154,6 +165,8 @@ def _rows(profile: Profile, ticks: Array) -> dict[str, list[str]]:
         rows[length.label("Ground level")] = [
             surveyed(-z, length) for z in profile.ground_at(ticks)
         ]
+    if _has_datum(profile):
+        rows[length.label("Ground depth")] = [surveyed(z, length) for z in profile.ground_at(ticks)]
     if main and main.kind == "rock" and profile.datum == GROUND:
         rounding, depths = profile.rounding(main), profile.depths(main, ticks)[0]
         cells = [UNKNOWN if np.isnan(depth) else rounding.bare(depth) for depth in depths]
@@ -200,7 +213,8 @@ def _section(profile: Profile, scales: Array) -> Drawing:
     if profile.in_elevation:
         frame.axis(canvas, 1, "Elevation", Unit(length.symbol, -length.size), 7)
     else:
-        frame.axis(canvas, 1, "Depth", length, 7, min(profile.window[0, 1] / length.size, 0))
+        name = "Depth below datum" if _has_datum(profile) else "Depth"
+        frame.axis(canvas, 1, name, length, 7, min(profile.window[0, 1] / length.size, 0))
     _classes(canvas, frame, profile)
     levels = _levels(canvas, frame, profile)
     _ground(canvas, frame, profile)

@@ -35,18 +35,11 @@ class Drawing:
 
 
 @dataclass(frozen=True)
-class Logo:
-    """Of this `kind`: png or svg."""
-
-    kind: str
-    content: bytes
-
-
-@dataclass(frozen=True)
 class Report:
     """The `opening` comes before the drawings, and the `closing` after them.
 
     `particulars` are the client, the author and so on, by their labels. `status` is the verdict.
+    A `logo` is a PNG.
     """
 
     title: str
@@ -54,7 +47,7 @@ class Report:
     particulars: dict[str, str]
     status: str
     paper: str
-    logo: Logo | None
+    logo: bytes | None
     opening: list[Block]
     drawings: dict[str, Drawing]
     closing: list[Section]

@@ -7,11 +7,12 @@ import shapely
 
 from tomoctl.core.arrays import Array
 from tomoctl.io.results import Result
+from tomoctl.report.blocks import inert
 from tomoctl.report.client import findings, tables
 from tomoctl.report.client.job import Classes, Job, velocity_unit
 from tomoctl.report.client.parts import Parts
 from tomoctl.report.client.plans import Contoured, Layout, plan
-from tomoctl.report.client.profiles import holes_of
+from tomoctl.report.client.profiles import has_heights, holes_of
 from tomoctl.report.client.rounding import Rounding, roughly
 from tomoctl.report.client.sections import sections
 from tomoctl.report.client.sheets import Drawing
@@ -52,7 +53,7 @@ def _depths(job: Job, site: Result) -> findings.Depths:
     )
     return findings.Depths(
         levels, list(bands[..., inside]), lambda n: "E {:.0f}, N {:.0f}".format(*places[n]), length,
-        velocity_unit(site, np.array(levels[0].velocity)), whole,
+        velocity_unit(site, np.array(levels[0].velocity)), whole, site.metrics["rock_depth_max"],
     )  # fmt: skip
 
 
@@ -73,8 +74,15 @@ def of_site(job: Job, site: Result, lines: Mapping[str, Result]) -> Parts:
     cut += [across_map(site, job, name, course) for name, course in cuts]
     drawings = [
         _rock_plan(site, layout, "depth", "Depth", "Plan, with the depth to rock"),
-        _rock_plan(site, layout, "elevation", "Level", "Plan, with the level of rock"),
-        *sections(cut, look_of(site).exaggeration),
     ]
+    level = [inert(name) for name, line in lines.items() if not has_heights(line)]
+    if level:
+        named = "any line" if len(level) == len(lines) else findings.listed(level)
+        found.append(f"**No heights** were given for {named}, so its ground was taken as level.")
+    if len(level) < len(lines):
+        drawings.append(
+            _rock_plan(site, layout, "elevation", "Level", "Plan, with the level of rock")
+        )
+    drawings += sections(cut, look_of(site).exaggeration)
     listed = [tables.volumes(site), tables.boreholes(site), tables.depths(cut)]
     return Parts("site", "Chainage", True, found, drawings, listed)

@@ -13,6 +13,7 @@ from tomoctl.report.client.profiles import (
     Profile,
     beside,
     classes_of,
+    has_heights,
     holes_of,
     named_level,
     of_line,
@@ -72,7 +73,7 @@ def along_line(site: Result, job: Job, index: int, line: Result, course: Alignme
         crossings=crossings,
         length=length_unit(site),
         holes=beside(holes_of(site), course),
-        formation=_formation(site, course.at(own.x)),
+        formation=_formation(site, course.at(own.x)) if has_heights(line) else None,
     )
 
 
@@ -96,7 +97,7 @@ def across_map(site: Result, job: Job, name: str, course: Alignment) -> Profile:
         levels=levels,
         classes=_classes(site, job),
         length=length_unit(site),
-        in_elevation=True,
+        in_elevation=bool(np.nan_to_num(ground).any()),
         along="Distance",
         notes=["This section is taken from the map, between the lines."],
         course=course,

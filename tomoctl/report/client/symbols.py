@@ -116,7 +116,7 @@ def ranges(
 
 def band(canvas: Canvas, area: shapely.Geometry, meaning: str = "") -> None:
     """A pale veil between dashes. A darker shade would make each class look like another."""
-    canvas.fill(area, "#dcebff", 0.45)
+    canvas.fill(area, "#dcebff", 0.38)
     canvas.stroke(area, MEDIUM, BLUE, "1.2 0.8")
 
     def over_ground(swatch: Canvas) -> None:

@@ -14,7 +14,7 @@ from tomoctl.report.client.scales import multiples, place_name, round_step
 from tomoctl.report.facts import length_unit
 from tomoctl.report.numbers import UNKNOWN, capital
 
-_WIDEST = 7  # columns that fit on a page; further surfaces go in another table
+_WIDEST = 8  # columns that fit on a page; further surfaces go in another table
 _ROWS_OF_ONE, _ROWS_OF_EACH = 40, 20  # for a section that is alone, or one of several
 
 
@@ -30,14 +30,15 @@ def _along(profile: Profile, most: int) -> list[Block]:
         places.append(["Ground level", *(surveyed(-z, length) for z in profile.ground_at(x))])
     columns = [
         [inert(level.name), *map(profile.rounding(level).cell, profile.depths(level, x).T)]
-        for level in profile.levels
+        for level in sorted(profile.levels, key=lambda each: each.velocity)
         if np.isfinite(level.band[0]).any()
     ]
     room = _WIDEST - len(places)
     parts = (
         zip(*places, *columns[n : n + room], strict=True) for n in range(0, len(columns), room)
     )
-    return [table(next(rows), rows) for rows in parts]
+    tables = [table(next(rows), rows) for rows in parts]
+    return [each for own in tables for each in ("Further surfaces:", own)][1:]
 
 
 def depths(profiles: Sequence[Profile]) -> Block:
@@ -67,23 +68,28 @@ def volumes(site: Result) -> Block:
     def metric(name: str) -> Array | None:
         return np.array([metrics[name + end] for end in ENDS], float) if name in metrics else None
 
-    rows = [
+    by_rock = [
         ["Over rock", cell(metric("volume")), cell(metric("soil_cut"))],
         ["Rock", UNKNOWN, cell(metric("rock_cut"))],
+        ["**All**", UNKNOWN, cell(metric("cut"))],
     ]
-    kind = "class" if "class_names" in site else "layer"
+    kind, by_class = "class" if "class_names" in site else "layer", []
     if kind == "class" or len(site["layer_names"]) > 2:
         cuts = site.get(f"{kind}_cuts", np.nan * site[f"{kind}_volumes"])
         parts = zip(site[f"{kind}_names"], site[f"{kind}_volumes"], cuts, strict=True)
-        rows += [[inert(capital(name)), cell(whole), cell(cut)] for name, whole, cut in parts]
-    rows.append(["**All**", UNKNOWN, cell(metric("cut"))])
-    header = ["Ground", unit.label("Whole volume"), unit.label("Down to the formation level")]
+        by_class = [[inert(name), cell(whole), cell(cut)] for name, whole, cut in parts]
+    header = [unit.label("Whole volume"), unit.label("Down to the formation level")]
+    first, second = (
+        table([name, *header], (row for row in rows if row[1:] != [UNKNOWN] * 2))
+        for name, rows in (("Ground", by_rock), (capital(kind), by_class))
+    )
     return section(
         "Volumes",
         "These are volumes in place, within the outline, with no allowance for bulking or for side "
         "slopes. The deepest ground has no bottom, and so no whole volume. Each number is rounded "
         "by itself, so the parts need not add up exactly.",
-        table(header, (row for row in rows if row[1:] != [UNKNOWN] * 2)),
+        first,
+        [f"The same ground, divided by {kind}:", second] if second else "",
     )
 
 

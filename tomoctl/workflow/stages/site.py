@@ -162,6 +162,7 @@ def _volumes(
     numbers, notes = in_order(found), Notes()
     order, rock = [found[n] for n in numbers], numbers.index(0)
     depths = np.array([each.depths for each in order])
+    blanks: dict[int, list[str]] = {}
     for number, each in enumerate(found):
         if number not in numbers:
             notes.warn(
@@ -169,11 +170,13 @@ def _volumes(
                 "no volume."
             )
         elif (blank := 100 * areas @ ~each.shown / areas.sum()) > _MOSTLY_BLANK:
-            notes.warn(
-                f"The map of {each.name} is blank over {blank:.0f}% of the outline, so volumes "
-                "down to it are partly a guess.",
-                "doubtful",
-            )
+            blanks.setdefault(round(blank), []).append(each.name)
+    for percent, surfaces_named in blanks.items():
+        notes.warn(
+            f"The map of {' and of '.join(surfaces_named)} is blank over {percent}% of the "
+            "outline, so volumes down to it are partly a guess.",
+            "doubtful",
+        )
     over, names = volumes_over(depths, areas), ["ground", *(each.name for each in order)]
     arrays = {
         "layer_names": [*map(" to ".join, pairwise(names)), f"{names[-1]} and below"],

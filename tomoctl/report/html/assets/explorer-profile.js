@@ -10,7 +10,8 @@ function curvesOf(scene) {
   const others = ["Low end", "High end", "True model"].map((name) => field.scale === "model" && fieldNamed(scene, name));
   const [main, low, high, truth] = [field, ...others].map((each) =>
     each ? rows.map((k) => [each.values[flat(scene, [i, j, k])], centre(levels, k)]) : []);
-  return { scene, column: flat(scene, [i, j, 0]), main, band: [...low, ...high.reverse()], truth };
+  const broken = main.flatMap((point, n) => (rows[n] - rows[n - 1] > 1 ? [[NaN, NaN], point] : [point])); // at unseen ground
+  return { scene, column: flat(scene, [i, j, 0]), main: broken, band: [...low, ...high.reverse()], truth };
 }
 
 /** A scene beside the active one is drawn too, if it shows the same quantity.
