@@ -45,11 +45,11 @@
     list(..each.items.map(running))
   } else if each.kind == "table" {
     let (header, ..rows) = each.rows
-    set text(size: 8pt)
+    set text(size: if header.len() > 7 { 7.3pt } else { 8pt })
     block(breakable: rows.len() > 24, table(
       columns: header.len(),
       stroke: (_, row) => (bottom: if row == 0 { 0.8pt } else { rule }),
-      inset: (left: 0pt, right: 11pt, y: 3.2pt),
+      inset: (left: 0pt, right: 1.1em, y: 3.2pt),
       align: (_, row) => if row == 0 { left + bottom } else { left },
       table.header(..header.map(cell => strong(running(cell)))),
       ..rows.join().map(running),

@@ -59,7 +59,7 @@ def in_words(result: Result, times: Times) -> str:
         f"That is after corrections of about {shown_time(shifts)} for the timing of single sources "
         "and receivers, and for other errors that picks share." if shifts else "",
         f"{counted(bad, 'pick seems', 'picks seem')} wrong, and had little weight." if bad else "",
-        f"It predicts a pick that it was not given to about {shown_time(withheld)}."
+        f"A pick that is left out of the fit is predicted to about {shown_time(withheld)}."
         if withheld else "",
     )  # fmt: skip
 

@@ -19,9 +19,13 @@ _ROWS_OF_ONE, _ROWS_OF_EACH = 40, 20  # for a section that is alone, or one of s
 
 
 def _along(profile: Profile, most: int) -> list[Block]:
-    """At up to so many round places along a section."""
+    """At up to so many round places along a section, as far as it sees any surface."""
     length, ends = profile.length, profile.extent / profile.length.size
     x = multiples(round_step(np.ptp(ends) / most), ends) * length.size
+    known = np.array([np.isfinite(profile.depths(level, x)[0]) for level in profile.levels])
+    if not len(seen := np.flatnonzero(known.any(axis=0))):
+        return []
+    x = x[seen[0] : seen[-1] + 1]
     places = [[profile.along, *(place_name(each / length.size) for each in x)]]
     mapped = profile.course.at(x).T if profile.course else ()
     for name, values in zip(("Easting", "Northing"), mapped, strict=False):
