@@ -62,7 +62,7 @@ wheel: ## Build a wheel into dist/ and try it in a clean environment
 
 floors: ## Run the tests on the oldest dependencies that pyproject.toml allows
 	$(PYTHON) -m venv .venv-floors
-	sed -n 's/^    "\([a-z-]*\)>=\([0-9.]*\)",$$/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
+	sed -n 's/^    "\([a-z0-9-]*\)>=\([0-9.]*\)",$$/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
 	.venv-floors/bin/pip install --quiet --constraint .venv-floors/floors.txt --editable '.[dev]'
 	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-floors/kernels \
 	  .venv-floors/bin/pytest --quiet --numprocesses $(JOBS)

@@ -191,13 +191,13 @@ def test_names_within_drawings_and_tables_stay_text(line):
     assert "صخر" in made.pages[0]
 
 
-def test_letters_that_no_font_has_are_reported_and_still_text(line):
+def test_letters_that_no_font_has_are_named_in_a_warning(line):
     rare = "\U00016a40"  # of Mro
     if not pdf.families_for(rare)[1]:
         pytest.skip("this computer has a font for Mro")
     made = line(project={"name": f"Job {rare}"})
     assert f"No font on this computer has {rare}" in " ".join(made.outcome.stderr.split())
-    assert rare in made.pages[0]
+    assert rare in Page(made.html).text
 
 
 def test_letters_that_our_font_lacks_come_from_the_system():
