@@ -78,7 +78,7 @@ _STAGES = {
     "time-lapse": "Image the change of velocity in each repeat survey, with its error bar.",
     "elastic": "Invert P and S together, for logs, moduli, Vs30 and the site class.",
     "site": "Map rock from all lines and boreholes, with volumes, exports and a report.",
-    "report": "Summarize the current results in report.html and report.md.",
+    "report": "Write report.html and report.md, and for a measured survey the client's report.",
 }
 
 

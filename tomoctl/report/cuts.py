@@ -1,5 +1,6 @@
 """A vertical section along any line, through a volume or through the map of a site."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from tomoctl.report.numbers import coordinate
 from tomoctl.report.site import Site
 from tomoctl.survey.alignment import Alignment
 
+_BESIDE = 0.1  # of a section's length: boreholes so near to it are drawn on it
 _KEPT = ("vertical", "physics", "horizon_names")
 _SURFACES = ("interface", "horizon", "rock")
 
@@ -48,6 +50,15 @@ class _Sampler:
 
 def ends_of(course: Alignment) -> str:
     return "From ({}, {}) to ({}, {}).".format(*map(coordinate, course.rows[[0, -1], 1:].ravel()))
+
+
+def near_course(course: Alignment, places: Array) -> Iterator[tuple[int, float, float]]:
+    """The number, the chainage and the distance of each place that a section along it shows."""
+    along, gaps = course.locate(np.reshape(places, (-1, 2)))
+    within = along.clip(*course.chainage[[0, -1]])
+    gaps = np.hypot(gaps, along - within)
+    for index in np.flatnonzero(gaps <= _BESIDE * np.ptp(course.chainage)):
+        yield int(index), within[index], gaps[index]
 
 
 def cut_through(volume: Site, name: str, course: Alignment) -> Site:

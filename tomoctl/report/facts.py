@@ -147,6 +147,11 @@ def image_metric(result: Result, form: str) -> Any:
     return result.metrics.get(form.format(quantity.array)) if quantity.draws_image else None
 
 
+def metric_band(result: Result, name: str) -> Array:
+    """A metric and the two ends of its interval, which are NaN if there is none."""
+    return np.array([result.metrics.get(name + end) for end in ENDS], float)
+
+
 def covered(result: Result) -> Mask:
     if "covered" in result:
         return result["covered"]

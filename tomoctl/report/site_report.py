@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from tomoctl.core.arrays import ENDS, Array
+from tomoctl.core.arrays import Array
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, Document, document, inert, link, section, sentences, table
 from tomoctl.report.captions import Gallery
 from tomoctl.report.construction import choices
 from tomoctl.report.expectations import Verdicts, expectations
-from tomoctl.report.facts import length_unit, settings, velocity_text
+from tomoctl.report.facts import length_unit, metric_band, settings, velocity_text
 from tomoctl.report.feet import worded
 from tomoctl.report.labels import data_unit
 from tomoctl.report.layers import slow_refractor, with_band
@@ -29,7 +29,7 @@ def _volume(result: Result, band: Array) -> str:
 
 
 def _metric(result: Result, name: str) -> str:
-    return _volume(result, np.array([result.metrics[name + end] for end in ENDS]))
+    return _volume(result, metric_band(result, name))
 
 
 def site_findings(result: Result) -> list[str]:

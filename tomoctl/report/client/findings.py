@@ -13,7 +13,7 @@ from tomoctl.report.blocks import inert, sentences
 from tomoctl.report.client.job import Classes, is_radar, velocity_unit
 from tomoctl.report.client.profiles import GROUND, Hole, Level
 from tomoctl.report.client.rounding import Rounding, interval, roughly, surveyed
-from tomoctl.report.facts import length_unit, settings
+from tomoctl.report.facts import length_unit, metric_band, settings
 from tomoctl.report.numbers import Unit
 
 _EVERYWHERE = 0.9  # of the places: the rest are at the ends, where few rays go
@@ -200,7 +200,7 @@ def volumes(site: Result) -> Iterator[str]:
     metrics, length, unit = site.metrics, length_unit(site), volume_unit(site)
 
     def amount(name: str) -> str:
-        band = np.array([metrics[name + end] for end in ENDS], float)
+        band = metric_band(site, name)
         return interval(band, unit) if band.any() else "nothing"
 
     if "volume" in metrics:

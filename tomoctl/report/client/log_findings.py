@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tomoctl.appraisal.surfaces import SATURATED
-from tomoctl.core.arrays import ENDS, Mask
+from tomoctl.core.arrays import Mask
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import inert, sentences
 from tomoctl.report.client.findings import MOST_PLACES, listed
@@ -13,7 +13,7 @@ from tomoctl.report.client.job import Classes
 from tomoctl.report.client.logs import class_numbers, curves_of, stretches
 from tomoctl.report.client.rounding import Rounding, interval, roughly
 from tomoctl.report.elastic import likely, soft_beds, unit_of
-from tomoctl.report.facts import length_unit
+from tomoctl.report.facts import length_unit, metric_band
 from tomoctl.report.numbers import Unit
 
 _UNDRAINED = 0.45  # a Poisson's ratio that neither dry soil nor rock has
@@ -23,7 +23,7 @@ def vs30(result: Result) -> Iterator[str]:
     metrics, length = result.metrics, length_unit(result)
     if not metrics.get("vs30"):
         return
-    band = np.array([metrics[f"vs30{end}"] for end in ENDS])
+    band = metric_band(result, "vs30")
     classes = likely(metrics["site_classes"]).replace(", ", " or ")
     yield sentences(
         f"**The site class** under {metrics['code']} is {classes}, by",

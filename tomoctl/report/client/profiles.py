@@ -13,7 +13,7 @@ from tomoctl.io.grid_exports import middles
 from tomoctl.io.results import Result
 from tomoctl.report.client.job import Classes, Job, stated, velocity_unit
 from tomoctl.report.client.rounding import Rounding, roughly
-from tomoctl.report.cuts import cut_through
+from tomoctl.report.cuts import cut_through, near_course
 from tomoctl.report.facts import course_of, is_elevation, settings, surfaces
 from tomoctl.report.numbers import Unit, capital
 from tomoctl.report.site import Site
@@ -22,7 +22,6 @@ from tomoctl.survey.alignment import Alignment
 
 GROUND = "the ground"
 _SHALLOW = 0.1  # of a survey's length: sensors that are buried by less are at the surface
-_BESIDE = 0.1  # of a section's length: boreholes so near to it are drawn on it
 _POINTS = ("sources", "receivers", "slow_bodies", "outline", "water")
 
 
@@ -207,15 +206,8 @@ def holes_of(result: Result) -> list[Hole]:
 
 
 def beside(holes: list[Hole], course: Alignment) -> list[Hole]:
-    if not holes:
-        return []
-    along, gaps = course.locate(np.array([hole.place for hole in holes]))
-    within = along.clip(*course.chainage[[0, -1]])
-    return [
-        hole._replace(place=np.array([x]), off=gap)
-        for hole, x, gap in zip(holes, within, np.hypot(gaps, along - within), strict=True)
-        if gap <= _BESIDE * np.ptp(course.chainage)
-    ]
+    near = near_course(course, np.array([hole.place for hole in holes]))
+    return [holes[index]._replace(place=np.array([x]), off=gap) for index, x, gap in near]
 
 
 def classes_of(job: Job, levels: list[Level], velocity: Array | None, unit: Unit) -> Classes:

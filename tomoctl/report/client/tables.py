@@ -1,17 +1,18 @@
 """The tables of depths, volumes and boreholes."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from tomoctl.core.arrays import ENDS, Array
+from tomoctl.core.arrays import Array
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, inert, section, table
 from tomoctl.report.client.findings import volume_unit
 from tomoctl.report.client.profiles import Profile
 from tomoctl.report.client.rounding import Rounding, surveyed
 from tomoctl.report.client.scales import multiples, place_name, round_step
-from tomoctl.report.facts import length_unit
+from tomoctl.report.facts import length_unit, metric_band
 from tomoctl.report.numbers import UNKNOWN, capital
 
 _WIDEST = 8  # columns that fit on a page; further surfaces go in another table
@@ -62,15 +63,10 @@ def depths(profiles: Sequence[Profile]) -> Block:
 def volumes(site: Result) -> Block:
     if "layer_names" not in site:
         return ""
-    unit, metrics = volume_unit(site), site.metrics
+    unit, metric = volume_unit(site), partial(metric_band, site)
 
-    def cell(band: Array | None) -> str:
-        return (
-            UNKNOWN if band is None or np.isnan(band).any() else Rounding.of(band, unit).cell(band)
-        )
-
-    def metric(name: str) -> Array | None:
-        return np.array([metrics[name + end] for end in ENDS], float) if name in metrics else None
+    def cell(band: Array) -> str:
+        return UNKNOWN if np.isnan(band).any() else Rounding.of(band, unit).cell(band)
 
     by_rock = [
         ["Over rock", cell(metric("volume")), cell(metric("soil_cut"))],

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import printable
-from tomoctl.report.cuts import across_site, ends_of, surface_names, surfaces_of
+from tomoctl.report.cuts import across_site, ends_of, near_course, surface_names, surfaces_of
 from tomoctl.report.facts import drawn, settings
 from tomoctl.report.numbers import coordinate, number
 from tomoctl.report.plots import overlays
@@ -25,7 +25,6 @@ from tomoctl.survey.alignment import Alignment
 
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 _WIDTH = "Width"
-_BESIDE = 0.1  # of a line's length: boreholes so near to it are drawn on its section
 
 
 def _label(panel: Axes, text: str, place: Any, offset: Array, size: float = 7) -> None:
@@ -137,16 +136,15 @@ def _holes(panel: Axes, site: Site, course: Alignment, ground: Array, sign: int)
     result, size = site.result, site.length.size
     if "boreholes" not in result:
         return
-    along, gaps = course.locate(result["boreholes"][:, :2])
-    reach = _BESIDE * np.ptp(course.chainage)
-    gaps = np.hypot(gaps, along - along.clip(*course.chainage[[0, -1]]))
-    for index in np.flatnonzero(gaps <= reach):
-        top, x = np.interp(along[index], course.chainage, ground), along[index] / size
+    for index, along, gap in near_course(course, result["boreholes"][:, :2]):
+        top, x = np.interp(along, course.chainage, ground), along / size
         ends = sign * (top - np.array([0, result["boreholes"][index, 2]])) / size
         face = RED if result["boreholes_used"][index] else "white"
         panel.plot([x, x], ends, "-D", c=RED, lw=1.6, markevery=[1], mfc=face, mec="k", zorder=4.5)
-        aside = f" ({number(gaps[index] / size, 2)} {site.length.symbol} off)"
-        name = result["borehole_names"][index][:12] + aside * bool(gaps[index] > reach / 20)
+        aside = f" ({number(gap / size, 2)} {site.length.symbol} off)"
+        name = result["borehole_names"][index][:12] + aside * bool(
+            gap > np.ptp(course.chainage) / 200
+        )
         _label(panel, name, (x, ends.mean()), np.array([4, 0]))
 
 

@@ -62,9 +62,8 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
     estimate, settings, survey = answer.estimate, answer.setup.settings, answer.setup.survey
     found, profile, rock = answer.interpretation, estimate.start.profile, settings.rock.velocity
     has_rock = rock or (survey.is_upright and profile and (survey.picks or found))
-    horizons = (
-        settings.horizons if survey.is_upright and estimate.quantity.image == VELOCITY else []
-    )
+    classes_have_tops = survey.is_upright and estimate.quantity.image == VELOCITY
+    horizons = settings.horizons if classes_have_tops else settings.horizon
     if not (has_rock or horizons):
         return Findings()
     columns, state, findings = Columns(estimate.cells), estimate.solution.state, Findings()
