@@ -322,3 +322,9 @@ def test_each_case_is_named_in_its_own(cli, contact, client, tmp_path):
 def test_a_simulated_survey_has_none_and_says_so(cli, spec):
     said = cli("report", spec | {"project": {"name": "A"}}, "--no-figures").stderr
     assert "[project] has no effect" in said and not list(Path("results").rglob("client.*"))
+
+
+def test_no_line_ends_within_an_amount(line):
+    made = line(description=" ".join(f"{'i' * (n % 13)} 19,000 m³" for n in range(300)))
+    text = made.poppler("pdftotext", "-layout", made.folder / "client.pdf", "-").decode()
+    assert text.count("19,000 m³") == 300

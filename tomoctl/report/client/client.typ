@@ -10,7 +10,7 @@
 #set text(font: report.fonts, size: 9.5pt, lang: "en", fill: rgb("#14181c"))
 #set par(leading: 0.6em, spacing: 1em)
 #set list(spacing: 0.9em)
-#show regex("[\\d,.]*\\d (m/s|ft/s|ms|km|m|ft|yd)[²³]?\\b"): box  // a unit stays on the line of its number
+#show regex("[\\d,.]*\\d (m/s|ft/s|ms|km|m|ft|yd)\\b[²³]?"): box  // a unit stays on the line of its number
 #show heading: set block(above: 1.7em, below: 0.9em)
 #show heading.where(level: 1): set text(size: 12.5pt)
 #show heading.where(level: 2): set text(size: 10pt)

@@ -19,7 +19,7 @@ from tomoctl.report.plots import overlays
 from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.scales import Scale, plain_scale, tomogram_scale
 from tomoctl.report.plots.sheet import GREY, RED, WIDE_CHART, Sheet
-from tomoctl.report.plots.surfaces import HORIZON_COLOURS, line_style
+from tomoctl.report.plots.surfaces import HORIZON_COLOURS, draw_bars, line_style
 from tomoctl.report.site import Site
 from tomoctl.survey.alignment import Alignment
 
@@ -120,15 +120,17 @@ def plan(site: Site) -> Sheet:
 def _surfaces(sheet: Sheet, panel: Axes, site: Site, x: Array, heights: Array) -> None:
     """Rock and each horizon with its band, as they are shown."""
     colours = cycle(HORIZON_COLOURS)
-    for index, (name, (best, *ends)) in enumerate(
-        zip(surface_names(site.result), heights, strict=True)
-    ):
-        colour = next(colours) if index else "black"
+    for index, (name, band) in enumerate(zip(surface_names(site.result), heights, strict=True)):
+        colour, seen = next(colours) if index else "black", np.isfinite(band[0])
+        if not seen.any():
+            continue
         order = 2.6 - 0.1 * bool(index)
-        if np.isfinite(best).any():
-            panel.plot(x, best, label=printable(name)[:18], zorder=order, **line_style(colour))
-            panel.plot(x, np.transpose(ends), zorder=order, **line_style(colour, dashed=True))
-    sheet.note("Dashed: 95% bands.")
+        panel.plot(x, band[0], label=printable(name)[:18], zorder=order, **line_style(colour))
+        if index:
+            draw_bars(sheet, panel, x[seen], band[1:, seen], colour, index / len(heights))
+        else:
+            panel.plot(x, band[1:].T, zorder=order, **line_style(colour, dashed=True))
+            sheet.note("Dashed: the 95% band of rock.")
 
 
 def _holes(panel: Axes, site: Site, course: Alignment, ground: Array, sign: int) -> None:

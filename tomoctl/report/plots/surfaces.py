@@ -73,6 +73,14 @@ def draw_lines(panel: Axes, site: Site, cut: Cut, z: Array) -> None:
         panel.plot(x, lines.T, zorder=1.55, **line_style("black"))
 
 
+def draw_bars(sheet: Sheet, panel: Axes, x: Array, ends: Array, colour: str, at: float) -> None:
+    """A few, for a horizon's band. They stand `at` this share of the way from one to the next."""
+    bars = ((np.arange(_BARS) + at) / _BARS * len(x)).astype(int)
+    if np.isfinite(ends[:, bars]).all(axis=0).any():
+        panel.plot([x[bars]] * 2, ends[:, bars], zorder=1.55, **line_style(colour))
+        sheet.note("Bars: the 95% bands of the horizons.")
+
+
 def _draw_surface(sheet: Sheet, panel: Axes, site: Site, cut: Cut, drawn: Drawn, at: float) -> None:
     """Its name stands `at` this share of its length, and its bars are staggered likewise."""
     surface, colour, band = drawn
@@ -86,10 +94,8 @@ def _draw_surface(sheet: Sheet, panel: Axes, site: Site, cut: Cut, drawn: Drawn,
     (left, right), (low, high) = sorted(panel.get_xlim()), sorted(panel.get_ylim())
     if not len(seen := np.flatnonzero((left < x) & (x < right) & (low < best) & (best < high))):
         return
-    bars = seen[((np.arange(_BARS) + at) / _BARS * len(seen)).astype(int)]
-    if band == "bars" and np.isfinite(ends[:, bars]).all(axis=0).any():
-        panel.plot([x[bars]] * 2, ends[:, bars], zorder=1.55, **line_style(colour))
-        sheet.note("Bars: the 95% bands of the horizons.")
+    if band == "bars":
+        draw_bars(sheet, panel, x[seen], ends[:, seen], colour, at)
     middle = seen[int(at * len(seen))]
     panel.text(
         x[middle], best[middle], printable(surface.name)[:24], size=6.5, ha="center", va="center",
