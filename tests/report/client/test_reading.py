@@ -325,6 +325,7 @@ def test_a_simulated_survey_has_none_and_says_so(cli, spec):
 
 
 def test_no_line_ends_within_an_amount(line):
-    made = line(description=" ".join(f"{'i' * (n % 13)} 19,000 m³" for n in range(300)))
+    """The amount moves along the line, and past its end, in steps of less than its cube."""
+    made = line(description="\n\n".join(f"{'i' * n} 19,000 m³" for n in range(150, 180)))
     text = made.poppler("pdftotext", "-layout", made.folder / "client.pdf", "-").decode()
-    assert text.count("19,000 m³") == 300
+    assert text.count("19,000 m³") == 30
