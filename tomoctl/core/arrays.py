@@ -48,6 +48,15 @@ def finite(values: Array) -> Array:
     return values[np.isfinite(values)]
 
 
+def true_runs(mask: Mask) -> Indices:
+    """The start and the end of each stretch in which it is true, as rows.
+
+    >>> true_runs(np.array([True, False, True, True])).tolist()
+    [[0, 1], [2, 4]]
+    """
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
 def bridged(values: Array) -> Array:
     """With each NaN replaced by interpolation between its neighbours, if any value is known."""
     known = np.flatnonzero(~np.isnan(values))

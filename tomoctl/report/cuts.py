@@ -10,6 +10,7 @@ from tomoctl.core.arrays import ENDS, Array
 from tomoctl.core.errors import InputError
 from tomoctl.io.results import Result
 from tomoctl.model.grid import Grid
+from tomoctl.report.facts import settings
 from tomoctl.report.numbers import coordinate
 from tomoctl.report.site import Site
 from tomoctl.survey.alignment import Alignment
@@ -111,6 +112,34 @@ def surfaces_of(result: Result, measure: str) -> dict[str, Array]:
 
 def surface_names(result: Result) -> list[str]:
     return ["rock", *result["horizon_names"].tolist()]
+
+
+def line_columns(result: Result, number: int) -> slice:
+    """Where a line of a site is among the points of all."""
+    return slice(*result["line_offsets"][number : number + 2])
+
+
+def line_course(result: Result, number: int) -> Alignment:
+    """Of a line of a site, between its geophones."""
+    whole = Alignment(result["line_points"][line_columns(result, number)])
+    return whole.between(*result["line_ends"][number])
+
+
+def formation_under(result: Result, places: Array) -> Array | None:
+    """The elevation of any formation level, at the places that are within the outline."""
+    if "layer_cuts" not in result:
+        return None
+    import shapely  # which every command would otherwise load
+
+    dug = shapely.contains_xy(shapely.Polygon(result["outline"]), *places[:, :2].T)
+    return np.where(dug, settings(result, "site")["formation"], np.nan)
+
+
+def drilled(result: Result) -> list[tuple[str, Array, Array, bool]]:
+    """For each borehole of a site: its name, its row, the lines' own band, and if it was used."""
+    ends = ("_names", "s", "_untied", "s_used")
+    rows = zip(*(result.get(f"borehole{end}", ()) for end in ends), strict=True)
+    return [(str(name), row, untied, bool(used)) for name, row, untied, used in rows]
 
 
 def across_site(result: Result, name: str, course: Alignment) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomoctl.core.arrays import ENDS, Array, finite, spread, typical
+from tomoctl.core.arrays import ENDS, Array, finite, spread, true_runs, typical
 from tomoctl.core.units import UNITS, shown_time
 from tomoctl.io.results import Result
 from tomoctl.model.quantity import VELOCITY, Label
@@ -83,7 +83,7 @@ def soft_beds(result: Result, name: str) -> list[tuple[float, float, float]]:
     """The top, bottom and velocity of each, whose interval lies wholly under one over it."""
     best, low, high = (result[f"log_{name}{end}"] for end in ENDS)
     soft = high < _SOFTER * np.maximum.accumulate(low)
-    runs = np.flatnonzero(np.diff(soft, prepend=False, append=False)).reshape(-1, 2)
+    runs = true_runs(soft)
     return [(*result["log_edges"][run], np.median(best[slice(*run)])) for run in runs]
 
 

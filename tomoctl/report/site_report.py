@@ -9,6 +9,7 @@ from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, Document, document, inert, link, section, sentences, table
 from tomoctl.report.captions import Gallery
 from tomoctl.report.construction import choices
+from tomoctl.report.cuts import drilled
 from tomoctl.report.expectations import Verdicts, expectations
 from tomoctl.report.facts import length_unit, metric_band, settings, velocity_text
 from tomoctl.report.feet import worded
@@ -124,14 +125,13 @@ def _boreholes(result: Result) -> Block:
     if "boreholes" not in result:
         return ""
     length = length_unit(result)
-    parts = (result[f"borehole{end}"] for end in ("_names", "s", "_untied", "s_used"))
     rows = [
         [
             inert(name), ", ".join(coordinate(round(v, 1)) for v in hole[:2] / length.size),
             number(hole[2] / length.size), with_band(*untied / length.size),
             "tied" if used else "**left out**",
         ]
-        for name, hole, untied, used in zip(*parts, strict=True)
+        for name, hole, untied, used in drilled(result)
     ]  # fmt: skip
     header = [
         "Borehole",

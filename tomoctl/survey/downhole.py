@@ -86,6 +86,11 @@ class Borehole:
         return np.column_stack([edges[:-1], edges[1:], speeds])
 
 
+def counts_from_zero(sensors: Array, in_elevation: bool) -> bool:
+    """Whether z = 0 can be taken for the ground, where no surface of it is given."""
+    return not (in_elevation or sensors[:, -1].min() < 0)
+
+
 def ground_level(
     site: Domain, sources: Array, receivers: Array, in_elevation: bool
 ) -> float | None:
@@ -93,7 +98,7 @@ def ground_level(
     sensors = np.vstack([sources, receivers])
     if site.bed:
         return float(site.bed.depth_at(sensors[[sensors[:, -1].argmax()], :-1])[0])
-    return None if in_elevation or sensors[:, -1].min() < 0 else 0.0
+    return 0.0 if counts_from_zero(sensors, in_elevation) else None
 
 
 def sees_only_depth(site: Domain, sources: Array, receivers: Array) -> bool:

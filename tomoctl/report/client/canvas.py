@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, true_runs
 from tomoctl.core.text import printable
 
 Anchor = Literal["start", "middle", "end"]
@@ -48,8 +48,7 @@ def edges(area: shapely.Geometry) -> shapely.Geometry:
 
 def runs(points: Array) -> list[Array]:
     """The stretches of two or more points between the gaps, which are NaN."""
-    known = np.isfinite(points).all(axis=1)
-    ends = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+    ends = true_runs(np.asarray(np.isfinite(points).all(axis=1)))
     return [points[first:last] for first, last in ends if last - first > 1]
 
 

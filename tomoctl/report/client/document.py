@@ -13,6 +13,7 @@ from tomoctl.report.client.job import Job, is_radar
 from tomoctl.report.client.scales import is_imperial
 from tomoctl.report.client.sheets import Report
 from tomoctl.report.facts import is_measured, length_unit, physics_of, quantity_of
+from tomoctl.report.site import Site
 
 _KINDS = {
     "line": "survey along a line", "panel": "survey of a panel", "volume": "survey of an area",
@@ -33,9 +34,10 @@ def subjects(results: Mapping[str, Result]) -> list[Result]:
 def _images(results: Sequence[Result]) -> parts.Images:
     """The velocity of `invert`, and those of `elastic` that are of another wave."""
     first, last = results[0], results[-1]
-    inverted = [(first, "velocity")] * (first.stage == "invert")
+    views = list(map(Site, results))
+    inverted = [(views[0], "velocity")] * (first.stage == "invert")
     taken = f"v{(first.metrics.get('wave') or 'P').lower()}" if inverted else ""
-    return inverted + [(last, name) for name in ("vp", "vs") if name in last and name != taken]
+    return inverted + [(views[-1], name) for name in ("vp", "vs") if name in last and name != taken]
 
 
 def _fit(result: Result, along: str) -> list[Block]:

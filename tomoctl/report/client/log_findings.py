@@ -45,7 +45,7 @@ def log(result: Result, classes: Classes | None) -> Iterator[str]:
         return rounding.with_unit(f"near {first}" if first == last else f"from {first} to {last}")
 
     def where(mask: Mask) -> str:
-        own = [stretch(top, bottom) for inside, top, bottom in stretches(result, mask) if inside]
+        own = [stretch(top, bottom) for top, bottom in stretches(result, mask)]
         return listed(own[:MOST_PLACES] + ["elsewhere"] * (len(own) > MOST_PLACES)) if own else ""
 
     if classes:

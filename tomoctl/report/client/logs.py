@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from tomoctl.core.arrays import ENDS, Array, finite
+from tomoctl.core.arrays import ENDS, Array, Mask, finite, true_runs
 from tomoctl.io.results import Result
 from tomoctl.report.blocks import Block, inert, table
 from tomoctl.report.client import symbols
@@ -65,11 +65,9 @@ def class_numbers(result: Result, classes: Classes) -> Array:
     return np.searchsorted(classes.limits, next(iter(curves_of(result).values())).band[0])
 
 
-def stretches(result: Result, values: Array) -> list[tuple[int, float, float]]:
-    """The value, the top and the bottom of each part of the log that has one value."""
-    starts = np.flatnonzero(np.diff(values.astype(int), prepend=-1))
-    depths = result["log_edges"][[*starts, -1]]
-    return list(zip(values[starts].tolist(), depths[:-1], depths[1:], strict=True))
+def stretches(result: Result, mask: Mask) -> Array:
+    """The top and the bottom of each part of the log in which it is true, as rows."""
+    return result["log_edges"][true_runs(mask)]
 
 
 def _panel(canvas: Canvas, frame: Frame, curve: Curve, edges: Array) -> None:
@@ -109,14 +107,13 @@ def log(result: Result, classes: Classes | None) -> Drawing:
     column = frame_at(_LEFT, _COLUMN, 1.0)
     column.axis(canvas, 1, "Depth", length, 8)
     if classes:
-        parts = stretches(result, class_numbers(result, classes))
+        numbers = class_numbers(result, classes)
         for number, (fill, meaning) in enumerate(
             zip(symbols.fills(len(classes.names)), classes.labels(), strict=True)
         ):
             boxes = [
                 shapely.box(*column.at(0, top), *column.at(1, bottom))
-                for own, top, bottom in parts
-                if own == number
+                for top, bottom in stretches(result, numbers == number)
             ]
             fill(canvas, area := shapely.MultiPolygon(boxes), meaning)
             canvas.stroke(area)

@@ -20,8 +20,8 @@ from tomoctl.report.facts import cuts_of
 from tomoctl.report.site import Site
 from tomoctl.survey.alignment import Alignment
 
-Images = Sequence[tuple[Result, str]]
-"""Results, each with the name of a velocity in it. The first is the main one."""
+Images = Sequence[tuple[Site, str]]
+"""Views of results, each with the name of a velocity in it. The first is the main one."""
 
 _WAVES = {"vp": ": P waves", "vs": ": S waves"}
 
@@ -55,8 +55,8 @@ def _reaches(view: Site) -> Array:
 
 def _found(job: Job, images: Images, depths: findings.Depths, from_surface: bool) -> list[str]:
     """What any survey with a grid has found."""
-    result, named = images[0][0], job.classes_in(depths.speed)
-    view, has_tops = Site(result), from_surface and result.stage == "invert"
+    view, named = images[0][0], job.classes_in(depths.speed)
+    result, has_tops = view.result, from_surface and view.result.stage == "invert"
     found = list(findings.surfaces(depths, named if has_tops else None))
     if any(level.kind == "rock" for level in depths.levels):
         found.append(findings.boreholes(profiles.holes_of(result), result))
@@ -64,7 +64,7 @@ def _found(job: Job, images: Images, depths: findings.Depths, from_surface: bool
         found.insert(0, findings.no_rock(result, depths.speed))
     for number, (each, array) in enumerate(images):
         shared = None if number or has_tops else named
-        found.append(findings.velocities(each, array, Site(each).seen, shared))
+        found.append(findings.velocities(each.result, array, each.seen, shared))
     found.append(findings.slow_bodies(result, lambda place: _in_ground(view, place)))
     if from_surface:
         found.append(findings.reach(_reaches(view), view.length))
@@ -86,13 +86,11 @@ def _line_plan(profile: Profile, course: Alignment) -> Drawing:
 
 
 def of_line(job: Job, images: Images) -> Parts:
-    view = Site(images[0][0])
+    view = images[0][0]
     from_surface, length = profiles.is_from_surface(view), view.length
     main, *others = (
-        profiles.of_line(
-            Site(result), _for_image(job, n), "Section" + _WAVES.get(array, ""), array, view
-        )
-        for n, (result, array) in enumerate(images)
+        profiles.of_line(each, _for_image(job, n), "Section" + _WAVES.get(array, ""), array, view)
+        for n, (each, array) in enumerate(images)
     )
     if not main.course:
         main = replace(main, name="Plan and s" + main.name[1:], with_plan=True)
@@ -124,7 +122,7 @@ def _middle_cuts(view: Site) -> list[tuple[str, Alignment]]:
 
 def of_volume(job: Job, images: Images) -> Parts:
     """A survey in 3-D, or one in a level panel, which has a map and no sections."""
-    (result, array), view = images[0], Site(images[0][0])
+    (view, array), result = images[0], images[0][0].result
     (x, y, z), length = middles(view.grid), view.length
     is_level, speed = len(z) == 1, velocity_unit(result, result[array])
     from_surface = not is_level and profiles.is_from_surface(view)
@@ -148,9 +146,7 @@ def of_volume(job: Job, images: Images) -> Parts:
         shown = Contoured("Depth", x, y, bands[0][0], Classes.round(bands[0][0], length))
         title = "Plan, with the depth to rock"
     cut = [
-        profiles.through_volume(
-            Site(each), _for_image(job, n), label, _WAVES.get(name, ""), name, course
-        )
+        profiles.through_volume(each, _for_image(job, n), label, _WAVES.get(name, ""), name, course)
         for n, (each, name) in enumerate(images)
         for label, course in courses
     ]

@@ -4,6 +4,7 @@ Lengths are in metres, and z points down.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from tomoctl.io.grid_exports import middles
 from tomoctl.io.results import Result
 from tomoctl.report.client.job import Classes, Job, stated, velocity_unit
 from tomoctl.report.client.rounding import Rounding, roughly
-from tomoctl.report.cuts import cut_through, near_course
+from tomoctl.report.cuts import cut_through, drilled, near_course
 from tomoctl.report.facts import course_of, is_elevation, settings, surfaces
 from tomoctl.report.numbers import Unit, capital
 from tomoctl.report.site import Site
 from tomoctl.spec.client import MOST_CLASSES
 from tomoctl.survey.alignment import Alignment
+from tomoctl.survey.downhole import counts_from_zero
 
 GROUND = "the ground"
 _SHALLOW = 0.1  # of a survey's length: sensors that are buried by less are at the surface
@@ -75,7 +77,8 @@ class Profile:
     """Fields are (z, x), and `ground` has a z for each x. The `window` is as that of a `Site`.
 
     `course` puts x on the map, and `crossings` are the x of other lines, by name. `points` are
-    the sensors, the corners of the ground, and whatever else the result has at a place.
+    the sensors, the corners of the ground, and whatever else the result has at a place. The
+    `formation` level is an elevation.
     """
 
     name: str
@@ -104,7 +107,7 @@ class Profile:
         """Under the ground at these places, as (3, places)."""
         return np.array([np.interp(x, self.x, z - self.ground).clip(min=0) for z in level.band])
 
-    @property
+    @cached_property
     def reach(self) -> float:
         return typical(reaches(self.z, self.ground, self.seen))
 
@@ -183,15 +186,16 @@ def datum_of(result: Result) -> tuple[str, float]:
     """What depths count from, and its z if the result has no surface of the ground."""
     if {"ground", "bed"} & set(result):
         return "the bed" if "water" in result else GROUND, 0.0
-    z = np.append(result["sources"][:, -1], result["receivers"][:, -1]).min(initial=np.inf)
-    return ("the highest sensor", z) if is_elevation(result) or z < 0 else (GROUND, 0.0)
+    sensors = np.vstack([result["sources"], result["receivers"]])
+    if counts_from_zero(sensors, is_elevation(result)):
+        return GROUND, 0.0
+    return "the highest sensor", sensors[:, -1].min()
 
 
 def holes_of(result: Result) -> list[Hole]:
     """The boreholes of a site, or the ties of one survey."""
     if "boreholes" in result:
-        rows = zip(*(result[f"borehole{end}"] for end in ("_names", "s", "s_used")), strict=True)
-        return [Hole(str(name), row[:2], row[2], bool(used)) for name, row, used in rows]
+        return [Hole(name, row[:2], row[2], used) for name, row, _, used in drilled(result)]
     holes, course = [], course_of(result)
     for index, row in enumerate(result.get("ties", ())):
         tie = settings(result, "layers")["tie"][index]

@@ -90,7 +90,7 @@ def _ground(canvas: Canvas, frame: Frame, profile: Profile) -> None:
         symbols.GROUND(canvas, line := areas.line(frame, x, z))
         canvas.reserve(line.buffer(1.2))
     if profile.formation is not None:
-        line = areas.line(frame, profile.x, profile.formation)
+        line = areas.line(frame, profile.x, -profile.formation)
         symbols.FORMATION(canvas, line, "Formation level, within the outline")
         canvas.reserve(line.buffer(0.5))
 

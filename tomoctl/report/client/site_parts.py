@@ -16,8 +16,8 @@ from tomoctl.report.client.profiles import has_heights, holes_of
 from tomoctl.report.client.rounding import Rounding, roughly
 from tomoctl.report.client.sections import sections
 from tomoctl.report.client.sheets import Drawing
-from tomoctl.report.client.site_profiles import across_map, along_line, line_courses, mapped_levels
-from tomoctl.report.cuts import surfaces_of
+from tomoctl.report.client.site_profiles import across_map, along_line, mapped_levels
+from tomoctl.report.cuts import line_course, surfaces_of
 from tomoctl.report.facts import cuts_of, length_unit, look_of
 
 
@@ -66,7 +66,7 @@ def of_site(job: Job, site: Result, lines: Mapping[str, Result]) -> Parts:
             "**Where lines cross,** their own depths to rock differ by about "
             f"{roughly(mistie, depths.length, 1)}."
         )
-    courses = list(line_courses(site).items())
+    courses = [(name, line_course(site, number)) for number, name in enumerate(lines)]
     layout = Layout(
         depths.length, True, holes=holes, lines=courses, cuts=cuts, outline=site.get("outline")
     )

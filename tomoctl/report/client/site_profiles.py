@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import shapely
 
 from tomoctl.core.arrays import Array, finite
 from tomoctl.io.results import Result
@@ -19,8 +18,8 @@ from tomoctl.report.client.profiles import (
     of_line,
     titled,
 )
-from tomoctl.report.cuts import across_site
-from tomoctl.report.facts import length_unit, settings
+from tomoctl.report.cuts import across_site, formation_under, line_columns
+from tomoctl.report.facts import length_unit
 from tomoctl.report.site import Site
 from tomoctl.survey.alignment import Alignment
 
@@ -35,30 +34,15 @@ def mapped_levels(site: Result, job: Job, bands: Array) -> list[Level]:
     return [Level(*name, band, band[0]) for name, band in zip(names, bands, strict=True)]
 
 
-def line_courses(site: Result) -> dict[str, Alignment]:
-    """Between the geophones of each."""
-    points = np.split(site["line_points"], site["line_offsets"][1:-1])
-    rows = zip(site["line_names"].tolist(), points, site["line_ends"], strict=True)
-    return {name: Alignment(own).between(*ends) for name, own, ends in rows}
-
-
 def _classes(site: Result, job: Job) -> Classes:
     """The same in every section, so they do not come from the velocities of one."""
     levels = mapped_levels(site, job, site["line_depths"])
     return classes_of(job, levels, None, velocity_unit(site, np.array(levels[0].velocity)))
 
 
-def _formation(site: Result, places: Array) -> Array | None:
-    """Its z where the places are within the outline."""
-    if "layer_cuts" not in site:
-        return None
-    dug = shapely.contains_xy(shapely.Polygon(site["outline"]), *places[:, :2].T)
-    return np.where(dug, -settings(site, "site")["formation"], np.nan)
-
-
 def along_line(site: Result, job: Job, index: int, line: Result, course: Alignment) -> Profile:
     """With the surfaces of the site, which are tied, in place of the line's own."""
-    names, columns = site["line_names"].tolist(), slice(*site["line_offsets"][index : index + 2])
+    names, columns = site["line_names"].tolist(), line_columns(site, index)
     own = of_line(view := Site(line), job, titled("Line", names[index]), "velocity", view)
     x, depths = site["line_points"][columns, 0], site["line_depths"][..., columns]
     bands = np.apply_along_axis(lambda row: np.interp(own.x, x, row, np.nan, np.nan), 2, depths)
@@ -73,7 +57,7 @@ def along_line(site: Result, job: Job, index: int, line: Result, course: Alignme
         crossings=crossings,
         length=length_unit(site),
         holes=beside(holes_of(site), course),
-        formation=_formation(site, course.at(own.x)) if has_heights(line) else None,
+        formation=formation_under(site, course.at(own.x)) if has_heights(line) else None,
     )
 
 
@@ -103,5 +87,5 @@ def across_map(site: Result, job: Job, name: str, course: Alignment) -> Profile:
         course=course,
         holes=beside(holes_of(site), course),
         points={"ground": np.column_stack([x, -ground])},
-        formation=_formation(site, course.at(x)),
+        formation=formation_under(site, course.at(x)),
     )

@@ -12,6 +12,7 @@ from tomoctl.report.client.findings import volume_unit
 from tomoctl.report.client.profiles import Profile
 from tomoctl.report.client.rounding import Rounding, surveyed
 from tomoctl.report.client.scales import multiples, place_name, round_step
+from tomoctl.report.cuts import drilled
 from tomoctl.report.facts import length_unit, metric_band
 from tomoctl.report.numbers import UNKNOWN, capital
 
@@ -97,13 +98,12 @@ def boreholes(site: Result) -> Block:
     if "boreholes" not in site:
         return ""
     length = length_unit(site)
-    parts = (site[f"borehole{end}"] for end in ("_names", "s", "_untied", "s_used"))
     rows = [
         [
             inert(name), *(surveyed(each, length) for each in hole[:3]),
             Rounding.of(untied, length).cell(untied), "tied" if used else "**left out**",
         ]
-        for name, hole, untied, used in zip(*parts, strict=True)
+        for name, hole, untied, used in drilled(site)
     ]  # fmt: skip
     header = [length.label("Rock, as drilled"), length.label("By the lines alone"), "Use"]
     return section("Boreholes", table(["Borehole", "Easting", "Northing", *header], rows))

@@ -6,14 +6,22 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.text import printable
-from tomoctl.report.cuts import across_site, ends_of, near_course, surface_names, surfaces_of
-from tomoctl.report.facts import drawn, settings
+from tomoctl.report.cuts import (
+    across_site,
+    ends_of,
+    formation_under,
+    line_columns,
+    line_course,
+    near_course,
+    surface_names,
+    surfaces_of,
+)
+from tomoctl.report.facts import drawn
 from tomoctl.report.numbers import coordinate, number
 from tomoctl.report.plots import overlays
 from tomoctl.report.plots.maps import Map, draw_maps
@@ -37,16 +45,6 @@ def _label(panel: Axes, text: str, place: Any, offset: Array, size: float = 7) -
     )  # fmt: skip
 
 
-def _columns(site: Site, number: int) -> slice:
-    return slice(*site.result["line_offsets"][number : number + 2])
-
-
-def _course(site: Site, number: int) -> Alignment:
-    """Of a line, between its sensors."""
-    whole = Alignment(site.result["line_points"][_columns(site, number)])
-    return whole.between(*site.result["line_ends"][number])
-
-
 def _map(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale, inches: float) -> Axes:
     """Contoured, and under the lines, the boreholes and the outline."""
     result, size = site.result, site.length.size
@@ -67,7 +65,7 @@ def _map(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale, inch
     overlays.contours(panel, cells, values / size, levels, True)
     sheet.colour_bar(panel, scale, values, levels)
     for index in range(len(result["line_names"])):
-        panel.plot(*_course(site, index).rows.T[1:3] / size, "k", lw=0.9, path_effects=_HALO)
+        panel.plot(*line_course(result, index).rows.T[1:3] / size, "k", lw=0.9, path_effects=_HALO)
     if "outline" in result:
         panel.fill(*result["outline"].T / size, fill=False, ec=RED, ls="--", lw=0.9, zorder=3)
         sheet.note("Dashed red: the outline.")
@@ -103,7 +101,7 @@ def plan(site: Site) -> Sheet:
     scale = replace(scale, palette="cividis", tint=0.6)
     panel = _map(sheet, site, "Plan", result["ground_elevation"], scale, 5.5)
     for index, name in enumerate(result["line_names"].tolist()):
-        rows = _course(site, index).rows / size
+        rows = line_course(result, index).rows / size
         for end, inner in ((0, 1), (-1, -2)):
             way = rows[end, 1:3] - rows[inner, 1:3]
             said = f"{name[:14]}: {coordinate(round(rows[end, 0], 1))}"
@@ -156,7 +154,8 @@ def common_scale(views: Sequence[Site]) -> Scale:
 
 def line(site: Site, index: int, view: Site, scale: Scale) -> Sheet:
     """The `view` of a line's own model, under the site's surfaces and what the others have."""
-    result, names, columns = site.result, site.result["line_names"].tolist(), _columns(site, index)
+    result, names = site.result, site.result["line_names"].tolist()
+    columns = line_columns(result, index)
     points, depths = result["line_points"][columns], result["line_depths"][..., columns]
     lowest = np.nanmax(depths[0, 2] - points[:, 3], initial=view.window[1, 1])
     view.window = np.array([view.window[0], [view.window[1, 0], min(lowest, view.grid.upper[1])]])
@@ -190,9 +189,7 @@ def section(site: Site, name: str, course: Alignment) -> Sheet:
     panel.plot(x / length.size, ground / length.size, c=GREY, label="ground")
     _surfaces(sheet, panel, site, x / length.size, heights / length.size)
     _holes(panel, site, Alignment(np.column_stack([x, course.at(x)])), ground, 1)
-    if "layer_cuts" in site.result:
-        dug = shapely.contains_xy(shapely.Polygon(site.result["outline"]), *course.at(x).T)
-        level = np.where(dug, settings(site.result, "site")["formation"], np.nan)
+    if (level := formation_under(site.result, course.at(x))) is not None:
         panel.plot(x / length.size, level / length.size, c=RED, ls="-.", lw=1, label="formation")
     panel.set_xlim(0, course.chainage[-1] / length.size)
     (width, height), box = np.ptp([panel.get_xlim(), panel.get_ylim()], axis=1), WIDE_CHART
