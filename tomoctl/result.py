@@ -29,11 +29,12 @@ class Result(results.Result):
         The keywords are keys of `[figures]`, as in `figure(range=[300, 3000], length_unit="ft")`.
         Its axes hold coordinates as they are labelled, and pyplot does not know of it.
         """
-        from tomoctl.report.facts import settings, with_look
+        from tomoctl.report.facts import quantity_of, settings, with_look
         from tomoctl.report.figures import one_figure
         from tomoctl.spec.load import load_figures
 
-        return one_figure(with_look(self, load_figures(settings(self, "figures") | figures)), name)
+        look = load_figures(settings(self, "figures") | figures, quantity_of(self).drawn)
+        return one_figure(with_look(self, look), name)
 
 
 def public(result: results.Result) -> Result:

@@ -48,7 +48,7 @@ def test_a_krylov_run_among_the_seen_cells_gives_the_whole_model(draped):
         DrapedPenalty(LATTICE, MATERN, fractions) if draped else CovariancePenalty(LATTICE, MATERN)
     )
     matrix = rays(80, deepest=6).jacobian.to_dense()
-    assert penalty.among(np.flatnonzero(matrix.any(axis=0))) is not None
+    assert penalty.where_seen(lambda: matrix.any(axis=0)) is not None
     data, prior = np.sin(np.arange(80.0)), penalty.covariance(np.eye(GRID.size))
     system = System(SparseOperator(sparse.csr_array(matrix)), data, Weighting(np.ones(80)))
     family = Backend("krylov", 1e8).family(system, penalty)

@@ -4,7 +4,7 @@ import pytest
 
 import tomoctl
 from tomoctl.spec.cases import parse_override
-from tomoctl.spec.spelling import with_plain_paths
+from tomoctl.spec.spelling import parse_toml
 
 PATHS = [r"C:\Users\O'Brien\new.txt", r"data\table's #2.csv", r"\\server\João\t.csv", "d'Arc/p.csv"]
 
@@ -18,7 +18,7 @@ def test_a_path_means_what_it_shows(path, quote):
         f"hole = {{ file = {said}, name = 'A' }}\n"
         f"[records]\nfiles = [{said}, # Bo's\n  {said}]\ngeometry={said}\nedits = {said}"
     )
-    assert tomllib.loads(with_plain_paths(text)) == {
+    assert parse_toml(text) == {
         "data": {"file": path},
         "hole": {"file": path, "name": "A"},
         "records": {"files": [path, path], "geometry": path, "edits": path},
@@ -31,7 +31,7 @@ def test_a_path_means_what_it_shows(path, quote):
 )
 def test_paths_that_toml_reads_rightly_are_left_alone(value):
     text = f"file = {value}\ntitle = \"two\\nlines, file = 'a' isn't 'b'\"\n"
-    assert tomllib.loads(with_plain_paths(text)) == tomllib.loads(text)
+    assert parse_toml(text) == tomllib.loads(text)
 
 
 def test_choices_in_any_case_and_numbers_in_quotes_are_read(spec):

@@ -1,8 +1,12 @@
 """The commands and their flags."""
 
 import gc
+import glob
 import json
 import os
+import sys
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
@@ -15,8 +19,24 @@ from tomoctl.core.memory import reuse_freed_memory
 from tomoctl.core.threads import restrain_libraries
 from tomoctl.version import __version__
 
+_HELP = """Traveltime tomography from a TOML file, for experiments and field surveys.
+
+\b
+An experiment simulates data over a known model, and compares inversions:
+    tomoctl init crosswell          (--list shows the other templates)
+    tomoctl run crosswell.toml
+Its commands are forward, noise, invert, stability, select-lambda,
+svd-criteria and report.
+
+\b
+A field survey turns picks or raw records into a section with error bars:
+    tomoctl init --picks line.csv   (or --records FOLDER, or --site FOLDER)
+    tomoctl run line.toml
+It adds pick, site, elastic, attenuation and time-lapse, and a client's PDF.
+"""
+
 app = typer.Typer(
-    help="Traveltime tomography from a TOML file: picks in, a tomogram with error bars out.",
+    help=_HELP,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -65,21 +85,24 @@ Junit = Annotated[
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of a failure.")]
 Matrix = Annotated[bool, typer.Option("--matrix", help="Also write the matrix, as Matrix Market.")]
 
+# In the order of the help: the seven commands of an experiment, then those for field surveys.
 _STAGES = {
-    "check": "Validate a spec and its files, and say what was read and assumed.",
-    "pick": "Read raw records, and pick their first arrivals.",
-    "forward": "Compute the exact data of the model.",
-    "noise": "Draw seeded noisy copies of the data.",
-    "invert": "Find the model that explains the data.",
-    "select-lambda": "Compare every selector that applies, on one sweep.",
-    "stability": "Measure the scatter of the estimate over noise draws.",
+    "check": "Validate a spec, and say what was read and assumed.",
+    "forward": "Simulate the exact data of the model.",
+    "noise": "Draw noisy copies of the data, from a seed.",
+    "invert": "Find the model that explains the data, with error bars.",
+    "stability": "Measure how the estimate scatters under noise.",
+    "select-lambda": "Compare the ways to choose the regularization weight.",
     "svd-criteria": "Compare six criteria for where to cut the singular values.",
-    "attenuation": "Image the loss of amplitude, along the rays of the velocity model.",
-    "time-lapse": "Image the change of velocity in each repeat survey, with its error bar.",
-    "elastic": "Invert P and S together, for logs, moduli, Vs30 and the site class.",
-    "site": "Map rock from all lines and boreholes, with volumes, exports and a report.",
-    "report": "Write report.html and report.md, and for a measured survey the client's report.",
+    "report": "Write the report, and a field survey's client PDF.",
+    "pick": "Read raw records, and pick their first arrivals.",
+    "site": "Map rock from several lines and boreholes, with volumes.",
+    "elastic": "Invert P and S, for logs, moduli, Vs30 and the site class.",
+    "attenuation": "Image the loss of amplitude along the rays.",
+    "time-lapse": "Image the change of velocity in each repeat survey.",
 }
+_WINDOWS = os.name == "nt"
+_TAKE_PATTERNS = ("--records", "--set")
 
 
 def _show_version(wanted: bool) -> None:
@@ -146,7 +169,7 @@ def run(
     junit: Junit = None,
     debug: Debug = False,
 ) -> None:
-    """Run each stage that applies, write the report and the exports, then check [expect]."""
+    """Run all that applies, write the report, and check [expect]."""
     request = actions.Request(
         out, sets or [], not no_figures, jobs, scheduler, debug, depfile=depfile, junit=junit
     )
@@ -187,17 +210,28 @@ def export(
     no_figures: NoFigures = False,
     debug: Debug = False,
 ) -> None:
-    """Write the model as CSV, VTK, NetCDF and a Surfer grid, with its interfaces and times."""
+    """Write the model as CSV, NetCDF, Surfer, DXF and VTK."""
     request = actions.Request(out, sets or [], not no_figures, debug=debug, matrix=matrix)
     actions.perform("export", [spec], request, Terminal(as_json, quiet, verbose))
 
 
 @app.command()
 def schema() -> None:
-    """Print the JSON Schema of a spec, for editors to complete from."""
+    """Print the JSON Schema of a spec, for editors."""
     from tomoctl.spec.reference import json_schema
 
     typer.echo(json.dumps(json_schema(), indent=2))
+
+
+def as_a_shell_would(words: list[str]) -> Iterator[str]:
+    """The words with ~, variables and wildcards expanded, which Windows leaves to the program.
+
+    It does not say which were quoted, so a pattern stays as it is after a flag that takes one.
+    """
+    for before, word in pairwise(["", *words]):
+        word = os.path.expandvars(os.path.expanduser(word))  # noqa: PTH111
+        is_pattern = before in _TAKE_PATTERNS or word.startswith("--")
+        yield from [word] if is_pattern else sorted(glob.glob(word, recursive=True)) or [word]  # noqa: PTH207
 
 
 def main() -> None:
@@ -208,6 +242,7 @@ def main() -> None:
     # Importing the numerical libraries makes many objects, and no garbage.
     gc.set_threshold(200_000)
     try:
-        app(prog_name="tomoctl")
+        words = sys.argv[1:]
+        app(list(as_a_shell_would(words)) if _WINDOWS else words, prog_name="tomoctl")
     finally:
         gc.freeze()  # spares the exit a last sweep over all of them

@@ -1,9 +1,12 @@
 """Everything that is printed. The user's words are always shown as plain text."""
 
+import codecs
 import json
+import re
 import shutil
 import sys
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +17,32 @@ if TYPE_CHECKING:
 
 
 _WIDEST = 100  # characters
+_SIGNS = {"−": "-", "–": "-", "—": "-", "±": "+/-", "×": "x", "√": "sqrt ", "°": " deg", "µ": "u"}
+_SIGNS |= {"≤": "<=", "≥": ">=", "≈": "~", "²": "^2", "³": "^3", "·": "*", "…": "...", "\xa0": " "}
+
+
+def _spelled_out(letter: str) -> str:
+    r"""In ASCII. A letter that has no spelling is given by its code, so that nothing is lost.
+
+    >>> print(*map(_spelled_out, "χΔ±ő岩"))
+    chi Delta +/- o \u5ca9
+    """
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")):
+        word = greek[2].lower().replace("lamda", "lambda")
+        return word if greek[1] == "SMALL" else word.capitalize()
+    plain = (
+        _SIGNS.get(letter)
+        or unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    )
+    return plain or letter.encode("ascii", "backslashreplace").decode()
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_spelled_out, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error("tomoctl-spell-out", _spell_out)
 
 
 class Terminal:
@@ -25,8 +54,8 @@ class Terminal:
         self._progress: Progress | None = None
         self._bars: dict[str, TaskID] = {}
         for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):  # a console that lacks a character must not stop us
-                stream.reconfigure(errors="replace")
+            if hasattr(stream, "reconfigure"):  # on Windows, a pipe or a file has no Greek letters
+                stream.reconfigure(errors="tomoctl-spell-out")
 
     @property
     def talks(self) -> bool:

@@ -26,6 +26,11 @@ class Notes:
         if gravity:
             self.doubts[message] = gravity
 
+    def repeat(self, other: "Notes", prefix: str = "") -> None:
+        """Take over the warnings of `other`, each with its gravity."""
+        for message in other.warnings:
+            self.warn(prefix + message, other.doubts.get(message))
+
     def verdict(self) -> tuple[str, list[str]]:
         """Sound, doubtful or failed, and the reasons, gravest first."""
         reasons = sorted(self.doubts, key=lambda reason: self.doubts[reason] != "failed")

@@ -2,23 +2,45 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from tomoctl.core.arrays import Array, Sparse
+from tomoctl.core.text import printable
 from tomoctl.io.tabular.lines import is_comment
 from tomoctl.model.grid import Grid
 from tomoctl.survey.picks import distinct_points
 
 _CHUNK = 50_000
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+
+
+def csv_rows(rows: Iterable[Iterable[Any]]) -> bytes:
+    r"""CSV with each row on one line, and no text that a spreadsheet would take for a formula.
+
+    An apostrophe marks such text, as it does in a spreadsheet, and tomoctl's readers drop it.
+
+    >>> csv_rows([["=A1", -2.5, "two\nlines"]])
+    b"'=A1,-2.5,two lines\n"
+    """
+    text = io.StringIO()
+    cells = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    return text.getvalue().encode()
+
+
+def _as_text(cell: str) -> str:
+    text = cell if cell.isprintable() else printable(cell)
+    return "'" * text.lstrip().startswith(_FORMULA_SIGNS) + text
 
 
 def model_csv(grid: Grid, fields: dict[str, Array], elevation: bool) -> bytes:
     """A row for each cell: its centre, then each field. Air is `nan`."""
     names = [*grid.axes[:-1], "elevation" if elevation else "z", *fields]
     columns = [*_coordinates(grid.centres(), elevation), *map(np.ravel, fields.values())]
-    return _rows(",".join(names), columns, ",")
+    return _numbers_csv(names, columns)
 
 
 def model_vtk(grid: Grid, fields: dict[str, Array], elevation: bool) -> bytes:
@@ -53,7 +75,7 @@ def times_csv(
     axes = [*"xy"[: sources.shape[1] - 1], "_elevation" if elevation else "z"]
     names = [side + axis for side in "sr" for axis in axes]
     ends = [*_coordinates(sources, elevation), *_coordinates(receivers, elevation)]
-    return _rows(",".join([*names, *columns]), [*ends, *columns.values()], ",")
+    return _numbers_csv([*names, *columns], [*ends, *columns.values()])
 
 
 def times_sgt(sources: Array, receivers: Array, times: Array, errors: Array | None) -> bytes:
@@ -70,20 +92,24 @@ def times_sgt(sources: Array, receivers: Array, times: Array, errors: Array | No
 
 
 def table_csv(columns: dict[str, Array]) -> bytes:
-    return _rows(",".join(columns), list(columns.values()), ",")
+    return _numbers_csv(list(columns), list(columns.values()))
 
 
 def table_text(columns: Mapping[str, Array]) -> bytes:
     """CSV in which NaN is blank. Names that could pass for comments do not open the rows."""
-    text, (name, first) = io.StringIO(), next(iter(columns.items()))
+    name, first = next(iter(columns.items()))
     if first.dtype.kind == "U" and any(map(is_comment, set(first.tolist()))):
         columns = {key: columns[key] for key in [*list(columns)[1:2], name]} | dict(columns)
     cells = (
-        [f"{v + 0.0:.12g}" * (v == v) if isinstance(v, float) else v for v in values.tolist()]
+        [_rounded(value) if isinstance(value, float) else value for value in values.tolist()]
         for values in columns.values()
     )
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
-    return text.getvalue().encode(errors="replace")
+    return csv_rows([columns, *zip(*cells, strict=True)])
+
+
+def _rounded(value: float) -> float | None:
+    rounded = float(f"{value:.12g}")
+    return None if rounded != rounded else int(rounded) if rounded.is_integer() else rounded
 
 
 def matrix_market(matrix: Sparse) -> bytes:
@@ -103,6 +129,10 @@ def _coordinates(points: Array, elevation: bool) -> list[Array]:
 
 def _binary(heading: str, values: Array) -> bytes:
     return f"{heading}\n".encode() + values.astype(">f8").tobytes() + b"\n"
+
+
+def _numbers_csv(names: Sequence[str], columns: Sequence[Array]) -> bytes:
+    return _rows(csv_rows([names]).decode().removesuffix("\n"), columns, ",")
 
 
 def _rows(heading: str, columns: Sequence[Array], separator: str) -> bytes:

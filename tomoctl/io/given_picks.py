@@ -1,7 +1,5 @@
 """Picks that a Python program holds, as the table that the reader of files takes."""
 
-import csv
-import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +7,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
+from tomoctl.io.exports import csv_rows
 
 _ENDS = {"sources": "s", "receivers": "r"}
 _ALIASES = {"times": "t", "errors": "error", "amplitudes": "amplitude"}
@@ -50,12 +49,8 @@ def picks_table(picks: Any) -> bytes:
         raise InputError(
             f"picks: the columns must have one length ({lengths or 'there are none'})."
         )
-    text = io.StringIO()
     cells = (
         ["" if str(v) in ("nan", "None", "<NA>") else v for v in values.tolist()]
         for _, values in columns
     )
-    csv.writer(text, lineterminator="\n").writerows(
-        [[name for name, _ in columns], *zip(*cells, strict=True)]
-    )
-    return text.getvalue().encode(errors="replace")
+    return csv_rows([[name for name, _ in columns], *zip(*cells, strict=True)])

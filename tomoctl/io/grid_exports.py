@@ -1,6 +1,5 @@
 """Models and surfaces for mapping and drawing programs: NetCDF, GeoTIFF, Surfer and DXF, in SI."""
 
-import csv
 import io
 import re
 import unicodedata
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.core.arrays import ENDS, Array, finite
+from tomoctl.io.exports import csv_rows
 from tomoctl.model.grid import Grid
 from tomoctl.survey.alignment import Alignment
 
@@ -17,6 +17,9 @@ _GAP = np.array([np.nan])  # in double precision, as the fields are
 _SURFER_BLANK = 1.70141e38
 _CLASSIC = 2**31 - 2**20  # bytes from which NetCDF needs offsets of 64 bits
 _SECTION = 'LOCAL_CS["section",UNIT["metre",1]]'
+_UDUNITS = {"Np/m": "m-1", "Np": "1"}  # the neper is a pure number
+_FACTOR = r"(?:[kcmµun]?(?:m|s|g|A|K|Hz|N|Pa|J|W|V|S|T|ohm)(?:[²³]|\^?-?\d)?)"
+_SI_UNIT = re.compile(rf"%|(?:1|{_FACTOR})(?:[/ ·]{_FACTOR})*")
 _DXF_COLOURS = (7, 30, 5, 3, 6, 1)
 
 
@@ -49,6 +52,19 @@ def _plain_name(text: str) -> str:
     return re.sub(r"\W+", "_", letters).strip("_")
 
 
+def _described(name: str, unit: str) -> dict[str, str]:
+    """CF takes only the units of UDUNITS. Any other, such as a user's own, goes in the long name.
+
+    >>> _described("attenuation_low", "Np/m")
+    {'units': 'm-1', 'long_name': 'attenuation low (Np/m)'}
+    """
+    known, words = (
+        _UDUNITS.get(unit, unit if _SI_UNIT.fullmatch(unit) else ""),
+        name.replace("_", " "),
+    )
+    return {"units": known, "long_name": words if known == unit else f"{words} ({unit})"}
+
+
 def _netcdf(
     axes: Mapping[str, tuple[Array, dict[str, str]]], fields: Mapping[str, Variable], version: str,
     frame: Mapping[str, str], along: Mapping[str, Array], notes: Mapping[str, float],
@@ -79,7 +95,7 @@ def _netcdf(
         crs = "crs" * bool(frame)
         located = {"coordinates": " ".join([*along, crs]).strip(), "grid_mapping": crs}
         for name, (values, unit) in fields.items():
-            words = {"units": unit, "long_name": name.replace("_", " ")} | located
+            words = _described(name, unit) | located
             known = finite(np.asarray(values, float))
             ends = np.array([known.min(), known.max()]) if len(known) else ""  # for GMT's colours
             plain, over = _plain_name(name) or "model", list(axes)[::-1]
@@ -244,13 +260,9 @@ def surfaces_csv(
     plan = dict(zip(grid.axes[:-1], np.meshgrid(*middles(grid)[:-1]), strict=True))
     plan |= zip(("easting", "northing"), course.at(plan["x"]).T if course else (), strict=False)
     vertical = "elevation" if elevation else "z"
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(
-        ["surface", *plan, *(name + end for name in (vertical, "depth") for end in ENDS)]
-    )
+    rows = [["surface", *plan, *(name + end for name in (vertical, "depth") for end in ENDS)]]
     for name, z, low, high, *_ in surfaces:
         heights = (0.0 - z, 0.0 - high, 0.0 - low) if elevation else (z, low, high)
         columns = [*plan.values(), *heights, z - top, low - top, high - top]
-        table.writerows([name, *row] for row in np.reshape(columns, (len(columns), -1)).T.tolist())
-    return text.getvalue().encode(errors="replace")
+        rows += ([name, *row] for row in np.reshape(columns, (len(columns), -1)).T.tolist())
+    return csv_rows(rows)

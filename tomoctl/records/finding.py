@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tomoctl.core.errors import InputError
+from tomoctl.core.text import printable
 from tomoctl.records.formats import is_record, mala
 from tomoctl.records.record import opened
 
@@ -88,10 +89,10 @@ def find_records(patterns: Sequence[str], key: str = "records.files") -> Found:
         paths |= dict.fromkeys(records)
         passed += others
     paths = {p: None for p in paths if same_record(p) == p or same_record(p) not in paths}
-    names = [path.name for path in paths]
+    names = [printable(path.name) for path in paths]
     if len({name.casefold() for name in names}) < len(names):
         common = os.path.commonpath([path.parent for path in paths])
-        names = [path.relative_to(common).as_posix() for path in paths]
+        names = [printable(path.relative_to(common).as_posix()) for path in paths]
     return Found(list(paths), names, [path.name for path in passed])
 
 

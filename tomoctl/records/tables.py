@@ -12,10 +12,11 @@ import numpy as np
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io.tabular.cells import find_notation, is_blank, split
-from tomoctl.io.tabular.framing import with_unit_in_header
-from tomoctl.io.tabular.headers import known_unit, parse_label, split_names
-from tomoctl.io.tabular.lines import Lines, is_comment, read_lines
+from tomoctl.core.text import printable
+from tomoctl.io.tabular.cells import find_notation, split, trim
+from tomoctl.io.tabular.framing import with_unit_in_header, with_units
+from tomoctl.io.tabular.headers import split_names
+from tomoctl.io.tabular.lines import Lines, is_comment, plainly, read_lines
 from tomoctl.io.tabular.table import Table, ends_short
 from tomoctl.records.formats import mala
 from tomoctl.records.record_set import RecordSet
@@ -35,6 +36,11 @@ def key_column(header: Sequence[str], key: str) -> int | None:
     return next((i for i, name in enumerate(names) if re.fullmatch(_KEYS[key], name)), None)
 
 
+def _spelling(name: str) -> str:
+    """A file's name without all that a table may lose or change of it."""
+    return trim(" ".join(plainly(printable(name)).split())).replace("\\", "/").casefold()
+
+
 def _names(records: RecordSet) -> dict[str, set[int]]:
     """The records that each name may mean: their paths, their names, and those less the suffix."""
     known: dict[str, set[int]] = defaultdict(set)
@@ -42,7 +48,7 @@ def _names(records: RecordSet) -> dict[str, set[int]]:
         stem = record.path.stem
         others = [stem + suffix for suffix in (".rad", *mala.SAMPLES) if record.downhole]
         for key in (name, record.path.name, stem, stem.lstrip("0"), *others):
-            known[key.casefold()].add(number)
+            known[_spelling(key)].add(number)
     return dict(known)
 
 
@@ -81,7 +87,7 @@ def _uncommented(
     for row, text in enumerate(texts):
         name = "".join(split(text, separator)[column : column + 1])
         keys = [name, *(() if is_comment(name) else re.split(r"[\\/]", name)[-1:])]
-        if (is_comment(name) or "#" in name) and any(key.casefold() in known for key in keys):
+        if (is_comment(name) or "#" in name) and any(_spelling(key) in known for key in keys):
             texts[row], names[body.numbers[row]] = text.replace(name, "_", 1), name
     return replace(body, texts=texts).uncommented, names
 
@@ -116,12 +122,8 @@ class KeyedTable:
             width = max(len(split(text, None)) for text in body.texts)
             header = split_names(lines.texts[at].lstrip("#%/! "), width)
         rows = _cells(body, separator, len(header))
-        if rows and all(known_unit(cell) or is_blank(cell) for cell in rows[0]):
-            header = [
-                f"{n} ({u})" if (u := known_unit(c)) not in (None, parse_label(n).unit) else n
-                for n, c in zip(header, rows[0], strict=True)
-            ]
-            body, rows = body.part(1), rows[1:]
+        if rows and (joined := with_units(header, rows[0])):
+            header, body, rows = joined, body.part(1), rows[1:]
         self.by_file = key_column(header, "file") is not None
         named = key_column(header, "file" if self.by_file else "field record") or 0
         names = [cells.pop(named) if self.by_file else cells[named] for cells in rows]
@@ -175,7 +177,7 @@ class KeyedTable:
         for row, name in enumerate(self.files):
             if not name:
                 raise self.table.lines.error(row, "the name of the file is blank. Fill it in.")
-            parts = PurePosixPath(name.replace("\\", "/").casefold().removesuffix(".0")).parts
+            parts = PurePosixPath(_spelling(name).removesuffix(".0")).parts
             keys = ("/".join(parts[start:]) for start in range(len(parts)))
             matches = next((known[key] for key in keys if known.get(key)), {-1})
             if len(matches) > 1:

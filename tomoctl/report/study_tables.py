@@ -1,7 +1,5 @@
 """The tables over all cases: in full as CSV, and for print as LaTeX and Markdown."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -11,6 +9,7 @@ import numpy as np
 
 from tomoctl.catalog import PHYSICS
 from tomoctl.core.units import readable_time
+from tomoctl.io.exports import csv_rows
 from tomoctl.report.blocks import Block, Table, document, inert
 from tomoctl.report.latex import latex_table
 from tomoctl.report.markdown import to_markdown
@@ -204,10 +203,10 @@ def _named(key: str, level: Level) -> str:
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     """At full precision. A value that is missing is blank."""
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    for row in (header, *rows):
-        writer.writerow([str(cell).lower() if isinstance(cell, bool) else cell for cell in row])
-    return text.getvalue().encode(errors="replace")
+    return csv_rows(
+        [str(cell).lower() if isinstance(cell, bool) else cell for cell in row]
+        for row in (header, *rows)
+    )
 
 
 def _cases_csv(study: Study, cases: Sequence[Case]) -> bytes:

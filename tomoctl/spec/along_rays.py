@@ -11,6 +11,7 @@ from tomoctl.spec.values import (
     File,
     Fraction,
     Frequency,
+    ManyOrNone,
     NotNegative,
     Positive,
     Section,
@@ -72,7 +73,7 @@ class RepeatSettings(Section):
     time_unit: Annotated[str, unit_of("time")] | None = key("Replaces `data.time_unit`.")
     sheet: str | None = key("Replaces `data.sheet`.")
     error: TimeOrPercent | None = key("Replaces `data.error`.")
-    body: tuple[Body, ...] = key("Bodies painted over `[model]`, for a simulation.", ())
+    body: ManyOrNone[Body] = key("Bodies painted over `[model]`, for a simulation.", ())
     missing: Annotated[Fraction, Field(ge=0, lt=1)] = key(
         "The share of the picks that a simulation leaves out.", 0.0
     )

@@ -8,9 +8,12 @@ from tomoctl.spec.model import Shape, one_of
 from tomoctl.spec.survey import NoiseLevel
 from tomoctl.spec.values import (
     Count,
+    Listed,
+    Many,
     Measure,
     NotNegative,
     OneOrSeveral,
+    PerAxis,
     Point,
     PositiveFraction,
     Range,
@@ -45,7 +48,7 @@ class AppraisalSettings(Section):
         "linearized",
     )
     samples: Annotated[Whole, Field(ge=0, le=1000)] = key("Posterior samples to keep.", 4)
-    checker_size: OneOrSeveral[Size] | None = key("Side of a square. Default: from the resolution.")
+    checker_size: PerAxis[Size] | None = key("Side of a square. Default: from the resolution.")
     checker_change: Annotated[PositiveFraction, Field(lt=1)] | None = key(
         "Its change of velocity. Default: that of the model's anomalies, within 10 to 30%."
     )
@@ -58,7 +61,7 @@ class Group(Shape):
     """Cells whose mean is judged together."""
 
     name: str = key("Its name in the report.", ...)
-    cells: Several[Count] | None = key("Cell numbers from 1, by rows, in place of a shape.")
+    cells: Many[Count] | None = key("Cell numbers from 1, by rows, in place of a shape.")
 
 
 class StabilitySettings(Section):
@@ -72,7 +75,7 @@ class StabilitySettings(Section):
         "the parameter's unit.",
         "2%",
     )
-    group: tuple[Group, ...] = key("With groups, only their means are judged.", ())
+    group: Listed[Group] = key("With groups, only their means are judged.", ())
 
 
 class SvdSettings(Section):
@@ -100,7 +103,7 @@ class Expectation(Section):
 
     min: Measure | None = key("Smallest value allowed.")
     max: Measure | None = key("Largest value allowed.")
-    equals: Switch | Whole | _Exact | str | tuple[str, ...] | None = key(
+    equals: Switch | Whole | _Exact | str | Listed[str] | None = key(
         "The one value allowed, or a whole list of names, in any order."
     )
     below: str | None = key("A case whose metric must be larger, at the same point of any sweep.")

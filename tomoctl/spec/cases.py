@@ -4,7 +4,6 @@ import copy
 import itertools
 import math
 import re
-import tomllib
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 from tomoctl.core.errors import InputError
 from tomoctl.spec.appraisal import Expectation
 from tomoctl.spec.site import MOST_LINES
-from tomoctl.spec.spelling import with_plain_paths
+from tomoctl.spec.spelling import parse_toml
 
 Table = dict[str, Any]
 
@@ -51,15 +50,16 @@ def parse_override(text: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (equals and name and value):
         raise InputError(f"--set {text}: write it as dotted.key=value, such as noise.level=0.01.")
-    return name, _value(with_plain_paths(f"{name}={value}").removeprefix(f"{name}="))
+    return name, _value(re.sub(r"\W", "_", name, flags=re.ASCII), value)
 
 
-def _value(text: str) -> Any:
+def _value(key: str, text: str) -> Any:
+    """The end of the `key` shows whether the text is a path."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"{key} = {text}")[key]
     except (ValueError, RecursionError):
         listed = re.fullmatch(r"\[([^\[\]]*)\]", text)
-        return [_value(item.strip()) for item in listed[1].split(",")] if listed else text
+        return [_value(key, item.strip()) for item in listed[1].split(",")] if listed else text
 
 
 def assign(table: Table, dotted: str, value: Any) -> None:

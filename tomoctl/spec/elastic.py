@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
 
 from tomoctl.core.units import DENSITIES, split_quantity
-from tomoctl.spec.values import Fraction, Section, beside_spec, key, to_si
+from tomoctl.spec.values import MOST_VALUES, Fraction, Section, beside_spec, key, to_si
 
 Density = float | tuple[tuple[float, float], ...] | str
 
@@ -29,13 +29,19 @@ def _density(value: Any, info: ValidationInfo) -> Density:
         return _one_density(value)
     if not value or not all(isinstance(row, list | tuple) and len(row) == 2 for row in value):
         raise ValueError("give rows of a depth and a density, as in [[0, 1800], [4, 2000]]")
+    if len(value) > MOST_VALUES:
+        raise ValueError(f"has {len(value):,} rows; the most is {MOST_VALUES:,}")
     rows = tuple((to_si(depth, "length"), _one_density(density)) for depth, density in value)
     if rows[0][0] < 0 or any(upper[0] > lower[0] for upper, lower in pairwise(rows)):
         raise ValueError("give the depths under the ground, from the top down")
     return rows
 
 
-_SCHEMA = {"type": ["number", "string", "array"], "$comment": "density, rows or path"}
+_SCHEMA = {
+    "type": ["number", "string", "array"],
+    "$comment": "density, rows or path",
+    "maxItems": MOST_VALUES,
+}
 
 
 class ElasticSettings(Section):

@@ -1,12 +1,15 @@
 """How figures look."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from tomoctl.core.units import symbol
+from tomoctl.core.errors import InputError
+from tomoctl.core.units import UNITS, symbol, unit_size
 from tomoctl.spec.site import Place
 from tomoctl.spec.values import (
+    Listed,
     Measure,
     OneOrSeveral,
     Positive,
@@ -15,6 +18,7 @@ from tomoctl.spec.values import (
     Switch,
     Whole,
     key,
+    to_si,
     unit_of,
 )
 
@@ -43,7 +47,7 @@ class FigureSettings(Section):
     dpi: Annotated[Whole, Field(ge=30, le=1200)] = key("Of PNG, and of images in the others.", 130)
     colormap: str = key("Of tomograms: the name of any of Matplotlib's.", "viridis")
     range: Range[Measure] | None = key("The ends of their colour scale. Default: from the values.")
-    contours: tuple[Measure, ...] | None = key(
+    contours: Listed[Measure] | None = key(
         "The velocities to contour; `[]` for none. Default: round ones; none for simulated data."
     )
     length_unit: Annotated[str, unit_of("length"), AfterValidator(symbol)] = key(
@@ -64,3 +68,19 @@ class FigureSettings(Section):
     section: Annotated[tuple[CutSettings, ...], Field(max_length=50)] = key(
         "Sections to draw and to export.", ()
     )
+
+
+def check_units(table: Mapping[str, Any], name: str, unit: str) -> None:
+    """Refuse a range or a contour in a unit that does not measure what the tomogram shows.
+
+    The `table` is `[figures]` as it was written, and the tomogram shows `name` in this `unit`.
+    """
+    dimensions = [dimension for dimension in UNITS if unit_size(unit, dimension)]
+    for key_name in ("range", "contours") if dimensions else ():
+        for value in table.get(key_name) or ():
+            try:
+                to_si(value, *dimensions)
+            except ValueError as error:
+                raise InputError(
+                    f"figures.{key_name}: the tomogram shows {name}, and {error}."
+                ) from None

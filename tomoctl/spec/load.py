@@ -1,7 +1,6 @@
 """A TOML file or a dict to a validated spec."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from keyword import iskeyword
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from tomoctl.catalog import PHYSICS
 from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
@@ -17,12 +17,12 @@ from tomoctl.core.text import shown
 from tomoctl.spec.appraisal import Expectation
 from tomoctl.spec.cases import Expanded, Swept, Table, expand, folder_name
 from tomoctl.spec.client import ProjectSettings
-from tomoctl.spec.figures import FigureSettings
+from tomoctl.spec.figures import FigureSettings, check_units
 from tomoctl.spec.kinds import keys_for_others
 from tomoctl.spec.messages import explain
 from tomoctl.spec.schema import Settings, files_in
 from tomoctl.spec.site import SiteSettings
-from tomoctl.spec.spelling import as_meant, with_plain_paths
+from tomoctl.spec.spelling import as_meant, parse_toml
 from tomoctl.spec.study import MOST_IN_FULL, Keep, StudySettings
 from tomoctl.version import FORMAT
 
@@ -190,13 +190,15 @@ def _as_line(case: Case) -> Case:
     return replace(case, settings=settings.model_copy(update=own))
 
 
-def load_figures(table: Mapping[str, Any]) -> FigureSettings:
-    """`[figures]` alone. A key that is None has its default."""
+def load_figures(table: Mapping[str, Any], drawn: tuple[str, str]) -> FigureSettings:
+    """`[figures]` alone, for tomograms of this name and unit. A key of None has its default."""
     given = {name: value for name, value in _plain(table).items() if value is not None}
     try:
-        return FigureSettings.model_validate(as_meant(given, FigureSettings))
+        figures = FigureSettings.model_validate(as_meant(given, FigureSettings))
     except ValidationError as error:
         raise InputError(f"figures: {explain(error, FigureSettings)}") from None
+    check_units(given, *drawn)
+    return figures
 
 
 def _plain(value: Any) -> Any:
@@ -211,9 +213,9 @@ def _plain(value: Any) -> Any:
 def _read_toml(path: Path) -> Table:
     if path.suffix.lower() in PICK_SUFFIXES:
         raise InputError(f"{path}: this is no spec. To make one, run tomoctl init --picks {path}")
-    text = with_plain_paths(decode(read_file(path)))
+    text = decode(read_file(path))
     try:
-        return _with_open_doubt(tomllib.loads(text), text)
+        return _with_open_doubt(parse_toml(text), text)
     except (ValueError, RecursionError) as error:
         hint = _hint(text, str(error))
         if "=" not in text:
@@ -273,6 +275,11 @@ def _validate(case: Expanded, origin: str, folder: Path, kind: str) -> Case:
     table = as_meant({"chainage": {}} | table if kind == "line" else table, Settings)
     try:
         settings = Settings.model_validate(table, context={"folder": folder})
+        if settings.figures.range or settings.figures.contours:
+            drawn = PHYSICS[settings.physics_kind[0]].quantity(settings.physics).drawn
+            check_units(table["figures"], *drawn)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     except ValidationError as error:
         fault = explain(error, Settings)
         raise InputError(f"{origin if fault.startswith('site') else where}: {fault}") from None

@@ -18,7 +18,6 @@ _CAUSES = {
     "bool_type": "expected true or false",
     "string_type": "expected text in quotes",
     "too_short": "has too few items",
-    "too_long": "has too many items",
 }
 _WRONG_FORM = ("tuple_type", "int_type", "literal_error", "too_long", "missing")
 
@@ -31,7 +30,7 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
     """The first fault, with unknown keys first since they tend to cause the others."""
-    faults = error.errors()
+    faults = [fault for fault in error.errors() if not _follows_from_items(fault)]
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), None)
     if fault is not None:
         return _unknown_key(fault["loc"], root)
@@ -45,6 +44,11 @@ def explain(error: ValidationError, root: type[BaseModel]) -> str:
     return _describe(first, dict(fault))
 
 
+def _follows_from_items(fault: Any) -> bool:
+    """Pydantic also calls a list too short when enough of its items are at fault."""
+    return fault["type"] == "too_short" and len(fault["input"]) >= fault["ctx"]["min_length"]
+
+
 def _describe(name: str, fault: dict[str, Any]) -> str:
     value, kind = fault["input"], fault["type"]
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
@@ -55,6 +59,8 @@ def _describe(name: str, fault: dict[str, Any]) -> str:
     cause = _CAUSES.get(kind, "").format(key=name) or cause.replace("lambda_", "lambda")
     if fault["type"] == "too_short":
         cause += f"; it needs at least {fault['ctx']['min_length']}"
+    if kind == "too_long":
+        cause = f"has {len(value):,} items; the most is {fault['ctx']['max_length']:,}"
     if kind == "literal_error":
         options = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
         cause = cause.replace("'", '"')

@@ -12,10 +12,12 @@ from tomoctl.spec.values import (
     Delay,
     File,
     Length,
+    Listed,
+    Many,
     Memory,
     NotNegative,
     Number,
-    OneOrSeveral,
+    PerAxis,
     Point,
     Positive,
     PositiveFraction,
@@ -42,10 +44,10 @@ class TermOptions(Section):
     """The keys that a regularizer and a term of a sum share."""
 
     order: Annotated[Whole, Field(ge=0, le=6)] = key("smooth: order of the differences.", 1)
-    axis_weights: Several[NotNegative] | None = key(
+    axis_weights: Annotated[Several[NotNegative], Field(max_length=3)] | None = key(
         "smooth, tv: a factor on the penalty along each axis, as x, (y,) z. Default: 1."
     )
-    centres: Several[Point] | None = key("compact, taper: points that the anomaly gathers around.")
+    centres: Many[Point] | None = key("compact, taper: points that the anomaly gathers around.")
     axes: Several[tuple[Point, Point]] | None = key(
         "inertia, taper: lines that it gathers along, each through two points."
     )
@@ -128,7 +130,7 @@ class RegularizerSettings(TermOptions):
     smoothness: Annotated[Positive, Field(ge=0.1, le=5)] | None = key(
         "covariance: the Matérn order; 0.5 is the exponential. Default: fitted."
     )
-    lengths: OneOrSeveral[Size] | None = key(
+    lengths: PerAxis[Size] | None = key(
         "covariance: correlation length, or one for each axis. Default: fitted."
     )
     dip: Literal["fit"] | Number | None = key(
@@ -138,7 +140,7 @@ class RegularizerSettings(TermOptions):
     deviation: Annotated[PositiveFraction, Field(le=5)] | None = key(
         "covariance: prior standard deviation, relative to the slowness. Default: fitted."
     )
-    term: tuple[Term, ...] = key("sum: its terms.", ())
+    term: Listed[Term] = key("sum: its terms.", ())
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -243,7 +245,7 @@ class WellLog(Section):
 
     x: Length = key("Position of the well.", ...)
     y: Length | None = key("Its y, in 3-D.")
-    points: Several[tuple[Length, Velocity]] | None = key("The log as [z, velocity].")
+    points: Many[tuple[Length, Velocity]] | None = key("The log as [z, velocity].")
     file: File | None = key("The log as a table of z and velocity, in SI unless its header says.")
 
     @model_validator(mode="after")
@@ -256,8 +258,8 @@ class BoundsSettings(Limits):
     """Limits on the model, kept by a logarithmic barrier, or for `art` and `sirt` by projection."""
 
     velocity: Range[Velocity] | None = key("Smallest and largest velocity.")
-    region: tuple[Region, ...] = key("Bounds by region.", ())
-    log: tuple[WellLog, ...] = key("Well logs.", ())
+    region: Listed[Region] = key("Bounds by region.", ())
+    log: Listed[WellLog] = key("Well logs.", ())
 
     @model_validator(mode="after")
     def _has_limits(self) -> Self:

@@ -10,13 +10,14 @@ from tomoctl.spec.values import (
     Fraction,
     Gradient,
     Length,
+    Many,
+    ManyOrNone,
     Number,
-    OneOrSeveral,
+    PerAxis,
     Point,
     Positive,
     Range,
     Section,
-    Several,
     Size,
     Slowness,
     Switch,
@@ -43,7 +44,7 @@ class GridSettings(Section):
     x: Range[Length] | None = key("Left and right edge.")
     y: Range[Length] | None = key("Front and back edge; makes the grid 3-D.")
     z: Range[Length] | None = key("Top and bottom, as depth (z = -elevation).")
-    cell: OneOrSeveral[Size] | None = key("Cell size, or one for each axis as x, (y,) z.")
+    cell: PerAxis[Size] | None = key("Cell size, or one for each axis as x, (y,) z.")
 
 
 class TopographySettings(Section):
@@ -53,7 +54,7 @@ class TopographySettings(Section):
         "Where the surface comes from. Default: `points` or `file` if given, else the `[model]` "
         "result file, else the measured sensors that stand on the ground, else none."
     )
-    points: Several[Point] | None = key("Points of the surface, [x, z] or [x, y, z].")
+    points: Many[Point] | None = key("Points of the surface, [x, z] or [x, y, z].")
     file: File | None = key("A table of such points.")
     vertical: Literal["depth", "elevation"] | None = key(
         "What the last coordinate is. Default: depth for `points`; for a file, what its header "
@@ -99,14 +100,12 @@ class Shape(Section):
     y: Range[Length] | None = key("Extent along y. Default: all.")
     z: Range[Length] | None = key("Extent in depth. Default: all.")
     centre: Point | None = key("ellipse: its centre. Without it, the ellipse fills x, (y,) z.")
-    radius: OneOrSeveral[Size] | None = key("ellipse: one radius, or one for each axis.")
+    radius: PerAxis[Size] | None = key("ellipse: one radius, or one for each axis.")
     dip: Number | None = key("ellipse, layer: degrees down towards +x, about the middle.")
-    points: Several[tuple[Length, Length]] | None = key(
-        "polygon: corners [x, z], the same for all y."
-    )
-    top: Several[tuple[Length, Length]] | None = key("layer: its top, as a line of [x, z].")
-    bottom: Several[tuple[Length, Length]] | None = key("layer: its bottom, as a line of [x, z].")
-    size: OneOrSeveral[Size] | None = key("checkerboard: side of a square, or one for each axis.")
+    points: Many[tuple[Length, Length]] | None = key("polygon: corners [x, z], the same for all y.")
+    top: Many[tuple[Length, Length]] | None = key("layer: its top, as a line of [x, z].")
+    bottom: Many[tuple[Length, Length]] | None = key("layer: its bottom, as a line of [x, z].")
+    size: PerAxis[Size] | None = key("checkerboard: side of a square, or one for each axis.")
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -153,8 +152,8 @@ class Body(Shape):
         return self
 
 
-Velocities = Velocity | Several[Several[Velocity]] | Several[Several[Several[Velocity]]]
-Slownesses = Slowness | Several[Several[Slowness]] | Several[Several[Several[Slowness]]]
+Velocities = Velocity | Many[Many[Velocity]] | Many[Many[Many[Velocity]]]
+Slownesses = Slowness | Many[Many[Slowness]] | Many[Many[Many[Slowness]]]
 
 
 class ModelSettings(Section):
@@ -176,7 +175,7 @@ class ModelSettings(Section):
     quantity: Literal["velocity", "slowness"] | None = key(
         "What a file holds, in SI, if it does not say. Default: velocity."
     )
-    parameters: Several[Number] | None = key(
+    parameters: Many[Number] | None = key(
         "polynomial: coefficients from the constant up. matrix: the parameter vector."
     )
     gradient: Gradient = key("Adds gradient * z to the velocity, at cell centres.", 0.0)
@@ -190,7 +189,7 @@ class ModelSettings(Section):
     vs: Velocity | None = key("The S velocity, for simulating S beside P.")
     vs_gradient: Gradient = key("As `gradient`, for S.", 0.0)
     attenuation: Attenuation | None = key("Of amplitude, for simulating amplitudes.")
-    body: tuple[Body, ...] = key("Bodies painted over the rest.", ())
+    body: ManyOrNone[Body] = key("Bodies painted over the rest.", ())
 
     @property
     def is_image(self) -> bool:

@@ -9,6 +9,8 @@ from tomoctl.spec.values import (
     Delay,
     File,
     Length,
+    Listed,
+    OneOrMany,
     OneOrSeveral,
     Section,
     Several,
@@ -36,15 +38,13 @@ class SpreadSettings(Section):
 class RecordsSettings(Section):
     """Traces to be picked, in place of `[data]`. What is given here overrides their headers."""
 
-    files: OneOrSeveral[File] = key("A folder, a pattern such as `line/*.sg2`, or a list.", ...)
+    files: OneOrMany[File] = key("A folder, a pattern such as `line/*.sg2`, or a list.", ...)
     geometry: File | None = key("A table of `file`, `channel` and coordinates.")
     source_file: File | None = key("A table with the place of each shot.")
     receiver_file: File | None = key("A table with the place of each channel.")
-    shots: OneOrSeveral[Length] | None = key(
-        "The x of each shot, in order of file and field record."
-    )
+    shots: OneOrMany[Length] | None = key("The x of each shot, in order of file and field record.")
     spread: SpreadSettings | None = None
-    borehole: tuple[BoreholeSettings, ...] = key("As `data.borehole`.", ())
+    borehole: Listed[BoreholeSettings] = key("As `data.borehole`.", ())
     length_unit: Annotated[str, unit_of("length")] | None = key(
         "Of the tables' coordinates, and of headers that state none. Default: their own, else m."
     )

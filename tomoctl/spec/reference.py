@@ -6,12 +6,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from tomoctl.spec.cases import MOST_CASES
 from tomoctl.spec.schema import Settings
+from tomoctl.spec.site import MOST_LINES
 
 Schema = dict[str, Any]
 
 _PLAIN = {"integer": "whole number", "string": "text", "boolean": "true or false"}
-_INTRODUCTION = """\
+_INTRODUCTION = f"""\
 # Spec keys
 
 Generated from the schema by `make docs`. `tomoctl schema` prints that schema, for editors.
@@ -23,9 +25,10 @@ warning unless another case uses it.
 
 `[[case]]` tables name variations: each has a `name` and any dotted keys. `[sweep]` maps dotted keys
 to lists, and every combination is crossed with the cases. A case overrides the spec, the sweep
-overrides the case, and `--set` has the last word.
+overrides the case, and `--set` has the last word. There may be {MOST_CASES:,} cases in all.
 
 `[[line]]` tables make a [site](sites.md): each has a `name` and any dotted keys, as a case has.
+There may be {MOST_LINES} lines. Every other list has its limit beside it.
 """
 
 
@@ -71,6 +74,12 @@ def _value(schema: Schema) -> str:
     return " or ".join(words)
 
 
+def _most(schema: Schema) -> int:
+    """The most items of a list or a table of any names, or 0 for a key that takes neither."""
+    lists = (form for form in _forms(schema) if "prefixItems" not in form)
+    return max([0, *(form.get("maxItems") or form.get("maxProperties") or 0 for form in lists)])
+
+
 def _first_form(schema: Any) -> Any:
     return _forms(schema)[0] if isinstance(schema, dict) else None
 
@@ -88,11 +97,13 @@ def _table_in(name: str, schema: Schema) -> tuple[str, str] | None:
     return None
 
 
-def _tables(definitions: Schema, schema: Schema, prefix: str = "") -> Iterator[tuple[str, Schema]]:
-    """The heading and the schema of every table below this one."""
+def _tables(
+    definitions: Schema, schema: Schema, prefix: str = ""
+) -> Iterator[tuple[str, Schema, int]]:
+    """The heading and the schema of every table below this one, and any limit on their number."""
     for name, key in schema["properties"].items():
         if found := _table_in(prefix + name, key):
-            yield found[0], definitions[found[1]]
+            yield found[0], definitions[found[1]], _most(key)
             yield from _tables(definitions, definitions[found[1]], f"{prefix}{name}.")
 
 
@@ -102,7 +113,8 @@ def _rows(schema: Schema) -> str:
         if _table_in(name, key) is None:
             default = "" if key.get("default") is None else f"`{json.dumps(key['default'])}`"
             default = "required" if name in schema.get("required", ()) else default
-            lines.append(f"| `{name}` | {_value(key)} | {default} | {key['description']} |")
+            values = _value(key) + (f"; at most {most:,} items" if (most := _most(key)) else "")
+            lines.append(f"| `{name}` | {values} | {default} | {key['description']} |")
     return "\n".join(lines)
 
 
@@ -110,12 +122,13 @@ def key_reference() -> str:
     schema = Settings.model_json_schema(by_alias=True)
     seen: dict[str, str] = {}
     parts = [_INTRODUCTION, f"## Top level\n\n{_rows(schema)}\n"]
-    for heading, table in _tables(schema["$defs"], schema):
+    for heading, table, most in _tables(schema["$defs"], schema):
         first = seen.setdefault(table["title"], heading)
+        limit = f" At most {most:,} may be given." if most else ""
         if first == heading:
-            body = f"{table['description']}\n\n{_rows(table)}"
+            body = f"{table['description']}{limit}\n\n{_rows(table)}"
         else:
-            body = f"The keys of `{first}`."
+            body = f"The keys of `{first}`.{limit}"
         parts.append(f"## `{heading}`\n\n{body}\n")
     return "\n".join(parts)
 

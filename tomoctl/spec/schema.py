@@ -1,7 +1,7 @@
 """The settings of one case."""
 
 from collections.abc import Iterator
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 import tomli_w
 from pydantic import BaseModel, Field, model_validator
@@ -19,12 +19,12 @@ from tomoctl.spec.appraisal import (
 from tomoctl.spec.client import Classes, ProjectSettings, tops_of
 from tomoctl.spec.elastic import ElasticSettings
 from tomoctl.spec.figures import FigureSettings
-from tomoctl.spec.layers import HorizonSettings, LayersSettings, RockSettings
+from tomoctl.spec.layers import MOST_HORIZONS, HorizonSettings, LayersSettings, RockSettings
 from tomoctl.spec.model import GridSettings, ModelSettings, TopographySettings, WaterSettings
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.spec.site import ChainageSettings, SiteSettings
 from tomoctl.spec.study import StudySettings
-from tomoctl.spec.values import Section, Several, key
+from tomoctl.spec.values import MOST_ITEMS, Listed, Section, Several, key
 
 StageName = Literal[
     "pick", "forward", "noise", "invert", "select-lambda", "stability", "svd-criteria",
@@ -62,7 +62,9 @@ class Settings(Section):
     noise: survey.NoiseSettings | None = None
     layers: LayersSettings = _section(LayersSettings)
     rock: RockSettings = _section(RockSettings)
-    horizon: tuple[HorizonSettings, ...] = key("Named surfaces of one velocity.", ())
+    horizon: Annotated[tuple[HorizonSettings, ...], Field(max_length=MOST_HORIZONS)] = key(
+        "Named surfaces of one velocity.", ()
+    )
     class_: Classes = key("Classes of ground, for the client's report.", (), "class")
     regularizer: method.RegularizerSettings = _section(method.RegularizerSettings)
     selector: method.SelectorSettings = _section(method.SelectorSettings)
@@ -73,14 +75,16 @@ class Settings(Section):
     stability: StabilitySettings | None = None
     svd: SvdSettings | None = None
     attenuation: AttenuationSettings | None = None
-    repeat: tuple[RepeatSettings, ...] = key("Later surveys, for `time-lapse`.", ())
+    repeat: Listed[RepeatSettings] = key("Later surveys, for `time-lapse`.", ())
     time_lapse: TimeLapseSettings | None = None
     elastic: ElasticSettings | None = None
     site: SiteSettings | None = None
     figures: FigureSettings = _section(FigureSettings)
     project: ProjectSettings | None = None
     study: StudySettings | None = None
-    expect: dict[str, Expectations] = key("Bounds on metrics, by `stage.metric`.", {})
+    expect: Annotated[dict[str, Expectations], Field(max_length=MOST_ITEMS)] = key(
+        "Bounds on metrics, by `stage.metric`.", {}
+    )
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:

@@ -20,20 +20,18 @@ _TEXT = re.compile(f"{_DOUBLE}|{_SINGLE}|#.*", re.M)
 _PATHS = re.compile(rf"({_PATH_KEY})((?>{_DOUBLE}|{_SINGLE})|\[(?>{_TEXT.pattern}|[\s,])*\])", re.M)
 
 
-def with_plain_paths(text: str) -> str:
-    r"""TOML in which each path means what it shows.
+def parse_toml(text: str) -> dict[str, Any]:
+    r"""Read TOML in which each path means what it shows.
 
     TOML itself takes the \n of "data\new.txt" for an escape, and ends 'O'Brien.txt' at the O.
 
-    >>> print(with_plain_paths(r'''file = "O'Neil\new.txt"'''))
-    file = "O'Neil\\new.txt"
+    >>> print(parse_toml(r'''file = "O'Neil\new.txt"''')["file"])
+    O'Neil\new.txt
     """
-    for quotes in ('"', "\"'"):  # single ones are mended only if the text cannot do without that
-        plain = _PATHS.sub(partial(_entry_as_shown, quotes), text)
-        with suppress(ValueError, RecursionError):
-            tomllib.loads(plain)
-            break
-    return plain
+    # Single quotes are mended only if the text cannot be read without that.
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(_PATHS.sub(partial(_entry_as_shown, '"'), text))
+    return tomllib.loads(_PATHS.sub(partial(_entry_as_shown, "\"'"), text))
 
 
 def _entry_as_shown(quotes: str, entry: re.Match[str]) -> str:

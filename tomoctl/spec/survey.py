@@ -14,6 +14,9 @@ from tomoctl.spec.values import (
     Frequency,
     Labelled,
     Length,
+    Listed,
+    Many,
+    ManyOrNone,
     Number,
     OneOrSeveral,
     Point,
@@ -32,7 +35,7 @@ from tomoctl.spec.values import (
     unit_of,
 )
 
-Sensors = Count | tuple[Count, Count] | Several[Point]
+Sensors = Count | tuple[Count, Count] | Many[Point]
 
 
 class GeometrySettings(Section):
@@ -60,11 +63,11 @@ class GeometrySettings(Section):
         "crosswell, vsp: positions x or [x, y] of vertical wells. crosswell shoots from each to "
         "every later one. Default: the two edges; for vsp, the left one."
     )
-    stations: Several[Length] | None = key("stations: the x of each.")
+    stations: Many[Length] | None = key("stations: the x of each.")
     length: Size | None = key(
         "surface, vsp: of the spread along x, about the middle of the grid. Default: the grid's."
     )
-    angles: tuple[Number, ...] | None = key(
+    angles: ManyOrNone[Number] | None = key(
         "parallel, fan: the direction of travel of each view, in degrees down from +x. With "
         "`sources`, two angles are the ends of a range over which so many views are spaced."
     )
@@ -184,7 +187,7 @@ class DataSettings(Section):
         "For a downhole sheet of depths and times: from the source to the collar."
     )
     spacing: Size | None = key("For a crosshole sheet of depths and times: between the holes.")
-    borehole: tuple[BoreholeSettings, ...] = key("Boreholes.", ())
+    borehole: Listed[BoreholeSettings] = key("Boreholes.", ())
 
     @model_validator(mode="after")
     def _says_each_thing_once(self) -> Self:

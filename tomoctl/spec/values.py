@@ -37,6 +37,9 @@ _BYTES = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "mib": 2.0**20, "gib": 2.
 _LABEL = re.compile(r"([^\W\d_](?:[^\W_]|[ ,'-])*)(?:\(((?:[^\W_]|[ /^°%·⁻-])+)\))?")
 _LARGEST, _SMALLEST = 1e30, 1e-30
 
+MOST_ITEMS = 1000  # in a list of settings, each of which is work for every estimate or figure
+MOST_VALUES = 1_000_000  # in a list of data, such as points or sensors
+
 
 class Section(BaseModel):
     """A TOML table: frozen, and with no unknown keys."""
@@ -247,6 +250,13 @@ File = Annotated[
 ]
 
 Range = Annotated[tuple[T, T], AfterValidator(_increasing)]
-Several = Annotated[tuple[T, ...], Field(min_length=1)]
+Listed = Annotated[tuple[T, ...], Field(max_length=MOST_ITEMS)]
+Several = Annotated[tuple[T, ...], Field(min_length=1, max_length=MOST_ITEMS)]
+Many = Annotated[tuple[T, ...], Field(min_length=1, max_length=MOST_VALUES)]
+ManyOrNone = Annotated[tuple[T, ...], Field(max_length=MOST_VALUES)]
 OneOrSeveral = Annotated[Several[T], BeforeValidator(_listed), _OrSingle()]
+OneOrMany = Annotated[Many[T], BeforeValidator(_listed), _OrSingle()]
+PerAxis = Annotated[
+    tuple[T, ...], Field(min_length=1, max_length=3), BeforeValidator(_listed), _OrSingle()
+]
 Point = Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]

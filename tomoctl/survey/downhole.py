@@ -7,7 +7,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.model.domain import Domain
-from tomoctl.survey.picks import distinct_points
+from tomoctl.survey.picks import Picks, distinct_points
 
 _FEWEST = 4  # depths, from which a survey is a log
 _UPRIGHT = 0.5  # of their range of depths: how far the rays' middles may spread sideways
@@ -92,13 +92,13 @@ def counts_from_zero(sensors: Array, in_elevation: bool) -> bool:
 
 
 def ground_level(
-    site: Domain, sources: Array, receivers: Array, in_elevation: bool
+    site: Domain, sources: Array, receivers: Array, picks: Picks | None
 ) -> float | None:
     """The z of the ground over the deepest sensor, if that is known. Depths count from zero."""
     sensors = np.vstack([sources, receivers])
     if site.bed:
         return float(site.bed.depth_at(sensors[[sensors[:, -1].argmax()], :-1])[0])
-    return 0.0 if counts_from_zero(sensors, in_elevation) else None
+    return 0.0 if counts_from_zero(sensors, bool(picks and picks.in_elevation)) else None
 
 
 def sees_only_depth(site: Domain, sources: Array, receivers: Array) -> bool:

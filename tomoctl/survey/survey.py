@@ -10,7 +10,7 @@ from tomoctl.core.arrays import Array, Indices, Sparse
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
-from tomoctl.survey.downhole import sees_only_depth
+from tomoctl.survey.downhole import Borehole, ground_level, sees_only_depth
 from tomoctl.survey.picks import Picks
 
 _SHALLOW = 0.02  # of the longest offset: a straight ray then dips by about a degree
@@ -116,6 +116,22 @@ class Survey:
     @cached_property
     def sees_only_depth(self) -> bool:
         return self.has_rays and self.is_upright and sees_only_depth(self.domain, *self.placed[1:])
+
+    @cached_property
+    def ground_level(self) -> float | None:
+        """The z of the ground over the deepest sensor, if that is known."""
+        return ground_level(self.domain, *self.placed[1:], self.picks)
+
+    @property
+    def collar(self) -> float:
+        """The z from which a log's depths count: the ground's, or else the highest sensor's."""
+        top = self.ground_level
+        return float(np.vstack(self.placed[1:])[:, -1].min()) if top is None else top
+
+    @cached_property
+    def hole(self) -> Borehole:
+        """The sensors as a borehole test, for a survey that `sees_only_depth`."""
+        return Borehole.of(*self.placed[1:], self.collar)
 
     def identity(self) -> bytes:
         """A hash of all that a physics is built from."""

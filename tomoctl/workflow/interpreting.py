@@ -86,12 +86,16 @@ def report_step(services: Services, fit: Fit) -> None:
     services.progress(f"{label}, step", len(fit.history) - 1, None)
 
 
+def _require_memory(setup: Setup) -> None:
+    values = max(MEMBERS, setup.settings.appraisal.samples) * setup.survey.domain.size
+    remedy = "Enlarge grid.cell, or set layers.count = 1"
+    setup.limit.require(BYTES_PER_VALUE * values, "An ensemble", remedy)
+
+
 def columns_of(setup: Setup) -> Columns:
-    """Those that an ensemble is painted on, if there is room for one."""
-    settings, cells = setup.settings, setup.survey.domain
-    needed = BYTES_PER_VALUE * max(MEMBERS, settings.appraisal.samples) * cells.size
-    setup.limit.require(needed, "An ensemble", "Enlarge grid.cell, or set layers.count = 1")
-    given = settings.bounds
+    """The columns that an ensemble is painted on, if there is memory for one."""
+    _require_memory(setup)
+    given, cells = setup.settings.bounds, setup.survey.domain
     return Columns(
         cells, cell_limits(given, setup.files, cells, setup.quantity).T if given else None
     )
@@ -121,7 +125,7 @@ def has_level_beds(setup: Setup) -> bool:
 
 def level_answer(setup: Setup, data: Data) -> Answer:
     (beds,), fine = level.beds_of([(setup, data)]), _refined(setup)
-    columns_of(fine)
+    _require_memory(fine)
     ensemble = level.painted(beds, fine.survey, max(MEMBERS, setup.settings.appraisal.samples))
     method, delay = (
         inversion.choose_method(fine)._replace(statics=None),

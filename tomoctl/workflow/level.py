@@ -8,24 +8,16 @@ from tomoctl.beds.sampling import Arrivals, Beds, sample
 from tomoctl.core.arrays import Array, spread
 from tomoctl.interpretation.ensemble import Ensemble
 from tomoctl.model.layers import Columns, Grounds
-from tomoctl.survey.downhole import Borehole, ground_level
+from tomoctl.survey.downhole import Borehole
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import Data
 
 
-def hole_of(survey: Survey) -> tuple[Borehole, float]:
-    """Its sensors, and the z from which their depths count: the ground's, or else the highest's."""
-    ends = survey.placed[1:]
-    top = ground_level(survey.domain, *ends, bool(survey.picks and survey.picks.in_elevation))
-    top = float(np.vstack(ends)[:, -1].min()) if top is None else top
-    return Borehole.of(*ends, top), top
-
-
 def beds_of(waves: Sequence[tuple[Setup, Data]]) -> list[Beds]:
     """A delay is fitted to each wave, or taken from its times, as the last one's settings say."""
     (last, _), arrivals = waves[-1], []
-    delay, top = last.settings.inversion.delay, hole_of(last.survey)[1]
+    delay, top = last.settings.inversion.delay, last.survey.collar
     for setup, data in waves:
         times = data.observed - (0.0 if isinstance(delay, str) else delay or 0.0)
         arrivals.append(Arrivals(Borehole.of(*setup.survey.placed[1:], top), times, data.level))
@@ -34,7 +26,7 @@ def beds_of(waves: Sequence[tuple[Setup, Data]]) -> list[Beds]:
 
 def on_rows(beds: Beds, survey: Survey) -> Array:
     """Each member's slowness in each row of the grid."""
-    return beds.between(survey.placed[0].edges[-1] - hole_of(survey)[1])
+    return beds.between(survey.placed[0].edges[-1] - survey.collar)
 
 
 def painted(beds: Beds, survey: Survey, count: int) -> Ensemble:

@@ -1,12 +1,13 @@
 """A geostatistical prior: a Matérn covariance between the cells of a regular lattice."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from tomoctl.core.arrays import Array
+from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.core.operators import Operator
 from tomoctl.core.threads import thread_count
 from tomoctl.inverse.regularization.lattice import NUGGET, Lattice
@@ -99,11 +100,13 @@ class CovariancePenalty(Penalty):
     def _on(self, lattice: Lattice, cells: Array) -> "CovariancePenalty":
         return CovariancePenalty(lattice, self.correlation)
 
-    def among(self, cells: Array) -> Penalty | None:
+    def where_seen(self, seen: Callable[[], Mask]) -> tuple[Indices, Penalty] | None:
+        if not len(cells := np.flatnonzero(seen())):
+            return None
         places = self.lattice.places[:, cells]
         lattice = Lattice(places - places.min(axis=1, keepdims=True), self.lattice.spacing)
         smaller = math.prod(lattice.shape) < _MUCH_SMALLER * math.prod(self.lattice.shape)
-        return self._on(lattice, cells) if smaller else None
+        return (cells, self._on(lattice, cells)) if smaller else None
 
     def _solve(self, vectors: Array, tolerance: float) -> Array:
         precondition = partial(self._filter, spectrum=1 / self._floored)

@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from tomoctl.core.arrays import Array, Sparse, by_rows
+from tomoctl.core.arrays import Array, Indices, Mask, Sparse, by_rows
 from tomoctl.core.operators import Operator
 
 
@@ -53,8 +53,11 @@ class Penalty(ABC):
         """G K, as an array."""
         return self.covariance(np.ascontiguousarray(jacobian.to_dense().T)).T
 
-    def among(self, cells: Array) -> "Penalty | None":
-        """The prior of these cells alone, if its products with K are much cheaper."""
+    def where_seen(self, seen: Callable[[], Mask]) -> "tuple[Indices, Penalty] | None":
+        """The cells that data see and the prior of those alone, if its K is much cheaper to apply.
+
+        Finding them takes a pass over the Jacobian, so only a prior that can gain calls `seen`.
+        """
         return None
 
     def rough_cost(self, model: Array) -> float:

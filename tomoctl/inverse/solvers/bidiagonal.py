@@ -87,9 +87,8 @@ class Bidiagonalization:
         budget: float,
         vectors: int = MOST_VECTORS,
     ) -> None:
-        self._system, self._penalty, self._free = system, penalty, free
-        self._seen = np.flatnonzero(system.column_squares)
-        self._among = penalty.among(self._seen) if len(self._seen) else None
+        self.system, self._penalty, self._free = system, penalty, free
+        self._among = penalty.where_seen(lambda: system.column_squares > 0)
         count, width = starts.shape
         affordable = max(int(budget / step_bytes(count, width)), FEWEST_STEPS)
         self._most = min(most_steps(system.shape, width, vectors), affordable)
@@ -151,13 +150,13 @@ class Bidiagonalization:
         """The same where the data see, which is all that a step needs, and zero elsewhere."""
         if self._among is None:
             return self._with_directions(gradients)
-        directions = np.zeros(gradients.shape)
-        directions[self._seen] = self._among.covariance(gradients[self._seen])
+        (cells, penalty), directions = self._among, np.zeros(gradients.shape)
+        directions[cells] = penalty.covariance(gradients[cells])
         return gradients, directions
 
     def _turn(self, below: Array) -> None:
         """Find the next block of V from the last block of U."""
-        right = self._system.tdot(self._left) - self._gradients @ below.T
+        right = self.system.tdot(self._left) - self._gradients @ below.T
         found = _orthonormalize(right, self._with_seen_directions, self._largest)
         self._gradients, self._directions, factor = found
         self._diagonal.append(factor.T)
@@ -167,7 +166,7 @@ class Bidiagonalization:
         for _ in range(count):
             if self.exhausted:
                 break
-            left = self._system.dot(self._directions) - self._left @ self._diagonal[-1]
+            left = self.system.dot(self._directions) - self._left @ self._diagonal[-1]
             self._below.append(self._append(left, self._largest))
             self._turn(self._below[-1])
         self._matrix = self._assembled()
@@ -215,7 +214,7 @@ class Bidiagonalization:
     def _basis_parts(self) -> Iterator[tuple[slice, Array]]:
         """U' for a few data at a time, in double precision, since K A' amplifies its errors."""
         stride = max(1, _CAST_AT_ONCE // max(self._filled, 1))
-        for first in range(0, self._system.shape[0], stride):
+        for first in range(0, self.system.shape[0], stride):
             rows = slice(first, first + stride)
             yield rows, self._basis[: self._filled, rows].astype(float)
 
@@ -229,7 +228,7 @@ class Bidiagonalization:
             weights[end - height : end] = np.linalg.pinv(diagonal.T) @ rest
             amplitudes, end = amplitudes[:-width], end - height
         data = np.vstack([part.T @ weights for _, part in self._basis_parts()])
-        return self._with_directions(self._system.tdot(data))[1]
+        return self._with_directions(self.system.tdot(data))[1]
 
     def models(self, values: Array, starts: Array) -> Array:
         """The minimiser for each pair of a lambda and the index of a start, free modes included.
@@ -249,7 +248,7 @@ class Bidiagonalization:
         allowed = _REFINED_TO * np.linalg.norm(self._rhs[:, starts] - wanted, axis=0)
         rounding = float(np.finfo(self._basis.dtype).eps) * self._largest**2
         for _ in range(_MOST_REFINEMENTS if rounding > _REFINED_TO**2 * values.min() else 0):
-            fitted = self._free.project(self._system.dot(models))
+            fitted = self._free.project(self.system.dot(models))
             miss = wanted - sum(part @ fitted[rows] for rows, part in self._basis_parts())
             if (np.linalg.norm(miss, axis=0) <= allowed).all():
                 break

@@ -1,9 +1,9 @@
 """The Tikhonov family from one Golub-Kahan run, for large problems."""
 
-import copy
 import math
 from bisect import bisect
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.inverse.regularization.penalties import Penalty
 from tomoctl.inverse.solvers.bidiagonal import MOST_VECTORS, Bidiagonalization, step_bytes
 from tomoctl.inverse.solvers.family import Limits
-from tomoctl.inverse.solvers.tikhonov import Spectrum, TikhonovFamily
+from tomoctl.inverse.solvers.tikhonov import FreeModes, Spectrum, TikhonovFamily
 from tomoctl.inverse.system import System
 
 
@@ -97,7 +97,7 @@ class KrylovFamily(TikhonovFamily):
     def _gaps(self, run: Bidiagonalization, value: float) -> Array:
         """An upper limit on how far each objective is above its minimum, in the gaps' unit."""
         fit, freedom = run.fit(value), self.freedom_at(value)
-        fitted_noise = fit.objective * max(freedom, 1) / max(self.system.count, 1)
+        fitted_noise = fit.objective * max(freedom, 1) / max(run.system.count, 1)
         return fit.gradient**2 / np.maximum(value * fitted_noise, 1e-300)
 
     def _converged_range(self) -> Limits:
@@ -125,10 +125,10 @@ class KrylovFamily(TikhonovFamily):
         return self._whole_run().models(values, np.zeros(len(values), int))
 
     def solve(self, value: float, rhs: Array) -> Array:
-        return self._solve(value, rhs, self._allowed.draw)
+        return self._solve(self.system, self.free, value, rhs, self._allowed.draw)
 
     def solve_closely(self, value: float, rhs: Array) -> Array:
-        return self._solve(value, rhs, _CLOSE)
+        return self._solve(self.system, self.free, value, rhs, _CLOSE)
 
     def errors(self, value: float, truths: Array, noise: Array) -> Array:
         """Where the data far outnumber what they resolve, a random part stands in for them all.
@@ -141,29 +141,36 @@ class KrylovFamily(TikhonovFamily):
         if 2 * kept > count:
             return super().errors(value, truths, noise)
         rows = np.sort(np.random.default_rng(0).choice(count, kept, replace=False))
-        part, thinned = system.take(rows), copy.copy(self)
+        part = system.take(rows)
         weighting = replace(part.weighting, weights=part.weights * math.sqrt(count / kept))
-        TikhonovFamily.__init__(thinned, replace(part, weighting=weighting), self.penalty)
-        return TikhonovFamily.errors(thinned, value, truths, noise[rows])
+        part = replace(part, weighting=weighting)
+        free, rhs = FreeModes(part, self.penalty), part.dot(truths) + noise[rows]
+        return truths - self._solve(part, free, value, rhs, self._allowed.draw)
 
-    def _bytes_for(self, width: int) -> float:
+    def _bytes_for(self, system: System, width: int) -> float:
         """The memory of a run from so many starts, judged by the steps that the data took."""
-        count, size = self.system.shape
+        count, size = system.shape
         steps = self._run.steps * (block_width(count) / width) ** 0.4
         return steps * step_bytes(count, width) + _WORKING_BYTES * width * (count + size)
 
-    def _solve(self, value: float, rhs: Array, gap: float) -> Array:
-        width = max(1, bisect(range(1, _WIDEST + 1), self._budget, key=self._bytes_for))
+    def _solve(
+        self, system: System, free: FreeModes, value: float, rhs: Array, gap: float
+    ) -> Array:
+        """For the family's own system or a part of it, in blocks that fit the budget."""
+        bytes_for = partial(self._bytes_for, system)
+        width = max(1, bisect(range(1, _WIDEST + 1), self._budget, key=bytes_for))
         parts = np.array_split(rhs, math.ceil(rhs.shape[1] / width), axis=1)
-        if self._run.bytes + 2 * self._bytes_for(parts[0].shape[1]) > self._budget:
+        if self._run.bytes + 2 * bytes_for(parts[0].shape[1]) > self._budget:
             self._run.release()
-        return np.hstack([self._solve_block(value, part, gap) for part in parts])
+        return np.hstack([self._solve_block(system, free, value, part, gap) for part in parts])
 
-    def _solve_block(self, value: float, rhs: Array, gap: float) -> Array:
-        working = _WORKING_BYTES * rhs.shape[1] * sum(self.system.shape)
+    def _solve_block(
+        self, system: System, free: FreeModes, value: float, rhs: Array, gap: float
+    ) -> Array:
+        working = _WORKING_BYTES * rhs.shape[1] * sum(system.shape)
         room = self._budget - self._run.bytes - working
         vectors = rhs.shape[1] * MOST_VECTORS  # no spectrum is taken, so many cost little
-        run = Bidiagonalization(self.system, self.penalty, self.free, rhs, room, vectors)
+        run = Bidiagonalization(system, self.penalty, free, rhs, room, vectors)
         while not run.exhausted and self._gaps(run, value).max() > gap:
             run.step(max(2, run.steps // 16))
         return run.models(np.full(rhs.shape[1], value), np.arange(rhs.shape[1]))

@@ -82,8 +82,7 @@ def assemble(reading: Reading, records: Records) -> Picks:
 
 def _amplitudes(columns: Columns, kept: Mask) -> Array:
     """A word, such as "clipped", spoils its amplitude and not the time beside it."""
-    columns.table.refuse_uncomputed(index := columns.indices["amplitude"], kept)
-    values = columns.table.values[kept, index]
+    values = columns.table.optional_column(columns.indices["amplitude"], kept)[kept]
     return (
         10 ** (values.clip(-600, 600) / 20) if columns.labels["amplitude"].unit == "dB" else values
     )

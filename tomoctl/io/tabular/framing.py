@@ -183,15 +183,22 @@ def _names(text: str, separator: str | None, table: Table) -> list[str]:
     return names
 
 
+def with_units(names: list[str], row: list[str]) -> list[str] | None:
+    """The names with the units in the row under them, if that row holds nothing but units."""
+    if not all(known_unit(cell) or is_blank(cell) for cell in row):
+        return None
+    return [
+        name if unit in (None, parse_label(name).unit) else f"{name} ({unit})"
+        for name, unit in zip(names, map(known_unit, row), strict=True)
+    ]
+
+
 def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
     """Names over a row of units, or "Source" and "Receiver" each over several coordinates."""
     if len(upper) != len(lower) or not any(lower):
         return None
-    if all(known_unit(cell) or is_blank(cell) for cell in lower):
-        return [
-            f"{name} ({known_unit(unit)})" if known_unit(unit) else name
-            for name, unit in zip(upper, lower, strict=True)
-        ]
+    if joined := with_units(upper, lower):
+        return joined
     spread = upper[:1]
     for name in upper[1:]:
         spread.append(name or spread[-1])

@@ -80,7 +80,7 @@ def read_lines(file: InputFile, sheet: str | None = None) -> Lines:
         marks, texts = None, _text_lines(decode(file))
         open_end = texts[-1] != ""
     if not all(map(str.isascii, texts)):
-        texts = list(map(_plainly, texts))
+        texts = list(map(plainly, texts))
     lines = _filled(Lines(file.name, texts, np.arange(1, len(texts) + 1), open_end, marks))
     if not lines:
         raise InputError(f"{file.name}: the file is empty. Check that it was saved in full.")
@@ -104,7 +104,7 @@ def _text_lines(text: str) -> list[str]:
     return texts
 
 
-def _plainly(text: str) -> str:
+def plainly(text: str) -> str:
     """Typographic minus signs, spaces and digits as their plain forms."""
     return unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u200b", "")
 

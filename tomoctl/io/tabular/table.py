@@ -65,11 +65,16 @@ class Table:
             faulty |= self.words[index] != ""
         faulty &= needed
         if faulty.any():
-            self.refuse_uncomputed(index, needed)
+            self._refuse_uncomputed(index, needed)
             raise self._fault(int(faulty.argmax()), index)
         return values
 
-    def refuse_uncomputed(self, index: int, needed: Mask | bool = True) -> None:
+    def optional_column(self, index: int, needed: Mask | bool = True) -> Array:
+        """A column in which a word, like a blank, is a missing value."""
+        self._refuse_uncomputed(index, needed)
+        return self.values[:, index]
+
+    def _refuse_uncomputed(self, index: int, needed: Mask | bool) -> None:
         """A worksheet's formula with no stored value is not a blank."""
         if sheet := self.lines.sheet:
             for row in np.flatnonzero(np.isinf(self.values[:, index]) & needed):

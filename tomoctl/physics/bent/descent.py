@@ -12,7 +12,6 @@ from tomoctl.physics.bent.medium import (
     cells_around,
     corner,
     fastest_cell,
-    is_solid,
     value_at,
 )
 from tomoctl.physics.bent.stencil import Sight, Span, from_edge, from_face
@@ -114,7 +113,7 @@ def _to_corner(medium: Medium, field: Field, point: Vector, limit: float) -> Ste
         slowness = value_at(medium.slowness, cell)
         if slowness < np.inf:
             place = plus(cell, corner(pair & 7))
-            place = place[0], place[1] if is_solid(medium) else 0.5, place[2]
+            place = place[0], place[1] if medium.solid is not None else 0.5, place[2]
             there = field.time[node_at(medium, place)]
             arrival = there + slowness * distance(point, place, medium.size)
             if there < limit and arrival < best[0]:

@@ -14,7 +14,6 @@ from tomoctl.physics.bent.medium import (
     cells_around,
     corner,
     fastest_cell,
-    is_solid,
     value_at,
 )
 from tomoctl.physics.bent.stencil import Sight, Span, from_edge, from_face
@@ -148,7 +147,7 @@ def _ignite(medium: Medium, field: Field, source: Vector) -> None:
     for index in range(27):
         shift = float(index % 3 - 1), float(index // 9 - 1), float(index // 3 % 3 - 1)
         cell = plus(home, shift)
-        if (is_solid(medium) or shift[1] == 0) and value_at(medium.slowness, cell) < np.inf:
+        if (medium.solid is not None or shift[1] == 0) and value_at(medium.slowness, cell) < np.inf:
             for bits in range(8):
                 point = plus(cell, corner(bits))
                 time = refracted(medium, source, home, cell, point)[0]
@@ -286,5 +285,5 @@ def march(medium: Medium, field: Field, source: Vector, receivers: Array) -> Non
         offset = (source[0] - i) * size[0], (source[1] - j) * size[1], (source[2] - k) * size[2]
         _spread(medium.solid, medium, field, bucket, node, offset, (0, 2, 1))
         _spread(medium.solid, medium, field, bucket, node, offset, (2, 0, 1))
-        if is_solid(medium):
+        if medium.solid is not None:
             _spread(medium.solid, medium, field, bucket, node, offset, (1, 0, 2))

@@ -53,12 +53,6 @@ def bordered(grid: Grid, values: Array, air: float) -> Array:
 
 
 @formula
-def is_solid(medium: Medium) -> bool:
-    """Whether the grid has three dimensions."""
-    return medium.solid is not None
-
-
-@formula
 def value_at(block: Array, cell: Vector) -> float:
     return block[np.uint32(cell[2]), np.uint32(cell[1]), np.uint32(cell[0])]
 

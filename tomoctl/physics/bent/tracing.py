@@ -1,6 +1,6 @@
 """The rays of some sources, from the two kernels in turn."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.core.jit import compile_meanwhile, compile_together
 from tomoctl.core.sparse_kernels import usual_product
 from tomoctl.physics.bent.arrivals import Tables, bend_ways
-from tomoctl.physics.bent.field import new_field
+from tomoctl.physics.bent.field import Field, new_field
 from tomoctl.physics.bent.medium import Medium
 from tomoctl.physics.bent.table import COLUMNS
 from tomoctl.physics.bent.terrain import Terrain
@@ -76,60 +76,69 @@ def runs(starts: Indices, counts: Indices) -> Indices:
     return np.arange(counts.sum()) + np.repeat(starts - (counts.cumsum() - counts), counts)
 
 
-class _Tracer:
-    """The working memory of one thread."""
+def _tables(scene: Scene) -> Tables:
+    """The working memory of one thread, besides its field."""
+    _, fine, terrain, numbers = scene
+    rows = 64 * sum(fine.slowness.shape) + 4 * (len(terrain.x) + len(terrain.y))
+    line, ray, other = np.empty((3, rows, COLUMNS))
+    return Tables(line, ray, other, np.full(numbers.size, -1, np.int32))
 
-    def __init__(self, scene: Scene, output: int) -> None:
-        _, fine, terrain, numbers = self.scene = scene
-        rows = 64 * sum(fine.slowness.shape) + 4 * (len(terrain.x) + len(terrain.y))
-        line, ray, other = np.empty((3, rows, COLUMNS))
-        self.tables = Tables(line, ray, other, np.full(numbers.size, -1, np.int32))
-        self.field, self.output = new_field(fine), output
 
-    def gather(
-        self, gathers: Gathers, number: int, wanted: Mask, ahead: Callable[..., None] | None = None
-    ) -> Traced:
+class _Gather:
+    """The rays of source `number`, and the arguments of the two kernels for them."""
+
+    def __init__(
+        self, scene: Scene, field: Field, tables: Tables, gathers: Gathers, number: int,
+        wanted: Mask, output: int,
+    ) -> None:  # fmt: skip
+        medium, fine, terrain, numbers = scene
+        rows = slice(*gathers.offsets[number : number + 2])
+        self.wanted, self.output, count = wanted[rows], output, rows.stop - rows.start
+        self.headings, self.expected = np.zeros((count, 3)), np.full(count, np.inf)
+        self.ends = np.zeros(count + 1, np.int64)
+        start = tuple(gathers.fine_sources[number].tolist()), gathers.fine_receivers[rows]
+        self._marching = fine, field, *start, gathers.refinement, tables.line
+        start = tuple(gathers.sources[number].tolist()), gathers.receivers[rows]
+        self._model = medium, terrain, numbers, tables, *start
+
+    def finding(self, anew: bool, deadlines: Array) -> tuple[Any, ...]:
+        return *self._marching, anew, deadlines, self.headings, self.expected, self.ends
+
+    def bending(self, anew: bool, ways: Array, results: Array) -> tuple[Any, ...]:
+        return *self._model, ways, self.ends, self.wanted & anew, self.output, results
+
+    def _bent(self, anew: bool, deadlines: Array) -> Traced:
+        ways = find_ways(*self.finding(anew, deadlines))
+        results = np.full((len(deadlines), 3), [np.inf, 0, 0])
+        return Traced(results, *bend_ways(*self.bending(anew, ways, results)))
+
+    def traced(self) -> Traced:
         """Each ray is the quickest of up to three bent lines.
 
         The first follows the field, and the second is straight. Where two wavefronts meet, the
         field is too early and can favour the wrong one, so the third sets off another way. Those
-        two are bent only if they promise to win. Given `ahead`, it only has that compile them.
+        two are bent only if they promise to win.
         """
-        (medium, fine, terrain, numbers), tables = self.scene, self.tables
-        rows = slice(*gathers.offsets[number : number + 2])
-        wanted, count = wanted[rows], rows.stop - rows.start
-        headings, expected = np.zeros((count, 3)), np.full(count, np.inf)
-        ends = np.zeros(count + 1, np.int64)
-        start = tuple(gathers.fine_sources[number].tolist()), gathers.fine_receivers[rows]
-        finding = fine, self.field, *start, gathers.refinement, tables.line
-        start = tuple(gathers.sources[number].tolist()), gathers.receivers[rows]
-        bending = medium, terrain, numbers, tables, *start
-
-        def bent(anew: bool, deadlines: Array) -> Traced:
-            first: tuple[Any, ...] = *finding, anew, deadlines, headings, expected, ends
-            results = np.full((count, 3), [np.inf, 0, 0])
-            last: tuple[Any, ...] = ends, wanted & anew, self.output, results
-            if ahead:
-                bend = bend_ways, (*bending, expected, *last)
-                ahead(bend, (find_ways, first), usual_product())
-                return Traced(results, results, results)
-            return Traced(results, *bend_ways(*bending, find_ways(*first), *last))
-
-        found = bent(True, np.where(wanted, np.inf, 0.0))
-        deadlines = np.where(wanted, found.results[:, 0] * (1 - _WORTH_A_TRY), 0.0)
-        deadlines[~(expected < deadlines)] = 0.0
-        return found.or_quicker(bent(False, deadlines)) if deadlines.any() else found
+        found = self._bent(True, np.where(self.wanted, np.inf, 0.0))
+        deadlines = np.where(self.wanted, found.results[:, 0] * (1 - _WORTH_A_TRY), 0.0)
+        deadlines[~(self.expected < deadlines)] = 0.0
+        return found.or_quicker(self._bent(False, deadlines)) if deadlines.any() else found
 
 
 def compile_for(scene: Scene, gathers: Gathers, now: bool = True) -> None:
     """Have both kernels ready for this kind of scene, before any threads ask for them."""
     if scene.medium.solid not in _compiled:
-        ahead = compile_together if now else compile_meanwhile
-        _Tracer(scene, 0).gather(gathers, 0, np.ones(len(gathers.receivers), bool), ahead)
+        wanted, row, table = np.ones(len(gathers.receivers), bool), np.zeros(1), np.zeros((1, 3))
+        gather = _Gather(scene, new_field(scene.fine), _tables(scene), gathers, 0, wanted, 0)
+        (compile_together if now else compile_meanwhile)(
+            (bend_ways, gather.bending(True, row, table)),
+            (find_ways, gather.finding(True, row)),
+            usual_product(),
+        )
         _compiled.update([scene.medium.solid] * now)
 
 
 def trace(scene: Scene, gathers: Gathers, wanted: Mask, output: int) -> Traced:
     """The `wanted` rays of these gathers, on one thread of any machine."""
-    tracer = _Tracer(scene, output)
-    return Traced.joined([tracer.gather(gathers, n, wanted) for n in range(len(gathers.sources))])
+    gather = partial(_Gather, scene, new_field(scene.fine), _tables(scene), gathers)
+    return Traced.joined([gather(n, wanted, output).traced() for n in range(len(gathers.sources))])

@@ -65,7 +65,7 @@ def find_grid(
 def _for_a_log(site: Domain, sources: Array, receivers: Array, picks: Picks | None) -> Array:
     """The room over and under the sensors that holds their log, from the ground if that is near."""
     room = np.zeros((2, sources.shape[1]))
-    top = ground_level(site, sources, receivers, bool(picks and picks.in_elevation))
+    top = ground_level(site, sources, receivers, picks)
     if top is not None and sees_only_depth(site, sources, receivers):
         hole = Borehole.of(sources, receivers, top)
         over = hole.depths.min() * (hole.depths.min() < np.ptp(hole.depths))

@@ -19,7 +19,6 @@ from tomoctl.inverse import robust
 from tomoctl.io.density import read_density
 from tomoctl.model.layers import Columns
 from tomoctl.spec.elastic import ElasticSettings
-from tomoctl.survey.downhole import ground_level
 from tomoctl.workflow import interpreting, level, simulation, waves
 from tomoctl.workflow.interpreting import Answer
 from tomoctl.workflow.setup import Setup
@@ -58,14 +57,6 @@ def ground_of(setup: Setup, notes: Notes) -> _Ground:
     rows = [(0.0, given.density)] if isinstance(given.density, float) else given.density
     unit = str(setup.survey.picks.reading.get("length_unit", "m")) if setup.survey.picks else "m"
     return _Ground(read_density(file, unit) if file else np.array(rows), given.density_error)
-
-
-def _of_wave(wave: str, notes: Notes) -> Notes:
-    """What is said of one wave alone, marked as that."""
-    own = Notes()
-    for text in notes.warnings:
-        own.warn(f"{wave}: {text}", notes.doubts.get(text))
-    return own
 
 
 def _picks(
@@ -123,8 +114,7 @@ def _fields(
 
 
 def _site_class(setup: Setup, profiles: Profiles, weights: Array, top: float) -> Findings:
-    survey, picks = setup.survey, setup.survey.picks
-    if ground_level(survey.domain, *survey.placed[1:], bool(picks and picks.in_elevation)) is None:
+    if setup.survey.ground_level is None:
         return vs30.withheld("the height of the ground is not known. Give it as [topography]")
     return vs30.run(profiles, weights, top, (setup.settings.elastic or ElasticSettings()).code)
 
@@ -134,7 +124,7 @@ def _in_a_hole(setups: Mapping[str, Setup], ground: _Ground) -> tuple[Setup, Fin
     beds = dict(zip(setups, level.beds_of([(setups[w], data[w]) for w in setups]), strict=True))
     grid = waves.common_grid(setups.values())
     setups = {wave: interpreting.on_grid(setup, grid) for wave, setup in setups.items()}
-    holes = {wave: level.hole_of(setup.survey)[0] for wave, setup in setups.items()}
+    holes = {wave: setup.survey.hole for wave, setup in setups.items()}
     survey, hole, weights = setups["S"].survey, holes["S"], np.ones(len(beds["S"].tops))
     edges = max(holes.values(), key=lambda each: each.span[1]).edges
     found = _picks(setups, data, {w: data[w].observed - beds[w].residual for w in setups})
@@ -151,8 +141,8 @@ def _in_a_hole(setups: Mapping[str, Setup], ground: _Ground) -> tuple[Setup, Fin
         question(own, holes[wave], times, wave, notes)
         if own.delay.any():
             found.metrics.update(banded(f"delay_{name}", band(own.delay, weights)))
-        found += Findings(notes=_of_wave(wave, notes))
-    middles = grid.edges[-1][1:] - grid.spacing[-1] / 2 - level.hole_of(survey)[1]
+        found.notes.repeat(notes, f"{wave}: ")
+    middles = grid.edges[-1][1:] - grid.spacing[-1] / 2 - survey.collar
     rows, width = {w: level.on_rows(beds[w], survey) for w in setups}, grid.size // len(middles)
     bands = {n: b.repeat(width, 1) for n, b in ground.bands(rows, middles, weights).items()}
     seen = (middles >= hole.span[0]) & (middles <= hole.span[1])
@@ -192,7 +182,7 @@ def _on_cells(
     found = _picks(setups, {wave: each.data for wave, each in answers.items()}, members.predicted)
     cells, covered = setups["S"].survey.domain, {}
     for wave, answer in answers.items():
-        found += Findings(notes=_of_wave(wave, invert.signs(answer)))
+        found.notes.repeat(invert.signs(answer), f"{wave}: ")
         coverage = found.arrays[f"coverage_{wave.lower()}"] = cells.gridded(members.coverage[wave])
         covered[wave] = well_covered(coverage, grid, True).ravel() & cells.active
     found.arrays["coverage"] = cells.gridded(np.min(list(members.coverage.values()), axis=0))
@@ -225,8 +215,7 @@ def run(
     """
     setups, notes = waves.wave_setups(setup), Notes()
     for each in setups.values():
-        for text in each.notes.warnings:
-            notes.warn(text, each.notes.doubts.get(text))
+        notes.repeat(each.notes)
     ground = ground_of(setup, notes)
     if all(each.survey.sees_only_depth for each in setups.values()):
         final, found = _in_a_hole(setups, ground)

@@ -19,10 +19,10 @@ def run(profiles: Profiles, weights: Array, top: float, code: str) -> Findings:
     """The ground is measured from the depth `top` down."""
     if top > _UNSEEN_TOP * DEPTH:
         return withheld(f"S is measured only from {top:.3g} m down, and the top counts most")
-    reach = profiles.reach
+    reach, members = profiles.reach, profiles.mean_velocity()
     chances = {name: profiles.probabilities(each, weights) for name, each in CODES.items()}
     likeliest = max(chances[code], key=chances[code].__getitem__)
-    metrics = banded("vs30", band(profiles.mean_velocity(), weights)) | {
+    metrics = banded("vs30", band(members, weights)) | {
         "reaches_30_m": reach > (1 - _SLACK) * DEPTH,
         "depth_reached": reach,
         "code": code,
@@ -31,7 +31,7 @@ def run(profiles: Profiles, weights: Array, top: float, code: str) -> Findings:
         "site_classes": chances[code],
         "site_classes_by_code": chances,
     }
-    found = Findings({"vs30_members": profiles.mean_velocity(), "member_weights": weights}, metrics)
+    found = Findings({"vs30_members": members, "member_weights": weights}, metrics)
     if not metrics["reaches_30_m"]:
         metrics |= banded("vs_mean", band(profiles.mean_velocity(reach), weights))
         found.notes.warn(

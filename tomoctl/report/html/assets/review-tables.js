@@ -4,10 +4,11 @@
 const SECONDS = { s: 1, ms: 1e-3, us: 1e-6, "µs": 1e-6, "μs": 1e-6, ns: 1e-9 };
 const COLUMNS = ["file", "channel", "t|time", "error", "correction"];
 
-/** A name such as #4.sg2 would begin a comment even in quotes, so it is written as ./#4.sg2. @param {Rows} rows */
+/** Even in quotes, #4.sg2 would begin a comment, and =4.sg2 a formula in a spreadsheet. Such a name gets ./ in front.
+ * @param {Rows} rows */
 function tableText(rows) {
   /** @param {string} name */
-  const quoted = (name) => (/^\w[\w.-]*$/.test(name) ? name : `"${name.replace(/^(?=[#%!'])/, "./").replaceAll('"', '""')}"`);
+  const quoted = (name) => (/^\w[\w.-]*$/.test(name) ? name : `"${name.replace(/^(?=\s*[#%!'=+@-])/, "./").replaceAll('"', '""')}"`);
   /** @param {number | null} value */
   const number = (value) => (value === null ? "" : Number(value.toPrecision(12)));
   const lines = [...rows.values()]
@@ -58,7 +59,7 @@ function rowsOfLine(cells, [named, ...columns], files) {
     if (!Number.isFinite(value)) throw new Error(`“${cell}” is not a number`);
     return cell ? value * size : null;
   });
-  const row = rowOf([fileNamed(cells[named.index].replace(/^\.\//, ""), files), ...numbers]);
+  const row = rowOf([fileNamed(cells[named.index].replace(/^\.\/|^'(?=\s*[=+@-])/, ""), files), ...numbers]);
   const gathers = data.gathers.filter(({ file }) => file === row.file);
   if (row.channel === null) {
     if (cells.filter(Boolean).length > 1) throw new Error("it needs a channel");
