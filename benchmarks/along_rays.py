@@ -92,12 +92,12 @@ def run():
         folder = Path(name)
         for shape in SHAPES:
             error, held = np.mean([attenuation(shape, seed, folder) for seed in SEEDS], axis=0)
-            rows.append(row(f"Attenuation: {shape}", f"{error:.1f}%", note=f"{held:.1f}% held"))
+            rows.append(row(f"Attenuation: {shape}", f"{error:.1f}%", note=f"coverage {held:.1f}%"))
         for shape in SHAPES:
             error, held, plain = np.mean([change(shape, seed, folder) for seed in SEEDS], axis=0)
             rows.append(
                 row(f"Change: {shape}", f"{error:.1f}%", f"{plain:.0f}% by subtracting",
-                    f"{plain / error:.1f}", f"{held:.1f}% held")
+                    f"{plain / error:.1f}", f"coverage {held:.1f}%")
             )  # fmt: skip
         called = [100 - change(None, seed, folder)[1] for seed in SEEDS]
         rows.append(row("No change: cells called significant", f"{np.mean(called):.1f}%"))

@@ -55,16 +55,16 @@ def _rows(name, scores):
     of = {key: np.array([each[key] for each in scores]) for key in scores[0]}
     yield row(
         f"Vs30, {name}",
-        f"within 3% on {np.sum(of['miss'] < 3)}, held on {of['held'].sum()}",
-        note=f"missed by a mean {of['miss'].mean():.1f}%, at worst {of['miss'].max():.1f}%; the "
-        f"interval is {np.median(of['width']):.1f}% wide; {of['doubted'].sum()} in doubt",
+        f"within 3% on {np.sum(of['miss'] < 3)}, in its interval on {of['held'].sum()}",
+        note=f"mean error {of['miss'].mean():.1f}%, at worst {of['miss'].max():.1f}%; the "
+        f"interval is {np.median(of['width']):.1f}% wide; {of['doubted'].sum()} not called sound",
     )
     yield row(
         f"Error of the log, {name}",
         f"Vs {of['vs'].mean():.1f}%, Vp {of['vp'].mean():.1f}%",
         f"interval velocities: {of['vs intervals'].mean():.1f}%, {of['vp intervals'].mean():.1f}%",
         note=f"Vs has under half their error on {np.sum(2 * of['vs'] < of['vs intervals'])}; the "
-        f"bands hold {of['vs held'].mean():.0f}% and {of['vp held'].mean():.0f}% of the depths",
+        f"bands' coverage is {of['vs held'].mean():.0f}% and {of['vp held'].mean():.0f}%",
     )
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-ROOT, RELEASE_1, RELEASE_2 = Path(__file__).parents[1], "0b56322", "c656c4b"
+ROOT, RELEASE_2 = Path(__file__).parents[1], "c656c4b"
 
 
 @dataclass(frozen=True)

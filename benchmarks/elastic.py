@@ -39,7 +39,7 @@ def _scored(task):
 def _rows(name, scores):
     of = {key: np.array([each[key] for each in scores]) for key in scores[0]}
     yield row(
-        f"Miss of Poisson's ratio, {name}",
+        f"Error of Poisson's ratio, {name}",
         f"mean {of['poisson'].mean():.3f}, RMS {of['rms'].mean():.3f}",
         f"inverted apart: mean {of['apart'].mean():.3f}" if "apart" in of else "",
         note=f"within 0.04 in {of['within'].mean():.0%} of cells; the mean is over 0.04 on "
@@ -49,8 +49,9 @@ def _rows(name, scores):
         f"Truth within its 95% interval, {name}",
         f"{of['poisson held'].mean():.0%} of cells",
         note=f"{of['poisson held'].min():.0%} at worst; it is {of['band'].mean():.2f} wide; "
-        f"those of Vp and Vs hold {of['vp held'].mean():.0%} and {of['vs held'].mean():.0%}; "
-        f"{of['doubted'].sum()} in doubt; a median {np.median(of['seconds']):.0f} s, two at a time",
+        f"the coverage of Vp and Vs is {of['vp held'].mean():.0%} and {of['vs held'].mean():.0%}; "
+        f"{of['doubted'].sum()} not called sound; a median {np.median(of['seconds']):.0f} s, "
+        "two at a time",
     )
 
 

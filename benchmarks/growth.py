@@ -62,7 +62,7 @@ def run(patch=True):
                 row(
                     f"{work}, {len(result['observed']):,} picks",
                     f"{timed.seconds:.1f} s, {timed.peak_bytes / 1e9:.2f} GB",
-                    note=growth * work.startswith("Ten") + f"rock is missed by {miss:.2f} m RMS",
+                    note=growth * work.startswith("Ten") + f"error of rock {miss:.2f} m RMS",
                 )
             )
     return rows

@@ -46,7 +46,7 @@ def _rows(lines):
             note=f"{len(of('error', rock=rock))} lines; {len(of('band'))} got a depth",
         ),
         row(
-            "Depth of rock, RMS miss",
+            "Depth of rock, RMS error",
             usual(of("depth error")),
             note=f"worst {of('depth error').max():.0f}%; with one tie: "
             f"{usual(of('depth error', 'tied'))}",
@@ -54,7 +54,7 @@ def _rows(lines):
         row(
             "Rock within its 95% band",
             f"{of('depth held').mean():.0f}% of places",
-            note=f"the band is {of('band').mean():.0f}% of the depth; it holds under 60% on "
+            note=f"the band is {of('band').mean():.0f}% of the depth; coverage is under 60% on "
             f"{np.sum(of('depth held') < 60)} lines; interval score {of('depth score').mean():.2f}",
         ),
         row(
@@ -80,13 +80,13 @@ def run():
     found = volume["auto"]
     depth = "no interface"
     if "band" in found:
-        depth = f"depth missed by {found['depth error']:.1f}%, held in {found['depth held']:.0f}%"
+        depth = f"depth error {found['depth error']:.1f}%, with coverage {found['depth held']:.0f}%"
     return [
         *_rows(lines),
         row(
             "Velocity error over a buried valley in 3-D",
             f"{found['error']:.1f}%",
             f"one layer: {volume['smooth']['error']:.1f}%",
-            note=f"{depth}; intervals hold {found['held']:.0f}% of cells",
+            note=f"{depth}; coverage of velocity {found['held']:.0f}%",
         ),
     ]

@@ -71,11 +71,11 @@ def run(seeds=range(1000, 1200)):
     sweeps = np.vstack([hole_sweep(np.arange(0, 20.1, 0.5), relief) for relief in (0, 8)])
     return [
         row(
-            "Random layouts: within 3%, with intervals that hold 85% of cells",
+            "Random layouts: within 3%, with a coverage of 85% or more",
             f"{len(right)} of {len(scores)}",
             note=f"median error {np.median([s.error for s in scores]):.1%}, worst "
-            f"{max(worst.values()):.1%} ({max(worst, key=worst.get)}); intervals hold "
-            f"{np.mean([s.held for s in scores]):.1%} of cells",
+            f"{max(worst.values()):.1%} ({max(worst, key=worst.get)}); coverage "
+            f"{np.mean([s.held for s in scores]):.1%}",
         ),
         row(
             "Random layouts: right but called doubtful",

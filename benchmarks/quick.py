@@ -2,8 +2,8 @@
 
 import bent
 import growth
-import releases
+import runs
 
 
 def run():
-    return releases.run(quick=True) + growth.run(patch=False) + bent.beside_fteikpy()
+    return runs.beside_release_2() + growth.run(patch=False) + bent.beside_fteikpy()

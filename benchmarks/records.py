@@ -32,11 +32,14 @@ def _published(name, folder):
         theirs = field_records.published_spec(name, picked, folder / f"{name}.csv")
         held = field_records.agreement(*(tomoctl.run_stage("invert", s) for s in (spec, theirs)))
         note += (
-            f"; our intervals hold their tomogram in {held[0]:.0f}% of cells, theirs hold ours in "
+            f"; our intervals contain their tomogram in {held[0]:.0f}% of cells, "
+            "theirs contain ours in "
             f"{held[1]:.0f}%, and the two differ by a median {held[2]:.0f}%"
         )
     return row(
-        f"Median miss of the published picks, {name}", f"{np.median(misses):.2f} {unit}", note=note
+        f"Median difference from the published picks, {name}",
+        f"{np.median(misses):.2f} {unit}",
+        note=note,
     )
 
 
@@ -50,7 +53,7 @@ def _taught(name, folder):
         new, old = (np.median(field_records.misses(name, each, gather)) for each in (taught, plain))
         changes.append(new / old - 1)
     return row(
-        f"Change of that miss with one gather as examples, {name}",
+        f"Change of that difference with one gather as examples, {name}",
         f"{np.median(changes):+.1%}",
         note=f"it falls for {np.sum(np.array(changes) < 0)} of {len(changes)} gathers; "
         f"from {min(changes):+.0%} to {max(changes):+.0%}",
@@ -76,8 +79,8 @@ def _trapped():
         "Picks within a quarter of a period, lines with traps",
         f"{np.concatenate(near).mean():.1%}",
         note=f"{len(shares)} surveys; {np.sum(shares < 0.8)} are under 80%, and "
-        f"{np.sum(doubted & (shares < 0.8))} of those in doubt, as are "
-        f"{np.sum(doubted & (shares >= 0.8))} others; the worst with no doubt has "
+        f"{np.sum(doubted & (shares < 0.8))} of those are flagged, as are "
+        f"{np.sum(doubted & (shares >= 0.8))} others; the worst that is not flagged has "
         f"{shares[~doubted].min():.0%}; {np.concatenate(declined).mean():.1%} of clear onsets "
         "declined",
     )

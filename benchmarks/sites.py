@@ -96,10 +96,11 @@ def _accuracy():
         miss, peer = of(variant, "miss"), of("untied", "miss")
         yield row(
             f"Depth of rock within the hull, {words}",
-            f"missed by {miss.mean():.1f}% RMS",
+            f"error {miss.mean():.1f}% RMS",
             f"untied: {peer.mean():.1f}%",
             note=f"better on {np.sum(miss < peer)} of {len(found)}; worst {miss.max():.0f}%; "
-            f"{of(variant, 'blank').mean():.1f}% is blank; {of(variant, 'doubted').sum()} doubted",
+            f"{of(variant, 'blank').mean():.1f}% is blank; "
+            f"{of(variant, 'doubted').sum()} not called sound",
         )
         yield row(
             "The same, along the lines",
@@ -109,13 +110,13 @@ def _accuracy():
         yield row(
             "Rock within its 95% band",
             f"{of(variant, 'held').mean():.0f}% of places",
-            note=f"the band is {of(variant, 'band').mean():.0f}% of the depth; at worst it holds "
-            f"{of(variant, 'held').min():.0f}%",
+            note=f"the band is {of(variant, 'band').mean():.0f}% of the depth; the worst "
+            f"coverage is {of(variant, 'held').min():.0f}%",
         )
         yield row(
             "The volume within its interval",
             f"on {of(variant, 'volume held').sum()} of {len(found)}",
-            note=f"missed by a mean {of(variant, 'volume miss').mean():.1f}%; the interval is "
+            note=f"mean error {of(variant, 'volume miss').mean():.1f}%; the interval is "
             f"{of(variant, 'volume band').mean():.0f}% of the volume",
         )
 

@@ -158,7 +158,7 @@ def line_row(pool, line, splits=SPLITS, changes=(*TRIVIAL, *DROPS)):
     return row(
         f"`{line}`",
         f"trivial changes {max(trivial):.1f}%; one pick {max(drops):.1f}%",
-        note=f"count {whole.layers}, {'kept' if kept else 'not kept'}; "
+        note=f"layers: {whole.layers}, {'unchanged' if kept else 'changed'}; "
         f"{'a' if flips([whole, *halves]) else 'no'} flip; "
         + "halves agree in {:.0f}% ({:.0f}%); ".format(*agreeing(*halves))
         + f"withheld picks {ours / smooth:.2f}",

@@ -33,10 +33,10 @@ def _loaded(spec: Spec | str | Path | Mapping[str, Any], picks: InputFile | None
     return replace(spec, cases=tuple(cases))
 
 
-def _site(spec: Spec, out: str | Path | None, figures: bool) -> results.Result:
+def _site(spec: Spec, out: str | Path | None, figures: bool) -> results.StageResult:
     from tomoctl.workflow import commands, sites
 
-    files, lines = sites.site_files(sites.whole(spec)), dict[str, results.Result | str]()
+    files, lines = sites.site_files(sites.whole(spec)), dict[str, results.StageResult | str]()
     if out is not None:
         options = Options(figures=figures, warn=warnings.warn)
         outcome = commands.execute("site", spec, Path(out), options)

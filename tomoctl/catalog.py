@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 
-class Table(UserDict[str, Any]):
+class Registry(UserDict[str, Any]):
     """Rows by name. A row that is a text, "module:name", is imported when it is looked up."""
 
     def __getitem__(self, name: str) -> Any:
@@ -16,7 +16,7 @@ class Table(UserDict[str, Any]):
         return resolve_name(row) if isinstance(row, str) else row
 
 
-PHYSICS = Table(
+PHYSICS = Registry(
     straight="tomoctl.physics.straight:KIND",
     bent="tomoctl.physics.bent:KIND",
     shooting="tomoctl.physics.shooting:KIND",
@@ -34,10 +34,10 @@ DEFAULT_PHYSICS = {
 }
 """The physics of a spec that names none, and why."""
 
-QUANTITIES = Table(slowness="tomoctl.model.quantity:SLOWNESS")
+QUANTITIES = Registry(slowness="tomoctl.model.quantity:SLOWNESS")
 """`physics.quantity`: each row is a `model.quantity.Quantity`."""
 
-PARAMETERIZATIONS = Table(
+PARAMETERIZATIONS = Registry(
     log="tomoctl.model.parameterization:LogCells",
     slowness="tomoctl.model.parameterization:Cells",
 )

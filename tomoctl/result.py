@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(results.Result):
+class Result(results.StageResult):
     """What one stage computed. Index it by the name of an array.
 
     `metrics` are its entry in `summary.json`. `spec` is the resolved TOML, and `choices` lists what
@@ -37,7 +37,7 @@ class Result(results.Result):
         return one_figure(with_look(self, look), name)
 
 
-def public(result: results.Result) -> Result:
+def public(result: results.StageResult) -> Result:
     return Result(**vars(result))
 
 

@@ -4,11 +4,11 @@ import random_boreholes
 
 from tomoctl.beds.chain import run_chain
 from tomoctl.beds.posterior import traced
-from tomoctl.beds.sampling import Arrivals, sample
+from tomoctl.beds.sampling import WaveTimes, sample
 from tomoctl.core.jit import kernel
 from tomoctl.inverse.noise_level import NoiseLevel
 from tomoctl.model.domain import Domain
-from tomoctl.survey.downhole import Borehole, sees_only_depth
+from tomoctl.survey.downhole import BoreholeSurvey, sees_only_depth
 
 
 @kernel
@@ -18,8 +18,8 @@ def _times(tops, model, picks, rows, misses):
 
 def arrivals(survey, times):
     ends = np.c_[survey.depths * survey.level, survey.depths]
-    hole = Borehole(ends, np.full(len(ends), survey.offset))
-    return Arrivals(hole, times, NoiseLevel(np.ones(len(ends))))
+    hole = BoreholeSurvey(ends, np.full(len(ends), survey.offset))
+    return WaveTimes(hole, times, NoiseLevel(np.ones(len(ends))))
 
 
 @pytest.mark.slow

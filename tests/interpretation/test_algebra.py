@@ -9,7 +9,7 @@ from scipy import optimize, sparse, special, stats
 from tomoctl.interpretation import weights
 from tomoctl.interpretation.derived import first_reach, quantiles
 from tomoctl.interpretation.fitting import Fit
-from tomoctl.interpretation.prior import Field, Prior
+from tomoctl.interpretation.prior import Prior, RandomField
 from tomoctl.inverse.solvers.frontal import Frontal
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
@@ -25,7 +25,7 @@ def local_rows(random, count, places):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_frontal_factor_equals_the_dense_one(seed):
     random, x = np.random.default_rng(seed), np.linspace(0, 100, 130)
-    prior = Prior.of([Field((2,), 3.0), Field((4, 130), 0.5, [1, 4], places=x)])
+    prior = Prior.of([RandomField((2,), 3.0), RandomField((4, 130), 0.5, [1, 4], places=x)])
     rows = local_rows(random, 300, prior.places)
     factor, matrix = (
         Frontal(rows, prior.precision, prior.places),
@@ -40,7 +40,7 @@ def test_the_frontal_factor_equals_the_dense_one(seed):
 
 
 def test_a_field_has_its_deviation_and_its_determinant():
-    prior = Prior.of([Field((5, 30), 0.3, [1, 3])])
+    prior = Prior.of([RandomField((5, 30), 0.3, [1, 3])])
     precision = prior.precision.toarray()
     assert np.diag(np.linalg.inv(precision)).mean() == pytest.approx(0.3**2)
     assert prior.deviance == pytest.approx(-np.linalg.slogdet(precision)[1])
@@ -62,7 +62,7 @@ def linear():
         picks = SimpleNamespace(problem=SimpleNamespace(weights=np.ones(90)))
         return Fit(SimpleNamespace(deviance=lambda *_: 0), picks, prior, state, 0.2, np.ones(90))
 
-    return rows, data, Prior.of([Field((40,), 0.1, [2], firmness=0.3, places=x)]), fit
+    return rows, data, Prior.of([RandomField((40,), 0.1, [2], firmness=0.3, places=x)]), fit
 
 
 def test_the_deviance_of_a_linear_problem_is_its_marginal_likelihood(linear):

@@ -8,7 +8,7 @@ from tomoctl.core.operators import DenseOperator
 from tomoctl.inverse import gauss_newton
 from tomoctl.inverse.forward_model import ForwardModel
 from tomoctl.inverse.line_search import line_search
-from tomoctl.inverse.linear_step import Target, linear_minimum
+from tomoctl.inverse.linear_step import StepTarget, linear_minimum
 from tomoctl.inverse.noise_level import NoiseLevel
 from tomoctl.inverse.problem import Problem
 from tomoctl.inverse.regularization.regularizers import Tikhonov
@@ -67,7 +67,7 @@ def test_a_step_that_overshoots_is_shortened_and_its_decrease_is_true(value):
 
 
 def test_a_step_uphill_is_not_taken():
-    uphill = Target(np.array([25.0, 25.0]), 0.0, None, None, None)
+    uphill = StepTarget(np.array([25.0, 25.0]), 0.0, None, None, None)
     _, state, share, decrease = search_from([21, 21], target=uphill)
     assert (share, decrease) == (0, 0) and (state.model == 21).all()
 

@@ -1,5 +1,6 @@
 """Headers as crews bring them: each is placed rightly, or what is against it is said."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -174,7 +175,7 @@ def test_offsets_that_are_rounded_or_have_no_sign_place_nothing_in_silence():
     write(SX, offset=np.round(1.25 * RX - SX))
     assert "whole numbers" in "".join(load()[1].doubts)
     write(SX, offset=np.abs(RX - SX))
-    with pytest.raises(tomoctl.InputError, match="without signs"):
+    with pytest.raises(tomoctl.InputError, match="only if they are signed"):
         load()
 
 
@@ -318,6 +319,27 @@ def test_a_table_of_picks_loses_no_row_to_such_a_name():
     columns = {"file": names, "channel": CHANNEL, "sx": SX, "rx": RX, "t": np.abs(RX - SX) / 500}
     Path("picks.csv").write_bytes(table_text(columns))
     assert tomoctl.run_stage("check", {"data": {"file": "picks.csv"}}).metrics["picks"] == 18
+
+
+ODD_NAMES = ["=1+1", "+a", "-5", "@SUM(A1)", " =a", "two\nlines", "a\r\tb", "e\u0301²", "'a", "a;b"]
+
+
+@pytest.mark.parametrize("name", ODD_NAMES, ids=ascii)
+def test_the_table_of_picks_keeps_an_odd_name_as_text_and_reads_back(name):
+    """As picks, and as the user's edits."""
+    write(SX, RX)
+    Path("rec/101.dat").rename(f"rec/{name}.sg2")
+    records = load()[0].records
+    times = 1e-3 * np.arange(1, len(records) + 1)
+    columns = {"file": np.array(records.names)[records.files], "channel": records.channels}
+    table = table_text(columns | {"sx": SX, "rx": RX, "t": times}).decode()
+    rows = list(csv.reader(table.splitlines()))
+    assert len(rows) == 1 + len(times)
+    assert not any(row[0].lstrip().startswith(tuple("=+-@")) for row in rows)
+    np.testing.assert_allclose(load(edits=table)[0].edits.times, times)
+    Path("picks.csv").write_text(table, encoding="utf-8")
+    data = {"file": "picks.csv", "check_velocity": False}
+    assert tomoctl.run_stage("check", {"data": data}).metrics["picks"] == 18
 
 
 def radar(runs, header=()):

@@ -1,5 +1,6 @@
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,16 @@ def test_the_architecture_names_only_files_and_functions_that_exist():
         assert not name or re.search(rf"^(def |class )?{name}\b", source, re.M), (file, name)
 
 
+def test_no_two_classes_have_one_name():
+    names = Counter(
+        node.name
+        for _, tree in modules(*PACKAGES, "api", "catalog", "result")
+        for node in tree.body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def test_no_physics_is_named_outside_the_catalog():
     named = [
         f"{path.name}:{node.lineno}"
@@ -86,6 +97,14 @@ def test_only_the_workflow_and_the_command_line_take_whole_settings():
         if "spec.schema.Settings" in imported(tree)
     ]
     assert takers == []
+
+
+def test_one_function_writes_every_csv_table():
+    """It keeps the user's words from being taken for formulas."""
+    writers = [
+        path.name for path, _ in modules(*PACKAGES) if "csv.writer" in path.read_text("utf-8")
+    ]
+    assert writers == ["exports.py"]
 
 
 def test_each_tuned_constant_gives_its_reason():

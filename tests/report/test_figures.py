@@ -24,7 +24,7 @@ from tomoctl.report.figures import COMPARISONS, FIGURES, draw_comparison, draw_f
 from tomoctl.report.plots.axes import span, ticks_in_view
 from tomoctl.report.plots.scales import BLANK, positive_scale
 from tomoctl.report.plots.sheet import Sheet, drawing
-from tomoctl.report.site import Sensors, Site
+from tomoctl.report.result_view import ResultView, Sensors
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.studies.groups import groups_of
 from tomoctl.studies.study import Study
@@ -40,7 +40,9 @@ def rendered(draw, subject):
 
 
 def figure(result, name, **look):
-    return rendered(FIGURES[result.stage][name], Site(with_look(result, FigureSettings(**look))))
+    return rendered(
+        FIGURES[result.stage][name], ResultView(with_look(result, FigureSettings(**look)))
+    )
 
 
 def colours(scale, values):
@@ -113,7 +115,7 @@ def test_gaps_between_rays_are_shown_and_unseen_ground_has_no_colour(result_of):
     coverage = np.zeros((17, 20))
     coverage[2:9:2] = 1
     result = changed(result_of("hill"), coverage=coverage)
-    assert Site(result).seen[3:8].all() and not Site(result).seen[9:].any()
+    assert ResultView(result).seen[3:8].all() and not ResultView(result).seen[9:].any()
     for crop, greys in ((True, True), (False, False)):
         sheet, pixels = figure(result, "tomogram", crop=crop)
         under = [colour_at(sheet.panels[0], pixels, x, 82) for x in np.arange(5, 35, 0.3)]
@@ -154,7 +156,7 @@ def test_uncertainty_is_hatched_where_there_are_no_data(result_of):
 def test_the_level_slice_passes_through_the_anomaly(result_of):
     velocity = np.linspace(2000, 3000, 8)[:, None, None] * np.ones((8, 3, 6))
     velocity[1, :, 2:4] = 1500
-    assert Site(changed(result_of("volume", "forward"), velocity=velocity)).cuts[2].index == 1
+    assert ResultView(changed(result_of("volume", "forward"), velocity=velocity)).cuts[2].index == 1
 
 
 def test_curves_break_between_wells(result_of):
@@ -166,7 +168,7 @@ def test_curves_break_between_wells(result_of):
 
 
 def test_panels_with_nothing_to_show_are_left_out(result_of):
-    assert FIGURES["invert"]["convergence"](Site(result_of("section"))) is None
+    assert FIGURES["invert"]["convergence"](ResultView(result_of("section"))) is None
     assert len(figure(result_of("cell"), "residuals")[0].panels) == 1
 
 

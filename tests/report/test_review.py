@@ -266,6 +266,13 @@ def test_edits_outlast_a_reload_another_tab_and_a_new_run(review, rerun, edited)
     assert "Save before you leave" in user.says("notice")
 
 
+def test_a_name_that_could_pass_for_a_formula_is_loaded_and_saved_as_text(review):
+    user = review()
+    user.load("file,channel,t\n'=1+1.sg2,1,\n@a.sg2,2,\n", "mine.csv")
+    rows = sorted(line.split(",")[0] for line in user.saved().splitlines()[1:])
+    assert rows == ['"./=1+1.sg2"', '"./@a.sg2"']
+
+
 def test_a_table_is_loaded_whole_or_not_at_all(review):
     user = review()
     user.load(HEADER + "shot3.sg2,1,0.02,,0\nshot3.sg2,2,0.02,,0\n", "first.csv")

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import tomoctl
 from tomoctl.core.files import InputFile
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.site.kriging import Known, Kriging, band
 from tomoctl.site.lines import SHARED
 from tomoctl.workflow import sites
@@ -54,7 +54,7 @@ def line(ends, factor=1.0, speed=3000.0, horizons=(), depth=rock):
         "member_depths": np.where((velocities < speed)[:, None, None], depths, 40),
         "member_seen": np.outer(velocities < speed, x > 0),
     }
-    return Result(
+    return StageResult(
         "invert", arrays, {"verdict": "sound", "refractor_velocity": speed}, [], [], "", ""
     )
 

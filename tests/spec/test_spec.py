@@ -2,6 +2,7 @@ import re
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tomli_w
 from hypothesis import given
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from tomoctl import InputError, load_spec, run_stage
 from tomoctl.spec.cases import folder_name, parse_override
+from tomoctl.spec.reference import json_schema
 from tomoctl.spec.templates import templates
 
 
@@ -67,11 +69,45 @@ def test_quantities_become_si(spec, key, text, value):
         ({"case": [{"name": "a", "sweep": {"x": [1]}}]}, "move it to the top level"),
         ({"model.body": {"velocity": 1}}, "written as [[model.body]]"),
         ({"case": [{"title": "x"}]}, "needs a name"),
+        ({"layers.tie": 5000 * [{"x": 1, "depth": 1}]}, "tie: has 5,000 items; the most is 1,000"),
+        ({"figures.contours": list(range(5000))}, "contours: has 5,000 items; the most is 1,000"),
+        ({"grid.cell": [1, 2, 3, 4]}, "grid.cell = [1, 2, 3, 4]: has 4 items; the most is 3"),
+        ({"grid.x": [1, 2, 3]}, "has 3 items; the most is 2"),
+        ({"figures.formats": ["jpg"]}, 'formats = "jpg": must be "png", "svg" or "pdf"'),
+        ({"figures.formats": "jpg"}, 'formats = "jpg": must be "png", "svg" or "pdf"'),
+        ({"figures.formats": []}, "too few items; it needs at least 1"),
+        ({"stages": ["inverse"]}, 'Did you mean "invert"?'),
+        ({"svd.levels": ["x"]}, "expected a number"),
+        ({"figures.range": ["1 ms", "2 ms"]}, 'shows velocity, and "ms" is not a unit of velocity'),
+        ({"figures.range": [1e-4, "2 ms/m"]}, '"ms/m" is not a unit of velocity'),
+        ({"figures.contours": [100, "3 ft"]}, "figures.contours: the tomogram shows velocity"),
     ],
 )
 def test_bad_values_name_the_key_and_the_cause(spec, overrides, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_spec(spec, overrides)
+
+
+def test_every_list_has_a_limit():
+    def unlimited(schema, path):
+        if isinstance(schema, dict):
+            kinds = np.atleast_1d(schema.get("type", [])).tolist()
+            if "array" in kinds and "maxItems" not in schema:
+                yield path
+            for name, part in schema.items():
+                yield from unlimited(part, f"{path}.{name}")
+        elif isinstance(schema, list):
+            for part in schema:
+                yield from unlimited(part, path)
+
+    assert list(unlimited(json_schema(), "")) == []
+
+
+def test_a_colour_range_takes_any_unit_of_what_is_drawn(spec, stage):
+    ends = ["1.5 km/s", "10000 ft/s"]
+    assert settings(spec, {"figures.range": ends}).figures.range == pytest.approx((1500, 3048))
+    with pytest.raises(InputError, match='"ms" is not a unit of velocity'):
+        stage("forward", spec).figure(range=["1 ms", "2 ms"])
 
 
 def test_cases_sweeps_and_overrides_apply_in_order(spec):

@@ -134,7 +134,8 @@ def test_run_reports_and_exports_it_unasked(cli, amplitudes):
     assert result.figure().axes[0].images[0].norm.vmax < 1
     with xarray.open_dataset(folder / "attenuation.nc", engine="netcdf4") as exported:
         np.testing.assert_array_equal(exported["attenuation"], result["attenuation"])
-        assert exported["attenuation"].units == "Np/m"
+        assert exported["attenuation"].units == "m-1"  # UDUNITS has no neper
+        assert exported["attenuation"].long_name == "attenuation (Np/m)"
 
     before = (folder / "invert.npz").stat().st_mtime_ns
     cli("invert", spec | {"attenuation": {"spreading": 0.5}})

@@ -16,7 +16,7 @@ from tomoctl.model.quantity import Label, Quantity
 from tomoctl.physics.straight.straight_rays import StraightRays
 from tomoctl.report.figures import FIGURES
 from tomoctl.report.plots.sheet import drawing
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 
 class Rows(Parameterization):
@@ -100,7 +100,9 @@ def words_of(folder):
     for path in Path(folder).glob("*.npz"):
         result = tomoctl.open_result(path)
         with drawing():
-            for sheet in filter(None, (draw(Site(result)) for draw in FIGURES[path.stem].values())):
+            for sheet in filter(
+                None, (draw(ResultView(result)) for draw in FIGURES[path.stem].values())
+            ):
                 words += sheet.notes
                 for axes in sheet.figure.axes:
                     words += [

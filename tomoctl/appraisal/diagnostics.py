@@ -32,8 +32,8 @@ def poor_fit(predicted: Array, survey: Survey, notes: Notes) -> None:
     miss, usual = np.nanmedian(np.abs(picks.times - predicted)), np.median(picks.times)
     if miss > _LOOSE_FIT * usual:
         notes.warn(
-            f"The model does not explain the picks: it usually misses them by {shown_time(miss)}, "
-            f"and they are about {shown_time(usual)}. Check how they were read, and any [bounds], "
+            f"The model does not explain the picks: its median residual is {shown_time(miss)}, "
+            f"for times of about {shown_time(usual)}. Check how they were read, and any [bounds], "
             "[grid] and lambda; bare numbers are SI.",
             "failed" if miss > _POOR_FIT * usual else "doubtful",
         )
@@ -49,7 +49,8 @@ def mispicked(trust: Array, survey: Survey, notes: Notes) -> None:
     if len(rows) <= _MANY_MISPICKS * survey.count:
         return notes.warn(text)
     notes.warn(
-        f"{text} So many may be good picks that the model cannot explain: compare with "
+        f"{text} That is so many that they may be good picks which the model cannot explain: "
+        "compare with "
         'inversion.misfit = "least-squares".',
         "doubtful",
     )

@@ -53,7 +53,7 @@ def coarse_cells(estimate: Estimate, survey: Survey, notes: Notes) -> None:
     freedom = estimate.freedom
     if survey.picks and freedom >= 0.5 * crossed and survey.count >= 3 * crossed:
         notes.warn(
-            f"The picks settle {freedom:.0f} values, and rays cross only {crossed} cells, so the "
+            f"The picks resolve {freedom:.0f} values, and rays cross only {crossed} cells, so the "
             "cells may be what limits the fit. Try a smaller grid.cell.",
             "doubtful",
         )

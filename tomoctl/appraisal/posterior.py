@@ -46,7 +46,7 @@ def posterior(
 
     and the parameters T C T', T being the tangent. D is there if the reference is the start,
     `of_start`, and that is in doubt. For measured picks, the spread of the ground within a cell
-    is added. The result is in the parameter's unit, or None if there is no Gaussian prior.
+    is added. The result is in the parameter's unit, or None if there is not a Gaussian prior.
 
     `lambda_from` is "evidence", a stated "prior", or an "other" rule. For the first, the smallest
     lambda that is nearly as likely is used. So it is for another rule if the data reject the prior

@@ -24,9 +24,9 @@ def large_shifts(estimate: Estimate, survey: Survey, notes: Notes) -> None:
     if (size := rms(shifts - np.clip(shared, -_HUGE * usual, _HUGE * usual))) > _LARGE * usual:
         kind = max(estimate.statics(), key=lambda kind: rms(estimate.statics()[kind]))
         notes.warn(
-            f"The time shifts are {shown_time(size)} RMS, or {size / usual:.0%} of the usual time. "
-            "That is too much for a correction, so the model or the geometry is wrong, or the "
-            f"triggers are. Check the positions, and compare with inversion.{kind}_shifts = false.",
+            f"The time shifts are {shown_time(size)} RMS, or {size / usual:.0%} of the median "
+            "time. That is too much for a correction, so the model, the geometry or the triggers "
+            f"are wrong. Check the positions, and compare with inversion.{kind}_shifts = false.",
             "failed" if size > _HUGE * usual else "doubtful",
         )
 
@@ -37,8 +37,7 @@ def _angle_shifts(estimate: Estimate) -> str | None:
         return None
     return (
         f"Times change with the ray's dip by {shown_time(np.ptp(shifts))} more than the model "
-        "explains, which the angle shifts took up. Anisotropy or a wrong zero time would do that, "
-        "and would bias all velocities: "
+        "explains. Anisotropy or a wrong zero time would do that, and would bias all velocities: "
         'try inversion.anisotropy = "fit" or inversion.delay = "fit".'
     )
 
@@ -83,7 +82,8 @@ def zero_time(estimate: Estimate, survey: Survey, notes: Notes) -> None:
     reading, count = measured_delay(survey.picks)
     if count == 1 and abs(reading - estimate.delay) > LEAST_DELAY * usual:
         notes.warn(
-            f"The one pick at zero offset reads {shown_time(reading)}. If that is no mispick, set "
+            f"The one pick at zero offset reads {shown_time(reading)}. If that is not a mispick, "
+            "set "
             'inversion.delay = "fit".'
         )
     if not delay or _skin_would_do(delay, survey):

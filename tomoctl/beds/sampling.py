@@ -11,7 +11,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.threads import map_ranges
 from tomoctl.interpretation.ensemble import paired
 from tomoctl.inverse.noise_level import NoiseLevel
-from tomoctl.survey.downhole import Borehole
+from tomoctl.survey.downhole import BoreholeSurvey
 
 CHAINS, _EACH = 4, 120  # and members of each: twice as many in all as a line has
 _WARMING = 75  # members' worth of steps in which a chain finds the beds
@@ -26,10 +26,10 @@ _JUMP, _JUMP_DEVIATION = 0.35, 0.5  # of log slowness from bed to bed; that of i
 _DELAY = 0.25  # of the usual time: the deviation of a delay that is fitted
 
 
-class Arrivals(NamedTuple):
+class WaveTimes(NamedTuple):
     """The picks of one wave."""
 
-    hole: Borehole
+    hole: BoreholeSurvey
     times: Array
     noise: NoiseLevel
 
@@ -83,11 +83,11 @@ class Beds:
         return np.isfinite(self.tops).sum(axis=1)
 
 
-def _usual_slowness(wave: Arrivals) -> float:
+def _usual_slowness(wave: WaveTimes) -> float:
     return float(np.median(wave.times / wave.hole.distances))
 
 
-def _table(wave: Arrivals) -> Array:
+def _table(wave: WaveTimes) -> Array:
     """With the columns of `posterior.py`."""
     times = np.maximum(wave.times, _USUAL_NOISE * np.median(wave.times))
     lateness = np.log(times) - np.log(times).mean()
@@ -97,7 +97,7 @@ def _table(wave: Arrivals) -> Array:
     )
 
 
-def _priors(wave: Arrivals) -> Array:
+def _priors(wave: WaveTimes) -> Array:
     """Of its sizes. Errors may grow with time, unless the picks say how they differ."""
     noise, usual = wave.noise, np.median(wave.times * wave.noise.weights)
     least, most = np.clip(noise.limits, _LEAST_NOISE * usual, usual)
@@ -113,7 +113,7 @@ def _priors(wave: Arrivals) -> Array:
     )
 
 
-def sample(waves: Sequence[Arrivals], fits_delay: bool = False) -> list[Beds]:
+def sample(waves: Sequence[WaveTimes], fits_delay: bool = False) -> list[Beds]:
     """Draws from the posterior of level beds, for one wave or for P and S, in that order.
 
     Member n of both waves is one ground. Interfaces lie anywhere down to a level under the last

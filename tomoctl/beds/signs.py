@@ -6,7 +6,7 @@ from tomoctl.beds.sampling import CHAINS, Beds
 from tomoctl.core.arrays import Array
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import WAVES, shown_time, shown_velocity
-from tomoctl.survey.downhole import Borehole
+from tomoctl.survey.downhole import BoreholeSurvey
 
 _APART = 3.0  # of the misfit of two chains: one of them has not found the beds that the other has
 _FASTEST = {"P": 7200.0, "S": 4200.0}  # m/s, of sound crystalline rock
@@ -16,7 +16,7 @@ _GAP = 5.0  # steps between sensors, over which a log is mostly interpolation
 _BEYOND_NOISE, _BEYOND_BEDS = 8.0, 3.0
 
 
-def _downwards(beds: Beds, hole: Borehole, times: Array, notes: Notes) -> None:
+def _downwards(beds: Beds, hole: BoreholeSurvey, times: Array, notes: Notes) -> None:
     """Well under the source, time grows with depth, by as much as the steps beside it do."""
     steep, times = hole.levels > 2 * hole.offsets.max(), hole.by_level(times)
     if hole.is_crosshole or steep.sum() < 4:
@@ -37,14 +37,16 @@ def _downwards(beds: Beds, hole: Borehole, times: Array, notes: Notes) -> None:
         word, unless = ("jumps", ", unless a very soft bed is there") if late[n] else ("falls", "")
         notes.warn(
             f"From {depths[n]:g} to {depths[n + 1]:g} m the time {word} by "
-            f"{shown_time(abs(gains[n]))}, and does not come back. The picks may go on with "
-            f"another swing, or another trigger. Check them{unless}.",
+            f"{shown_time(abs(gains[n]))}, and does not come back. The picks may have skipped "
+            f"a cycle, or the trigger may have changed. Check them{unless}.",
             "doubtful",
         )
     return None
 
 
-def question(beds: Beds, hole: Borehole, times: Array, wave: str | None, notes: Notes) -> None:
+def question(
+    beds: Beds, hole: BoreholeSurvey, times: Array, wave: str | None, notes: Notes
+) -> None:
     _downwards(beds, hole, times, notes)
     edges = np.unique([*hole.span, *hole.levels])
     fastest = float(np.max(1 / np.median(beds.between(edges), axis=0)))

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from tomoctl.cli import tables
-from tomoctl.cli.answer import Answer
+from tomoctl.cli.answer import Headline
 from tomoctl.cli.failures import (
     BAD_INPUT,
     FAILED,
@@ -140,7 +140,7 @@ def _show_problems(
 
 
 def _show_outcome(
-    command: str, spec: "Spec", outcome: "Outcome", answer: Answer, terminal: Terminal
+    command: str, spec: "Spec", outcome: "Outcome", answer: Headline, terminal: Terminal
 ) -> None:
     """What is left of the `answer`, or a row for each case."""
     run, in_full = outcome.runs[0], terminal.verbose or command == "check"
@@ -158,7 +158,7 @@ def _perform_one(
     command: str, spec: "Spec", root: Path, request: Request, terminal: Terminal
 ) -> tuple["Outcome", set[int]]:
     """What came of it, and the exit statuses of what went wrong."""
-    answer = Answer(terminal)
+    answer = Headline(terminal)
     early = answer.show_if_known if terminal.talks and not spec.has_cases else lambda run: None
     outcome = _outcome(command, spec, root, request, terminal, early)
     terminal.end_progress()
@@ -190,7 +190,8 @@ def _perform_one(
             terminal.say(f"Tables: {root / 'study.tex'}, study.csv and cases.csv")
         if spec.keep != "all" and not spec.study.keep:
             terminal.say(
-                'So many cases get no figures or reports of their own, unless study.keep = "all".'
+                "A study of this size gives its cases no figures or reports of their own, "
+                'unless study.keep = "all".'
             )
         terminal.say(f"Results: {root}")
     return outcome, statuses

@@ -22,7 +22,7 @@ def show_verdict(metrics: Mapping[str, Any], terminal: Terminal) -> list[str]:
     return reasons
 
 
-class Answer:
+class Headline:
     """`reasons` are the warnings that have been shown under the verdict."""
 
     def __init__(self, terminal: Terminal) -> None:

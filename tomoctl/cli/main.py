@@ -77,7 +77,7 @@ Scheduler = Annotated[
 ]
 Depfile = Annotated[
     Path | None,
-    typer.Option("--depfile", metavar="FILE", help="Write the inputs of the stamp, for Make."),
+    typer.Option("--depfile", metavar="FILE", help="Write a Make rule that lists the inputs."),
 ]
 Junit = Annotated[
     Path | None, typer.Option("--junit", metavar="FILE", help="Write [expect] as JUnit results.")

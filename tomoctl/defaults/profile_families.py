@@ -40,8 +40,8 @@ class Arrivals(NamedTuple):
         """The mean absolute miss of each row, in which no wild pick counts for much."""
         return np.minimum(np.abs(predicted - self.times), np.median(self.times) / 4).mean(axis=-1)
 
-    def in_stacks(self, tops: Array, slowness: Array) -> tuple[Array, Array, Array]:
-        """`first_arrivals`, with any water on top of each stack."""
+    def in_slabs(self, tops: Array, slowness: Array) -> tuple[Array, Array, Array]:
+        """`first_arrivals`, with any water on top of each profile."""
         if self.water is None:
             return first_arrivals(tops, slowness, self.ends)
         tops = np.pad(tops[:, 1:], ((0, 0), (2, 0)))
@@ -49,7 +49,7 @@ class Arrivals(NamedTuple):
         return waves.times, waves.lengths[..., 1:], waves.by_top[..., 1:]
 
 
-class Family(NamedTuple):
+class ProfileFamily(NamedTuple):
     """For each member its `misfit`, and a `factor` on that.
 
     Its log velocity, as (members, levels), comes `sharp`, as it was fitted, and `blurred` to start
@@ -106,7 +106,7 @@ def best_rates(rates: Array, misfit_at: Callable[[Array], Array]) -> Array:
     return (low + high) / 2
 
 
-def gradients(picks: Arrivals, levels: Array) -> Family:
+def gradients(picks: Arrivals, levels: Array) -> ProfileFamily:
     """Constant gradients, which may end on a half-space. The first is homogeneous."""
 
     def fitted(rates: Array, reaches: Array) -> tuple[Array, Array]:
@@ -126,22 +126,22 @@ def gradients(picks: Arrivals, levels: Array) -> Family:
         for z in (depths, depths + _DEEP_SHARE * below * (rates[:, None] > 0))
     )
     factors = np.append(SIMPLER, np.where(rates[1:] < 0, HANDICAP, 1.0))
-    return Family(misfit, factors, sharp, inviting)
+    return ProfileFamily(misfit, factors, sharp, inviting)
 
 
-def fit_stacks(picks: Arrivals, stack: Slabs, first: Array, limits: Array) -> tuple[Array, Array]:
+def fit_slabs(picks: Arrivals, slabs_of: Slabs, first: Array, limits: Array) -> tuple[Array, Array]:
     """Least absolute misfit from each row of `first`, within `limits` as (2, rows, parameters)."""
     usual, nudges = np.median(picks.times), 1e-6 * np.eye(first.shape[1])
     best, least = first.clip(*limits), np.full(len(first), np.inf)
     trial, step = best, np.zeros(first.shape)
     for count in range(_STEPS + 1):
-        tops, slowness = stack(trial)
-        times, lengths, by_top = picks.in_stacks(tops, slowness)
+        tops, slowness = slabs_of(trial)
+        times, lengths, by_top = picks.in_slabs(tops, slowness)
         better = (misfit := picks.misfit(times)) < least
         best, least = np.where(better[:, None], trial, best), np.minimum(misfit, least)
         if count == _STEPS:
             break
-        moved = np.stack([np.stack(stack(trial + nudge)) for nudge in nudges], axis=-1)
+        moved = np.stack([np.stack(slabs_of(trial + nudge)) for nudge in nudges], axis=-1)
         slopes = (moved - np.stack([tops, slowness])[..., None]) / 1e-6
         jacobian, misses = by_top @ slopes[0] + lengths @ slopes[1], picks.times - times
         spread = np.maximum(np.median(np.abs(misses), axis=1, keepdims=True), _LEAST_MISS * usual)
@@ -186,7 +186,7 @@ def _with_jumps(
     tops: Array,
     slowness: Array,
     misfit: Array,
-) -> Family:
+) -> ProfileFamily:
     """Add the jumps between these slownesses to the `smooth` parts of both kinds of profile."""
     sharp, blurred = (part - np.log(slowness[:, :1]) for part in smooth)
     spacing = np.gradient(levels)
@@ -197,7 +197,7 @@ def _with_jumps(
         sharp = sharp + jump * np.clip(0.5 + below / spacing, 0, 1)
         blurred = blurred + jump * (1 + np.tanh(below / np.hypot(relief, spacing / 3))) / 2
     among_sensors = np.clip(4 * (picks.ends.depths.max() / tops[:, 1] - 1), 0, 1)
-    return Family(
+    return ProfileFamily(
         misfit,
         HANDICAP ** (tops.shape[1] / 2) + _NEEDLESS * among_sensors,
         sharp,
@@ -205,10 +205,10 @@ def _with_jumps(
     )
 
 
-def uniform_stacks(picks: Arrivals, interfaces: int) -> tuple[Array, Array, Array]:
+def uniform_slabs(picks: Arrivals, interfaces: int) -> tuple[Array, Array, Array]:
     """The tops, slownesses and misfit of uniform layers, with a row for each range of depths."""
 
-    def stack(values: Array) -> tuple[Array, Array]:
+    def slabs_of(values: Array) -> tuple[Array, Array]:
         tops = np.pad(np.exp(values[:, -interfaces:]), ((0, 0), (1, 0)))
         return tops, np.exp(values[:, :-interfaces].cumsum(axis=1))
 
@@ -217,20 +217,20 @@ def uniform_stacks(picks: Arrivals, interfaces: int) -> tuple[Array, Array, Arra
     if interfaces == 1:  # between two wells, the contrast trades freely against the depth
         first = np.vstack([first - [0, more, 0] for more in _MORE_CONTRAST])
         limits = np.tile(limits, (1, len(_MORE_CONTRAST), 1))
-    values, misfit = fit_stacks(picks, stack, first, limits)
-    return *stack(values), misfit
+    values, misfit = fit_slabs(picks, slabs_of, first, limits)
+    return *slabs_of(values), misfit
 
 
-def layers(picks: Arrivals, levels: Array, interfaces: int) -> Family:
+def layers(picks: Arrivals, levels: Array, interfaces: int) -> ProfileFamily:
     """Uniform layers on a half-space."""
-    tops, slowness, misfit = uniform_stacks(picks, interfaces)
+    tops, slowness, misfit = uniform_slabs(picks, interfaces)
     below = np.maximum(levels - tops[:, -1:], 0) / (_DEEP * picks.ends.distances.max())
     return _with_jumps(
         picks, (0 * below, np.log1p(_DEEP_SHARE * below)), levels, tops, slowness, misfit
     )
 
 
-def covered_gradients(picks: Arrivals, levels: Array) -> Family:
+def covered_gradients(picks: Arrivals, levels: Array) -> ProfileFamily:
     """A uniform layer, such as water or topsoil, on a gradient. Its rate is one more parameter."""
     longest, deepest = picks.ends.distances.max(), picks.ends.depths.max()
 
@@ -239,7 +239,7 @@ def covered_gradients(picks: Arrivals, levels: Array) -> Family:
         start = 1 + rate * np.maximum(deepest - depth, 0)
         return (np.hypot(start, rate * longest / 2) - 1) / rate
 
-    def stack(values: Array) -> tuple[Array, Array]:
+    def slabs_of(values: Array) -> tuple[Array, Array]:
         cover, jump, depth, rate = np.exp(values.T[..., None])
         speeds = (1 + rate * floors(rate, depth)) ** np.linspace(0, 1, _SLABS + 1) ** 1.3
         tops = np.column_stack([0 * depth, depth + (speeds[:, :-1] - 1) / rate])
@@ -250,7 +250,7 @@ def covered_gradients(picks: Arrivals, levels: Array) -> Family:
     first[:, 1] /= 3
     rates = np.log(np.array([0.05, 300]) / longest)[:, None, None] + np.zeros((len(first), 1))
     first = np.column_stack([first, np.full(len(first), np.log(3 / longest))])
-    values, misfit = fit_stacks(picks, stack, first, np.concatenate([limits, rates], axis=2))
+    values, misfit = fit_slabs(picks, slabs_of, first, np.concatenate([limits, rates], axis=2))
     cover, jump, depth, rate = np.exp(values.T[..., None])
     below, floor = np.maximum(levels - depth, 0), floors(rate, depth)
     graded = np.minimum(below, floor)

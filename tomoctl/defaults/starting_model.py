@@ -40,13 +40,13 @@ def _staircase(profile: VelocityProfile, edges: Array) -> tuple[Array, float]:
     """
     picks, deepest = profile.picks, 1.1 * profile.ray_depths.max() + np.diff(edges).max()
     fine = min(edges[0], 0) + (deepest - min(edges[0], 0)) * np.linspace(0, 1, _FINE_SLABS) ** 2
-    times = picks.in_stacks(fine[None, :-1], profile.mean_slowness(fine[:-1], fine[1:])[None])[0][0]
+    times = picks.in_slabs(fine[None, :-1], profile.mean_slowness(fine[:-1], fine[1:])[None])[0][0]
     slowness = profile.mean_slowness(edges[:-1], edges[1:])
     jumps = np.pad(np.abs(np.diff(np.log(slowness))), 1, "edge")
     steps, changes = np.minimum(jumps[:-1], jumps[1:]), np.zeros(len(slowness))  # not at a face
     best, least = changes, np.inf
     for _ in range(5):
-        found, lengths, _ = picks.in_stacks(edges[None, :-1], (slowness * np.exp(changes))[None])
+        found, lengths, _ = picks.in_slabs(edges[None, :-1], (slowness * np.exp(changes))[None])
         if (error := rms(times - found[0])) < least:
             best, least = changes, error
         jacobian = lengths[0] * slowness * np.exp(changes)

@@ -1,4 +1,4 @@
-"""First arrivals in a stack of level, uniform slabs, between sensors at any depths."""
+"""First arrivals in level, uniform slabs, between sensors at any depths."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class Ends(NamedTuple):
 
 
 class Waves(NamedTuple):
-    """The `times` as (stacks, picks), and their derivatives as (stacks, picks, slabs).
+    """The `times` as (profiles, picks), and their derivatives as (profiles, picks, slabs).
 
     `lengths` are the metres in each slab, and so the derivative by its slowness. `by_top` is the
     derivative by the depth of its top.
@@ -59,15 +59,15 @@ def _direct(legs: Array, slowness: Array, offsets: Array) -> tuple[Array, Array]
 def first_arrivals(tops: Array, slowness: Array, ends: Ends) -> Waves:
     """The quickest of the direct wave and the head waves along slabs under or over both ends.
 
-    `tops` and `slowness` are (stacks, slabs). The first slab also fills all above it, and the last
-    all below. A ray of parameter p that crosses the thicknesses h takes
+    `tops` and `slowness` are (profiles, slabs). The first slab also fills all above it, and the
+    last all below. A ray of parameter p that crosses the thicknesses h takes
 
         t = p X + sum of h sqrt(s^2 - p^2).
 
     A head wave has the slowness of its slab for p, and exists beyond X = sum of h p / sqrt(s^2 -
     p^2). The direct wave has the p for which that sum is X.
     """
-    # Arrays are (slabs, stacks, picks) in here, since NumPy is slow along a short last axis.
+    # Arrays are (slabs, profiles, picks) in here, since NumPy is slow along a short last axis.
     upper, lower = ends.depths.min(axis=1), ends.depths.max(axis=1) + _HAIR * ends.distances.max()
     edges = np.pad(tops.T[1:], ((1, 1), (0, 0)))[..., None]
     edges[0] = np.minimum(edges[1] if tops.shape[1] > 1 else 0, upper.min())

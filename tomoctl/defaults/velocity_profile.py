@@ -11,7 +11,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.defaults.profile_families import (
     SIMPLER,
     Arrivals,
-    Family,
+    ProfileFamily,
     covered_gradients,
     gradients,
     layers,
@@ -30,7 +30,7 @@ _CHANGES = 8  # modes of the rival profiles that are kept; they hold nearly all 
 _LEVELS, _SLABS = 480, 80  # closer near the top, where they show a skin of a thousandth of a line
 
 
-class Frame(NamedTuple):
+class DepthFrame(NamedTuple):
     """Depth as a profile counts it: under a `ground`, or else under z = `top`, times `stretch`."""
 
     ground: Ground | None
@@ -55,7 +55,7 @@ class VelocityProfile:
     rays have these `middles`, and its best candidate has a mean absolute `misfit` in seconds.
     """
 
-    frame: Frame
+    frame: DepthFrame
     levels: Array
     logs: Array
     changes: Array
@@ -87,7 +87,7 @@ class VelocityProfile:
         """The least and the greatest depth on the ray of each of the `picks`, as (picks, 2)."""
         edges = self.levels[:: _LEVELS // _SLABS]
         slowness = self.mean_slowness(edges[:-1], edges[1:])
-        crossed = self.picks.in_stacks(edges[None, :-1], slowness[None])[1][0] > 0
+        crossed = self.picks.in_slabs(edges[None, :-1], slowness[None])[1][0] > 0
         highest = np.where(crossed, edges[1:], np.inf).min(axis=1)
         deepest = np.where(crossed, edges[:-1], -np.inf).max(axis=1)
         ends = self.picks.ends.depths
@@ -118,7 +118,7 @@ class VelocityProfile:
 
 
 def arrivals(
-    sources: Array, receivers: Array, times: Array, frame: Frame, water: float | None = None,
+    sources: Array, receivers: Array, times: Array, frame: DepthFrame, water: float | None = None,
     ranked: bool = False,
 ) -> tuple[Arrivals, Array]:  # fmt: skip
     """Enough of the picks to fit a profile to, and the middle of each one's straight line.
@@ -147,7 +147,7 @@ def arrivals(
     return picks, (sources[rows] + receivers[rows]) / 2
 
 
-def _levels(picks: Arrivals, frame: Frame) -> Array:
+def _levels(picks: Arrivals, frame: DepthFrame) -> Array:
     """Down to far under any ray. Without a ground they also reach above the highest sensor."""
     longest, steps = picks.ends.distances.max(), np.linspace(0, 1, _LEVELS + 1) ** 2
     above = [] if frame.ground else -longest / 2 * steps[:0:-10]
@@ -159,11 +159,11 @@ def _shares(misfit: Array) -> Array:
     return shares / shares.sum()
 
 
-def _blend(picks: Arrivals, middles: Array, frame: Frame, uniform: bool) -> VelocityProfile:
+def _blend(picks: Arrivals, middles: Array, frame: DepthFrame, uniform: bool) -> VelocityProfile:
     levels = _levels(picks, frame)
     families = [] if picks.water else [gradients(picks, levels)]
     if uniform:
-        families = [Family(*(part[:1] for part in families[0]))]
+        families = [ProfileFamily(*(part[:1] for part in families[0]))]
     else:
         families += [layers(picks, levels, 1), layers(picks, levels, 2)]
         families.append(covered_gradients(picks, levels))
@@ -178,8 +178,10 @@ def _blend(picks: Arrivals, middles: Array, frame: Frame, uniform: bool) -> Velo
     return VelocityProfile(frame, levels, blend, mixtures.T @ changes, picks, middles, misfit.min())
 
 
-def frame_of(domain: Domain, sources: Array, receivers: Array, anisotropy: float) -> Frame:
-    return Frame(domain.bed, float(min(sources[:, -1].min(), receivers[:, -1].min())), anisotropy)
+def frame_of(domain: Domain, sources: Array, receivers: Array, anisotropy: float) -> DepthFrame:
+    return DepthFrame(
+        domain.bed, float(min(sources[:, -1].min(), receivers[:, -1].min())), anisotropy
+    )
 
 
 def fit_profile(
@@ -199,7 +201,7 @@ def fit_profile(
     profile = _blend(picks, middles, frame, uniform and not water)
     if water or not frame.ground or not np.ptp(frame.zero(middles)):
         return profile
-    frame = Frame(None, min(frame.top, frame.ground.points[:, -1].min()), anisotropy)
+    frame = DepthFrame(None, min(frame.top, frame.ground.points[:, -1].min()), anisotropy)
     level = arrivals(sources, receivers, times, frame, None, ranked)[0]
     if gradients(level, _levels(level, frame)).misfit.min() < SIMPLER * profile.misfit:
         return _blend(level, middles, frame, uniform)

@@ -17,7 +17,7 @@ GROWTH, _WANDER = 0.2, 0.4
 _ALLUVIUM, _BEDROCK = (5.0, 20.0), 800.0  # Eurocode's type E: so many m of soil, on such rock
 
 
-class Code(NamedTuple):
+class BuildingCode(NamedTuple):
     """Classes from the softest, and the `limits` between them on the mean Vs down to a `depth`.
 
     One class may be that of soft soil `over_rock`.
@@ -31,14 +31,14 @@ class Code(NamedTuple):
 
 # As each code gives them: in m/s over 30 m, or in ft/s over 100 ft.
 CODES = {
-    "NEHRP": Code(tuple("EDCBA"), np.array([180.0, 360, 760, 1500])),
-    "ASCE 7-16": Code(tuple("EDCBA"), FOOT * np.array([600, 1200, 2500, 5000]), 100 * FOOT),
-    "ASCE 7-22": Code(
+    "NEHRP": BuildingCode(tuple("EDCBA"), np.array([180.0, 360, 760, 1500])),
+    "ASCE 7-16": BuildingCode(tuple("EDCBA"), FOOT * np.array([600, 1200, 2500, 5000]), 100 * FOOT),
+    "ASCE 7-22": BuildingCode(
         ("E", "DE", "D", "CD", "C", "BC", "B", "A"),
         FOOT * np.array([500, 700, 1000, 1450, 2100, 3000, 5000]),
         100 * FOOT,
     ),
-    "Eurocode 8": Code(tuple("DCBA"), np.array([180.0, 360, 800]), over_rock="E"),
+    "Eurocode 8": BuildingCode(tuple("DCBA"), np.array([180.0, 360, 800]), over_rock="E"),
 }
 
 
@@ -72,7 +72,7 @@ class Profiles:
         """For each member, the depth over the mean of the columns' times."""
         return depth / self.times(depth).mean(axis=1)
 
-    def classes(self, code: Code) -> Array:
+    def classes(self, code: BuildingCode) -> Array:
         """Each member's. A velocity at a limit is of the softer class."""
         names = np.array(code.classes, "U2")[
             np.searchsorted(code.limits, self.mean_velocity(code.depth))
@@ -85,7 +85,7 @@ class Profiles:
             names[np.mean(shallow & soft, axis=1) > 0.5] = code.over_rock
         return names
 
-    def probabilities(self, code: Code, weights: Array) -> dict[str, float]:
+    def probabilities(self, code: BuildingCode, weights: Array) -> dict[str, float]:
         """Of every class of the code."""
         found, names = self.classes(code), filter(None, (*code.classes[::-1], code.over_rock))
         return {name: float(weights @ (found == name) / weights.sum()) for name in names}

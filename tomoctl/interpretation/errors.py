@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Indices, Sparse
-from tomoctl.interpretation.prior import FIXED, LOOSE, Field
+from tomoctl.interpretation.prior import FIXED, LOOSE, RandomField
 from tomoctl.interpretation.scales import Scales, hats
 from tomoctl.inverse.noise_level import NoiseLevel
 from tomoctl.inverse.problem import Problem
@@ -28,7 +28,7 @@ class Observations:
 
     problem: Problem
     columns: Sparse
-    fields: list[Field]
+    fields: list[RandomField]
     gathers: Indices
     shear: Physics | None = None
 
@@ -51,10 +51,13 @@ def observations(problem: Problem, survey: Survey, scales: Scales) -> Observatio
     for columns, size, firmness in parts:
         (rows, own), places = columns.nonzero(), np.full(columns.shape[1], left.min())
         np.maximum.at(places, own, left[rows])
-        fields.append(Field(places.shape, usual * size, (), firmness, places=places))
+        fields.append(RandomField(places.shape, usual * size, (), firmness, places=places))
     blocks = [part[0] for part in parts]
     if problem.forward.fits_anisotropy:
-        fields, blocks = [*fields, Field((1,), 1.0)], [*blocks, sparse.csr_array((len(left), 1))]
+        fields, blocks = (
+            [*fields, RandomField((1,), 1.0)],
+            [*blocks, sparse.csr_array((len(left), 1))],
+        )
     return Observations(problem, sparse.hstack(blocks, "csr"), fields, gathers)
 
 

@@ -29,7 +29,7 @@ Watch = Callable[["Fit"], object]
 """It is shown a fit after each step, and ends it by returning True."""
 
 
-class Traced(NamedTuple):
+class FitState(NamedTuple):
     """The `unknowns`, their `model`, its `rays`, and their `times`.
 
     `residual` and `rows` are those of the weighted picks. `misses` and `constraints` are the same
@@ -63,8 +63,8 @@ def _through(
 
 def trace(
     hypothesis: Hypothesis, picks: Observations, unknowns: Array, ties: Constraints | None = None,
-    along: Traced | None = None,
-) -> Traced:  # fmt: skip
+    along: FitState | None = None,
+) -> FitState:  # fmt: skip
     """Along the model's own rays, or `along` those of another."""
     problem, (ground, shared) = picks.problem, np.split(unknowns, [len(hypothesis.start)])
     model, columns = hypothesis.layers.linearized(ground), picks.columns
@@ -86,7 +86,7 @@ def trace(
         sparse.vstack([r for _, r in others], "csr"),
     )
     stacked.resize(len(misses), len(unknowns))
-    return Traced(unknowns, model, rays, times, residual, rows, misses, stacked, shear)
+    return FitState(unknowns, model, rays, times, residual, rows, misses, stacked, shear)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Fit:
     hypothesis: Hypothesis
     picks: Observations
     prior: Prior
-    state: Traced
+    state: FitState
     noise: float
     trust: Array
     ties: Constraints | None = None
@@ -131,11 +131,11 @@ class Fit:
         """Of the precision of the posterior."""
         return Frontal(self.rows, self.prior.precision, self.prior.places)
 
-    def misses(self, state: Traced) -> Array:
+    def misses(self, state: FitState) -> Array:
         picks = np.sqrt(self.trust) / self.noise * state.residual
         return np.append(picks, state.misses) + self.jitter
 
-    def cost(self, state: Traced) -> float:
+    def cost(self, state: FitState) -> float:
         away, misses = state.unknowns - self.prior.mean, self.misses(state)
         return float(misses @ misses + away @ (self.prior.precision @ away))
 
@@ -151,7 +151,7 @@ class Fit:
         step[grows] = np.log1p(np.maximum(step[grows], -0.5)) + np.minimum(step[grows] + 0.5, 0)
         return self.state.unknowns + step
 
-    def traced(self, unknowns: Array) -> Traced:
+    def traced(self, unknowns: Array) -> FitState:
         return trace(self.hypothesis, self.picks, unknowns, self.ties)
 
 
@@ -178,7 +178,7 @@ def begin(hypothesis: Hypothesis, picks: Observations, like: Fit | None = None) 
     if like:
         prior.strengths[:, -len(picks.fields) :] = like.prior.strengths[:, -len(picks.fields) :]
 
-    def at(unknowns: Array, along: Traced | None = None) -> Fit:
+    def at(unknowns: Array, along: FitState | None = None) -> Fit:
         state = trace(hypothesis, picks, unknowns, None, along)
         noise = MEDIAN_TO_DEVIATION * np.median(np.abs(state.residual))
         noise, trust = noise + picks.problem.noise.limits[0], np.ones(len(state.residual))
@@ -192,7 +192,7 @@ def begin(hypothesis: Hypothesis, picks: Observations, like: Fit | None = None) 
     return at(first)
 
 
-def _stepped(fit: Fit, step: Array, share: float) -> tuple[Traced, float]:
+def _stepped(fit: Fit, step: Array, share: float) -> tuple[FitState, float]:
     """This share of a step, or less of it while that would make the cost much worse."""
     for part in share / 3 ** np.arange(4):
         state = fit.traced(fit.moved(part * step))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from tomoctl.core.arrays import Array, Mask, Sparse
-from tomoctl.interpretation.prior import FIXED, LOOSE, Field
+from tomoctl.interpretation.prior import FIXED, LOOSE, RandomField
 from tomoctl.interpretation.scales import Scales, hats, products
 from tomoctl.model.layers import Layers, Linearized
 
@@ -38,7 +38,7 @@ class Part(NamedTuple):
 
     layer: int
     sum: str
-    field: Field
+    field: RandomField
     basis: Array | Sparse
     start: Array | None = None
     change: float = 0.0
@@ -140,11 +140,11 @@ class Hypothesis:
 
 def _lateral(
     scales: Scales, coarser: float, deviation: float, firmness: float
-) -> tuple[Field, Sparse]:
+) -> tuple[RandomField, Sparse]:
     """A field in plan, and its basis for the columns."""
     spacing, places, basis, _ = scales.lattice(coarser)
     lengths = list(_LENGTH * scales.reach / spacing)
-    return Field(places.shape, deviation, lengths, firmness, places=places), basis
+    return RandomField(places.shape, deviation, lengths, firmness, places=places), basis
 
 
 def _rows(scales: Scales, top: float, bottom: float) -> Array:
@@ -154,7 +154,7 @@ def _rows(scales: Scales, top: float, bottom: float) -> Array:
 
 def _within(
     scales: Scales, n: int, top: float, bottom: float, deviation: float
-) -> tuple[Field, Sparse]:
+) -> tuple[RandomField, Sparse]:
     """A field in layer n, and its basis for the cells."""
     rows = _rows(scales, top, bottom)
     if n and scales.burials.max() < top:  # rays would jump between such rows at every step
@@ -167,7 +167,9 @@ def _within(
 def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> Iterator[Part]:
     """A layer's level, its growth with depth, and its changes sideways."""
     depths, last = scales.depths[:, None], n == len(guess.times)
-    yield Part(n, "fields", Field((1,), _FREE, mean=guess.logs[n]), 1 + 0 * depths, change=0.01)
+    yield Part(
+        n, "fields", RandomField((1,), _FREE, mean=guess.logs[n]), 1 + 0 * depths, change=0.01
+    )
     upper, thickness = max(top, 0), DEEP * scales.reach if last else bottom - top
     first = int(np.searchsorted(scales.knots[1:-1], upper, "right"))
     knots, kind = scales.knots[first:], "upper" if not last else "last" if n else "only"
@@ -181,12 +183,12 @@ def _velocity(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -
             thickness * np.diff(guess.velocities[first:]) / guess.velocities[0] / np.diff(knots)
         )
         start = np.log(np.maximum(growths, _GROWTHS["upper"]))
-    field = Field(mean.shape, _GROWTH_DEVIATION, [2 if kind == "only" else 5], mean=mean)
+    field = RandomField(mean.shape, _GROWTH_DEVIATION, [2 if kind == "only" else 5], mean=mean)
     ramps = np.diff(np.clip(knots, upper, np.maximum(depths, upper)), axis=1)
     yield Part(n, "growths", field, ramps / thickness, start)
     if n == 0:
         skin = -np.expm1(-2 * np.maximum(depths, 0) / scales.knots[1])
-        yield Part(n, "growths", Field((1,), _GROWTH_DEVIATION, mean=np.log(_SKIN)), skin)
+        yield Part(n, "growths", RandomField((1,), _GROWTH_DEVIATION, mean=np.log(_SKIN)), skin)
     yield Part(n, "fields", *_within(scales, n, top, bottom, _WITHIN))
 
 
@@ -195,11 +197,11 @@ def _ratio(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> I
     if guess.ratios is None:
         return
     rows, wet = _rows(scales, top, bottom), guess.water_table and n == 1
-    level = Field((1,), _FREE if wet else _RATIO_DEVIATION, mean=_RATIO)
+    level = RandomField((1,), _FREE if wet else _RATIO_DEVIATION, mean=_RATIO)
     start = np.interp(rows, scales.rows, guess.ratios[n])
     yield Part(n, "ratios", level, 1 + 0 * scales.depths[:, None], start.mean(keepdims=True))
     blind = np.isfinite(bottom) and scales.burials.max() < top + _BLIND[0] * (bottom - top)
-    down = Field(
+    down = RandomField(
         rows.shape, _RATIO_DOWN / (1 + (blind and not wet)), [2.0], FIXED if blind else LOOSE
     )
     yield Part(n, "ratios", down, hats(scales.depths, rows), start - start.mean())
@@ -212,11 +214,15 @@ def _base(scales: Scales, guess: Guess, n: int, top: float, bottom: float) -> It
     if scales.burials.max() < blind[0]:
         low = np.interp(scales.depths, blind, [0, 1])[:, None]
         field, plan = _lateral(scales, 4, _HIDDEN[1], FIXED)
-        yield Part(n, "fields", Field((1,), _HIDDEN[0]), low, hidden=True)
+        yield Part(n, "fields", RandomField((1,), _HIDDEN[0]), low, hidden=True)
         yield Part(n, "fields", field, scales.columns.spread(plan).multiply(low), hidden=True)
     ground = scales.columns.edges[0, :, None]
-    yield Part(n, "thicknesses", Field((1,), _THICKNESS, mean=1.0), 1 + 0 * ground, change=0.1)
-    yield Part(n, "thicknesses", Field((1,), _DRAPE), (ground.mean() - ground) / (bottom - top))
+    yield Part(
+        n, "thicknesses", RandomField((1,), _THICKNESS, mean=1.0), 1 + 0 * ground, change=0.1
+    )
+    yield Part(
+        n, "thicknesses", RandomField((1,), _DRAPE), (ground.mean() - ground) / (bottom - top)
+    )
     field, plan = _lateral(scales, 1, _RELIEF, LOOSE)
     relief = plan.T @ (guess.times[n] / guess.times[n].mean() - 1) / (plan.sum(axis=0) + 1e-9)
     yield Part(n, "thicknesses", field, plan, relief, change=0.03)

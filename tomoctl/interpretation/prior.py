@@ -14,7 +14,7 @@ from tomoctl.core.arrays import Array, Indices, Sparse, scaled_rows
 FIXED, LOOSE = 1e9, 0.3  # firmnesses: that no survey moves, and that any does
 
 
-class Field(NamedTuple):
+class RandomField(NamedTuple):
     """Unknowns on a lattice of this `shape`, of a `mean` and a `deviation`.
 
     They are correlated over so many nodes along each axis: the `lengths`. `firmness` is how many
@@ -69,7 +69,7 @@ class Prior:
     strengths: Array
 
     @classmethod
-    def of(cls, fields: Sequence[Field]) -> "Prior":
+    def of(cls, fields: Sequence[RandomField]) -> "Prior":
         matrices, spectra = zip(*(field.curvature() for field in fields), strict=True)
         usual = [
             np.mean(1 / (1 + e)) / f.deviation**2 for f, e in zip(fields, spectra, strict=True)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from tomoctl.core.arrays import Array, Sparse
 from tomoctl.defaults.autogrid import sensor_spacing
-from tomoctl.defaults.velocity_profile import Frame
+from tomoctl.defaults.velocity_profile import DepthFrame
 from tomoctl.inverse.regularization.nodal import Nodes
 from tomoctl.model.layers import Columns
 from tomoctl.survey.survey import Survey
@@ -37,7 +37,7 @@ def products(first: Sparse, second: Sparse) -> Sparse:
     return sparse.csr_array(parts, (count, first.shape[1] * width))
 
 
-class Lattice(NamedTuple):
+class NodeLattice(NamedTuple):
     """Nodes at a `spacing` in plan, their `places` along the line, and `hats` for the columns.
 
     `axes` has their coordinates along x and any y.
@@ -55,7 +55,7 @@ class Scales:
 
     columns: Columns
     survey: Survey
-    frame: Frame
+    frame: DepthFrame
 
     @cached_property
     def sensors(self) -> Array:
@@ -90,7 +90,7 @@ class Scales:
         axis = int(np.ptp(self.sensors[:, :-1], axis=0).argmax())
         return self.survey.in_own_frame(points)[..., axis]
 
-    def lattice(self, coarser: float) -> Lattice:
+    def lattice(self, coarser: float) -> NodeLattice:
         """Over the sensors, with nodes so many times as far apart as those of an interface."""
         plan, low, high = self.columns.plan, self.sensors.min(axis=0), self.sensors.max(axis=0)
         step = coarser * max(self.spacing, self.reach / _NODES[plan.shape[1]])
@@ -99,7 +99,7 @@ class Scales:
         mesh = np.meshgrid(0.0, *nodes[::-1], indexing="ij")[::-1]
         spacing = np.maximum((high - low)[:-1], step / 2) / np.maximum(counts, 1)
         basis = reduce(products, list(map(hats, plan.T, nodes))[::-1])
-        return Lattice(spacing[::-1], self.along(np.stack(mesh, axis=-1)[0]), basis, nodes)
+        return NodeLattice(spacing[::-1], self.along(np.stack(mesh, axis=-1)[0]), basis, nodes)
 
     @cached_property
     def rows(self) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomoctl.inverse.forward_model import State
-from tomoctl.inverse.linear_step import Target
+from tomoctl.inverse.linear_step import StepTarget
 from tomoctl.inverse.problem import Problem
 from tomoctl.inverse.system import System
 from tomoctl.inverse.weighting import Weighting
@@ -27,7 +27,7 @@ class Search(NamedTuple):
 
 
 def line_search(
-    problem: Problem, state: State, target: Target, system: System, weighting: Weighting
+    problem: Problem, state: State, target: StepTarget, system: System, weighting: Weighting
 ) -> Search:
     """Go towards the target, by shorter steps until one lowers the objective enough.
 

@@ -19,7 +19,7 @@ _LARGEST_LOG_ANISOTROPY_STEP = 0.3  # a third in the ratio, which is more than m
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class StepTarget:
     """The minimiser of one linearized problem. `pull` is half the gradient of its `term` there."""
 
     model: Array
@@ -60,7 +60,7 @@ def _bounded(
 
 def linear_minimum(
     problem: Problem, state: State, family: Family, value: float, regularizes_step: bool
-) -> Target:
+) -> StepTarget:
     """The member of the family at this value, within any bounds.
 
     If it `regularizes_step`, as a truncated SVD does, the family solves for the change of the
@@ -83,4 +83,4 @@ def linear_minimum(
         left = system.data - system.jacobian.dot(model - problem.reference)
         most = _LARGEST_LOG_ANISOTROPY_STEP
         log_anisotropy += float(np.clip(system.weighting.amplitudes(left)[-1], -most, most))
-    return Target(model, log_anisotropy, term, pull, barrier)
+    return StepTarget(model, log_anisotropy, term, pull, barrier)

@@ -12,9 +12,9 @@ from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import FOOT, symbol, unit_size
 from tomoctl.io.points import read_positions
-from tomoctl.io.tabular.columns import SKIP, Columns
+from tomoctl.io.tabular.columns import SKIP, TableColumns
 from tomoctl.io.tabular.framing import table_of_numbers
-from tomoctl.io.tabular.headers import Label, known_unit, parse_label
+from tomoctl.io.tabular.headers import ColumnLabel, known_unit, parse_label
 from tomoctl.io.tabular.lines import read_lines
 from tomoctl.io.tabular.table import Table
 from tomoctl.survey.alignment import Alignment
@@ -50,18 +50,18 @@ class Course(NamedTuple):
     warnings: list[str]
 
 
-def _label(name: str) -> Label:
+def _label(name: str) -> ColumnLabel:
     """With a role of `ROLES`. A bare x, or a short name, is `weak`."""
     label, words = parse_label(name), re.findall(r"[^\W\d_]+", name.casefold())
     unit = known_unit(words[-1]) if words[1:] else None
     if role := _SHORT.get(" ".join(words[:-1] if unit else words)):
-        return Label(role, unit, weak=True)
+        return ColumnLabel(role, unit, weak=True)
     if label.sense == "elevation" and not label.role:  # by its datum, as in "Level (mAOD)"
-        return Label(ROLES[3], label.unit)
+        return ColumnLabel(ROLES[3], label.unit)
     if label.role == "x":
-        return Label(ROLES[not label.weak], label.unit, weak=not (label.weak or label.sense))
+        return ColumnLabel(ROLES[not label.weak], label.unit, weak=not (label.weak or label.sense))
     role = {"y": ROLES[2], "z": ROLES[3]}.get(label.role or "")
-    return Label(role if label.sense != "depth" else None, label.unit, weak=not label.sense)
+    return ColumnLabel(role if label.sense != "depth" else None, label.unit, weak=not label.sense)
 
 
 def _named(
@@ -230,8 +230,10 @@ def read_spot_heights(file: InputFile, notes: Notes) -> Array:
             f"{file.name}: no column is known as the {' or the '.join(missing)}. {fix}"
         )
     own = {axis: found[role] for axis, role in zip("xyz", ROLES[1:], strict=True)}
-    labels = {axis: Label(axis, unit) for axis, (_, unit) in own.items()}
-    points = read_positions(Columns(table, {a: n for a, (n, _) in own.items()}, labels), "depth")
+    labels = {axis: ColumnLabel(axis, unit) for axis, (_, unit) in own.items()}
+    points = read_positions(
+        TableColumns(table, {a: n for a, (n, _) in own.items()}, labels), "depth"
+    )
     if (marks := (points[:, 2] < _LOWEST) | (points[:, 2] > _HIGHEST)).any():
         first = table.lines.error(
             int(marks.argmax()), f"no ground is at {points[marks][0, 2]:g} m."

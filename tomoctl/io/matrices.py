@@ -91,7 +91,8 @@ def _from_triplets(table: Table, triplets: Array, shape: tuple[float, ...]) -> S
     if faulty.any():
         raise table.lines.error(
             int(faulty.argmax()),
-            f"this is no entry of a {shape[0]} x {shape[1]} matrix. Count rows and columns from 1.",
+            f"this is not an entry of a {shape[0]} x {shape[1]} matrix. "
+            "Count rows and columns from 1.",
         )
     return sparse.coo_array((triplets[:, 2], tuple(places.T.astype(np.int64) - 1)), shape).tocsr()
 
@@ -160,7 +161,7 @@ def _from_market(lines: Lines) -> Sparse:
     table = parse_block(body.part(1), "." if "," not in "".join(body.texts) else None)
     entries = table.numbers()
     if table.width != (1 if layout == "array" else 2 if field == "pattern" else 3):
-        raise body.error(1, f"this is no entry of a {layout} {field} matrix. Correct line 1.")
+        raise body.error(1, f"this is not an entry of a {layout} {field} matrix. Correct line 1.")
     if layout == "array":
         general = symmetry == "general"
         j, i = np.divmod(np.arange(count), rows) if general else np.triu_indices(rows, int(skew))

@@ -10,7 +10,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.npy import is_npy, read_npy, real_numbers
 from tomoctl.io.points import read_positions
-from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.columns import TableColumns, from_header, from_names
 from tomoctl.io.tabular.framing import table_of_numbers
 from tomoctl.io.tabular.lines import read_lines
 from tomoctl.io.tabular.table import Table
@@ -92,7 +92,7 @@ def _cell_layout(table: Table) -> tuple[str, ...] | None:
     return (*axes, "value")
 
 
-def _from_cells(columns: Columns) -> ModelFile:
+def _from_cells(columns: TableColumns) -> ModelFile:
     table = columns.table
     role = next((role for role in _QUANTITIES if role in columns), None)
     indexed = "ix" in columns and "iz" in columns
@@ -110,7 +110,7 @@ def _from_cells(columns: Columns) -> ModelFile:
     return ModelFile(_fill(table, steps, listed), quantity, grid, indexed)
 
 
-def _indices(columns: Columns) -> Indices:
+def _indices(columns: TableColumns) -> Indices:
     indices = np.column_stack([columns.read(r) for r in ("ix", "iy", "iz") if r in columns])
     faulty = ((indices % 1 != 0) | (indices < 0) | (indices > len(indices))).any(axis=1)
     if faulty.any():

@@ -5,7 +5,7 @@ import numpy as np
 from tomoctl.core.arrays import Array
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
-from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.columns import TableColumns, from_header, from_names
 from tomoctl.io.tabular.framing import table_of_numbers
 from tomoctl.io.tabular.headers import parse_label
 from tomoctl.io.tabular.lines import read_lines
@@ -23,14 +23,14 @@ def read_points(file: InputFile, vertical: str) -> tuple[Array, str | None]:
     columns = from_header(table, _AXES[3])
     if "z" not in columns and table.width == 2 and columns.names() == ["x", "y"]:
         labels = {"x": columns.labels["x"], "z": columns.labels["y"]}
-        columns = Columns(table, {"x": 0, "z": 1}, labels)
+        columns = TableColumns(table, {"x": 0, "z": 1}, labels)
     elif "x" not in columns or "z" not in columns:
         in_order = table.width in _AXES and all(
             _AXES[table.width][index] == role for role, index in columns.indices.items()
         )
         if not in_order or any(parse_label(name).role == "station" for name in table.header or ()):
             raise InputError(
-                f"{file.name}: the coordinates cannot be told among its columns. "
+                f"{file.name}: the coordinates cannot be identified among its columns. "
                 'Give it a header such as "x, elevation" or "x, y, depth".'
             )
         columns = from_names(table, _AXES[table.width], _AXES[3])
@@ -47,7 +47,7 @@ def read_outline(file: InputFile, vertical: str, ndim: int) -> Array:
     return points[:, :2]
 
 
-def read_positions(columns: Columns, vertical: str) -> Array:
+def read_positions(columns: TableColumns, vertical: str) -> Array:
     """Whichever of x, y and z the columns hold, in metres and with z as depth."""
     axes = [axis for axis in "xyz" if axis in columns]
     points = np.column_stack([columns.read(axis) for axis in axes])
@@ -78,7 +78,7 @@ def read_log(file: InputFile) -> Array:
             names.reverse()
         if table.width != 2:
             raise InputError(
-                f"{file.name}: the log cannot be told among its {table.width} columns. "
+                f"{file.name}: the log cannot be identified among its {table.width} columns. "
                 'Give it a header such as "depth, velocity".'
             )
         columns = from_names(table, names, _LOGGED)

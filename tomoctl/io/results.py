@@ -41,7 +41,7 @@ def strict(value: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Result(Mapping[str, Array]):
+class StageResult(Mapping[str, Array]):
     """What one stage computed. The `fingerprint` identifies its inputs."""
 
     stage: str
@@ -75,7 +75,7 @@ def grid_of(result: Mapping[str, Array]) -> Grid | None:
     return Grid(lower, upper, tuple(len(axis) - 1 for axis in edges))
 
 
-def write_result(result: Result, stream: BinaryIO) -> None:
+def write_result(result: StageResult, stream: BinaryIO) -> None:
     described: dict[str, Any] = {name: getattr(result, name) for name in _TEXTS}
     described |= {name: json.dumps(getattr(result, name), allow_nan=False) for name in _JSON}
     described |= result.arrays
@@ -85,14 +85,14 @@ def write_result(result: Result, stream: BinaryIO) -> None:
                 np.lib.format.write_array(member, np.asanyarray(value), allow_pickle=False)
 
 
-def _load(source: InputFile | Path, with_arrays: bool) -> Result:
+def _load(source: InputFile | Path, with_arrays: bool) -> StageResult:
     named = source if isinstance(source, InputFile) else InputFile(str(source), b"")
     with (
         refusing_damage(named, "a result of tomoctl"),
         io.BytesIO(named.content) if isinstance(source, InputFile) else source.open("rb") as stream,
     ):
         if stream.read(2) != b"PK":
-            raise ValueError("it is no .npz archive")
+            raise ValueError("it is not an .npz archive")
         stream.seek(0)
         with np.load(stream, allow_pickle=False) as archive:
             if (version := int(archive["format"])) > FORMAT:
@@ -104,10 +104,10 @@ def _load(source: InputFile | Path, with_arrays: bool) -> Result:
             described |= {name: json.loads(str(archive[name])) for name in _JSON}
             names = [name for name in archive.files if name not in (*described, "format")]
             arrays = {name: archive[name] for name in names} if with_arrays else {}
-            return Result(arrays=arrays, **described)
+            return StageResult(arrays=arrays, **described)
 
 
-def open_result(path: str | Path | InputFile) -> Result:
+def open_result(path: str | Path | InputFile) -> StageResult:
     """Open a result file. Raises `InputError` if it is damaged or of a newer format."""
     if isinstance(path, InputFile):
         return _load(path, with_arrays=True)
@@ -118,6 +118,6 @@ def open_result(path: str | Path | InputFile) -> Result:
     return _load(Path(path), with_arrays=True)
 
 
-def describe_result(path: Path) -> Result:
+def describe_result(path: Path) -> StageResult:
     """The result without its arrays, which is quick however large it is."""
     return _load(path, with_arrays=False)

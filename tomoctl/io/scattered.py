@@ -10,7 +10,7 @@ from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.plain import find_columns, find_sensors
 from tomoctl.io.picks.reading import PickOptions, Reading
 from tomoctl.io.picks.records import SENSOR_ROLES
-from tomoctl.io.tabular.columns import Columns
+from tomoctl.io.tabular.columns import TableColumns
 
 _FIELD_ROLES = (*SENSOR_ROLES, "real", "imag", "amplitude", "phase", "frequency", "error")
 
@@ -51,7 +51,7 @@ def read_scattered(file: InputFile, options: PickOptions) -> Scattered:
     return Scattered(placed.sources, placed.receivers, values, frequencies, errors, remarks)
 
 
-def _complex_values(reading: Reading, columns: Columns) -> Array:
+def _complex_values(reading: Reading, columns: TableColumns) -> Array:
     if "real" in columns and "imag" in columns:
         return columns.read("real") + 1j * columns.read("imag")
     if "amplitude" not in columns or "phase" not in columns:

@@ -26,7 +26,7 @@ def read_profile(file: InputFile) -> tuple[Array, Array, Array | None]:
         raise InputError(f"{file.name}: it needs two or three columns: x, value and perhaps error.")
     named = from_header(table, ("x", "station", "error"))
     if "x" not in named and named.indices.get("station", 0) != 0:
-        raise InputError(f'{file.name}: the positions cannot be told. Head their column "x".')
+        raise InputError(f'{file.name}: the positions cannot be identified. Head their column "x".')
     index = named.indices.get("x", 0)
     x = table.column(index) * (named.size("x", "length") if "x" in named else 1.0)
     return x, *_values_and_errors(table.without({index}))

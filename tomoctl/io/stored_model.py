@@ -9,7 +9,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.images import Picture, read_image
 from tomoctl.io.models import read_model
-from tomoctl.io.results import Result, grid_of, open_result
+from tomoctl.io.results import StageResult, grid_of, open_result
 from tomoctl.model.grid import Grid
 
 MOST_ADDED_CELLS = 3  # by which the edge of a stored model may be continued
@@ -24,7 +24,7 @@ class StoredModel:
 
     velocity: Array
     grid: Grid | None
-    result: Result | None = None
+    result: StageResult | None = None
     indexed: bool = False
     picture: Picture | None = None
 

@@ -42,7 +42,7 @@ _SMOOTHNESS, _SMOOTHNESS_DEVIATION = 1.5, 0.7
 _NARROWINGS, _LEAST_FREEDOM = 3, 3.0  # of the prior; what an estimate needs to show any body
 _FITTED = 20.0  # deviance that a narrowed prior gains even where anomalies are everywhere
 _TEMPER = 3.0  # differences of deviance are divided by this, since each is good to only about 10
-_SURE = 0.99  # chance from which a rival would not move an interval
+_SURE = 0.99  # probability from which a rival would not move an interval
 _DRAWS = 20  # noisy copies, for the selector that judges by scatter
 _SIGNAL = 0.03  # of the largest data: a smaller residual is no outlier, even among exact data
 
@@ -68,7 +68,7 @@ class Measurement:
     truth: Truth | None = None
 
 
-class Method(NamedTuple):
+class MeasurementMethod(NamedTuple):
     """How to invert a measurement. `backend` gives the one for a regularizer and a shape."""
 
     regularizer: RegularizerSettings
@@ -90,7 +90,7 @@ class Method(NamedTuple):
         """Whether it has an objective that can be minimised within bounds."""
         return self.regularizer.control == "lambda"
 
-    def pilot(self, survey: Survey) -> "Method":
+    def pilot(self, survey: Survey) -> "MeasurementMethod":
         """The automatic method, which also finds how large the noise and the statics are."""
         automatic = RegularizerSettings(kind="covariance", dip="fit" if spans_dips(survey) else 0.0)
         return self._replace(regularizer=automatic, selector=_EVIDENCE)
@@ -111,12 +111,12 @@ class Method(NamedTuple):
         )
 
 
-class Pilots(NamedTuple):
-    """The likelier of two automatic estimates, the other, and the `chance` of the first."""
+class PriorChoice(NamedTuple):
+    """The likelier of two automatic estimates, the other, and the `probability` of the first."""
 
     best: Estimate
     rival: Estimate
-    chance: float
+    probability: float
 
 
 def _statics(data: Measurement) -> Statics | None:
@@ -135,7 +135,7 @@ def _statics(data: Measurement) -> Statics | None:
     return with_column(statics, np.ones(len(used)), FREE) if data.offset else statics
 
 
-def pose(data: Measurement, method: Method, reference: float, scale: float) -> Problem:
+def pose(data: Measurement, method: MeasurementMethod, reference: float, scale: float) -> Problem:
     """Around a uniform `reference`. The offset, if any, is the last of the statics."""
     cells = data.survey.domain
     noise = NoiseLevel(data_weights(data.observed, data.errors)).above(data.least_error)
@@ -156,7 +156,7 @@ def pose(data: Measurement, method: Method, reference: float, scale: float) -> P
     )
 
 
-def _side(data: Measurement, method: Method, problem: Problem) -> SideInformation:
+def _side(data: Measurement, method: MeasurementMethod, problem: Problem) -> SideInformation:
     cells, truth = data.survey.domain, data.truth
     tolerance = cache(partial(Tolerance, method.stability, cells, data.quantity))
     deviation = method.regularizer.kind == "covariance" and method.regularizer.deviation
@@ -178,7 +178,9 @@ def _side(data: Measurement, method: Method, problem: Problem) -> SideInformatio
     )
 
 
-def _solved(data: Measurement, method: Method, problem: Problem, prior: Regularizer) -> Estimate:
+def _solved(
+    data: Measurement, method: MeasurementMethod, problem: Problem, prior: Regularizer
+) -> Estimate:
     rule = method.rule
     if method.regularizer.kind == "none":
         rule = replace(rule, fixed=min(data.survey.count, len(problem.reference)))
@@ -186,7 +188,7 @@ def _solved(data: Measurement, method: Method, problem: Problem, prior: Regulari
     return Estimate(problem, solution, Start(problem.reference), data.quantity)
 
 
-def _prior(data: Measurement, method: Method, problem: Problem) -> Regularizer:
+def _prior(data: Measurement, method: MeasurementMethod, problem: Problem) -> Regularizer:
     mapping, groups = problem.forward.parameterization, problem.statics and problem.statics.nodes
     context = Context(
         mapping, data.quantity, data.survey, problem.reference, problem.scale, len(groups or ())
@@ -194,7 +196,7 @@ def _prior(data: Measurement, method: Method, problem: Problem) -> Regularizer:
     return build_regularizer(method.regularizer, context)
 
 
-def everywhere(data: Measurement, method: Method, problem: Problem) -> Estimate:
+def everywhere(data: Measurement, method: MeasurementMethod, problem: Problem) -> Estimate:
     """Under the automatic prior, which expects the same of every cell."""
     automatic = method.pilot(data.survey)
     prior = _prior(data, automatic, problem)
@@ -211,12 +213,14 @@ def deviance(estimate: Estimate) -> float:
     return estimate.deviance + _FITTED * narrowed
 
 
-def chance_of(gain: float) -> float:
+def probability_of(gain: float) -> float:
     """The probability of the second of two estimates, whose deviance is less by this."""
     return float(0.5 + 0.5 * np.tanh(gain / (4 * _TEMPER)))
 
 
-def pilots(data: Measurement, method: Method, problem: Problem, about_median: bool) -> Pilots:
+def compare_priors(
+    data: Measurement, method: MeasurementMethod, problem: Problem, about_median: bool
+) -> PriorChoice:
     """Anomalies `everywhere`, against ones that are local in ground that is otherwise even.
 
     No ray between two wells sees what is the same at all depths. A prior that is the same
@@ -235,12 +239,18 @@ def pilots(data: Measurement, method: Method, problem: Problem, about_median: bo
         local = _solved(data, method.pilot(data.survey), problem, prior)
         anomaly = local.model - problem.reference
     if local is first:
-        return Pilots(first, first, 1.0)
-    chance = chance_of(deviance(first) - deviance(local))
-    return Pilots(local, first, chance) if chance > 0.5 else Pilots(first, local, 1 - chance)
+        return PriorChoice(first, first, 1.0)
+    probability = probability_of(deviance(first) - deviance(local))
+    return (
+        PriorChoice(local, first, probability)
+        if probability > 0.5
+        else PriorChoice(first, local, 1 - probability)
+    )
 
 
-def solve(data: Measurement, method: Method, problem: Problem, pilot: Estimate) -> Estimate:
+def solve(
+    data: Measurement, method: MeasurementMethod, problem: Problem, pilot: Estimate
+) -> Estimate:
     """With what the `pilot` found of the statics, and of the prior if the method is automatic."""
     found = pilot.solution.regularizer
     problem = replace(
@@ -270,7 +280,7 @@ def residual_of(estimate: Estimate) -> tuple[Array, Array]:
 
 
 def _deviation(
-    estimate: Estimate, data: Measurement, method: Method, of_level: bool
+    estimate: Estimate, data: Measurement, method: MeasurementMethod, of_level: bool
 ) -> Array | None:
     given, rule = method.regularizer, method.rule
     chosen = "evidence" if rule.fixed is None and rule.selector == "evidence" else "other"
@@ -279,14 +289,18 @@ def _deviation(
     return bars.deviation if bars else None
 
 
-def spanning(deviation: Array, apart: Array, chance: float) -> Array:
-    """That about an estimate of this `chance`, whose rival lies `apart` from it in RMS."""
-    doubt = (1 - chance) * (chance < _SURE)
+def spanning(deviation: Array, apart: Array, probability: float) -> Array:
+    """That about an estimate of this `probability`, whose rival lies `apart` from it in RMS."""
+    doubt = (1 - probability) * (probability < _SURE)
     return np.sqrt((1 - doubt) * deviation**2 + doubt * apart**2)
 
 
 def error_bar(
-    estimate: Estimate, data: Measurement, method: Method, found: Pilots, level: float | None = None
+    estimate: Estimate,
+    data: Measurement,
+    method: MeasurementMethod,
+    found: PriorChoice,
+    level: float | None = None,
 ) -> tuple[Array, str]:
     """Each cell's deviation: the "posterior" one, or without a Gaussian prior the "scatter".
 
@@ -298,9 +312,9 @@ def error_bar(
         weights = estimate.problem.weights
         noise = Noise(estimate.noise / np.where(weights > 0, weights, np.inf))
         return estimate.response.scatter(noise.root)[0], "scatter"
-    if method.is_automatic() and found.chance < _SURE:
+    if method.is_automatic() and found.probability < _SURE:
         theirs = _deviation(found.rival, data, method, False)
         apart = found.rival.model + (level or 0.0) - estimate.model
         apart = np.hypot(apart, 0.0 if theirs is None else theirs)
-        deviation = spanning(deviation, apart, found.chance)
+        deviation = spanning(deviation, apart, found.probability)
     return deviation, "posterior"

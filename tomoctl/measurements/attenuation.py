@@ -10,7 +10,7 @@ from tomoctl.appraisal.response import uniform_leave_one_out
 from tomoctl.core.arrays import Array, Mask, rms
 from tomoctl.inverse.statics import with_column
 from tomoctl.measurements import along_rays
-from tomoctl.measurements.along_rays import FREE, Measurement, Method, Pilots
+from tomoctl.measurements.along_rays import FREE, Measurement, MeasurementMethod, PriorChoice
 
 LEAST_ERROR = 1e-3  # nepers: rays through cells cannot be expected to fit amplitudes better
 _GAINING, _WORSE = 0.05, 1.2  # share of cells under zero, and what holding them does to the misfit
@@ -18,9 +18,9 @@ _ALONE = 10.0  # a withheld miss over its residual, for a ray that no other vouc
 
 
 def estimate_attenuation(
-    data: Measurement, method: Method, lengths: Array
-) -> tuple[Estimate, Pilots, float]:
-    """The estimate, its pilots, and the loss that was taken from all data to centre them.
+    data: Measurement, method: MeasurementMethod, lengths: Array
+) -> tuple[Estimate, PriorChoice, float]:
+    """The estimate, its choice of prior, and the loss that was taken from all data to centre them.
 
     A first pass leaves the level of the attenuation free. That is the reference of the second,
     which keeps each cell from going negative.
@@ -33,18 +33,20 @@ def estimate_attenuation(
     data = replace(data, observed=data.observed - centre)
     first = along_rays.pose(data, method, level, max(level, least))
     statics = with_column(first.statics, lengths, FREE / rms(lengths) ** 2)
-    pilots = along_rays.pilots(data, method, replace(first, statics=statics), about_median=True)
-    level = max(level + float(pilots.best.solution.amplitudes[-1]), 0.0)
+    choice = along_rays.compare_priors(
+        data, method, replace(first, statics=statics), about_median=True
+    )
+    level = max(level + float(choice.best.solution.amplitudes[-1]), 0.0)
     reference = 0.0 if method.regularizer.reference == "zero" else level
     problem = along_rays.pose(data, method, reference, max(level, least))
     problem = along_rays.not_negative(problem) if method.bounded else problem
-    return along_rays.solve(data, method, problem, pilots.best), pilots, centre
+    return along_rays.solve(data, method, problem, choice.best), choice, centre
 
 
-def gaining_share(estimate: Estimate, pilots: Pilots, seen: Mask) -> float:
+def gaining_share(estimate: Estimate, choice: PriorChoice, seen: Mask) -> float:
     """The share of the `seen` cells in which the amplitudes clearly ask for a gain, or else 0."""
-    share = float(np.mean((pilots.best.model + pilots.best.solution.amplitudes[-1])[seen] < 0))
-    return share * (share > _GAINING and estimate.noise > _WORSE * pilots.best.noise)
+    share = float(np.mean((choice.best.model + choice.best.solution.amplitudes[-1])[seen] < 0))
+    return share * (share > _GAINING and estimate.noise > _WORSE * choice.best.noise)
 
 
 def withheld_misses(

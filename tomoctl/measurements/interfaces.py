@@ -12,22 +12,23 @@ from tomoctl.interpretation.derived import quantiles
 from tomoctl.interpretation.ensemble import BAND, MEMBERS, linearized
 from tomoctl.interpretation.errors import observations
 from tomoctl.interpretation.fitting import Fit, begin, reweighted, settle
-from tomoctl.measurements.along_rays import Measurement, chance_of, deviance, spanning
+from tomoctl.measurements.along_rays import Measurement, deviance, probability_of, spanning
 from tomoctl.physics.derived import RatioPhysics
 
 
 class Change(NamedTuple):
     """The `ratio` of later to earlier slowness in each cell, and its `deviation`.
 
-    `residual` is what is left of each difference, after this `drift`. With this `chance` it is the
-    interfaces that moved: down by the `shifts`, with their 95% band, as (3, interfaces, columns).
+    `residual` is what is left of each difference, after this `drift`. With this `probability` it
+    is the interfaces that moved: down by the `shifts`, with their 95% band, as
+    (3, interfaces, columns).
     """
 
     ratio: Array
     deviation: Array
     residual: Array
     drift: float
-    chance: float = 0.0
+    probability: float = 0.0
     shifts: Array | None = None
 
 
@@ -61,9 +62,9 @@ def with_interfaces(smooth: Change, in_cells: Estimate, data: Measurement, basel
         fit.state.residual / np.where(problem.weights > 0, problem.weights, np.nan),
         float(fit.shared[-1]) * data.offset,
     )
-    chance = chance_of(deviance(in_cells) - in_cells.mispick_cost - weights.deviance(fit))
-    best, rival = (layered, smooth) if chance > 0.5 else (smooth, layered)
+    probability = probability_of(deviance(in_cells) - in_cells.mispick_cost - weights.deviance(fit))
+    best, rival = (layered, smooth) if probability > 0.5 else (smooth, layered)
     shifts = quantiles((members.tops - before.ground.tops).swapaxes(0, 1), np.ones(MEMBERS), BAND)
     apart = np.hypot(rival.ratio - best.ratio, rival.deviation)
-    deviation = spanning(best.deviation, apart, max(chance, 1 - chance))
-    return best._replace(deviation=deviation, chance=chance, shifts=shifts)
+    deviation = spanning(best.deviation, apart, max(probability, 1 - probability))
+    return best._replace(deviation=deviation, probability=probability, shifts=shifts)

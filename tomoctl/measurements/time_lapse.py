@@ -8,7 +8,7 @@ from tomoctl.appraisal.estimate import Estimate
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.defaults.autogrid import sensor_spacing
 from tomoctl.measurements import along_rays
-from tomoctl.measurements.along_rays import Measurement, Method, Pilots
+from tomoctl.measurements.along_rays import Measurement, MeasurementMethod, PriorChoice
 from tomoctl.model.quantity import CHANGE
 from tomoctl.physics.base import Physics
 from tomoctl.physics.derived import RatioPhysics
@@ -61,7 +61,9 @@ def _is_rounded(times: Array) -> bool:
     return len(steps) > _FEWEST_PAIRS and bool(np.abs(counts - counts.round()).max() < 0.01)
 
 
-def weighed(data: Measurement, paired: Mask, method: Method, baseline_noise: float) -> Measurement:
+def weighed(
+    data: Measurement, paired: Mask, method: MeasurementMethod, baseline_noise: float
+) -> Measurement:
     """A pick without a partner keeps the errors that a pair would share, so it counts for less."""
     if paired.all() or paired.sum() < _FEWEST_PAIRS:
         return data
@@ -72,15 +74,15 @@ def weighed(data: Measurement, paired: Mask, method: Method, baseline_noise: flo
     return replace(data, errors=errors * np.where(paired, 1.0, max(lone, 1.0)))
 
 
-def estimate_change(data: Measurement, method: Method) -> tuple[Estimate, Pilots]:
+def estimate_change(data: Measurement, method: MeasurementMethod) -> tuple[Estimate, PriorChoice]:
     """On the baseline's rays first. A large change bends them, and then it is iterated."""
     problem, physics = along_rays.pose(data, method, 1.0, 1.0), data.physics
-    pilots = along_rays.pilots(data, method, problem, about_median=False)
-    pilot = pilots.best
+    choice = along_rays.compare_priors(data, method, problem, about_median=False)
+    pilot = choice.best
     assert isinstance(physics, RatioPhysics)
     if not physics.rays.linear and np.abs(pilot.model - 1)[pilot.cells.active].max() > _BENDS:
         forward = replace(problem.forward, physics=replace(physics, linear=False))
         problem = replace(problem, forward=forward, start=np.maximum(pilot.model, _LEAST_RATIO))
     if method.is_automatic() and problem.forward.linear:
-        return pilot, pilots
-    return along_rays.solve(data, method, problem, pilot), pilots
+        return pilot, choice
+    return along_rays.solve(data, method, problem, pilot), choice

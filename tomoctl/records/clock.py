@@ -6,7 +6,7 @@ from tomoctl.core.arrays import Array, Mask, spread
 from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import WAVES, shown_time, shown_velocity, wave_at
-from tomoctl.records.geometry import Geometry
+from tomoctl.records.geometry import TraceGeometry
 from tomoctl.records.record_set import RecordSet
 from tomoctl.survey.topography import ground_from_sensors
 
@@ -94,7 +94,9 @@ def question_window(
     notes.warn(message, "doubtful")
 
 
-def question_interval(records: RecordSet, geometry: Geometry, starts: Array, notes: Notes) -> None:
+def question_interval(
+    records: RecordSet, geometry: TraceGeometry, starts: Array, notes: Notes
+) -> None:
     """Doubt a SEG-Y interval with which the waves between boreholes are a millionth of radar's.
 
     The format has no unit under a microsecond, so radar is written in picoseconds, and then passes

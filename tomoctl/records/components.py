@@ -110,13 +110,13 @@ def question(
     opposite = _share_opposite(records, places_of(sources, receivers, used)) > _OFTEN
     if opposite and repeats != "subtract":
         notes.warn(
-            "Recordings of one shot swing against each other, as opposite blows for S do. Stacking "
+            "Recordings of one shot have opposite polarity, as opposite blows for S do. Stacking "
             'cancels S, and the first onset is that of P. Set records.repeats = "subtract".',
             "doubtful",
         )
     if repeats == "subtract" and not opposite:
         notes.warn(
             'records.repeats = "subtract" is for opposite blows, but few shots have two recordings '
-            "at one place that swing against each other. Check the positions, or remove the key.",
+            "at one place that have opposite polarity. Check the positions, or remove the key.",
             "doubtful",
         )

@@ -10,8 +10,8 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import shown_time
-from tomoctl.io.tabular.columns import Columns, from_header
-from tomoctl.io.tabular.headers import Label
+from tomoctl.io.tabular.columns import TableColumns, from_header
+from tomoctl.io.tabular.headers import ColumnLabel
 from tomoctl.io.tabular.table import Table
 from tomoctl.records.record_set import RecordSet
 from tomoctl.records.tables import KeyedTable
@@ -50,18 +50,18 @@ class Edits(NamedTuple):
         return np.where(np.isnan(self.corrections), likely, self.corrections)
 
 
-def _columns(table: Table) -> Columns:
+def _columns(table: Table) -> TableColumns:
     columns = from_header(table, ("t", "error"))
     if "t" not in columns:
         raise InputError(f'{table.lines.name}: no column gives the time. Head it "t", or "t (ms)".')
     for index, name in enumerate(table.header or ()):
         if named := re.fullmatch(r"correction(?:[\W_]+(.*?)\W*)?", name, re.IGNORECASE):
             columns.indices["correction"] = index
-            columns.labels["correction"] = Label(unit=named[1])
+            columns.labels["correction"] = ColumnLabel(unit=named[1])
     return columns
 
 
-def _seconds(columns: Columns, role: str) -> Array:
+def _seconds(columns: TableColumns, role: str) -> Array:
     """NaN where blank or absent. A column that names no unit has that of the times."""
     if role not in columns:
         return np.full(len(columns.table.values), np.nan)

@@ -15,7 +15,7 @@ from tomoctl.io.exports import table_text
 from tomoctl.io.picks import plain
 from tomoctl.io.picks.placement import place
 from tomoctl.io.picks.reading import PickOptions, Reading
-from tomoctl.io.picks.records import ROLES, Sensors
+from tomoctl.io.picks.records import ROLES, SensorEnds
 from tomoctl.records import inferred, positions
 from tomoctl.records.headers import Headers, from_headers
 from tomoctl.records.numbering import geophone_numbers, rows_of
@@ -33,7 +33,7 @@ class MissingGeometryError(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class TraceGeometry:
     """`sources` and `receivers` are as an inversion takes them, and NaN unless `placed`.
 
     `columns` are the same for a table of picks, by heading, with any map coordinates kept.
@@ -91,7 +91,7 @@ def _columns(ends: list[Array], sense: str | None, on_map: bool) -> dict[str, Ar
 
 def _reading(
     records: RecordSet, columns: Mapping[str, Array], used: Mask, options: PickOptions
-) -> tuple[Reading, Sensors]:
+) -> tuple[Reading, SensorEnds]:
     """The `used` rows, read as a table of picks. It is in no file, so errors name their trace."""
     rows = np.flatnonzero(used)
     table = {name: values[rows] for name, values in columns.items()} | {"t": np.ones(len(rows))}
@@ -145,7 +145,10 @@ def _causes(records: RecordSet, ends: list[Array], headers: Headers, rows: Mask)
             causes.append(f"{where}the {end}s' positions {faults[found[0]]}")
             named.add(name)
     if causes and not np.isnan(headers.offsets[rows]).all():
-        causes.append("the offsets place nothing without signs and one end on a line along x")
+        causes.append(
+            "the offsets can place traces only if they are signed, "
+            "and one end is known on a line along x"
+        )
     return ", and ".join(causes)
 
 
@@ -224,7 +227,9 @@ def _question_unit(
         )
 
 
-def find_geometry(records: RecordSet, given: Given, options: PickOptions, notes: Notes) -> Geometry:
+def find_geometry(
+    records: RecordSet, given: Given, options: PickOptions, notes: Notes
+) -> TraceGeometry:
     """`options` say how coordinates are meant, as they do for a table of picks."""
     if (records.shots < 0).all():
         raise InputError(f"Every trace of {records.names[0]} and the rest is marked as auxiliary.")
@@ -294,4 +299,4 @@ def find_geometry(records: RecordSet, given: Given, options: PickOptions, notes:
     found = place(reading, sensors, np.ones(placed.sum(), bool))
     sources, receivers = np.full((2, len(placed), found.sources.shape[1]), np.nan)
     sources[placed], receivers[placed] = found.sources, found.receivers
-    return Geometry(sources, receivers, placed, columns, origins)
+    return TraceGeometry(sources, receivers, placed, columns, origins)

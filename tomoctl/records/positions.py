@@ -63,7 +63,7 @@ def of_points(points: Points, count: int, origin: str, length_unit: str | None) 
         unit = length_unit or along.label.unit or next(iter(stated), None) or "m"
         if (size := unit_size(unit, "length")) is None:
             raise InputError(
-                f"{origin}: {unit!r} is no unit of length. Use map coordinates in m or ft."
+                f"{origin}: {unit!r} is not a unit of length. Use map coordinates in m or ft."
             )
         values[:, AXES.index(axis)] = along.values * size
     on_map = "z" in points or "y" not in points or points["y"].label.sense == "map"

@@ -4,7 +4,7 @@ import numpy as np
 
 from tomoctl.core.arrays import ENDS
 from tomoctl.core.units import shown_time
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.quantity import ATTENUATION
 from tomoctl.report.blocks import Block, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
@@ -13,17 +13,18 @@ from tomoctl.report.numbers import UNKNOWN, counted, number, percent
 
 _BY_CHANCE = 5  # percent of the cells that a test at 95% marks where nothing has changed
 _SCATTER = (
-    "This regularizer is no Gaussian prior, so the error bar is only the scatter under noise, and "
+    "This regularizer is not a Gaussian prior, so the error bar is only the scatter under noise, "
+    "and "
     "leaves out what the rays cannot resolve."
 )
 
 
-def _lead(result: Result, name: str) -> str:
+def _lead(result: StageResult, name: str) -> str:
     verdict = result.metrics["verdict"]
     return f"**{name}.**" if verdict == "sound" else f"**{name} ({verdict}).**"
 
 
-def _method(result: Result) -> str:
+def _method(result: StageResult) -> str:
     metrics = result.metrics
     return sentences(
         f"The regularizer is `{metrics['regularizer']}`, and its strength is "
@@ -32,7 +33,7 @@ def _method(result: Result) -> str:
     )
 
 
-def attenuation_summary(result: Result) -> str:
+def attenuation_summary(result: StageResult) -> str:
     metrics = result.metrics
     unit = image_unit(result, ATTENUATION.drawn, metrics["attenuation_max"])
     low, high, bar = (
@@ -41,9 +42,10 @@ def attenuation_summary(result: Result) -> str:
     quality, error = metrics.get("quality_factor_median"), metrics.get("attenuation_error_percent")
     return sentences(
         _lead(result, "Attenuation"),
-        f"It runs from {low} to {high} {unit.symbol} in well covered ground, usually ± {bar}.",
+        f"It is {low}" if low == high else f"It runs from {low} to {high}",
+        f"{unit.symbol} in well covered ground, with a median standard deviation of {bar}.",
         f"Q is about {number(quality, 2)}." if quality else "",
-        f"A withheld amplitude is missed by {number(metrics['withheld_rms'], 2)} Np RMS, and by "
+        f"A withheld amplitude is predicted to {number(metrics['withheld_rms'], 2)} Np RMS, and to "
         f"{number(metrics['uniform_withheld_rms'], 2)} with uniform attenuation."
         if "withheld_rms" in metrics
         else "",
@@ -51,7 +53,7 @@ def attenuation_summary(result: Result) -> str:
     )
 
 
-def attenuation(result: Result, gallery: Gallery) -> Block:
+def attenuation(result: StageResult, gallery: Gallery) -> Block:
     metrics = result.metrics
     dropped = ", ".join(f"{count:,} {why}" for why, count in metrics["dropped_by_reason"].items())
     gains = ", ".join(
@@ -79,7 +81,7 @@ def attenuation(result: Result, gallery: Gallery) -> Block:
     )
 
 
-def change_summary(result: Result) -> str:
+def change_summary(result: StageResult) -> str:
     metrics, parts = result.metrics, []
     for index, name in enumerate(metrics["repeats"]):
         low, high, bar, share = (
@@ -87,18 +89,23 @@ def change_summary(result: Result) -> str:
             for key in ("change_min", "change_max", "change_std", "significant")
         )
         parts.append(
-            f"{inert(name)}: {low:+.2g}% to {high:+.2g}%, usually ± {bar:.2g}, significant in "
+            f"{inert(name)}: {low:+.2g}% to {high:+.2g}%, with a median deviation of {bar:.2g}%, "
+            "significant in "
             f"{percent(share)} of the cells."
             if share
             else f"{inert(name)}: none that is significant, to ± {bar:.2g}%."
         )
-        if "interface_shift" in result and (chance := metrics["interface_chance"][index]) > 0.5:
+        if (
+            "interface_shift" in result
+            and (probability := metrics["interface_chance"][index]) > 0.5
+        ):
             length = length_unit(result)
             shifts = np.array([result[f"interface_shift{end}"][index] for end in ENDS])
             shifts = np.median(shifts.reshape(*shifts.shape[:2], -1), axis=2).T
             parts += [
                 f"Interface {n} has moved {'down' if shift > 0 else 'up'} by about "
-                f"{length.of(abs(shift))} (chance {chance:.0%}); where the changed cells lie is as "
+                f"{length.of(abs(shift))} (probability {probability:.0%}); "
+                "where the changed cells lie is as "
                 "uncertain as its depth."
                 for n, (shift, low, high) in enumerate(shifts, 1)
                 if low * high > 0
@@ -106,7 +113,7 @@ def change_summary(result: Result) -> str:
     return sentences(_lead(result, "Change of velocity"), *parts)
 
 
-def change(result: Result, gallery: Gallery) -> Block:
+def change(result: StageResult, gallery: Gallery) -> Block:
     metrics = result.metrics
     columns = {
         "Repeat": map(inert, metrics["repeats"]),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, bullets, inert, sentences, table
 from tomoctl.report.facts import is_measured
 from tomoctl.report.labels import (
@@ -22,7 +22,7 @@ from tomoctl.report.numbers import UNKNOWN, counted, number, percent
 _MOST_LISTED = 31  # parameters
 
 
-def parameter_table(result: Result, columns: Mapping[str, str]) -> Block:
+def parameter_table(result: StageResult, columns: Mapping[str, str]) -> Block:
     """A row for each parameter, from those of the arrays that exist, by heading."""
     arrays = {heading: result[name] for heading, name in columns.items() if name in result}
     powers = "stations" in result
@@ -33,7 +33,7 @@ def parameter_table(result: Result, columns: Mapping[str, str]) -> Block:
     return table(["Power of x" if powers else "Parameter", *arrays], rows)
 
 
-def selectors(result: Result) -> list[Block]:
+def selectors(result: StageResult) -> list[Block]:
     metrics, names = result.metrics, shown_selectors(result)
     header = ["Selector", f"Pick ({control_name(result)})", "Model error", "Doubt"]
     rows = (
@@ -58,7 +58,7 @@ def selectors(result: Result) -> list[Block]:
     return [summary, table(header, rows)]
 
 
-def _scatter(result: Result) -> str:
+def _scatter(result: StageResult) -> str:
     metrics, unit = result.metrics, parameter_unit(result, result["mean"])
     tolerance = result.metrics["tolerance"]
     tolerance = inert(tolerance) if isinstance(tolerance, str) else unit.of(tolerance)
@@ -77,7 +77,7 @@ def _scatter(result: Result) -> str:
     )
 
 
-def _bias(result: Result) -> str:
+def _bias(result: StageResult) -> str:
     bias = result.metrics.get("bias_percent")
     return sentences(
         "**Bias.** Scatter leaves out the bias of regularization: a stable estimate can be wrong.",
@@ -88,7 +88,7 @@ def _bias(result: Result) -> str:
     )
 
 
-def _uniqueness(result: Result) -> str:
+def _uniqueness(result: StageResult) -> str:
     metrics = result.metrics
     if "rank" not in metrics:
         return "**Uniqueness.** " + (
@@ -106,7 +106,7 @@ def _uniqueness(result: Result) -> str:
     )
 
 
-def _groups(result: Result) -> Block:
+def _groups(result: StageResult) -> Block:
     if "group_names" not in result:
         return ""
     unit = parameter_unit(result, result["mean"])
@@ -121,7 +121,7 @@ def _groups(result: Result) -> Block:
     return table(["Group", "Mean", "Monte Carlo deviation", "Analytic deviation", "Stable"], rows)
 
 
-def stability(result: Result) -> list[Block]:
+def stability(result: StageResult) -> list[Block]:
     columns = {
         "Mean": "mean",
         "True": "true_parameters",
@@ -137,7 +137,7 @@ def stability(result: Result) -> list[Block]:
     ]
 
 
-def _pick(result: Result, name: str, level: int) -> str:
+def _pick(result: StageResult, name: str, level: int) -> str:
     if f"{name}_pick" not in result:
         return UNKNOWN
     pick, (first, last) = result[f"{name}_pick"][level], result[f"{name}_range"][level]
@@ -146,7 +146,7 @@ def _pick(result: Result, name: str, level: int) -> str:
     return f"{pick}" if first == last else f"{pick} ({first}–{last})"
 
 
-def _undefined_entropy(result: Result) -> str:
+def _undefined_entropy(result: StageResult) -> str:
     undefined = np.isnan(result["entropy_curve"][:, : result.metrics["rank"]])
     places = [
         f"{row.argmax() + 1} (noise {level_name(result, level)})"
@@ -157,7 +157,7 @@ def _undefined_entropy(result: Result) -> str:
     return f"{lead} {', '.join(places)}." if places else ""
 
 
-def truncation(result: Result) -> list[Block]:
+def truncation(result: StageResult) -> list[Block]:
     metrics, levels = result.metrics, result["noise_levels"]
     header = ["Noise level", *(name.replace("_", " ").capitalize() for name in CRITERIA)]
     header += ["Consensus", "Model error there", "At the rank"]

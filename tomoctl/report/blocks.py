@@ -26,7 +26,7 @@ class Bullets:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     header: list[str]
     rows: list[list[str]]
 
@@ -67,7 +67,7 @@ class Explorer:
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     """On a page, a `folded` one opens at a click."""
 
     heading: str
@@ -75,7 +75,9 @@ class Section:
     folded: bool = False
 
 
-Block: TypeAlias = str | Bullets | Table | Image | Figure | Code | Banner | Explorer | Section
+Block: TypeAlias = (
+    str | Bullets | ReportTable | Image | Figure | Code | Banner | Explorer | ReportSection
+)
 Blocks: TypeAlias = Block | Sequence[Block]
 """An empty string stands for nothing."""
 
@@ -125,7 +127,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Block:
     rows = list(rows)
     kept = [i for i in range(len(header)) if any(row[i] not in ("", UNKNOWN) for row in rows)]
     lines = [[line[i] for i in kept] for line in (header, *rows)]
-    return Table(lines[0], lines[1:]) if kept else ""
+    return ReportTable(lines[0], lines[1:]) if kept else ""
 
 
 def _flat(parts: Iterable[Blocks]) -> list[Block]:
@@ -135,7 +137,7 @@ def _flat(parts: Iterable[Blocks]) -> list[Block]:
 
 def section(heading: str, *parts: Blocks, folded: bool = False) -> Block:
     """The blocks under their heading, or nothing if all are empty."""
-    return Section(heading, blocks, folded) if (blocks := _flat(parts)) else ""
+    return ReportSection(heading, blocks, folded) if (blocks := _flat(parts)) else ""
 
 
 def document(title: str, description: str, *parts: Blocks) -> Document:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, Image, inert
 from tomoctl.report.facts import cuts_of
 
@@ -16,12 +16,14 @@ _CAPTIONS = {
     "noise-data": "The noise in the first noisy copy of the data.",
     "invert-picks": "Checks of the picks. A wrong unit, position or pick stands out here.",
     "invert-tomogram": "The estimated model.",
-    "invert-readings": "The estimate, and the second likeliest count of layers with its chance.",
+    "invert-readings": (
+        "The estimate, and the second most probable number of layers with its probability."
+    ),
     "invert-depths": "The depth of each surface under the ground, and the width of its band.",
     "invert-rays": "Rays through the estimate.",
     "invert-convergence": "The course of the iteration, from its start at 0.",
     "invert-fit": "Observed and predicted data.",
-    "invert-residuals": "Residuals. A pattern in them is something that the model misses.",
+    "invert-residuals": "Residuals. A pattern in them shows something that the model lacks.",
     "invert-shifts": "The time shifts that were fitted beside the model.",
     "invert-uncertainty": "The uncertainty of the estimate, and what the data see.",
     "invert-samples": "Posterior samples. The data do not fix what differs among them.",
@@ -43,15 +45,15 @@ _CAPTIONS = {
     "svd-criteria-rank": "The estimate with every singular value up to the rank.",
     "attenuation-tomogram": "The attenuation of amplitude, with its standard deviation.",
     "attenuation-quality": "The quality factor, from the attenuation and the velocity.",
-    "attenuation-fit": "The loss after the corrections. A pattern in the residuals is one missed.",
+    "attenuation-fit": "The loss after the corrections. The residuals should show no pattern.",
     "time-lapse-change": "The change of velocity since the baseline.",
     "time-lapse-uncertainty": "The standard deviation of that change.",
     "time-lapse-fit": "The differences of the times, and what the change and the drift leave.",
-    "elastic-log": "The log with its 95% band, beside the usual interval velocities.",
+    "elastic-log": "The log with its 95% band, beside conventional interval velocities.",
     "elastic-sections": "The velocities, and what follows from them.",
     "elastic-intervals": "Half the width of each 95% interval.",
     "elastic-vs30": "Vs30 in the members of the ensemble, and the limits of the site classes.",
-    "elastic-fit": "Observed and predicted times. A pattern in the residuals is one missed.",
+    "elastic-fit": "Observed and predicted times. The residuals should show no pattern.",
     "site-rock": "The depth and the height of rock, with the widths of their 95% bands.",
     "site-plan": "The lines with their chainage, the boreholes, the outline and the ground.",
     "cases-attenuation": "The attenuation in each case, with one seed of each.",
@@ -77,12 +79,12 @@ class Gallery:
         """A figure of which there may be any number, and so with a caption of its own."""
         return Image(file, caption) if (file := self.file(name)) else ""
 
-    def tomogram(self, result: Result) -> list[Block]:
+    def tomogram(self, result: StageResult) -> list[Block]:
         if "log_depth" in result:
             return [self.one("invert-tomogram", _CAPTIONS["elastic-log"])]
         return self.of("invert-tomogram")
 
-    def cuts(self, result: Result) -> list[Block]:
+    def cuts(self, result: StageResult) -> list[Block]:
         return [
             self.one(f"{result.stage}-{stem}", f"A vertical section: {inert(name)}.")
             for stem, (name, _) in cuts_of(result).items()

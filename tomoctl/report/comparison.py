@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tomoctl.core.units import shown_time
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import (
     Block,
     Document,
@@ -60,7 +60,7 @@ class CaseResults:
 
     name: str
     folder: str
-    results: dict[str, Result]
+    results: dict[str, StageResult]
     error: str = ""
 
 
@@ -72,7 +72,7 @@ def _answer(value: bool | None) -> str:
     return UNKNOWN if value is None else "yes" if value else "no"
 
 
-def _method(results: list[Result]) -> dict[str, str]:
+def _method(results: list[StageResult]) -> dict[str, str]:
     of_times = (each.metrics for each in results if each.stage not in ALONG_RAYS)
     metrics = next((each for each in of_times if "regularizer" in each), {})
     kind = metrics.get("regularizer", UNKNOWN)

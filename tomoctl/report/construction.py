@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from tomoctl.catalog import PARAMETERIZATIONS
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.parameterization import Cells
 from tomoctl.report.blocks import Block, bullets, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
@@ -52,14 +52,14 @@ def _named(kind: str, meanings: Mapping[str, str]) -> str:
     return f"`{kind}`: {meanings[kind]}." if kind in meanings else f"`{kind}`."
 
 
-def _objective(result: Result) -> str:
+def _objective(result: StageResult) -> str:
     inversion, name = settings(result, "inversion"), parameter_name(result)
     penalty = " + λ |L (m − reference)|²" * (result.metrics["regularizer"] not in CONTROLS)
     mapping = PARAMETERIZATIONS[inversion["parameters"]] if "parameters" in inversion else Cells
     if members := result.metrics.get("members"):
         refit = settings(result, "appraisal").get("method") == "refit"
         how = (
-            "Each count of layers is fitted under a prior of its own, and weighed by its marginal "
+            "Each number of layers is fitted under a prior of its own, and weighed by its marginal "
             f"likelihood. The intervals and surfaces come from {members} ground models, "
             + ("each fitted anew" if refit else "drawn from the linearized posteriors")
         )
@@ -86,7 +86,7 @@ def _objective(result: Result) -> str:
     )
 
 
-def _prior(result: Result) -> str:
+def _prior(result: StageResult) -> str:
     if "lengths" not in (metrics := result.metrics):
         return ""
     dip = f", dipping {number(metrics['dip'])}°" if metrics["dip"] else ""
@@ -97,7 +97,7 @@ def _prior(result: Result) -> str:
     )
 
 
-def _regularizer(result: Result) -> str:
+def _regularizer(result: StageResult) -> str:
     given, kind = settings(result, "regularizer"), result.metrics["regularizer"]
     terms = " + ".join(f"{number(t['weight'])} × `{t['kind']}`" for t in given.get("term", []))
     reference = {"start": "the starting model", "zero": "zero"}.get(given["reference"])
@@ -111,7 +111,7 @@ def _regularizer(result: Result) -> str:
     )
 
 
-def _selector(result: Result) -> str:
+def _selector(result: StageResult) -> str:
     metrics = result.metrics
     if metrics["regularizer"] in ("none", "backprojection"):
         return ""
@@ -127,7 +127,7 @@ def _selector(result: Result) -> str:
     )
 
 
-def _bounds(result: Result) -> str:
+def _bounds(result: StageResult) -> str:
     if not (bounds := settings(result, "bounds")):
         return ""
     metrics, limits = result.metrics, bounds.get("velocity")
@@ -149,7 +149,7 @@ def _bounds(result: Result) -> str:
     )
 
 
-def _extra_unknowns(result: Result) -> list[str]:
+def _extra_unknowns(result: StageResult) -> list[str]:
     metrics, unit = result.metrics, data_unit(result)
     ratio = metrics.get("anisotropy")
     shifts = [
@@ -167,14 +167,14 @@ def _extra_unknowns(result: Result) -> list[str]:
             "The predicted times include them."
         )
         * bool(shifts),
-        f"**Delay.** {unit.of(metrics['delay'])} of every time is no part of the ground."
+        f"**Delay.** {unit.of(metrics['delay'])} of every time is not part of the ground."
         + f" Its deviation is {unit.of(metrics.get('delay_std'))}." * ("delay_std" in metrics)
         if "delay" in metrics
         else "",
     ]
 
 
-def _solver(result: Result) -> str:
+def _solver(result: StageResult) -> str:
     metrics = result.metrics
     backend = f"**Solver.** The backend is {_named(metrics['backend'], _BACKENDS)}"
     if "iterations" not in metrics:
@@ -185,7 +185,7 @@ def _solver(result: Result) -> str:
     )
 
 
-def construction(results: Mapping[str, Result], gallery: Gallery) -> Block:
+def construction(results: Mapping[str, StageResult], gallery: Gallery) -> Block:
     stage = next((s for s in ("invert", "select-lambda", "stability") if s in results), None)
     if stage is None:
         return ""
@@ -198,7 +198,7 @@ def construction(results: Mapping[str, Result], gallery: Gallery) -> Block:
     )
 
 
-def choices(results: Mapping[str, Result]) -> Block:
+def choices(results: Mapping[str, StageResult]) -> Block:
     made = {
         (choice["key"], choice["value"]): choice["reason"]
         for result in results.values()

@@ -8,11 +8,11 @@ import numpy as np
 from tomoctl.appraisal.surfaces import under_places
 from tomoctl.core.arrays import ENDS, Array
 from tomoctl.core.errors import InputError
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.grid import Grid
 from tomoctl.report.facts import settings
 from tomoctl.report.numbers import coordinate
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 from tomoctl.survey.alignment import Alignment
 
 _BESIDE = 0.1  # of a section's length: boreholes so near to it are drawn on it
@@ -62,7 +62,7 @@ def near_course(course: Alignment, places: Array) -> Iterator[tuple[int, float, 
         yield int(index), within[index], gaps[index]
 
 
-def cut_through(volume: Site, name: str, course: Alignment) -> Site:
+def cut_through(volume: ResultView, name: str, course: Alignment) -> ResultView:
     """The view of a 2-D result, whose x is the distance along the course."""
     result = volume.result
     if "y_edges" not in result:
@@ -90,13 +90,13 @@ def cut_through(volume: Site, name: str, course: Alignment) -> Site:
         x, gaps = course.locate(points[:, :2])
         near = (gaps <= grid.spacing[:2].max()) & (x >= 0) & (x <= sample.edges[-1])
         arrays[key] = np.column_stack([x, points[:, 2]])[near]
-    cut = Site(replace(result, arrays=arrays))
+    cut = ResultView(replace(result, arrays=arrays))
     cut.covered = cut.seen = (sample(volume.seen) > 0.5) & ~cut.air
     cut.window = np.column_stack([sample.edges[[0, -1]], volume.window[:, 2]])
     return cut
 
 
-def surfaces_of(result: Result, measure: str) -> dict[str, Array]:
+def surfaces_of(result: StageResult, measure: str) -> dict[str, Array]:
     """The depth or the elevation of a site's rock and of its horizons, each as (3, y, x).
 
     They are named as their files are: rock, horizon-1 and so on.
@@ -110,22 +110,22 @@ def surfaces_of(result: Result, measure: str) -> dict[str, Array]:
     return {"rock": bands["rock"]} | {f"horizon-{number}": own for number, own in horizons}
 
 
-def surface_names(result: Result) -> list[str]:
+def surface_names(result: StageResult) -> list[str]:
     return ["rock", *result["horizon_names"].tolist()]
 
 
-def line_columns(result: Result, number: int) -> slice:
+def line_columns(result: StageResult, number: int) -> slice:
     """Where a line of a site is among the points of all."""
     return slice(*result["line_offsets"][number : number + 2])
 
 
-def line_course(result: Result, number: int) -> Alignment:
+def line_course(result: StageResult, number: int) -> Alignment:
     """Of a line of a site, between its geophones."""
     whole = Alignment(result["line_points"][line_columns(result, number)])
     return whole.between(*result["line_ends"][number])
 
 
-def formation_under(result: Result, places: Array) -> Array | None:
+def formation_under(result: StageResult, places: Array) -> Array | None:
     """The elevation of any formation level, at the places that are within the outline."""
     if "layer_cuts" not in result:
         return None
@@ -135,14 +135,14 @@ def formation_under(result: Result, places: Array) -> Array | None:
     return np.where(dug, settings(result, "site")["formation"], np.nan)
 
 
-def drilled(result: Result) -> list[tuple[str, Array, Array, bool]]:
+def drilled(result: StageResult) -> list[tuple[str, Array, Array, bool]]:
     """For each borehole of a site: its name, its row, the lines' own band, and if it was used."""
     ends = ("_names", "s", "_untied", "s_used")
     rows = zip(*(result.get(f"borehole{end}", ()) for end in ends), strict=True)
     return [(str(name), row, untied, bool(used)) for name, row, untied, used in rows]
 
 
-def across_site(result: Result, name: str, course: Alignment) -> tuple[Array, Array, Array]:
+def across_site(result: StageResult, name: str, course: Alignment) -> tuple[Array, Array, Array]:
     """The distances, the ground's elevation, and each surface's as (surfaces, 3, distances)."""
     x, y = result["x_edges"], result["y_edges"]
     sample = _Sampler(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report import along_rays, elastic
 from tomoctl.report.blocks import Block, Code, Document, bullets, document, inert, section
 from tomoctl.report.captions import Gallery
@@ -22,7 +22,7 @@ SECTIONS = {
 }
 
 
-def _resolved_spec(result: Result) -> Block:
+def _resolved_spec(result: StageResult) -> Block:
     """The spec with each array on one line. It has no line break within a string."""
     text = re.sub(r",\n *\]", "]", result.spec)
     text = re.sub(r",\n +", ", ", re.sub(r"\[\n +", "[", text))
@@ -37,7 +37,7 @@ def _resolved_spec(result: Result) -> Block:
 def case_report(
     title: str,
     description: str,
-    results: Mapping[str, Result],
+    results: Mapping[str, StageResult],
     figures: Iterable[str],
     left_out: Mapping[str, str],
     verdicts: Verdicts,

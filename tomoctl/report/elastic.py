@@ -4,7 +4,7 @@ import numpy as np
 
 from tomoctl.core.arrays import ENDS, Array, finite, spread, true_runs, typical
 from tomoctl.core.units import UNITS, shown_time
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.quantity import VELOCITY, Label
 from tomoctl.report.blocks import Block, bullets, section, sentences, table
 from tomoctl.report.captions import Gallery
@@ -26,7 +26,7 @@ _WORTH_SAYING = 0.005  # the probability of a class
 _SOFTER = 0.9  # of the velocity over it, under which the whole interval of a soft bed lies
 
 
-def unit_of(result: Result, name: str) -> Unit:
+def unit_of(result: StageResult, name: str) -> Unit:
     label, size = PROPERTIES[name], typical(result[name])
     if label.unit == "Pa" and in_feet(result):
         return _KSI
@@ -49,7 +49,7 @@ def likely(chances: dict[str, float]) -> str:
     )
 
 
-def _vs30(result: Result) -> str:
+def _vs30(result: StageResult) -> str:
     metrics, unit, length = result.metrics, unit_of(result, "vs"), length_unit(result)
     if not metrics.get("vs30"):
         return ""
@@ -69,7 +69,7 @@ def _vs30(result: Result) -> str:
     )
 
 
-def _ranges(result: Result) -> str:
+def _ranges(result: StageResult) -> str:
     metrics, parts = result.metrics, []
     for name in (name for name in _LISTED if name in result):
         unit, label = unit_of(result, name), PROPERTIES[name].name.replace("Shear", "shear")
@@ -79,7 +79,7 @@ def _ranges(result: Result) -> str:
     return f"**Elastic ground{doubt}.** Where the picks see it: {'; '.join(parts)}."
 
 
-def soft_beds(result: Result, name: str) -> list[tuple[float, float, float]]:
+def soft_beds(result: StageResult, name: str) -> list[tuple[float, float, float]]:
     """The top, bottom and velocity of each, whose interval lies wholly under one over it."""
     best, low, high = (result[f"log_{name}{end}"] for end in ENDS)
     soft = high < _SOFTER * np.maximum.accumulate(low)
@@ -87,7 +87,7 @@ def soft_beds(result: Result, name: str) -> list[tuple[float, float, float]]:
     return [(*result["log_edges"][run], np.median(best[slice(*run)])) for run in runs]
 
 
-def _soft_beds(result: Result, name: str) -> str:
+def _soft_beds(result: StageResult, name: str) -> str:
     length, unit = length_unit(result), image_unit(result, VELOCITY, typical(result[f"log_{name}"]))
     found = [
         f"{unit.of(speed)} from {number(top / length.size)} to {length.of(bottom)}"
@@ -96,7 +96,7 @@ def _soft_beds(result: Result, name: str) -> str:
     return f"Slower than the ground over it: {'; '.join(found)}." * bool(found)
 
 
-def beds(result: Result) -> str:
+def beds(result: StageResult) -> str:
     if "log_depth" not in result:
         return ""
     metrics, name = result.metrics, "vs" if "log_vs" in result else "velocity"
@@ -107,7 +107,7 @@ def beds(result: Result) -> str:
     )
 
 
-def _fit(result: Result) -> str:
+def _fit(result: StageResult) -> str:
     metrics = result.metrics
     misses = []
     for wave in metrics["waves"]:
@@ -123,14 +123,14 @@ def _fit(result: Result) -> str:
     return sentences(
         f"**Elastic fit.** The RMS residual is {', and '.join(misses)}.",
         *delays,
-        "" if error is None else f"Vs misses the true one by a mean {number(error, 2)}%.",
+        "" if error is None else f"Vs differs from the true one by a mean {number(error, 2)}%.",
     )
 
 
 FINDINGS = [_vs30, beds, _ranges, _fit]
 
 
-def _log_table(result: Result) -> Block:
+def _log_table(result: StageResult) -> Block:
     """At the middle of each interval between the sensors."""
     if "log_depth" not in result:
         return ""
@@ -147,13 +147,13 @@ def _log_table(result: Result) -> Block:
     return table(list(columns), zip(*columns.values(), strict=True))
 
 
-def _classes(result: Result) -> Block:
+def _classes(result: StageResult) -> Block:
     by_code = result.metrics.get("site_classes_by_code", {})
     rows = [[code, likely(chances)] for code, chances in by_code.items()]
     return table(["Code", "Site class, with its probability"], rows)
 
 
-def _method(result: Result) -> list[str]:
+def _method(result: StageResult) -> list[str]:
     given, two = settings(result, "elastic"), len(result.metrics["waves"]) > 1
     density, error = given.get("density"), given.get("density_error")
     unit = Unit("lb/ft³", UNITS["density"]["lb/ft3"]) if in_feet(result) else Unit("kg/m³")
@@ -168,14 +168,16 @@ def _method(result: Result) -> list[str]:
     elif "layer_chances" in result.metrics:
         model = (
             "P and S were fitted together, with the same interfaces and a ratio Vp / Vs that "
-            "changes smoothly within each layer. Counts of layers were weighed, and so was a water "
+            "changes smoothly within each layer. Each number of layers was weighed, "
+            "and so was a water "
             "table that only P sees."
         )
     else:
         model = "Each wave was inverted by itself." * two
     return [
         model,
-        "Each quantity was computed in every member of an ensemble. Intervals hold 95% of those.",
+        "Each quantity was computed in every member of an ensemble. "
+        "Intervals contain 95% of those.",
         f"The density is {named}, "
         + (f"with a deviation of {error:.0%}." if error else "and is taken as exact.")
         + " The moduli are those of small strains; under a load the ground is softer."
@@ -188,7 +190,7 @@ def _method(result: Result) -> list[str]:
     ]
 
 
-def elastic(result: Result, gallery: Gallery) -> Block:
+def elastic(result: StageResult, gallery: Gallery) -> Block:
     return section(
         "Velocities, moduli and site class",
         gallery.of("elastic-log", "elastic-sections", "elastic-intervals"),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tomoctl.appraisal.coverage import typical_share
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report import analyses
 from tomoctl.report.blocks import Block, Blocks, bullets, section, sentences, table
 from tomoctl.report.captions import Gallery
@@ -30,7 +30,7 @@ _COPIES = (
 )
 
 
-def _fit(result: Result) -> list[Block]:
+def _fit(result: StageResult) -> list[Block]:
     metrics, unit = result.metrics, data_unit(result)
     sizes = {
         "RMS residual": unit.of(metrics["rms"]),
@@ -66,7 +66,7 @@ def _fit(result: Result) -> list[Block]:
     ]
 
 
-def _coefficients(result: Result) -> Block:
+def _coefficients(result: StageResult) -> Block:
     if "coefficients" not in result.metrics:
         return ""
     columns = {
@@ -78,7 +78,7 @@ def _coefficients(result: Result) -> Block:
     return analyses.parameter_table(result, columns)
 
 
-def _mispicks(result: Result) -> Blocks:
+def _mispicks(result: StageResult) -> Blocks:
     rows = result.get("mispicks", np.zeros(0, int))
     if not len(rows):
         return "The robust misfit found no mispick." * ("mispicks" in result)
@@ -117,7 +117,7 @@ def _mispicks(result: Result) -> Blocks:
     return [summary, table(header, listed)]
 
 
-def _trust(result: Result) -> Block:
+def _trust(result: StageResult) -> Block:
     metrics = result.metrics
 
     def median(name: str) -> str:
@@ -133,7 +133,7 @@ def _trust(result: Result) -> Block:
         median("std"),
         ""
         if held is None
-        else f"Its 95% intervals hold the truth in {percent(held)} of the cells.",
+        else f"Its 95% intervals contain the truth in {percent(held)} of the cells.",
     )
     scatter = sentences(
         "**Scatter under noise** is how far the estimate would move with other noise of the "
@@ -158,7 +158,7 @@ def _trust(result: Result) -> Block:
     return bullets(items) or "No appraisal was made. `appraisal.enabled = true` adds one."
 
 
-def evaluation(results: Mapping[str, Result], gallery: Gallery) -> Block:
+def evaluation(results: Mapping[str, StageResult], gallery: Gallery) -> Block:
     parts = []
     if "invert" in results:
         result = results["invert"]

@@ -14,7 +14,7 @@ from tomoctl.catalog import PHYSICS
 from tomoctl.core.arrays import ENDS, Array, Mask
 from tomoctl.core.units import UNITS
 from tomoctl.io.grid_exports import Surface
-from tomoctl.io.results import Result, grid_of
+from tomoctl.io.results import StageResult, grid_of
 from tomoctl.model.quantity import ATTENUATION, CHANGE, VELOCITY, Label, Quantity
 from tomoctl.physics.base import PhysicsKind
 from tomoctl.report.numbers import Unit, unit_for
@@ -31,16 +31,16 @@ def _parsed(spec: str) -> dict[str, Any]:
     return tomllib.loads(spec)
 
 
-def spec_of(result: Result) -> dict[str, Any]:
+def spec_of(result: StageResult) -> dict[str, Any]:
     return _parsed(result.spec)
 
 
-def settings(result: Result, section: str) -> dict[str, Any]:
+def settings(result: StageResult, section: str) -> dict[str, Any]:
     """A table of the resolved spec, which is empty if the spec has none."""
     return dict(spec_of(result).get(section, {}))
 
 
-def look_of(result: Result) -> FigureSettings:
+def look_of(result: StageResult) -> FigureSettings:
     """`range` and `contours` are velocities, so they do not hold for other images or waves.
 
     By default a simulated estimate is drawn as its truth is, so that the two can be compared.
@@ -57,7 +57,7 @@ def look_of(result: Result) -> FigureSettings:
     return FigureSettings.model_construct(**table)
 
 
-def cuts_of(result: Result) -> dict[str, tuple[str, Alignment]]:
+def cuts_of(result: StageResult) -> dict[str, tuple[str, Alignment]]:
     """The name and the course of each `[[figures.section]]`, by the stem of its files."""
     return {
         f"section-{number}": (
@@ -68,7 +68,7 @@ def cuts_of(result: Result) -> dict[str, tuple[str, Alignment]]:
     }
 
 
-def repeats_of(result: Result) -> dict[str, Result]:
+def repeats_of(result: StageResult) -> dict[str, StageResult]:
     """A result of `time-lapse` as one for each repeat, by name, with that one's fields."""
     views = {}
     for index, name in enumerate(result["repeat_names"].tolist()):
@@ -77,7 +77,7 @@ def repeats_of(result: Result) -> dict[str, Result]:
     return views
 
 
-def with_look(result: Result, look: FigureSettings) -> Result:
+def with_look(result: StageResult, look: FigureSettings) -> StageResult:
     """The result as if its spec had this `[figures]`, which changes no number."""
     table = look.model_dump(mode="json", exclude_none=True, warnings=False)
     if table == settings(result, "figures"):
@@ -85,16 +85,16 @@ def with_look(result: Result, look: FigureSettings) -> Result:
     return replace(result, spec=tomli_w.dumps(spec_of(result) | {"figures": table}))
 
 
-def length_unit(result: Result) -> Unit:
+def length_unit(result: StageResult) -> Unit:
     symbol = look_of(result).length_unit
     return Unit(symbol, UNITS["length"][symbol])
 
 
-def in_feet(result: Result) -> bool:
+def in_feet(result: StageResult) -> bool:
     return length_unit(result).symbol == "ft"
 
 
-def image_unit(result: Result, label: Label, size: float) -> Unit:
+def image_unit(result: StageResult, label: Label, size: float) -> Unit:
     """That for values of about this size. A velocity follows feet and kilometres.
 
     A slowness or an attenuation follows feet.
@@ -107,76 +107,76 @@ def image_unit(result: Result, label: Label, size: float) -> Unit:
     return Unit(unit.symbol.replace("m", length.symbol, 1), unit.size * length.size)
 
 
-def velocity_text(result: Result, velocity: float) -> str:
+def velocity_text(result: StageResult, velocity: float) -> str:
     return image_unit(result, VELOCITY, velocity).of(velocity)
 
 
-def is_measured(result: Result) -> bool:
+def is_measured(result: StageResult) -> bool:
     return bool(settings(result, "data") or settings(result, "records") or result.stage == "site")
 
 
-def physics_name(result: Result) -> str:
+def physics_name(result: StageResult) -> str:
     return str(settings(result, "physics")["kind"])
 
 
-def physics_of(result: Result) -> PhysicsKind:
+def physics_of(result: StageResult) -> PhysicsKind:
     return PHYSICS[physics_name(result)]
 
 
-def quantity_of(result: Result) -> Quantity:
+def quantity_of(result: StageResult) -> Quantity:
     if result.stage in ALONG_RAYS:
         return ALONG_RAYS[result.stage]
     given = PhysicsSettings.model_construct(**settings(result, "physics"))
     return physics_of(result).quantity(given)
 
 
-def drawn(result: Result, form: str = "{}") -> Array:
+def drawn(result: StageResult, form: str = "{}") -> Array:
     """The values that a tomogram shows, from an array such as "true_{}" or "{}_samples"."""
     quantity = quantity_of(result)
     image = result[form.format(quantity.array)]
     return image if quantity.draws_image else quantity.parameters_of(image)
 
 
-def has_drawn(result: Result, form: str = "{}") -> bool:
+def has_drawn(result: StageResult, form: str = "{}") -> bool:
     return form.format(quantity_of(result).array) in result
 
 
-def image_metric(result: Result, form: str) -> Any:
+def image_metric(result: StageResult, form: str) -> Any:
     """A metric such as "{}_error_percent", or None if it is missing or its image is not shown."""
     quantity = quantity_of(result)
     return result.metrics.get(form.format(quantity.array)) if quantity.draws_image else None
 
 
-def metric_band(result: Result, name: str) -> Array:
+def metric_band(result: StageResult, name: str) -> Array:
     """A metric and the two ends of its interval, which are NaN if there is none."""
     return np.array([result.metrics.get(name + end) for end in ENDS], float)
 
 
-def covered(result: Result) -> Mask:
+def covered(result: StageResult) -> Mask:
     if "covered" in result:
         return result["covered"]
     return well_covered(result["coverage"], grid_of(result), "ray_points" in result)
 
 
-def course_of(result: Result) -> Alignment | None:
+def course_of(result: StageResult) -> Alignment | None:
     """Where a section is on the map, if that is known."""
     if "chainage" in result:
         return Alignment(result["chainage"])
     return Alignment.straight(*result["profile"]) if "profile" in result else None
 
 
-def is_elevation(result: Result) -> bool:
+def is_elevation(result: StageResult) -> bool:
     return str(result.get("vertical")) == "elevation"
 
 
-def confines_bodies(result: Result) -> bool:
+def confines_bodies(result: StageResult) -> bool:
     """Whether the regularizer holds the model fixed, except around given points or axes."""
     given = settings(result, "regularizer")
     kinds = {term["kind"] for term in (given, *given.get("term", []))}
     return bool(kinds & {"compact", "inertia", "taper"})
 
 
-def surfaces(result: Result) -> list[Surface]:
+def surfaces(result: StageResult) -> list[Surface]:
     """The interfaces, the horizons and the rock of a result, blank where no ray went."""
     found, grid = [], grid_of(result)
     names = {

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tomoctl.core.units import FOOT
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.facts import in_feet, spec_of
 from tomoctl.report.numbers import number
 
@@ -66,7 +66,7 @@ def _texts(value: Any) -> Iterator[str]:
             yield from _texts(item)
 
 
-def _names(result: Result) -> set[str]:
+def _names(result: StageResult) -> set[str]:
     """Those in the spec and from the user's files that could be taken for an amount."""
     given = list(_texts(spec_of(result)))
     given += [
@@ -84,7 +84,7 @@ def _mapped(value: Any, change: Callable[[str], str]) -> Any:
     return change(value) if isinstance(value, str) else value
 
 
-def worded(result: Result) -> Result:
+def worded(result: StageResult) -> StageResult:
     """With its words in the unit of the report. Its numbers and its spec are as stored."""
     if not in_feet(result):
         return result

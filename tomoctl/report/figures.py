@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tomoctl.core.errors import InputError
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.comparison import CaseResults
 from tomoctl.report.facts import cuts_of, look_of
 from tomoctl.report.picking import gather_figure
@@ -25,7 +25,7 @@ from tomoctl.report.plots import (
     truncation,
 )
 from tomoctl.report.plots.sheet import Sheet, drawing
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 from tomoctl.report.study_tables import figure_name
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.studies.study import Study
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A function returns None if its figure does not apply.
-FIGURES: dict[str, dict[str, Callable[[Site], Sheet | None]]] = {
+FIGURES: dict[str, dict[str, Callable[[ResultView], Sheet | None]]] = {
     "pick": {"overview": gathers.overview},
     "forward": {
         "model": model.true_model,
@@ -107,18 +107,18 @@ COMPARISONS: dict[str, Callable[[Sequence[CaseResults]], Sheet | None]] = {
 Drawings = Mapping[str, Callable[[], Sheet | None]]
 
 
-def drawings_of(result: Result) -> Drawings:
-    site = Site(result)
+def drawings_of(result: StageResult) -> Drawings:
+    view = ResultView(result)
     found: dict[str, Callable[[], Sheet | None]]
-    found = {name: partial(draw, site) for name, draw in FIGURES.get(result.stage, {}).items()}
+    found = {name: partial(draw, view) for name, draw in FIGURES.get(result.stage, {}).items()}
     if result.stage == "invert" and "log_depth" in result:
-        found["tomogram"] = partial(elastic.velocity_log, site)
+        found["tomogram"] = partial(elastic.velocity_log, view)
     if cutter := {"invert": model.section, "site": site_maps.section}.get(result.stage):
-        found |= {stem: partial(cutter, site, *cut) for stem, cut in cuts_of(result).items()}
+        found |= {stem: partial(cutter, view, *cut) for stem, cut in cuts_of(result).items()}
     for number in range(len(result["horizon_names"]) if result.stage == "site" else 0):
-        found[f"horizon-{number + 1}"] = partial(site_maps.surface, site, number)
+        found[f"horizon-{number + 1}"] = partial(site_maps.surface, view, number)
     return found | {
-        gather_figure(result, number): partial(gathers.gather, site, number)
+        gather_figure(result, number): partial(gathers.gather, view, number)
         for number in range(len(result.get("gather_names", ())))
     }
 
@@ -137,7 +137,7 @@ def figure_files(
     return files
 
 
-def draw_figures(result: Result) -> dict[str, bytes]:
+def draw_figures(result: StageResult) -> dict[str, bytes]:
     """The figures of a result, by file name."""
     return figure_files(result.stage, drawings_of(result), look_of(result))
 
@@ -160,23 +160,23 @@ def draw_comparison(
     return figure_files("study", curves, look, "pdf") | figure_files("cases", drawings, look)
 
 
-def draw_site(result: Result, lines: Mapping[str, Result]) -> dict[str, bytes]:
+def draw_site(result: StageResult, lines: Mapping[str, StageResult]) -> dict[str, bytes]:
     """The figures of a site, with a section for each of its `lines`, all in one colour scale."""
-    views = [Site(lines[name]) for name in result["line_names"].tolist()]
+    views = [ResultView(lines[name]) for name in result["line_names"].tolist()]
     scale = site_maps.common_scale(views)
     sections = {
-        f"line-{number + 1}": partial(site_maps.line, Site(result), number, view, scale)
+        f"line-{number + 1}": partial(site_maps.line, ResultView(result), number, view, scale)
         for number, view in enumerate(views)
     }
     return figure_files("site", {**drawings_of(result), **sections}, look_of(result))
 
 
-def figure_names(result: Result) -> list[str]:
+def figure_names(result: StageResult) -> list[str]:
     with drawing():
         return [name for name, draw in drawings_of(result).items() if draw()]
 
 
-def one_figure(result: Result, name: str | None) -> "Figure":
+def one_figure(result: StageResult, name: str | None) -> "Figure":
     """With no name, the stage's first."""
     drawings = drawings_of(result)
     with drawing():

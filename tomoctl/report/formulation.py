@@ -6,7 +6,7 @@ from pathlib import PureWindowsPath
 import numpy as np
 
 from tomoctl.core.arrays import spread
-from tomoctl.io.results import Result, grid_of
+from tomoctl.io.results import StageResult, grid_of
 from tomoctl.report.blocks import Block, inert, section, sentences
 from tomoctl.report.captions import Gallery
 from tomoctl.report.facts import (
@@ -33,7 +33,7 @@ def _file_name(path: str) -> str:
     return inert(PureWindowsPath(path).name)
 
 
-def _origin(result: Result) -> str:
+def _origin(result: StageResult) -> str:
     if settings(result, "records"):
         return "The data are the picks in picks.csv, in which a declined trace has a blank time."
     if not (data := settings(result, "data")):
@@ -52,7 +52,7 @@ def _origin(result: Result) -> str:
     )
 
 
-def _count(result: Result, results: Mapping[str, Result]) -> str:
+def _count(result: StageResult, results: Mapping[str, StageResult]) -> str:
     counts = [len(result[name]) for name in ("sources", "stations") if name in result]
     counts += [each.metrics["data"] for each in results.values() if "data" in each.metrics]
     if not counts:
@@ -60,7 +60,7 @@ def _count(result: Result, results: Mapping[str, Result]) -> str:
     return f"{counted(counts[0], 'datum is', 'data are')} used."
 
 
-def _picks(result: Result) -> str:
+def _picks(result: StageResult) -> str:
     metrics, unit = result.metrics, data_unit(result)
     if "dropped" not in metrics:
         return ""
@@ -78,7 +78,7 @@ def _picks(result: Result) -> str:
     )
 
 
-def _profile(result: Result) -> str:
+def _profile(result: StageResult) -> str:
     if "chainage" in result:
         return "The line is placed on the map by its chainage, which is the x of the section."
     if "profile" not in result:
@@ -91,7 +91,7 @@ def _profile(result: Result) -> str:
     )
 
 
-def _noise(result: Result, results: Mapping[str, Result]) -> str:
+def _noise(result: StageResult, results: Mapping[str, StageResult]) -> str:
     if is_measured(result) or not (noise := settings(result, "noise")):
         return ""
     kind = _NOISE[noise["kind"]].format(level_name(result, noise["level"]))
@@ -102,7 +102,7 @@ def _noise(result: Result, results: Mapping[str, Result]) -> str:
     )
 
 
-def _grid(result: Result) -> str:
+def _grid(result: StageResult) -> str:
     if not (grid := grid_of(result)):
         return ""
     ranges = (extent(result, *side) for side in zip(grid.axes, grid.lower, grid.upper, strict=True))
@@ -110,11 +110,11 @@ def _grid(result: Result) -> str:
         f"The grid has {' × '.join(map(str, grid.counts))} cells of "
         f"{length_unit(result).by(grid.spacing)}, with {', '.join(ranges)}.",
         "The ground is taken not to change across the section." * (grid.ndim == 2),
-        "Air above the ground surface is no part of the model." * ("ground" in result),
+        "Air above the ground surface is not part of the model." * ("ground" in result),
     )
 
 
-def _options(result: Result) -> str:
+def _options(result: StageResult) -> str:
     given = settings(result, "physics")
     if "frequencies" in result:
         known = np.unique(result["frequencies"])
@@ -137,7 +137,7 @@ def _options(result: Result) -> str:
     )
 
 
-def _simulation(result: Result, results: Mapping[str, Result]) -> str:
+def _simulation(result: StageResult, results: Mapping[str, StageResult]) -> str:
     if is_measured(result):
         return ""
     simulation = settings(result, "simulation")
@@ -156,7 +156,7 @@ def _simulation(result: Result, results: Mapping[str, Result]) -> str:
     )
 
 
-def formulation(result: Result, results: Mapping[str, Result], gallery: Gallery) -> Block:
+def formulation(result: StageResult, results: Mapping[str, StageResult], gallery: Gallery) -> Block:
     """`result` is the one of `results` that says most about the survey."""
     parts = _count(result, results), _picks(result), _profile(result), _noise(result, results)
     data, noise = sentences(_origin(result), *parts), () if is_measured(result) else ("noise",)

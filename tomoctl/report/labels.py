@@ -1,7 +1,7 @@
 """What the arrays of a result are called, and their units."""
 
 from tomoctl.core.arrays import Array, typical
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.facts import image_unit, is_measured, quantity_of, settings
 from tomoctl.report.numbers import Unit, capital, number, percent, unit_for
 from tomoctl.spec.method import CONTROLS
@@ -24,20 +24,20 @@ CRITERIA = ("amplitude", "derivative", "data_error", "model_error", "energy", "e
 SHIFT_KINDS = {"source": "source", "receiver": "receiver", "angle": "ray angle"}
 
 
-def parameter_name(result: Result) -> str:
+def parameter_name(result: StageResult) -> str:
     return quantity_of(result).parameter.name
 
 
-def data_name(result: Result) -> str:
+def data_name(result: StageResult) -> str:
     return capital(quantity_of(result).datum.name)
 
 
-def drawn_name(result: Result) -> str:
+def drawn_name(result: StageResult) -> str:
     """What a tomogram shows."""
     return quantity_of(result).drawn.name
 
 
-def data_unit(result: Result, size: float | None = None) -> Unit:
+def data_unit(result: StageResult, size: float | None = None) -> Unit:
     """The unit for data of this size; by default, for the result's own."""
     name = next((name for name in ("observed", "data") if name in result), None)
     if size is None and name:
@@ -47,21 +47,21 @@ def data_unit(result: Result, size: float | None = None) -> Unit:
     return unit_for(quantity_of(result).datum, size or 0.0)
 
 
-def parameter_unit(result: Result, parameters: Array) -> Unit:
+def parameter_unit(result: StageResult, parameters: Array) -> Unit:
     return image_unit(result, quantity_of(result).parameter, typical(parameters))
 
 
-def noise_origin(result: Result) -> str:
+def noise_origin(result: StageResult) -> str:
     return "stated" if is_measured(result) else "simulated"
 
 
-def linearization(result: Result) -> str:
+def linearization(result: StageResult) -> str:
     """What the selectors' curves stand for, when that is not the whole problem."""
     bounds = ", without its bounds" * bool(settings(result, "bounds"))
     return f"The curves are those of the last linear problem that was solved{bounds}."
 
 
-def control_name(result: Result) -> str:
+def control_name(result: StageResult) -> str:
     """What the selector chooses: lambda, or the count in its place."""
     kind = settings(result, "regularizer").get("kind", "")
     return _CONTROL_NAMES[CONTROLS.get(kind, "lambda")]
@@ -72,13 +72,13 @@ def selector_name(key: str) -> str:
     return SELECTOR_NAMES.get(key, capital(key.replace("_", " ").replace(" rms", " RMS")))
 
 
-def shown_selectors(result: Result) -> list[str]:
+def shown_selectors(result: StageResult) -> list[str]:
     quantity = quantity_of(result)
     hidden = "" if quantity.draws_image else f"{quantity.array}_rms"
     return [str(name) for name in result["selectors"] if name != hidden]
 
 
-def level_name(result: Result, level: float) -> str:
+def level_name(result: StageResult, level: float) -> str:
     """A level of the spec's kind of noise."""
     if result.stage == "svd-criteria" and "alpha" in settings(result, "svd"):
         return f"α = {number(2 * level)}"

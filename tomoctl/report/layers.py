@@ -4,7 +4,7 @@ import numpy as np
 
 from tomoctl.appraisal.surfaces import SATURATED
 from tomoctl.core.arrays import finite, spread
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.blocks import Block, inert, section, sentences, table
 from tomoctl.report.captions import Gallery
@@ -21,7 +21,7 @@ from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number
 _MOST_STATIONS = 120  # rows of the table; the arrays have all
 
 
-def slow_refractor(result: Result) -> str:
+def slow_refractor(result: StageResult) -> str:
     refractor = result.metrics.get("refractor_velocity") or np.inf
     if refractor >= SATURATED[1] or result.metrics.get("wave") == "S":
         return ""
@@ -34,7 +34,7 @@ def slow_refractor(result: Result) -> str:
     )
 
 
-def rock(result: Result) -> str:
+def rock(result: StageResult) -> str:
     velocity, given = result.metrics.get("rock_velocity"), settings(result, "rock")
     if not velocity or ("log_depth" in result and not given):  # a log has no main refractor
         return ""
@@ -59,7 +59,7 @@ def _ground(count: int) -> str:
     return "smooth ground" if count == 1 else counted(count, "layer")
 
 
-def summary(result: Result) -> str:
+def summary(result: StageResult) -> str:
     if "log_depth" in result:
         return ""
     chances, count = result.metrics.get("layer_chances", {}), result.metrics.get("layers", 1)
@@ -85,7 +85,7 @@ def with_band(depth: float, low: float, high: float) -> str:
     return best if np.isnan(low) else f"{best} ({ends})"
 
 
-def depths(result: Result, gallery: Gallery) -> Block:
+def depths(result: StageResult, gallery: Gallery) -> Block:
     figures = gallery.of("invert-depths", "invert-readings")
     if not (found := surfaces(result)):
         return section("Layers", figures)

@@ -11,8 +11,8 @@ from tomoctl.report.blocks import (
     Code,
     Document,
     Image,
-    Section,
-    Table,
+    ReportSection,
+    ReportTable,
     inert,
     link,
 )
@@ -25,7 +25,7 @@ def _paragraphs(blocks: Sequence[Block], level: int) -> Iterator[str]:
                 yield text
             case Bullets(items):
                 yield "\n".join(f"- {item}" for item in items)
-            case Table(header, rows):
+            case ReportTable(header, rows):
                 lines = header, ["---"] * len(header), *rows
                 yield "\n".join(f"| {' | '.join(line)} |" for line in lines)
             case Image(file, caption):
@@ -37,7 +37,7 @@ def _paragraphs(blocks: Sequence[Block], level: int) -> Iterator[str]:
                 yield "\n".join(
                     [fence + language, *map(printable, text.strip().split("\n")), fence]
                 )
-            case Section(heading, inner, _):
+            case ReportSection(heading, inner, _):
                 yield f"{'#' * level} {heading}"
                 yield from _paragraphs(inner, level + 1)
 

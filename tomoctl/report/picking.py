@@ -4,7 +4,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Indices, bridged
 from tomoctl.core.units import shown_time
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, Image, inert, link, section, sentences, table
 from tomoctl.report.captions import Gallery
 from tomoctl.report.numbers import UNKNOWN, counted
@@ -14,17 +14,17 @@ _MOST_SHOWN = 3  # gathers that are drawn in the report itself; all are linked
 _FIRST_SWING = 0.6  # periods after an onset
 
 
-def gather_figure(result: Result, number: int) -> str:
+def gather_figure(result: StageResult, number: int) -> str:
     return f"gather-{number + 1:0{len(str(len(result['gather_names'])))}}"
 
 
-def sample_times(result: Result, rows: Indices) -> Array:
+def sample_times(result: StageResult, rows: Indices) -> Array:
     """Those of `trace_samples`, for the rows of one gather."""
     steps = np.arange(result["trace_samples"].shape[1])
     return np.nanmin(result["trace_start"][rows]) + float(result["trace_interval"]) * steps
 
 
-def expected_onsets(result: Result, rows: Indices) -> Array:
+def expected_onsets(result: StageResult, rows: Indices) -> Array:
     """For the rows of one gather: the pick, or else the predicted time, or else the neighbours'."""
     times = result["time"][rows]
     for name in ("automatic", "predicted"):
@@ -32,7 +32,7 @@ def expected_onsets(result: Result, rows: Indices) -> Array:
     return bridged(times)
 
 
-def first_swings(result: Result, rows: Indices) -> Array:
+def first_swings(result: StageResult, rows: Indices) -> Array:
     """The size of each trace where its onset is expected, or its largest if none is.
 
     Traces are drawn over this, so that one without a pick is as large as its neighbours.
@@ -43,7 +43,7 @@ def first_swings(result: Result, rows: Indices) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def summary(result: Result) -> str:
+def summary(result: StageResult) -> str:
     metrics = result.metrics
     error, looks = metrics["median_error"], len(metrics["review"])
     waves = metrics.get("picks_by_wave", {})
@@ -51,12 +51,12 @@ def summary(result: Result) -> str:
         f"**Picks.** {metrics['picks']:,} of {counted(metrics['traces'], 'trace')} in "
         f"{counted(metrics['files'], 'file')} have one.",
         f"By wave: {' and '.join(f'{n:,} of {w}' for w, n in waves.items())}." * bool(waves),
-        f"Their usual error is {shown_time(error)}." if error else "",
+        f"Their median error is {shown_time(error)}." if error else "",
         f"{counted(looks, 'shot deserves', 'shots deserve')} a look." * bool(looks),
     )
 
 
-def _rows(result: Result, gallery: Gallery) -> list[list[str]]:
+def _rows(result: StageResult, gallery: Gallery) -> list[list[str]]:
     """A row for each gather, with those that deserve a look first."""
     rows, misses = [], np.abs(result["time"] - result["predicted"])
     for number in np.argsort(result["gather_remarks"] == "", kind="stable"):
@@ -76,7 +76,7 @@ def _rows(result: Result, gallery: Gallery) -> list[list[str]]:
     return rows
 
 
-def picking(result: Result, gallery: Gallery) -> Block:
+def picking(result: StageResult, gallery: Gallery) -> Block:
     metrics = result.metrics
     kinds = ", ".join(f"{inert(kind)}: {count:,}" for kind, count in metrics["status"].items())
     flagged = np.flatnonzero(result["gather_remarks"] != "")[:_MOST_SHOWN].tolist()
@@ -96,9 +96,7 @@ def picking(result: Result, gallery: Gallery) -> Block:
             "saves as `records.edits`.",
         ),
         gallery.of("pick-overview"),
-        table(
-            ["Gather", "Picks", "Usual miss of the model", "Why to look"], _rows(result, gallery)
-        ),
+        table(["Gather", "Picks", "Median residual", "Why to look"], _rows(result, gallery)),
         *(
             Image(file, "A gather, with its picks and the predicted times.")
             for file in files

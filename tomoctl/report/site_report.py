@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, Document, document, inert, link, section, sentences, table
 from tomoctl.report.captions import Gallery
 from tomoctl.report.construction import choices
@@ -19,7 +19,7 @@ from tomoctl.report.numbers import UNKNOWN, coordinate, counted, number
 from tomoctl.report.verdict import judgement
 
 
-def _volume(result: Result, band: Array) -> str:
+def _volume(result: StageResult, band: Array) -> str:
     """To three digits, in the cube of the unit of length."""
     if np.isnan(band[0]):
         return UNKNOWN
@@ -29,11 +29,11 @@ def _volume(result: Result, band: Array) -> str:
     return f"{best:{form}} {unit.symbol}³ ({low:{form}} to {high:{form}})"
 
 
-def _metric(result: Result, name: str) -> str:
+def _metric(result: StageResult, name: str) -> str:
     return _volume(result, metric_band(result, name))
 
 
-def site_findings(result: Result) -> list[str]:
+def site_findings(result: StageResult) -> list[str]:
     metrics, length = result.metrics, length_unit(result)
     velocity = velocity_text(result, metrics["rock_velocity"])
     found = [
@@ -70,7 +70,7 @@ def site_findings(result: Result) -> list[str]:
     return found
 
 
-def _volumes(result: Result) -> Block:
+def _volumes(result: StageResult) -> Block:
     if "layer_names" not in result:
         return ""
     cuts = result.get("layer_cuts", np.nan * result["layer_volumes"])
@@ -90,7 +90,7 @@ def _volumes(result: Result) -> Block:
     )
 
 
-def crossings_table(result: Result) -> Block:
+def crossings_table(result: StageResult) -> Block:
     length, names, rows = length_unit(result), result["line_names"], []
     for row, pair in enumerate(result["crossing_lines"]):
         place = [coordinate(round(v, 1)) for v in result["crossings"][row] / length.size]
@@ -110,18 +110,19 @@ def crossings_table(result: Result) -> Block:
     return table([*header, "Mis-tie", "Allowed", "Mis-tie of the ground"], rows)
 
 
-def _crossings(result: Result) -> Block:
+def _crossings(result: StageResult) -> Block:
     if not (found := crossings_table(result)):
         return section("Crossings", "No two lines cross, so none checks another.")
     return section(
         "Crossings",
         f"Each line's own depth to rock before tying, in {length_unit(result).symbol}, with its "
-        "95% band. A mis-tie is the first less the second. It is doubted beyond what is allowed.",
+        "95% band. A mis-tie is the first less the second. "
+        "One beyond the allowed size gets a warning.",
         found,
     )
 
 
-def _boreholes(result: Result) -> Block:
+def _boreholes(result: StageResult) -> Block:
     if "boreholes" not in result:
         return ""
     length = length_unit(result)
@@ -144,12 +145,12 @@ def _boreholes(result: Result) -> Block:
 
 
 def lines_table(
-    result: Result, lines: Mapping[str, Result | str], links: Mapping[str, str]
+    result: StageResult, lines: Mapping[str, StageResult | str], links: Mapping[str, str]
 ) -> Block:
     rows = []
     for name, own in lines.items():
         cells = [UNKNOWN] * 4
-        if isinstance(own, Result):
+        if isinstance(own, StageResult):
             metrics = own.metrics
             cells = [metrics["verdict"], f"{metrics['data']:,}", data_unit(own).of(metrics["rms"])]
             speeds = metrics.get("layer_velocities") or []
@@ -160,7 +161,7 @@ def lines_table(
 
 
 def site_report(
-    title: str, description: str, result: Result, lines: Mapping[str, Result | str],
+    title: str, description: str, result: StageResult, lines: Mapping[str, StageResult | str],
     links: Mapping[str, str], figures: Iterable[str], verdicts: Verdicts,
 ) -> Document:  # fmt: skip
     """`lines` has the result of each or why it has none, and `links` lead to their reports."""

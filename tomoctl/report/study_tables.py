@@ -10,11 +10,11 @@ import numpy as np
 from tomoctl.catalog import PHYSICS
 from tomoctl.core.units import readable_time
 from tomoctl.io.exports import csv_rows
-from tomoctl.report.blocks import Block, Table, document, inert
+from tomoctl.report.blocks import Block, ReportTable, document, inert
 from tomoctl.report.latex import latex_table
 from tomoctl.report.markdown import to_markdown
 from tomoctl.report.numbers import UNKNOWN, Unit, capital
-from tomoctl.spec.load import Case, Level
+from tomoctl.spec.load import Case, SweepLevel
 from tomoctl.spec.reference import dimension_of
 from tomoctl.studies.groups import CASE
 from tomoctl.studies.study import Difference, Levels, Study
@@ -46,7 +46,7 @@ class Printed(NamedTuple):
 
     def block(self) -> Block:
         cells = [[inert(cell) for cell in row] for row in (self.flat_header(), *self.rows)]
-        return Table(cells[0], cells[1:]) if self.rows else ""
+        return ReportTable(cells[0], cells[1:]) if self.rows else ""
 
 
 def key_label(key: str) -> str:
@@ -197,7 +197,7 @@ def differences_table(study: Study, differences: Sequence[Difference]) -> Printe
     return Printed([*labels, "n", "mean", "95% interval", "≠ 0"], rows, len(labels), spans)
 
 
-def _named(key: str, level: Level) -> str:
+def _named(key: str, level: SweepLevel) -> str:
     return level.text if isinstance(level.value, str) else levels_label(((key, level),))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tomoctl.appraisal.accuracy import rms_without
 from tomoctl.core.arrays import typical
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report import along_rays, elastic, layers, picking
 from tomoctl.report.blocks import Banner, Block, Explorer, bullets, inert, section, sentences
 from tomoctl.report.captions import Gallery
@@ -38,7 +38,7 @@ _VERDICTS = {
 }
 
 
-def extent(result: Result, axis: str, low: float, high: float) -> str:
+def extent(result: StageResult, axis: str, low: float, high: float) -> str:
     """A range along an axis of the grid, in elevation if the survey is."""
     if axis == "z" and is_elevation(result):
         axis, low, high = "elevation", -high, -low
@@ -47,14 +47,14 @@ def extent(result: Result, axis: str, low: float, high: float) -> str:
     return f"{'depth' if axis == 'z' else axis} from {first} to {last} {unit.symbol}"
 
 
-def _sound_rms(result: Result) -> float:
+def _sound_rms(result: StageResult) -> float:
     """The RMS residual without the mispicks."""
     if not result.metrics.get("mispicks"):
         return float(result.metrics["rms"])
     return rms_without(result["observed"] - result["predicted"], result["mispicks"])
 
 
-def _against_noise(result: Result) -> str:
+def _against_noise(result: StageResult) -> str:
     """A low χ² alone is no sign of too close a fit, since each freedom absorbs some noise."""
     metrics, unit, origin = result.metrics, data_unit(result), noise_origin(result)
     stated, chi_square = metrics.get("noise_stated"), metrics.get("chi_square")
@@ -78,7 +78,7 @@ def _against_noise(result: Result) -> str:
     )
 
 
-def _fit(result: Result) -> str:
+def _fit(result: StageResult) -> str:
     metrics, unit = result.metrics, data_unit(result)
     mispicks = metrics.get("mispicks")
     without = f", or {unit.of(_sound_rms(result))} without {counted(mispicks or 0, 'mispick')}"
@@ -91,17 +91,17 @@ def _fit(result: Result) -> str:
     )
 
 
-def _prediction(result: Result) -> str:
+def _prediction(result: StageResult) -> str:
     if (miss := result.metrics.get("withheld_rms")) is None:
         return ""
     mispicks = ", mispicks aside" * bool(result.metrics.get("mispicks"))
     return (
-        f"**Prediction.** A withheld datum is missed by {data_unit(result).of(miss)} RMS "
+        f"**Prediction.** A withheld datum is predicted to {data_unit(result).of(miss)} RMS "
         f"(leave-one-out, linearized{mispicks})."
     )
 
 
-def _range(result: Result) -> str:
+def _range(result: StageResult) -> str:
     if "x_edges" not in result:
         return ""
     quantity, values = quantity_of(result), drawn(result)
@@ -118,7 +118,7 @@ def _range(result: Result) -> str:
     return f"The {name} runs from {ends}{where}."
 
 
-def _model(result: Result) -> str:
+def _model(result: StageResult) -> str:
     metrics, parts = result.metrics, [_range(result)]
     if (error := metrics.get("model_error_percent")) is not None:
         where = ", over the whole grid" * ("x_edges" in result)
@@ -126,7 +126,7 @@ def _model(result: Result) -> str:
     return sentences("**Model.**", *parts) if any(parts) else ""
 
 
-def _slow_bodies(result: Result) -> str:
+def _slow_bodies(result: StageResult) -> str:
     if "slow_bodies" not in result:
         return ""
     bodies, (sign, z) = (
@@ -146,7 +146,7 @@ def _slow_bodies(result: Result) -> str:
     )
 
 
-def _targets(result: Result) -> str:
+def _targets(result: StageResult) -> str:
     strengths, seen = (result.metrics.get(name, {}) for name in ("target_strength", "targets_seen"))
     found = (
         f'"{inert(name)}" is {"" if name in seen else "not "}seen: its signal is '
@@ -156,7 +156,7 @@ def _targets(result: Result) -> str:
     return sentences("**Targets.**", *found) if strengths else ""
 
 
-def _resolution(result: Result) -> str:
+def _resolution(result: StageResult) -> str:
     if "resolved" not in result or "log_depth" in result:
         return ""
     squares = length_unit(result).by(result.metrics["checker_size"])
@@ -174,24 +174,24 @@ def _resolution(result: Result) -> str:
     return f"{lead} in {percent(result.metrics['resolved_percent'])} of the cells{within}."
 
 
-def _exact(result: Result) -> str:
+def _exact(result: StageResult) -> str:
     metrics, unit = result.metrics, data_unit(result)
     span = f", from {unit.of(metrics.get('data_min'))} to {unit.of(metrics.get('data_max'))}"
     span *= metrics.get("data_min") is not None
     return sentences(
         f"**Forward.** The model gives {counted(metrics['data'], 'datum', 'data')}{span}.",
-        f"They miss the measured ones by {unit.of(metrics['rms'])} RMS."
+        f"They differ from the measured ones by {unit.of(metrics['rms'])} RMS."
         if "rms" in metrics
         else "",
     )
 
 
-def _noise(result: Result) -> str:
+def _noise(result: StageResult) -> str:
     copies = counted(result.metrics["realizations"], "copy", "copies")
     return f"**Noise.** It is {percent(result.metrics['noise_percent'])} of the data, in {copies}."
 
 
-def _selection(result: Result) -> str:
+def _selection(result: StageResult) -> str:
     picks = [pick for name in shown_selectors(result) if (pick := result.metrics[name]) is not None]
     return sentences(
         f"**Selectors.** For {control_name(result)}, {number(result.metrics['chosen'])} is in use.",
@@ -201,7 +201,7 @@ def _selection(result: Result) -> str:
     )
 
 
-def _stability(result: Result) -> str:
+def _stability(result: StageResult) -> str:
     metrics = result.metrics
     judged = "of a group's mean " * ("group_names" in result)
     unique = {
@@ -216,7 +216,7 @@ def _stability(result: Result) -> str:
     )
 
 
-def _truncation(result: Result) -> str:
+def _truncation(result: StageResult) -> str:
     metrics = result.metrics
     kept = [
         f"{count} at noise {level_name(result, level)}"
@@ -253,7 +253,7 @@ _PARTS = {
 }
 
 
-def findings(results: Mapping[str, Result]) -> list[str]:
+def findings(results: Mapping[str, StageResult]) -> list[str]:
     """A line for each thing that the results come to."""
     stages = [
         s for s in _PARTS if s in results and (s not in _SIMULATION or "invert" not in results)
@@ -261,7 +261,7 @@ def findings(results: Mapping[str, Result]) -> list[str]:
     return [text for s in stages for part in _PARTS[s] if (text := part(results[s]))]
 
 
-def verdict(results: Mapping[str, Result], verdicts: Verdicts, gallery: Gallery) -> Block:
+def verdict(results: Mapping[str, StageResult], verdicts: Verdicts, gallery: Gallery) -> Block:
     found = findings(results)
     if not results.keys() & {"invert", "elastic"}:
         stages = ", ".join(f"`{stage}`" for stage in results)
@@ -277,7 +277,7 @@ def verdict(results: Mapping[str, Result], verdicts: Verdicts, gallery: Gallery)
 
 
 def judgement(
-    judged: Mapping[str, Any], results: Iterable[Result], found: list[str], verdicts: Verdicts,
+    judged: Mapping[str, Any], results: Iterable[StageResult], found: list[str], verdicts: Verdicts,
     pictures: Sequence[Block] = (),
 ) -> list[Block]:  # fmt: skip
     """The verdict among the `judged` metrics, its reasons, any `pictures`, and what was `found`."""

@@ -15,7 +15,7 @@ from tomoctl.site.crossings import crossings, misfits
 from tomoctl.site.kriging import Known, Kriging, band
 from tomoctl.site.lines import Line, nodes
 from tomoctl.site.placing import astray, with_heights
-from tomoctl.site.rock import Borehole, Heights, lengths_of
+from tomoctl.site.rock import DrilledDepth, Heights, lengths_of
 
 _LEVELLED = 0.02  # m: how well a surveyor gives the height of rough ground
 
@@ -24,7 +24,7 @@ Levels = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Terrain:
+class GroundMap:
     """The ground as it is `kriged` from the lines and boreholes, and where it is `surveyed`."""
 
     kriged: Heights
@@ -94,7 +94,7 @@ def _kriged(rows: list[list[float]], lines: Sequence[Line]) -> Heights:
 
 
 def _collars(
-    holes: Sequence[Borehole], without: Terrain, slack: float, notes: Notes
+    holes: Sequence[DrilledDepth], without: GroundMap, slack: float, notes: Notes
 ) -> list[list[float]]:
     """Their levels, but none that the ground `without` them contradicts by over this `slack`."""
     places = np.reshape([hole.place for hole in holes], (-1, 2))
@@ -114,8 +114,8 @@ def _collars(
 
 
 def terrain(
-    lines: Sequence[Line], holes: Sequence[Borehole], points: Array | None, notes: Notes
-) -> Terrain:
+    lines: Sequence[Line], holes: Sequence[DrilledDepth], points: Array | None, notes: Notes
+) -> GroundMap:
     """Any `points` of easting, northing and elevation are exact, and it is linear between them."""
 
     def nowhere(places: Array) -> Array:
@@ -123,6 +123,6 @@ def terrain(
 
     surveyed = nowhere if points is None else _triangulated(points, lines)
     lines = with_heights([_on_datum(line, surveyed, notes) for line in lines], notes)
-    found = Terrain(_kriged(rows := _levels(lines), lines), surveyed)
+    found = GroundMap(_kriged(rows := _levels(lines), lines), surveyed)
     collars = _collars(holes, found, lines[0].reach / 50, notes)
     return replace(found, kriged=_kriged(collars + rows, lines)) if collars else found

@@ -24,14 +24,14 @@ def mappable(places: Array, length: float) -> shapely.Geometry:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class MapGrid:
     """Square cells over an `area`, with their edges on multiples of their `side`."""
 
     area: shapely.Geometry
     side: float
 
     @classmethod
-    def over(cls, parts: Sequence[shapely.Geometry], side: float | None) -> "Plan":
+    def over(cls, parts: Sequence[shapely.Geometry], side: float | None) -> "MapGrid":
         area = shapely.union_all(parts)
         if side is None:
             wanted = np.sqrt(max(area.area / _CELLS, 4 * area.envelope.area / _LARGEST_GRID))

@@ -27,7 +27,7 @@ Heights = Callable[[Array], Array]
 """The rows of the ground's elevation at places."""
 
 
-class Borehole(NamedTuple):
+class DrilledDepth(NamedTuple):
     """Rock is at this `depth`, give or take an `error`."""
 
     name: str
@@ -133,7 +133,7 @@ class Rock:
     def known(self, logs: Sequence[Array], seen: Sequence[Mask]) -> Known:
         return along_lines(self.lines, nodes(self.lines, seen), logs, self.misfits)
 
-    def drilled(self, holes: Sequence[Borehole]) -> Known:
+    def drilled(self, holes: Sequence[DrilledDepth]) -> Known:
         places, depths, errors = (np.array([hole[n] for hole in holes]) for n in (1, 2, 3))
         logs = self.logs(depths)
         return Known.measured(places, logs, errors / np.exp(logs), 4)
@@ -146,7 +146,7 @@ class Rock:
             places, drifts[1], seed
         )
 
-    def between(self, places: Array, heights: Heights, holes: Sequence[Borehole] = ()) -> Array:
+    def between(self, places: Array, heights: Heights, holes: Sequence[DrilledDepth] = ()) -> Array:
         """The rows of the log depth of rock."""
         known = self.known(list(map(self.logs, self.depths)), self.seen)
         return self.kriged(
@@ -154,7 +154,7 @@ class Rock:
         )
 
     def judged(
-        self, holes: Sequence[Borehole], heights: Heights, velocities: Array, logs: Array
+        self, holes: Sequence[DrilledDepth], heights: Heights, velocities: Array, logs: Array
     ) -> tuple[float, Array, Mask, Mask]:
         """What the boreholes say of these candidates for the velocity of rock.
 

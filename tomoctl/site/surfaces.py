@@ -12,7 +12,7 @@ from tomoctl.core.arrays import Array, Mask
 from tomoctl.site.kriging import band
 from tomoctl.site.lines import scores, usual_length
 from tomoctl.site.plan import mappable
-from tomoctl.site.rock import Borehole, Heights, Rock, with_median
+from tomoctl.site.rock import DrilledDepth, Heights, Rock, with_median
 
 
 class Mapped(NamedTuple):
@@ -24,7 +24,9 @@ class Mapped(NamedTuple):
     shown: Mask
 
 
-def area_of(rock: Rock, seen: Sequence[Mask], holes: Sequence[Borehole] = ()) -> shapely.Geometry:
+def area_of(
+    rock: Rock, seen: Sequence[Mask], holes: Sequence[DrilledDepth] = ()
+) -> shapely.Geometry:
     """Where a surface can be mapped that the lines have `seen` in these columns."""
     places = [line.places[own] for line, own in zip(rock.lines, seen, strict=True)]
     return mappable(np.vstack([*places, *(h.place for h in holes)]), usual_length(rock.lines))
@@ -65,7 +67,7 @@ def _horizon(
 
 
 def surfaces(
-    rock: Rock, holes: Sequence[Borehole], names: Sequence[str], places: Array, heights: Heights
+    rock: Rock, holes: Sequence[DrilledDepth], names: Sequence[str], places: Array, heights: Heights
 ) -> list[Mapped]:
     """Rock, and then each horizon. The `places` begin with the columns of all lines.
 
@@ -73,7 +75,7 @@ def surfaces(
     no line sees has no depths.
     """
 
-    def inside(seen: Sequence[Mask], holes: Sequence[Borehole] = ()) -> Mask:
+    def inside(seen: Sequence[Mask], holes: Sequence[DrilledDepth] = ()) -> Mask:
         return shapely.contains_xy(area_of(rock, seen, holes), *places.T)
 
     tied = rock.between(places, heights, holes)

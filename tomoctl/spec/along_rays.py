@@ -43,12 +43,14 @@ class AttenuationSettings(OwnMethod):
         "Amplitudes fall as 1 / distance to this power: 1 in a volume, 0.5 in a seam.", 1.0
     )
     pattern: Literal["dipole", "none"] | None = key(
-        "That of both antennas. Default: dipole for radar in boreholes, else none."
+        "The radiation pattern of both antennas. Default: dipole for radar in boreholes, else none."
     )
     coupling: Switch = key(
         "Fit a gain for each source and receiver, beside their common one.", True
     )
-    frequency: Frequency | None = key("Gives Q. Default: that of the records' first arrivals.")
+    frequency: Frequency | None = key(
+        "The frequency for the quality factor Q. Default: that of the records' first arrivals."
+    )
     clip: Positive | None = key(
         "Amplitudes from this up are clipped. Default: the largest, if many picks share it."
     )

@@ -37,11 +37,15 @@ Short = Annotated[str, _text(40)]
 class ProjectSettings(Section):
     """What heads the [client's report](client.md). Changing it computes nothing again."""
 
-    name: Long | None = key("Of the job, in up to 120 characters. Default: the spec's title.")
-    client: Long | None = key("For whom it was done.")
-    number: Short | None = key("Of the job. Each drawing's number begins with it.")
+    name: Long | None = key(
+        "The name of the job, in up to 120 characters. Default: the spec's title."
+    )
+    client: Long | None = key("The client's name.")
+    number: Short | None = key("The number of the job. Each drawing's number begins with it.")
     author: Long | None = key("Who prepared the report.")
-    date: Short | None = key("Of issue, as a date or as any text. Default: it is left blank.")
+    date: Short | None = key(
+        "The date of issue, as a date or as any text. Default: it is left blank."
+    )
     logo: File | None = key("A PNG, JPEG or SVG picture.")
     paper: Literal["A4", "Letter"] | None = key(
         "Default: A4, but Letter if `figures.length_unit` is ft."

@@ -48,7 +48,7 @@ class ElasticSettings(Section):
     """What `elastic` needs beside the picks."""
 
     density: Annotated[Density, BeforeValidator(_density), WithJsonSchema(_SCHEMA)] | None = key(
-        "One for all the ground, or a log: rows of [depth, density], or a table of those. "
+        "One density for all the ground, or a log: rows of [depth, density], or a table of those. "
         "Each row holds from its depth down to the next. Without it there are no moduli."
     )
     density_error: Annotated[Fraction, Field(ge=0, le=0.5)] = key(

@@ -44,14 +44,19 @@ class FigureSettings(Section):
     formats: OneOrSeveral[Literal["png", "svg", "pdf"]] = key(
         "Each figure is written in all of these.", ("png",)
     )
-    dpi: Annotated[Whole, Field(ge=30, le=1200)] = key("Of PNG, and of images in the others.", 130)
-    colormap: str = key("Of tomograms: the name of any of Matplotlib's.", "viridis")
-    range: Range[Measure] | None = key("The ends of their colour scale. Default: from the values.")
+    dpi: Annotated[Whole, Field(ge=30, le=1200)] = key(
+        "The resolution of PNG files, and of the images in SVG and PDF.", 130
+    )
+    colormap: str = key("The colour map of tomograms, by its name in Matplotlib.", "viridis")
+    range: Range[Measure] | None = key(
+        "The ends of a tomogram's colour scale, as velocities. Default: from the values."
+    )
     contours: Listed[Measure] | None = key(
         "The velocities to contour; `[]` for none. Default: round ones; none for simulated data."
     )
     length_unit: Annotated[str, unit_of("length"), AfterValidator(symbol)] = key(
-        "Of axes and tables. With `ft` or `km`, velocities follow. Results and exports stay in SI.",
+        "The unit of axes and tables. With `ft` or `km`, velocities follow. "
+        "Results and exports stay in SI.",
         "m",
     )
     exaggeration: Positive | None = key(

@@ -15,7 +15,7 @@ class TieSettings(Section):
     x: Length = key("Its position.", ...)
     y: Length | None = key("Its y, in 3-D or beside a line in map coordinates.")
     interface: Annotated[Count, Field(le=5)] | None = key(
-        "From 1 at the top. Without one, the tie is a depth to rock."
+        "The interface, counted from 1 at the top. Without one, the tie is a depth to rock."
     )
     depth: Annotated[Length, Field(ge=0)] = key("Below the ground.", ...)
     error: Size | None = key("Its standard deviation. Default: 2% of the depth.")
@@ -25,7 +25,8 @@ class LayersSettings(Section):
     """Layers with sharp interfaces between them, for bent rays."""
 
     count: Literal["auto"] | Annotated[Count, Field(le=6)] | None = key(
-        "1 is one smooth field. Default: auto for measured picks, but 1 if `[regularizer]` sets "
+        "The number of layers; 1 is one smooth field. Default: auto for measured picks, "
+        "but 1 if `[regularizer]` sets "
         "its kind, lambda or reference."
     )
     refine: Annotated[Count, Field(le=8)] | None = key(
@@ -54,4 +55,4 @@ class HorizonSettings(Section):
     """The surface where the ground first reaches a velocity, such as that where ripping ends."""
 
     name: str = key("Its name in figures and tables.", ...)
-    velocity: Velocity = key("That velocity.", ...)
+    velocity: Velocity = key("The velocity that defines it.", ...)

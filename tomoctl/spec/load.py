@@ -31,7 +31,7 @@ _LONGEST_LEVEL = 30  # letters; a longer list or table is called by its place in
 _OLD_DOUBT = re.compile(r"^# The vertical coordinate was taken as (\w+), but its values", re.M)
 
 
-class Level(NamedTuple):
+class SweepLevel(NamedTuple):
     """A value of a swept key: in SI if it is a number, as its `text` was written, and its `label`.
 
     `size` orders it: the number, or the width of a range.
@@ -56,7 +56,7 @@ class Case:
     origin: str
     keys_for_others: frozenset[str] = frozenset()
     variant: str = ""
-    point: dict[str, Level] = field(default_factory=dict)
+    point: dict[str, SweepLevel] = field(default_factory=dict)
 
     @property
     def folder(self) -> str:
@@ -212,7 +212,9 @@ def _plain(value: Any) -> Any:
 
 def _read_toml(path: Path) -> Table:
     if path.suffix.lower() in PICK_SUFFIXES:
-        raise InputError(f"{path}: this is no spec. To make one, run tomoctl init --picks {path}")
+        raise InputError(
+            f"{path}: this is not a spec. To make one, run tomoctl init --picks {path}"
+        )
     text = decode(read_file(path))
     try:
         return _with_open_doubt(parse_toml(text), text)
@@ -248,7 +250,7 @@ def _hint(text: str, error: str) -> str:
     return f" The line is: {line[:80]}" if line else ""
 
 
-def _level(settings: Settings, key: str, swept: Swept) -> Level:
+def _level(settings: Settings, key: str, swept: Swept) -> SweepLevel:
     value: Any = settings
     for part in key.split("."):
         listed = isinstance(value, tuple) and part.isdecimal()
@@ -258,10 +260,10 @@ def _level(settings: Settings, key: str, swept: Swept) -> Level:
         text = f"no. {swept.label.rpartition('=')[2]}"
     ends = value if isinstance(value, tuple) else (value,)
     if all(type(end) in (int, float) for end in ends) and len(ends) == 1:
-        return Level(ends[0], text, swept.label, ends[0])
+        return SweepLevel(ends[0], text, swept.label, ends[0])
     if all(type(end) is float for end in ends) and len(ends) == 2:
-        return Level(text, text, swept.label, ends[1] - ends[0])
-    return Level(value if isinstance(value, bool) else text, text, swept.label)
+        return SweepLevel(text, text, swept.label, ends[1] - ends[0])
+    return SweepLevel(value if isinstance(value, bool) else text, text, swept.label)
 
 
 def _validate(case: Expanded, origin: str, folder: Path, kind: str) -> Case:

@@ -188,7 +188,7 @@ class ModelSettings(Section):
     )
     vs: Velocity | None = key("The S velocity, for simulating S beside P.")
     vs_gradient: Gradient = key("As `gradient`, for S.", 0.0)
-    attenuation: Attenuation | None = key("Of amplitude, for simulating amplitudes.")
+    attenuation: Attenuation | None = key("The attenuation coefficient, for simulating amplitudes.")
     body: ManyOrNone[Body] = key("Bodies painted over the rest.", ())
 
     @property

@@ -26,7 +26,7 @@ class SpreadSettings(Section):
     """Geophones at even steps along x."""
 
     first: Length = key("The x of channel 1.", 0.0)
-    spacing: Length = key("From each channel to the next; negative if x falls.", ...)
+    spacing: Length = key("The distance from each channel to the next; negative if x falls.", ...)
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -46,7 +46,8 @@ class RecordsSettings(Section):
     spread: SpreadSettings | None = None
     borehole: Listed[BoreholeSettings] = key("As `data.borehole`.", ())
     length_unit: Annotated[str, unit_of("length")] | None = key(
-        "Of the tables' coordinates, and of headers that state none. Default: their own, else m."
+        "The unit of the tables' coordinates, and of headers that state none. Default: their own, "
+        "else m."
     )
     vertical: Literal["depth", "elevation", "below-ground"] | None = key(
         "What z is in the tables, as `data.vertical`."
@@ -54,22 +55,28 @@ class RecordsSettings(Section):
     dimensions: Literal[2, 3] | None = key("As `data.dimensions`.")
     view: Literal["section", "map"] = key("As `data.view`.", "section")
     profile: ProfileSettings | None = key("As `data.profile`.")
-    first_sample: Delay | None = key("Its time after the shot; negative with a pre-trigger.")
-    sample_interval: Time | None = key("Where the headers' is wrong, as for radar in SEG-Y.")
+    first_sample: Delay | None = key(
+        "The time of the first sample after the shot; negative with a pre-trigger."
+    )
+    sample_interval: Time | None = key(
+        "Replaces the headers' interval where that is wrong, as for radar in SEG-Y."
+    )
     air_shots: OneOrSeveral[File] | None = key("Radar records through air, for the zero time.")
     air_distances: OneOrSeveral[Length] | None = key(
-        "Between the antennas, for each trace of an air shot or for all. Default: the file's."
+        "The distance between the antennas, for each trace of an air shot or for all. Default: "
+        "the file's."
     )
     edits: File | None = key("A table of `file`, `channel` and `t`. A blank time rejects.")
     examples: File | None = key(
         "A table like `edits`, whose picks show the picker which onset to follow everywhere."
     )
     wave: Wave | None = key(
-        "That which is picked. Default: P on vertical geophones, and S on horizontal ones and on "
+        "The wave to pick. Default: P on vertical geophones, and S on horizontal ones and on "
         "opposite blows."
     )
     components: Several[Literal["vertical", "horizontal", "inline", "crossline"]] | None = key(
-        "Of the channels of each shot, in order; the list is repeated. Default: the headers'."
+        "The component of each channel of a shot, in order; the list is repeated. Default: "
+        "the headers'."
     )
     repeats: Literal["compare", "stack", "subtract"] = key(
         "Pick each recording of a shot, their sum, or for S the difference of opposite blows.",

@@ -35,9 +35,10 @@ There may be {MOST_LINES} lines. Every other list has its limit beside it.
 def json_schema() -> Schema:
     schema = Settings.model_json_schema(by_alias=True)
     case = {"type": "object", "properties": {"name": {"type": "string"}}, "required": ["name"]}
+    cases = {"type": "array", "items": case}
     schema["properties"] |= {
-        "case": {"type": "array", "items": case, "description": "Named variations."},
-        "line": {"type": "array", "items": case, "description": "The lines of a site."},
+        "case": cases | {"maxItems": MOST_CASES, "description": "Named variations."},
+        "line": cases | {"maxItems": MOST_LINES, "description": "The lines of a site."},
         "sweep": {"type": "object", "description": "Lists of values, by dotted key."},
     }
     return schema | {"title": "tomoctl spec"}

@@ -21,7 +21,7 @@ class ChainageSettings(Section):
     )
     columns: Several[str] | None = key('Replaces the header; "-" skips a column.')
     length_unit: Annotated[str, unit_of("length")] | None = key(
-        "Of columns that are not labelled. Default: that of the picks."
+        "The unit of columns that are not labelled. Default: that of the picks."
     )
 
 
@@ -32,8 +32,8 @@ class DrilledSettings(Section):
     x: Length = key("Its easting.", ...)
     y: Length = key("Its northing.", ...)
     rock_depth: Annotated[Length, Field(ge=0)] = key("Below the ground.", ...)
-    error: Size | None = key("The standard deviation of that. Default: 2% of the depth.")
-    elevation: Length | None = key("Of the ground there, if it was surveyed.")
+    error: Size | None = key("The standard deviation of that depth. Default: 2% of the depth.")
+    elevation: Length | None = key("The elevation of the ground there, if it was surveyed.")
 
 
 class SiteSettings(Section):

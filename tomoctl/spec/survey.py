@@ -54,7 +54,9 @@ class GeometrySettings(Section):
         "How many, or their points. In 3-D, two counts give a panel: [y, z] for crosswell, [x, y] "
         "on the surface, [around, z] for surround. For beams, how many views there are."
     )
-    receivers: Sensors | None = key("The same for receivers. For beams, the rays in each view.")
+    receivers: Sensors | None = key(
+        "As `sources`, for the receivers. For beams, the rays in each view."
+    )
     spacing: Literal["centres", "ends"] = key(
         "At the centres of equal intervals, or from end to end.", "centres"
     )
@@ -65,7 +67,8 @@ class GeometrySettings(Section):
     )
     stations: Many[Length] | None = key("stations: the x of each.")
     length: Size | None = key(
-        "surface, vsp: of the spread along x, about the middle of the grid. Default: the grid's."
+        "surface, vsp: the length of the spread along x, about the middle of the grid. Default: "
+        "the grid's."
     )
     angles: ManyOrNone[Number] | None = key(
         "parallel, fan: the direction of travel of each view, in degrees down from +x. With "
@@ -130,16 +133,16 @@ class BoreholeSettings(Section):
 
     name: str | None = key("As in the picks' columns `source hole` and `receiver hole`.")
     holds: Literal["sources", "receivers"] | None = key(
-        "What is in it, if the picks name no holes."
+        "Which sensors are in it, if the picks name no holes."
     )
     x: Length = key("Easting of its collar.", ...)
     y: Length = key("Northing of its collar.", 0.0)
     elevation: Length = key("Elevation of its collar.", 0.0)
     file: File | None = key("Its survey: a table of depth, inclination and azimuth.")
     inclination: Annotated[Number, Field(ge=0, le=180)] = key(
-        "Of a straight hole, in degrees from the downward vertical.", 0.0
+        "The inclination of a straight hole, in degrees from the downward vertical.", 0.0
     )
-    azimuth: Number = key("Of a straight hole, in degrees clockwise from north.", 0.0)
+    azimuth: Number = key("The azimuth of a straight hole, in degrees clockwise from north.", 0.0)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -155,11 +158,15 @@ class DataSettings(Section):
 
     file: File = key("The picks; for other physics, the table of data.", ...)
     format: Literal["table", "unified", "tom", "vs", "geo-eas", "rayinvr"] | None = key(
-        "Default: told from the content."
+        "Default: recognized from the content."
     )
     columns: Several[str] | None = key('Replaces the header; "-" skips a column.')
-    time_unit: Annotated[str, unit_of("time")] | None = key("Default: the file's, else s.")
-    length_unit: Annotated[str, unit_of("length")] | None = key("Default: the file's, else m.")
+    time_unit: Annotated[str, unit_of("time")] | None = key(
+        "The unit of the times. Default: the file's, else s."
+    )
+    length_unit: Annotated[str, unit_of("length")] | None = key(
+        "The unit of the coordinates. Default: the file's, else m."
+    )
     vertical: Literal["depth", "elevation", "below-ground"] | None = key(
         "`below-ground` is depth under the topography, as for sensors without heights. Default: "
         "the format's own; depth for tables."
@@ -180,13 +187,15 @@ class DataSettings(Section):
     check_velocity: Switch = key("Refuse picks whose apparent velocity is implausible.", True)
     phases: Several[Count] | None = key("The phases of a rayinvr file that are first arrivals.")
     wave: Wave | None = key(
-        "That of picks that name none, or the one to read. Default: `elastic` reads both, and "
+        "The wave of picks that name none, or the one to read. Default: `elastic` reads both, and "
         "the other commands P."
     )
     offset: Annotated[Length, Field(ge=0)] | None = key(
-        "For a downhole sheet of depths and times: from the source to the collar."
+        "For a downhole sheet of depths and times: the distance from the source to the collar."
     )
-    spacing: Size | None = key("For a crosshole sheet of depths and times: between the holes.")
+    spacing: Size | None = key(
+        "For a crosshole sheet of depths and times: the distance between the holes."
+    )
     borehole: Listed[BoreholeSettings] = key("Boreholes.", ())
 
     @model_validator(mode="after")

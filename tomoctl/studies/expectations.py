@@ -10,7 +10,7 @@ from tomoctl.spec.appraisal import Expectation
 from tomoctl.spec.load import Case
 from tomoctl.spec.messages import nearest
 from tomoctl.spec.schema import STAGES
-from tomoctl.studies.groups import Group
+from tomoctl.studies.groups import CaseGroup
 from tomoctl.studies.metrics import Metrics, look_up, statistic
 
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, "<": operator.lt, ">": operator.gt}
@@ -38,7 +38,7 @@ def check_metric(metric: str, key: str) -> None:
         raise InputError(f'{key}: write "stage.metric", with a stage of {", ".join(STAGES)}.')
 
 
-def checks_of(cases: Sequence[Case], groups: Sequence[Group]) -> list[Check]:
+def checks_of(cases: Sequence[Case], groups: Sequence[CaseGroup]) -> list[Check]:
     """Every bound, once for each subject. One that could never be judged is refused.
 
     A rival is named in full, or by its `[[case]]`: then it is at the same point of the sweep.

@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tomoctl.spec.cases import SEED
-from tomoctl.spec.load import Case, Level
+from tomoctl.spec.load import Case, SweepLevel
 from tomoctl.spec.schema import PRESENTATION
 
 CASE = "case"  # stands beside the swept keys, for the names of `[[case]]`
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class CaseGroup:
     """`levels` are the values that its cases share: under `CASE` any name, and each swept key's."""
 
     name: str
-    levels: dict[str, Level]
+    levels: dict[str, SweepLevel]
     cases: tuple[Case, ...]
 
-    def beside(self, *keys: str) -> tuple[tuple[str, Level], ...]:
+    def beside(self, *keys: str) -> tuple[tuple[str, SweepLevel], ...]:
         """Its levels without these keys. Groups that agree in the rest may be compared."""
         return tuple((key, level) for key, level in self.levels.items() if key not in keys)
 
@@ -33,15 +33,15 @@ def _without_seed(case: Case) -> str:
     return case.settings.model_dump_json(exclude=left_out, warnings=False)  # type: ignore[arg-type]
 
 
-def _group(cases: Sequence[Case]) -> Group:
+def _group(cases: Sequence[Case]) -> CaseGroup:
     variant = " + ".join(dict.fromkeys(case.variant for case in cases))
     swept = {key: level for key, level in cases[0].point.items() if key != SEED}
     name = ",".join(filter(None, [variant, *(level.label for level in swept.values())]))
-    named = {CASE: Level(variant, variant, variant)} if variant else {}
-    return Group(name or "all", named | swept, tuple(cases))
+    named = {CASE: SweepLevel(variant, variant, variant)} if variant else {}
+    return CaseGroup(name or "all", named | swept, tuple(cases))
 
 
-def twins(groups: Sequence[Group]) -> list[tuple[str, str]]:
+def twins(groups: Sequence[CaseGroup]) -> list[tuple[str, str]]:
     """The names of two `[[case]]` that have the same settings at some point of the sweep."""
     first: dict[object, str] = {}
     pairs = []
@@ -51,7 +51,7 @@ def twins(groups: Sequence[Group]) -> list[tuple[str, str]]:
     return list(dict.fromkeys(pairs))
 
 
-def groups_of(cases: Sequence[Case]) -> list[Group]:
+def groups_of(cases: Sequence[Case]) -> list[CaseGroup]:
     """In the order of their first cases. A case that is there twice is in two groups."""
     members: dict[tuple[object, ...], list[Case]] = {}
     copies: Counter[tuple[object, ...]] = Counter()

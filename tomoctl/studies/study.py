@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tomoctl.core.errors import InputError
-from tomoctl.spec.load import Level
+from tomoctl.spec.load import SweepLevel
 from tomoctl.spec.messages import nearest
 from tomoctl.spec.study import StudySettings
 from tomoctl.studies.expectations import check_metric
-from tomoctl.studies.groups import CASE, Group, seed_of, twins
+from tomoctl.studies.groups import CASE, CaseGroup, seed_of, twins
 from tomoctl.studies.metrics import Interval, Metrics, look_up, mean_interval, scalars, statistic
 
-Levels = tuple[tuple[str, Level], ...]
+Levels = tuple[tuple[str, SweepLevel], ...]
 
 _HEADLINES = (  # the first that most cases have is compared
     "invert.model_error_percent", "invert.withheld_rms", "invert.rms", "elastic.vs_error_percent",
@@ -37,8 +37,8 @@ class Difference(NamedTuple):
 
     metric: str
     key: str
-    first: Level
-    second: Level
+    first: SweepLevel
+    second: SweepLevel
     held: Levels
     by_seed: dict[int, float]
 
@@ -55,7 +55,7 @@ class LeastLayout(NamedTuple):
     layouts: list[Levels]
 
 
-def check_settings(given: StudySettings, groups: Sequence[Group]) -> None:
+def check_settings(given: StudySettings, groups: Sequence[CaseGroup]) -> None:
     """Refuse what names no metric or no swept key, before any work is done."""
     for metric in given.metrics or ():
         check_metric(metric, key := f'study.metrics = "{metric}"')
@@ -68,14 +68,16 @@ def check_settings(given: StudySettings, groups: Sequence[Group]) -> None:
             hint = (
                 f'Did you mean "{near}"?' if near else f"There are: {', '.join(known) or 'none'}."
             )
-            raise InputError(f'study.against = "{key}": that is no swept key, seeds aside. {hint}')
+            raise InputError(
+                f'study.against = "{key}": that is not a swept key, seeds aside. {hint}'
+            )
 
 
 class Study:
     """`everything` holds the metrics of each case that finished."""
 
     def __init__(
-        self, groups: Sequence[Group], everything: Mapping[str, Metrics], given: StudySettings
+        self, groups: Sequence[CaseGroup], everything: Mapping[str, Metrics], given: StudySettings
     ) -> None:
         self.groups, self._everything, self._given = groups, everything, given
         self.repeated = any(len(group.cases) > 1 for group in groups)
@@ -98,7 +100,7 @@ class Study:
                 faults.append(error)
             if isinstance(row.get(metric), list | dict | str):
                 item = f' Name one item, as in "{metric}.0".' * isinstance(row[metric], list)
-                raise InputError(f'study.metrics = "{metric}": that is no number.{item}')
+                raise InputError(f'study.metrics = "{metric}": that is not a number.{item}')
         if faults and all(row.get(metric) is None for row in self.rows.values()):
             raise InputError(f'study.metrics = "{metric}": {faults[0]}')
         self.columns += [metric] * (metric not in self.columns)
@@ -118,15 +120,15 @@ class Study:
             )
         return found
 
-    def values(self, group: Group, metric: str) -> dict[int, Any]:
+    def values(self, group: CaseGroup, metric: str) -> dict[int, Any]:
         """By seed, of the cases that finished."""
         finished = (case for case in group.cases if case.name in self.rows)
         return {seed_of(case): self.rows[case.name].get(metric) for case in finished}
 
-    def count(self, group: Group) -> int:
+    def count(self, group: CaseGroup) -> int:
         return sum(case.name in self.rows for case in group.cases)
 
-    def of(self, group: Group, metric: str, name: str = "mean") -> float | None:
+    def of(self, group: CaseGroup, metric: str, name: str = "mean") -> float | None:
         return statistic(name, list(self.values(group, metric).values()))  # type: ignore[no-any-return]
 
     @cached_property
@@ -185,15 +187,15 @@ class Study:
         ranked = sorted(keys, key=lambda key: (not self.is_ordered(key), -len(self.levels[key])))
         return list(self._given.against or ranked[:1])
 
-    def families(self, *keys: str) -> dict[Levels, list[Group]]:
+    def families(self, *keys: str) -> dict[Levels, list[CaseGroup]]:
         """The groups that differ only in these keys, by the levels that they share."""
         fixed = [key for key in self.levels if key not in self.varied]
-        found: dict[Levels, list[Group]] = {}
+        found: dict[Levels, list[CaseGroup]] = {}
         for group in self.groups:
             found.setdefault(group.beside(*keys, *fixed), []).append(group)
         return found
 
-    def _pairs(self, key: str, groups: Sequence[Group]) -> list[tuple[Group, Group]]:
+    def _pairs(self, key: str, groups: Sequence[CaseGroup]) -> list[tuple[CaseGroup, CaseGroup]]:
         if len(self.levels[key]) > _MOST_PAIRED:
             return [(groups[0], other) for other in groups[1:]]
         return list(itertools.combinations(groups, 2))
@@ -217,7 +219,7 @@ class Study:
     @cached_property
     def overall(self) -> list[Difference]:
         """The same over the whole sweep. Its points share their seeds, so a seed counts once."""
-        parts: dict[tuple[str, str, Level, Level], list[dict[int, float]]] = {}
+        parts: dict[tuple[str, str, SweepLevel, SweepLevel], list[dict[int, float]]] = {}
         for each in self.differences:
             parts.setdefault(each[:4], []).append(each.by_seed)
         found = []
@@ -227,7 +229,7 @@ class Study:
             found += [Difference(*pair, (), means)] * (len(means) > 1)
         return found
 
-    def _shows(self, group: Group, target: str) -> bool:
+    def _shows(self, group: CaseGroup, target: str) -> bool:
         stage = self.targets[target].partition(".")[0]
         found = (self._everything.get(case.name, {}).get(stage, {}) for case in group.cases)
         return all(target in metrics.get("targets_seen", ()) for metrics in found)

@@ -17,14 +17,14 @@ _MOST_DEPTHS = 1500  # of a log
 
 
 @dataclass(frozen=True, eq=False)
-class Borehole:
+class BoreholeSurvey:
     """Picks between these `depths` under the ground, as (picks, 2), and so far apart in plan."""
 
     depths: Array
     offsets: Array
 
     @classmethod
-    def of(cls, sources: Array, receivers: Array, ground: float) -> "Borehole":
+    def of(cls, sources: Array, receivers: Array, ground: float) -> "BoreholeSurvey":
         """The `ground` is at this z."""
         depths = np.column_stack([sources[:, -1], receivers[:, -1]]) - ground
         return cls(depths, np.linalg.norm((sources - receivers)[:, :-1], axis=1))
@@ -103,7 +103,7 @@ def ground_level(
 
 def sees_only_depth(site: Domain, sources: Array, receivers: Array) -> bool:
     """True for a downhole or uphole test, a seismic cone, or level shots between boreholes."""
-    hole = Borehole.of(sources, receivers, 0.0)
+    hole = BoreholeSurvey.of(sources, receivers, 0.0)
     sideways = np.ptp((sources + receivers)[:, :-1] / 2, axis=0).max()
     if site.outline or len(hole.levels) < _FEWEST or sideways > _UPRIGHT * np.ptp(hole.levels):
         return False

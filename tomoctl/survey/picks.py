@@ -9,7 +9,7 @@ from tomoctl.survey.alignment import Alignment
 
 
 @dataclass(frozen=True)
-class Profile:
+class LineAxis:
     """A straight line on the map, along which x is measured from `origin`.
 
     `bearing` is in degrees clockwise from the map's y axis.
@@ -47,7 +47,7 @@ class Picks:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     surface: Array | None = None
-    profile: Profile | None = None
+    profile: LineAxis | None = None
     zero_times: Array = field(default_factory=lambda: np.zeros(0))
     collars: tuple[Array, Array] | None = None
     have_heights: bool = True

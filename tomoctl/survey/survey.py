@@ -10,7 +10,7 @@ from tomoctl.core.arrays import Array, Indices, Sparse
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
-from tomoctl.survey.downhole import Borehole, ground_level, sees_only_depth
+from tomoctl.survey.downhole import BoreholeSurvey, ground_level, sees_only_depth
 from tomoctl.survey.picks import Picks
 
 _SHALLOW = 0.02  # of the longest offset: a straight ray then dips by about a degree
@@ -129,9 +129,9 @@ class Survey:
         return float(np.vstack(self.placed[1:])[:, -1].min()) if top is None else top
 
     @cached_property
-    def hole(self) -> Borehole:
+    def hole(self) -> BoreholeSurvey:
         """The sensors as a borehole test, for a survey that `sees_only_depth`."""
-        return Borehole.of(*self.placed[1:], self.collar)
+        return BoreholeSurvey.of(*self.placed[1:], self.collar)
 
     def identity(self) -> bytes:
         """A hash of all that a physics is built from."""

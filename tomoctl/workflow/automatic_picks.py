@@ -10,17 +10,17 @@ import numpy as np
 
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
-from tomoctl.io.results import Result, strict
+from tomoctl.io.results import StageResult, strict
 from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.picker import Picker
-from tomoctl.records.picking.rounds import Outcome
-from tomoctl.records.picking.traces import Repeat, Traces
+from tomoctl.records.picking.rounds import FinalPicks
+from tomoctl.records.picking.traces import RepeatedTrace, Traces
 from tomoctl.spec.schema import Settings
 from tomoctl.workflow.fingerprint import fingerprints
 from tomoctl.workflow.inputs.records_input import Recorded
 from tomoctl.workflow.picking import Picking
 
-Memory = Callable[[str, Callable[[], Result]], Result]
+Memory = Callable[[str, Callable[[], StageResult]], StageResult]
 """Gives the result with a fingerprint, and calls for it to be made unless it has been."""
 
 
@@ -34,7 +34,7 @@ def fingerprint_before_edits(settings: Settings, files: Mapping[str, InputFile])
     return fingerprints(before, others)["pick"]
 
 
-def as_result(picking: Picking, notes: Notes, fingerprint: str) -> Result:
+def as_result(picking: Picking, notes: Notes, fingerprint: str) -> StageResult:
     picker, outcome = picking.picker, picking.outcome._asdict()
     picked, traces = outcome.pop("picked"), picker.traces
     arrays = {f"picked {name}": values for name, values in vars(picked).items()} | outcome
@@ -49,20 +49,24 @@ def as_result(picking: Picking, notes: Notes, fingerprint: str) -> Result:
         "doubts": notes.doubts,
     }
     arrays |= {"starts": traces.starts}
-    return Result("onsets", arrays, strict(metrics), notes.choices, notes.warnings, "", fingerprint)
+    return StageResult(
+        "onsets", arrays, strict(metrics), notes.choices, notes.warnings, "", fingerprint
+    )
 
 
-def restored(result: Result, recorded: Recorded) -> tuple[Picking, Notes]:
+def restored(result: StageResult, recorded: Recorded) -> tuple[Picking, Notes]:
     """The inverse of `as_result`, with a picker that has read no samples yet."""
     metrics, geometry = result.metrics, recorded.geometry
     traces = Traces(recorded.records, result["starts"], recorded.intervals)
-    traces.repeats = {row: [Repeat(*each) for each in own] for row, own in metrics["repeats"]}
+    traces.repeats = {
+        row: [RepeatedTrace(*each) for each in own] for row, own in metrics["repeats"]
+    }
     traces.mixes = dict(metrics.get("mixes", ()))
     groups = list(map(np.array, metrics["groups"]))
     picker = Picker(traces, groups, geometry.sources, geometry.receivers, metrics["period"])
     picked = Picked(**{name: result[f"picked {name}"] for name in Picked.__annotations__})
-    parts = {name: result[name] for name in Outcome._fields if name not in ("picked", "rounds")}
-    outcome = Outcome(picked, **parts, rounds=int(result["rounds"]))
+    parts = {name: result[name] for name in FinalPicks._fields if name not in ("picked", "rounds")}
+    outcome = FinalPicks(picked, **parts, rounds=int(result["rounds"]))
     skipped = result["skipped"].astype(object)
     return (
         Picking(

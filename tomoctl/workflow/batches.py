@@ -11,12 +11,12 @@ from tomoctl.catalog import PHYSICS
 from tomoctl.core.memory import MemoryLimit
 from tomoctl.core.services import Services
 from tomoctl.core.sharing import sharing
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.spec.schema import Settings
 from tomoctl.workflow.compute import Task
 
 T = TypeVar("T")
-Product = tuple[str, Result | None, dict[str, bytes] | None]
+Product = tuple[str, StageResult | None, dict[str, bytes] | None]
 """A stage, with its result unless that was reused, and any figures."""
 
 _MATRIX = {"grid", "topography", "water", "geometry", "data", "records", "physics", "solver"}
@@ -63,7 +63,7 @@ def batched(sets: Sequence[Sequence[T]], workers: int) -> list[Sequence[T]]:
     return [each[first : first + size] for each in sets for first in range(0, len(each), size)]
 
 
-def _figures(result: Result) -> dict[str, bytes]:
+def _figures(result: StageResult) -> dict[str, bytes]:
     from tomoctl.report.figures import draw_figures
 
     return draw_figures(result)

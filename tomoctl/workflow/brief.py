@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.facts import length_unit
 from tomoctl.report.study_tables import differences_table, groups_table
 from tomoctl.report.study_tables import plan_lines as plan_lines
@@ -27,13 +27,13 @@ def case_lines(run: CaseRun, stages: Collection[str]) -> list[str]:
 
 def cases_table(runs: Sequence[CaseRun]) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of the report's comparison, less what all cases share."""
-    from tomoctl.report.blocks import Table, plain
+    from tomoctl.report.blocks import ReportTable, plain
     from tomoctl.report.comparison import CaseResults, comparison_table
 
     found = comparison_table(
         [CaseResults(r.case.name, "", r.results, str(r.error or "")) for r in runs]
     )
-    if not isinstance(found, Table):
+    if not isinstance(found, ReportTable):
         return [], []
     columns = [list(map(plain, column)) for column in zip(found.header, *found.rows, strict=True)]
     kept = [c for c in columns if c[0] in ("Case", "Verdict") or len(set(c[1:])) > 1]
@@ -41,7 +41,7 @@ def cases_table(runs: Sequence[CaseRun]) -> tuple[list[str], list[list[str]]]:
     return header, rows
 
 
-def site_lines(result: Result) -> list[str]:
+def site_lines(result: StageResult) -> list[str]:
     from tomoctl.report.blocks import plain
     from tomoctl.report.site_report import site_findings
 
@@ -49,11 +49,11 @@ def site_lines(result: Result) -> list[str]:
 
 
 def site_tables(
-    result: Result, runs: Sequence[CaseRun]
+    result: StageResult, runs: Sequence[CaseRun]
 ) -> list[tuple[str, list[str], list[list[str]]]]:
     """The report's tables of the lines and of their crossings, in their main columns."""
     from tomoctl.report import site_report
-    from tomoctl.report.blocks import Table, plain
+    from tomoctl.report.blocks import ReportTable, plain
 
     unit = length_unit(result).symbol
     tables = {
@@ -62,7 +62,7 @@ def site_tables(
     }
     found = []
     for title, (table, columns) in tables.items():
-        if isinstance(table, Table):
+        if isinstance(table, ReportTable):
             header, *rows = (
                 [plain(cell) for n, cell in enumerate(row) if n in columns]
                 for row in (table.header, *table.rows)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
 from tomoctl.core.units import FOOT
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.spec.client import ProjectSettings
 from tomoctl.spec.load import Case, Spec
 
@@ -68,7 +68,7 @@ def _files(report: "Report", warn: Warn) -> dict[str, bytes]:
 
 
 def of_case(
-    spec: Spec, case: Case, results: Mapping[str, Result], drawn: bool, warn: Warn
+    spec: Spec, case: Case, results: Mapping[str, StageResult], drawn: bool, warn: Warn
 ) -> dict[str, bytes]:
     """It is made if figures are `drawn` or the spec asks for it, and the results allow it."""
     if case.settings.measured and (drawn or case.settings.is_for_client):
@@ -82,7 +82,7 @@ def of_case(
 
 
 def of_site(
-    spec: Spec, site: Result, lines: Mapping[str, Result | str], drawn: bool, warn: Warn
+    spec: Spec, site: StageResult, lines: Mapping[str, StageResult | str], drawn: bool, warn: Warn
 ) -> dict[str, bytes]:
     if not (drawn or spec.project or spec.cases[0].settings.is_for_client):
         return {}

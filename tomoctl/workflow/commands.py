@@ -10,12 +10,11 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import read_file
 from tomoctl.io.folder import STAMP, Folder, Group
 from tomoctl.io.images import read_image
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.study_tables import least_layouts, table_files
 from tomoctl.spec.load import Spec
 from tomoctl.studies.expectations import Check, checks_of, evaluate
-from tomoctl.studies.groups import Group as CaseGroup
-from tomoctl.studies.groups import groups_of
+from tomoctl.studies.groups import CaseGroup, groups_of
 from tomoctl.studies.study import Study, check_settings
 from tomoctl.version import __version__
 from tomoctl.workflow import client, runner, sites
@@ -49,7 +48,7 @@ class Outcome:
     verdicts: list[dict[str, Any]] = field(default_factory=list)
     study: Study | None = None
     fingerprint: str = ""
-    site: Result | None = None
+    site: StageResult | None = None
     error: Exception | None = None
 
     @property

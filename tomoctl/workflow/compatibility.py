@@ -173,12 +173,14 @@ def _layer_faults(settings: Settings, physics: PhysicsKind, survey: Survey) -> I
         yield f'{what} needs head waves; use physics.kind = "bent", or {remedy}.'
     if not upright:
         yield f"{what} needs a grid that has depth, and no outline; {remedy}."
-    plain = regularizer.kind == "covariance" and regularizer.reference == "start"
-    if not plain or regularizer.fixed is not None or settings.inversion.parameters != "log":
-        yield (
-            f"{what} has a covariance of its own in each layer. Remove regularizer.kind, lambda "
-            f"and reference and inversion.parameters, or {remedy}."
-        )
+    contrary = {
+        "regularizer.kind": regularizer.kind != "covariance",
+        "regularizer.lambda": regularizer.fixed is not None,
+        "regularizer.reference": regularizer.reference != "start",
+        "inversion.parameters": settings.inversion.parameters != "log",
+    }
+    if key := next(filter(contrary.get, contrary), None):  # later ones may follow from the first
+        yield f"{what} has a covariance of its own in each layer. Remove {key}, or {remedy}."
 
 
 def check(settings: Settings, physics: PhysicsKind, survey: Survey, notes: Notes) -> None:

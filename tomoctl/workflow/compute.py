@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
-from tomoctl.io.results import Result, grid_arrays, strict
+from tomoctl.io.results import StageResult, grid_arrays, strict
 from tomoctl.spec.kinds import ignored_keys
 from tomoctl.spec.schema import STAGES, Settings
 from tomoctl.workflow import inversion, simulation
@@ -206,7 +206,7 @@ def _survey_arrays(setup: Setup) -> dict[str, Any]:
 def compute(
     setup: Setup, stages: Stages, stage: str, fingerprint: str = "",
     keys_for_others: frozenset[str] = frozenset(),
-) -> Result:  # fmt: skip
+) -> StageResult:  # fmt: skip
     check_stage(stage, setup.settings)
     with _algebra_threads(setup):
         setup, found = stages[stage]()
@@ -217,7 +217,7 @@ def compute(
         if key not in keys_for_others and key.partition(".")[0] in sections:
             notes.warn(warning)
     arrays = _survey_arrays(setup) | found.arrays
-    return Result(
+    return StageResult(
         stage=stage,
         arrays={name: np.asarray(value) for name, value in arrays.items() if value is not None},
         metrics=strict(found.metrics),
@@ -243,7 +243,7 @@ class Task:
     def is_done(self) -> bool:
         return self.stages is not None and self.done.issuperset(self.stages)
 
-    def results(self, services: Services) -> Iterator[tuple[str, Result | None]]:
+    def results(self, services: Services) -> Iterator[tuple[str, StageResult | None]]:
         """Each stage in turn, with its result, or None if it was done already."""
         if self.is_done:
             yield from ((stage, None) for stage in self.stages or ())

@@ -19,7 +19,7 @@ from tomoctl.core.threads import thread_count
 from tomoctl.workflow.workers import processes
 
 if TYPE_CHECKING:
-    from tomoctl.io.results import Result
+    from tomoctl.io.results import StageResult
     from tomoctl.report.blocks import Document
     from tomoctl.report.figures import Drawings
     from tomoctl.spec.figures import FigureSettings
@@ -67,14 +67,14 @@ def begun(helpers: Executor | None, work: Callable[..., T], *given: Any) -> Call
     return lambda: here() if future.exception() else future.result()
 
 
-class Subject(NamedTuple):
+class FigureJob(NamedTuple):
     """The result at a `path`, if it still has this `fingerprint`, and the `look` of its figures."""
 
     path: Path
     fingerprint: str
     look: "FigureSettings"
 
-    def opened(self) -> "Result | None":
+    def opened(self) -> "StageResult | None":
         from tomoctl.io.results import open_result
         from tomoctl.report.facts import with_look
 
@@ -83,13 +83,13 @@ class Subject(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def _drawings(subject: Subject) -> "Drawings":
+def _drawings(subject: FigureJob) -> "Drawings":
     from tomoctl.report.figures import drawings_of
 
     return {} if (result := subject.opened()) is None else drawings_of(result)
 
 
-def _draw_part(subject: Subject, part: int) -> dict[str, bytes]:
+def _draw_part(subject: FigureJob, part: int) -> dict[str, bytes]:
     from tomoctl.report.figures import figure_files
 
     drawings = list(_drawings(subject).items())
@@ -97,7 +97,7 @@ def _draw_part(subject: Subject, part: int) -> dict[str, bytes]:
     return figure_files(subject.path.stem, dict(drawings[first:last]), subject.look)
 
 
-def begin_figures(helpers: Executor | None, subject: Subject) -> Callable[[], dict[str, bytes]]:
+def begin_figures(helpers: Executor | None, subject: FigureJob) -> Callable[[], dict[str, bytes]]:
     """What waits for their files, by name."""
     parts = [begun(helpers, _draw_part, subject, part) for part in range(_PARTS)]
 
@@ -110,7 +110,7 @@ def begin_figures(helpers: Executor | None, subject: Subject) -> Callable[[], di
     return finished
 
 
-def explored(case: str, subjects: Mapping[str, Subject]) -> Scenes:
+def explored(case: str, subjects: Mapping[str, FigureJob]) -> Scenes:
     """What a page lets its reader explore, of these stages of a case."""
     from tomoctl.report.html.scenes import scenes
 

@@ -7,13 +7,13 @@ import numpy as np
 from tomoctl.core.arrays import ENDS
 from tomoctl.io import exports, grid_exports
 from tomoctl.io.grid_exports import Variable
-from tomoctl.io.results import Result, grid_of
+from tomoctl.io.results import StageResult, grid_of
 from tomoctl.physics.base import in_medium
 from tomoctl.report import facts
 from tomoctl.report.cuts import cut_through
 from tomoctl.report.elastic import PROPERTIES
 from tomoctl.report.facts import ALONG_RAYS, is_elevation, physics_of, quantity_of, repeats_of
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 from tomoctl.workflow.inputs.grid_input import grid_settings
 from tomoctl.workflow.outputs import Outputs
 from tomoctl.workflow.picked import with_picks
@@ -41,7 +41,7 @@ def write_exports(outputs: Outputs, with_matrix: bool) -> list[Path]:
     return paths
 
 
-def _log_files(result: Result, stem: str, units: dict[str, str]) -> dict[str, bytes]:
+def _log_files(result: StageResult, stem: str, units: dict[str, str]) -> dict[str, bytes]:
     """A borehole's log, and its interval velocities."""
     if "log_depth" not in result:
         return {}
@@ -58,19 +58,22 @@ def _log_files(result: Result, stem: str, units: dict[str, str]) -> dict[str, by
     return {f"{stem}-log.csv": exports.table_text(columns)} | files
 
 
-def _elastic_files(result: Result) -> dict[str, bytes]:
-    site, units = Site(result), {n: label.unit for n, label in PROPERTIES.items() if n in result}
+def _elastic_files(result: StageResult) -> dict[str, bytes]:
+    view, units = (
+        ResultView(result),
+        {n: label.unit for n, label in PROPERTIES.items() if n in result},
+    )
     variables = {
         n + end: Variable(result[n + end], u or "1") for n, u in units.items() for end in ENDS
     }
     variables |= {"covered": Variable(1.0 * result["covered"], "1")} if "covered" in result else {}
     planes = {name: f"elastic-{name}" for name in units if "log_depth" not in result}
-    files = _gridded_files(site, variables, "elastic", planes)
+    files = _gridded_files(view, variables, "elastic", planes)
     if "column_vs30" in result:
         places = dict(
             zip(
-                site.grid.axes[:-1],
-                site.grid.centres()[: result["column_vs30"].size].T,
+                view.grid.axes[:-1],
+                view.grid.centres()[: result["column_vs30"].size].T,
                 strict=False,
             )
         )
@@ -98,8 +101,8 @@ def _export_velocity(outputs: Outputs, with_matrix: bool) -> list[Path]:
     return [outputs.folder.path / name for name in files]
 
 
-def _model_files(result: Result, stem: str) -> dict[str, bytes]:
-    site, quantity = Site(result), quantity_of(result)
+def _model_files(result: StageResult, stem: str) -> dict[str, bytes]:
+    view, quantity = ResultView(result), quantity_of(result)
     names = [quantity.array, "coverage", f"{quantity.array}_std", "resolution"]
     names += [f"{quantity.array}_{end}" for end in ("low", "high")]
     names += ["quality_factor", "significant"] if quantity.draws_image else _PARAMETERS
@@ -111,16 +114,16 @@ def _model_files(result: Result, stem: str) -> dict[str, bytes]:
         for n in names
         if n in result
     }
-    return _gridded_files(site, variables, stem, {quantity.array: stem})
+    return _gridded_files(view, variables, stem, {quantity.array: stem})
 
 
-def _result_files(result: Result) -> dict[str, bytes]:
+def _result_files(result: StageResult) -> dict[str, bytes]:
     """Whatever an `invert` result has of a model on a grid and of traveltimes."""
     files, elevation = {}, is_elevation(result)
     if "x_edges" in result:
         files = _model_files(result, "model") | _log_files(result, "model", {"velocity": "m/s"})
         for stem, cut in facts.cuts_of(result).items():
-            files |= _model_files(cut_through(Site(result), *cut).result, stem)
+            files |= _model_files(cut_through(ResultView(result), *cut).result, stem)
     else:
         fields = {name: result[name] for name in _PARAMETERS if name in result}
         files["model.csv"] = exports.table_csv(fields)
@@ -139,33 +142,33 @@ def _result_files(result: Result) -> dict[str, bytes]:
 
 
 def _gridded_files(
-    site: Site, variables: dict[str, Variable], stem: str, planes: dict[str, str]
+    view: ResultView, variables: dict[str, Variable], stem: str, planes: dict[str, str]
 ) -> dict[str, bytes]:
     """Each of the `planes` names a variable, and the stem of its Surfer grid.
 
     That is the section, or of a volume the level that its tomogram shows.
     """
-    result, grid, course = site.result, site.grid, facts.course_of(site.result)
+    result, grid, course = view.result, view.grid, facts.course_of(view.result)
     fields = {name: variable.values for name, variable in variables.items()}
-    sign = -1 if site.elevation else 1
-    level = {"surfer_level": sign * site.position(site.cuts[-1])} if grid.ndim == 3 else {}
+    sign = -1 if view.elevation else 1
+    level = {"surfer_level": sign * view.position(view.cuts[-1])} if grid.ndim == 3 else {}
     files = {
-        f"{stem}.csv": exports.model_csv(grid, fields, site.elevation),
-        f"{stem}.vtk": exports.model_vtk(grid, fields, site.elevation),
+        f"{stem}.csv": exports.model_csv(grid, fields, view.elevation),
+        f"{stem}.vtk": exports.model_vtk(grid, fields, view.elevation),
         f"{stem}.nc": grid_exports.model_netcdf(
-            grid, variables, site.elevation, course, result.version, **level
+            grid, variables, view.elevation, course, result.version, **level
         ),
     }
     x, y, *_ = grid_exports.middles(grid)
     for name, own in planes.items() if (wide := min(len(x), len(y)) > 1) else ():
-        plane = site.cuts[-1].whole(fields[name])
+        plane = view.cuts[-1].whole(fields[name])
         rows = (y, plane) if grid.ndim == 3 else (0.0 - y[::-1], plane[::-1])
         files[f"{own}.grd"] = grid_exports.surfer_grid(x, *rows)
     if surfaces := facts.surfaces(result):
-        ground = site.top if site.ground or site.bed else None
+        ground = view.top if view.ground or view.bed else None
         name = f"{stem}-interfaces".removeprefix("model-")
         files[f"{name}.csv"] = grid_exports.surfaces_csv(
-            grid, surfaces, site.top, site.elevation, course
+            grid, surfaces, view.top, view.elevation, course
         )
         files[f"{name}.dxf"] = grid_exports.surfaces_dxf(grid, surfaces, ground, course)
     if grid.ndim == 3 and wide:
@@ -176,7 +179,7 @@ def _gridded_files(
     return files
 
 
-def _matrix(setup: Setup, result: Result) -> bytes:
+def _matrix(setup: Setup, result: StageResult) -> bytes:
     """The Jacobian by the parameter, at the inverted model."""
     physics = in_medium(setup.physics, float(result.get("anisotropy", 1.0)))
     entries = setup.plan.entries

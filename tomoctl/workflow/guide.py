@@ -12,7 +12,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.inverse.statics import shift_matrix
 from tomoctl.io.exports import table_text
-from tomoctl.records.geometry import Geometry
+from tomoctl.records.geometry import TraceGeometry
 from tomoctl.records.picking.sampling import FEWEST, sample
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.picks import distinct_points
@@ -30,7 +30,7 @@ class Guide:
 
     settings: Settings
     files: Mapping[str, InputFile]
-    geometry: Geometry
+    geometry: TraceGeometry
     notes: Notes
     services: Services
 

@@ -125,11 +125,14 @@ def _nonlinear_start(setup: Setup, method: Method, times: Array) -> Start:
     )
     if unsettled and survey.domain.bed and (skin := skin_delay(profile)):
         reason = (
-            f"a slow skin explains about {shown_time(skin)} of each pick, as a late zero time would"
+            f"a thin slow top layer explains about {shown_time(skin)} of each pick, "
+            "as a late zero time would"
         )
         notes.choose("inversion.delay", 0.0, reason)
     if survey.domain.bed and not profile.frame.ground:
-        notes.choose("start.gradient_from", "zero", "level beds fit better than draped ones")
+        notes.choose(
+            "start.gradient_from", "zero", "level beds fit better than beds that follow the ground"
+        )
     return simple
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from tomoctl.core.files import InputFile
 from tomoctl.io.folder import Folder, Group
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.spec.load import Case
 from tomoctl.version import FORMAT
 from tomoctl.workflow.outputs import Outputs
@@ -24,23 +24,23 @@ class Ledger:
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._written = folder, time.monotonic()
-        self._new: dict[str, dict[str, Result]] = {}
+        self._new: dict[str, dict[str, StageResult]] = {}
         self._cases = self._read()
 
-    def _read(self) -> dict[str, dict[str, Result]]:
+    def _read(self) -> dict[str, dict[str, StageResult]]:
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             if self._folder.files("ledger", ""):
                 cases = json.loads((self._folder.path / _FILE).read_bytes())["cases"]
                 return {
-                    name: {stage: Result(**fields) for stage, fields in stages.items()}
+                    name: {stage: StageResult(**fields) for stage, fields in stages.items()}
                     for name, stages in cases.items()
                 }
         return {}
 
-    def get(self, case: str, stage: str) -> Result | None:
+    def get(self, case: str, stage: str) -> StageResult | None:
         return self._cases.get(case, {}).get(stage)
 
-    def put(self, case: str, result: Result) -> None:
+    def put(self, case: str, result: StageResult) -> None:
         for cases in (self._cases, self._new):
             cases.setdefault(case, {})[result.stage] = replace(result, arrays={})
         if time.monotonic() - self._written > _PAUSE:
@@ -68,17 +68,17 @@ class LedgerOutputs(Outputs):
         super().__init__(case, files, root, warn)
         self._ledger = ledger
 
-    def _stored(self, stage: str, arrays: bool) -> Result | None:
+    def _stored(self, stage: str, arrays: bool) -> StageResult | None:
         result = self._ledger.get(self.case.name, stage)
         if result is not None and result.fingerprint == self.fingerprints[stage]:
             return result
         return super()._stored(stage, arrays)
 
-    def beside_picks(self, result: Result) -> dict[str, Group]:
+    def beside_picks(self, result: StageResult) -> dict[str, Group]:
         return {}
 
     def store(
-        self, result: Result | None = None, groups: Mapping[str, Group] | None = None,
+        self, result: StageResult | None = None, groups: Mapping[str, Group] | None = None,
         verdicts: Any = None,
     ) -> None:  # fmt: skip
         if result is not None:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tomoctl.beds.sampling import Arrivals, Beds, sample
+from tomoctl.beds.sampling import Beds, WaveTimes, sample
 from tomoctl.core.arrays import Array, spread
 from tomoctl.interpretation.ensemble import Ensemble
 from tomoctl.model.layers import Columns, Grounds
-from tomoctl.survey.downhole import Borehole
+from tomoctl.survey.downhole import BoreholeSurvey
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import Data
@@ -20,7 +20,9 @@ def beds_of(waves: Sequence[tuple[Setup, Data]]) -> list[Beds]:
     delay, top = last.settings.inversion.delay, last.survey.collar
     for setup, data in waves:
         times = data.observed - (0.0 if isinstance(delay, str) else delay or 0.0)
-        arrivals.append(Arrivals(Borehole.of(*setup.survey.placed[1:], top), times, data.level))
+        arrivals.append(
+            WaveTimes(BoreholeSurvey.of(*setup.survey.placed[1:], top), times, data.level)
+        )
     return sample(arrivals, delay == "fit")
 
 

@@ -13,26 +13,32 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.text import printable
 from tomoctl.io.folder import STAMP, Content, Folder, Group
-from tomoctl.io.results import NewerFormatError, Result, describe_result, open_result, write_result
+from tomoctl.io.results import (
+    NewerFormatError,
+    StageResult,
+    describe_result,
+    open_result,
+    write_result,
+)
 from tomoctl.report.facts import ALONG_RAYS, with_look
 from tomoctl.spec.load import Case
 from tomoctl.spec.schema import STAGES
 from tomoctl.version import FORMAT, __version__
-from tomoctl.workflow.drawing import Subject, begin_figures
+from tomoctl.workflow.drawing import FigureJob, begin_figures
 from tomoctl.workflow.fingerprint import digest, fingerprints, presentation
 from tomoctl.workflow.picked import picks_csv
 
 _ONSETS, _RUN, _BESIDE_PICKS = ".tomoctl-onsets", ".tomoctl-run", "beside picks"
 
 
-def version_warning(result: Result) -> str:
+def version_warning(result: StageResult) -> str:
     return (
         f"{result.stage}.npz was computed by tomoctl {printable(result.version)}, and this is "
         f"{__version__}. Run tomoctl {result.stage} to compute it again."
     )
 
 
-def _of_another_version(result: Result) -> Result:
+def _of_another_version(result: StageResult) -> StageResult:
     """Marked so that every summary and report says whose numbers these are."""
     metrics = result.metrics | {"computed_by": result.version}
     return replace(result, metrics=metrics, warnings=[version_warning(result), *result.warnings])
@@ -80,7 +86,7 @@ class Outputs:
         self.report_fingerprint = digest([self.fingerprints, presentation(case.settings, files)])
         self._look = case.settings.figures.model_dump(mode="json", exclude_defaults=True)
         self.left_out: dict[str, str] = {}
-        self._described: dict[str, tuple[object, Result]] = {}  # with the state of its file
+        self._described: dict[str, tuple[object, StageResult]] = {}  # with the state of its file
         self.drawing: dict[str, Callable[[], dict[str, bytes]]] = {}  # by stage
 
     def _state(self, stage: str) -> tuple[int, ...] | None:
@@ -91,7 +97,7 @@ class Outputs:
             return None
         return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
-    def _stored(self, stage: str, arrays: bool) -> Result | None:
+    def _stored(self, stage: str, arrays: bool) -> StageResult | None:
         if (state := self._state(stage)) is None:
             return None
         if not arrays and (known := self._described.get(stage)) and known[0] == state:
@@ -105,11 +111,11 @@ class Outputs:
             raise
         except InputError:
             if stage not in self.left_out:
-                self._warn(f"{path} is damaged, or is no result of tomoctl, and is not used.")
+                self._warn(f"{path} is damaged, or is not a result of tomoctl, and is not used.")
             self.left_out[stage] = "its file is damaged"
             return None
 
-    def load(self, stage: str, arrays: bool = True) -> Result | None:
+    def load(self, stage: str, arrays: bool = True) -> StageResult | None:
         """The stage's result if it is current. Otherwise `left_out` says what is wrong with it."""
         if (result := self._stored(stage, arrays)) is None:
             return None
@@ -118,7 +124,7 @@ class Outputs:
             return None
         return result if result.version == __version__ else _of_another_version(result)
 
-    def onsets(self, fingerprint: str, pick: Callable[[], Result]) -> Result:
+    def onsets(self, fingerprint: str, pick: Callable[[], StageResult]) -> StageResult:
         """What the picker found before any edits. It is asked only if that is not stored."""
         with suppress(InputError):
             stored = open_result(self.folder.path / _ONSETS)
@@ -128,11 +134,11 @@ class Outputs:
         self.store(groups={"onsets": (fingerprint, {_ONSETS: partial(write_result, found)})})
         return found
 
-    def current(self, arrays: bool = True) -> dict[str, Result]:
+    def current(self, arrays: bool = True) -> dict[str, StageResult]:
         results = {stage: self.load(stage, arrays) for stage in STAGES}
         return {stage: result for stage, result in results.items() if result is not None}
 
-    def reusable(self, stages: tuple[str, ...]) -> dict[str, Result]:
+    def reusable(self, stages: tuple[str, ...]) -> dict[str, StageResult]:
         """The current results that this version would compute again to the same numbers.
 
         Their arrays are read to see that they are whole, but are not kept.
@@ -144,7 +150,7 @@ class Outputs:
             if (result := self.load(stage)) is not None and result.version == __version__
         }
 
-    def shown(self, stages: Collection[str] = STAGES) -> dict[str, Result]:
+    def shown(self, stages: Collection[str] = STAGES) -> dict[str, StageResult]:
         """The current results, with the `[figures]` that the spec has now."""
         look, found = self.case.settings.figures, {s: self.load(s) for s in STAGES if s in stages}
         return {stage: with_look(each, look) for stage, each in found.items() if each is not None}
@@ -168,7 +174,7 @@ class Outputs:
         left["run"] = self._whole_run(figures)
         return all(self.folder.files(*group) for group in left.items())
 
-    def beside_picks(self, result: Result) -> dict[str, Group]:
+    def beside_picks(self, result: StageResult) -> dict[str, Group]:
         """The table and the page that go with these picks, unless both are there as written."""
         from tomoctl.report.html.review import review_page
         from tomoctl.report.picking import REVIEW_PAGE
@@ -179,9 +185,9 @@ class Outputs:
         page = review_page(with_look(result, self.case.settings.figures))
         return {_BESIDE_PICKS: (fingerprint, {"picks.csv": picks_csv(result), REVIEW_PAGE: page})}
 
-    def subject(self, stage: str) -> Subject:
+    def subject(self, stage: str) -> FigureJob:
         path = self.folder.path / f"{stage}.npz"
-        return Subject(path, self.fingerprints[stage], self.case.settings.figures)
+        return FigureJob(path, self.fingerprints[stage], self.case.settings.figures)
 
     def begin_figures(self, stage: str, helpers: Executor | None) -> None:
         """Have the figures of a current result drawn, unless they are there or under way."""
@@ -198,7 +204,7 @@ class Outputs:
                 self.store(groups={f"{stage} figures": drawn})
 
     def store(
-        self, result: Result | None = None, groups: Mapping[str, Group] | None = None,
+        self, result: StageResult | None = None, groups: Mapping[str, Group] | None = None,
         verdicts: Sequence[Any] | None = None,
     ) -> None:  # fmt: skip
         """Write a result and other files, drop what they outdate, and update the summary."""

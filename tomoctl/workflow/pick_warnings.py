@@ -51,7 +51,7 @@ def warn_of_picks(
         )
     if outcome.misplaced.any():
         notes.warn(
-            "The wave comes first far from where these shots are said to be: "
+            "The earliest arrival of these shots is far from their stated position: "
             f"{_listed(names, outcome.misplaced)}. Check their positions and the order of the "
             "channels, and give records.geometry.",
             "doubtful",

@@ -11,7 +11,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.services import Services
 from tomoctl.io.exports import table_text
-from tomoctl.io.results import Result, strict
+from tomoctl.io.results import StageResult, strict
 from tomoctl.spec.schema import Settings
 from tomoctl.workflow.inputs.data_input import PickedFile
 
@@ -26,7 +26,7 @@ def on_records(
     fingerprint: str,
     services: Services,
     memory: "Memory" = lambda fingerprint, make: make(),
-) -> Result:
+) -> StageResult:
     """`pick` or `check`. They alone read the disk, so they never go to a worker."""
     from tomoctl.workflow.stages import check_records, pick
 
@@ -39,7 +39,7 @@ def on_records(
         )
     arrays = {name: np.asarray(value) for name, value in found.arrays.items()}
     notes = found.notes
-    return Result(
+    return StageResult(
         stage,
         arrays,
         strict(found.metrics),
@@ -50,7 +50,7 @@ def on_records(
     )
 
 
-def picks_csv(result: Result, labels: tuple[str, ...] = ("file", "channel")) -> bytes:
+def picks_csv(result: StageResult, labels: tuple[str, ...] = ("file", "channel")) -> bytes:
     """A table of picks that `[data]` can read, with a row for each trace that has a position."""
     columns = {name: result[name] for name in labels}
     columns |= dict(zip(result["geometry_names"].tolist(), result["geometry"].T, strict=True))
@@ -64,7 +64,7 @@ def picks_csv(result: Result, labels: tuple[str, ...] = ("file", "channel")) -> 
     return table_text({name: values[placed] for name, values in columns.items()})
 
 
-def with_picks(files: Mapping[str, InputFile], result: Result) -> dict[str, InputFile]:
+def with_picks(files: Mapping[str, InputFile], result: StageResult) -> dict[str, InputFile]:
     """The files of a case, with its picks where measured data would be."""
     if not np.any(result["time"] > 0):
         raise InputError(
@@ -85,6 +85,6 @@ def with_picks(files: Mapping[str, InputFile], result: Result) -> dict[str, Inpu
     }
 
 
-def for_case(result: Result, settings: Settings) -> Result:
+def for_case(result: StageResult, settings: Settings) -> StageResult:
     """Picks that another case made of the same records."""
     return replace(result, spec=settings.to_toml())

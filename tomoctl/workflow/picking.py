@@ -16,8 +16,8 @@ from tomoctl.records.picking.gathers import FEWEST, fault_of, gather_rows
 from tomoctl.records.picking.neighbours import repeats_of
 from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.picker import Picker
-from tomoctl.records.picking.rounds import Outcome, Predict, frequency_of, pick_in_rounds
-from tomoctl.records.picking.traces import Repeat, Traces
+from tomoctl.records.picking.rounds import FinalPicks, Predict, frequency_of, pick_in_rounds
+from tomoctl.records.picking.traces import RepeatedTrace, Traces
 from tomoctl.records.record_set import RecordSet
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.survey.picks import distinct_points
@@ -36,7 +36,7 @@ class Picking(NamedTuple):
     """
 
     picker: Picker
-    outcome: Outcome
+    outcome: FinalPicks
     skipped: Array
     channels: Indices
     zero_time: float | None
@@ -122,7 +122,7 @@ def _stack(picker: Picker, first: Picked) -> Indices:
         rows = rows[repeated[rows]]
         sign = -1.0 if np.nansum((first.motions * first.motions[firsts] * sure)[rows]) < 0 else 1.0
         for row in rows:
-            picker.traces.repeats.setdefault(firsts[row], []).append(Repeat(row, lag, sign))
+            picker.traces.repeats.setdefault(firsts[row], []).append(RepeatedTrace(row, lag, sign))
     picker.groups = [kept for rows in picker.groups if len(kept := rows[~repeated[rows]])]
     return np.flatnonzero(repeated)
 
@@ -198,7 +198,7 @@ def _pick_wave(
     # Down a hole, a smooth model would round off the very bends that show the beds.
     rounds = 0 if np.ptp(recorded.records.files[picker.groups[0]]) else given.rounds
 
-    def picked(first: Picked | None = None) -> Outcome:
+    def picked(first: Picked | None = None) -> FinalPicks:
         return pick_in_rounds(picker, first or picker.unguided(), channels, predict, rounds)
 
     outcome, taught = picked(first), recorded.examples

@@ -7,7 +7,7 @@ import numpy as np
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.records.components import places_of
 from tomoctl.records.picking.picked import Picked
-from tomoctl.records.picking.rounds import Outcome
+from tomoctl.records.picking.rounds import FinalPicks
 from tomoctl.records.picking.shear import shear_of
 from tomoctl.records.picking.traces import Traces
 from tomoctl.workflow.inputs.records_input import Recorded
@@ -36,10 +36,10 @@ def mix_shear(traces: Traces, recorded: Recorded, skipped: Array, subtracts: boo
     return before
 
 
-def both(p: Outcome, s: Outcome, shear: Mask) -> Outcome:
+def both(p: FinalPicks, s: FinalPicks, shear: Mask) -> FinalPicks:
     """The gathers of S come after those of P."""
     names = [name for name in Picked.__annotations__ if name != "shape"]
     picked = {n: np.where(shear, getattr(s.picked, n), getattr(p.picked, n)) for n in names}
     parts = {n: np.where(shear, getattr(s, n), getattr(p, n)) for n in _OF_TRACES}
     parts |= {n: np.append(getattr(p, n), getattr(s, n)) for n in _OF_GATHERS}
-    return Outcome(replace(p.picked, **picked), **parts, rounds=min(p.rounds, s.rounds))
+    return FinalPicks(replace(p.picked, **picked), **parts, rounds=min(p.rounds, s.rounds))

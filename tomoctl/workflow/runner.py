@@ -11,7 +11,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile, read_file
 from tomoctl.core.services import Services, cluster
 from tomoctl.io.folder import Folder, Group, check_writable
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.spec.figures import FigureSettings
 from tomoctl.spec.load import Case, Spec
 from tomoctl.spec.schema import STAGES
@@ -63,8 +63,8 @@ class CaseRun:
 
     case: Case
     outputs: Outputs | None = None
-    reusable: dict[str, Result] = field(default_factory=dict)
-    results: dict[str, Result] = field(default_factory=dict)
+    reusable: dict[str, StageResult] = field(default_factory=dict)
+    results: dict[str, StageResult] = field(default_factory=dict)
     error: Exception | None = None
 
 
@@ -87,7 +87,7 @@ def case_files(case: Case, read: Callable[[str], InputFile] = read_file) -> dict
     return files | (record_hashes(case.settings.records) if case.settings.records else {})
 
 
-def run_in_memory(case: Case, stage: str, files: Mapping[str, InputFile]) -> Result:
+def run_in_memory(case: Case, stage: str, files: Mapping[str, InputFile]) -> StageResult:
     """One stage or `check`, with nothing reused and nothing written."""
     fingerprint = fingerprints(case.settings, files)[stage] if stage in STAGES else ""
     if case.settings.records:
@@ -122,7 +122,7 @@ def store_figures(runs: Sequence[CaseRun], options: Options) -> None:
                 run.outputs.store_figures(options.progress)
 
 
-def _pick(run: CaseRun, made: dict[str, Result], options: Options) -> Result:
+def _pick(run: CaseRun, made: dict[str, StageResult], options: Options) -> StageResult:
     """The picks of a case: those in its folder, those `made` for the last case, or new ones."""
     outputs, settings = run.outputs, run.case.settings
     assert outputs
@@ -219,7 +219,7 @@ def run_cases(
     check_writable(root)
     runs, read = [CaseRun(case) for case in spec.cases], cache(read_file)
 
-    made: dict[str, Result] = {}
+    made: dict[str, StageResult] = {}
     ledger = Ledger(Folder(root, options.warn)) if options.keep == "tables" else None
     outputs_of = partial(LedgerOutputs, ledger) if ledger else Outputs
 

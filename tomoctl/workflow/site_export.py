@@ -6,7 +6,7 @@ from tomoctl.core.arrays import ENDS, Array, banded, finite
 from tomoctl.io import grid_exports
 from tomoctl.io.exports import table_text
 from tomoctl.io.grid_exports import Variable
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.cuts import across_site, surface_names, surfaces_of
 from tomoctl.report.facts import cuts_of, settings
 
@@ -29,7 +29,7 @@ def _contours(x: Array, y: Array, heights: Array) -> list[Array]:
     return [np.insert(np.asarray(a), 2, level, 1) for level in levels for a in drawer.lines(level)]
 
 
-def _drawing(result: Result, x: Array, y: Array) -> bytes:
+def _drawing(result: StageResult, x: Array, y: Array) -> bytes:
     lines = np.split(result["line_points"][:, 1:], result["line_offsets"][1:-1])
     layers = {"LINES": lines, "GROUND": _contours(x, y, result["ground_elevation"])}
     surfaces = zip(surface_names(result), surfaces_of(result, "elevation").values(), strict=True)
@@ -43,7 +43,7 @@ def _drawing(result: Result, x: Array, y: Array) -> bytes:
     return grid_exports.dxf(layers)
 
 
-def _tables(result: Result) -> dict[str, dict[str, Array]]:
+def _tables(result: StageResult) -> dict[str, dict[str, Array]]:
     names, pairs = result["line_names"], result["crossing_lines"]
     crossings = {"first": names[pairs[:, 0]], "second": names[pairs[:, 1]]}
     labels = ("easting", "northing", "first_chainage", "second_chainage")
@@ -81,7 +81,7 @@ def _tables(result: Result) -> dict[str, dict[str, Array]]:
     return tables
 
 
-def export_files(result: Result) -> dict[str, bytes]:
+def export_files(result: StageResult) -> dict[str, bytes]:
     edges, epsg = (result["x_edges"], result["y_edges"]), settings(result, "site").get("epsg")
     x, y = ((each[1:] + each[:-1]) / 2 for each in edges)
     maps = {"ground-elevation": np.array([result[f"ground_elevation{end}"] for end in ENDS])}

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile, read_file
 from tomoctl.io.folder import STAMP, Content, Folder, Group
-from tomoctl.io.results import NewerFormatError, Result, open_result, strict, write_result
+from tomoctl.io.results import NewerFormatError, StageResult, open_result, strict, write_result
 from tomoctl.report.facts import with_look
 from tomoctl.spec.load import Spec, WholeSite
 from tomoctl.spec.schema import files_in
@@ -28,7 +28,7 @@ from tomoctl.workflow.report import REPORTS, report_files
 from tomoctl.workflow.runner import CaseRun, Options
 from tomoctl.workflow.site_export import export_files
 
-Inverted = Mapping[str, Result | str]
+Inverted = Mapping[str, StageResult | str]
 """The `invert` result of each line, or why it has none."""
 
 _WHOLE, _GROUPS = "whole site", ("site figures", "export", "report")
@@ -51,7 +51,7 @@ def site_files(site: WholeSite) -> dict[str, InputFile]:
 
 
 def inverted_lines(runs: Sequence[CaseRun]) -> Inverted:
-    found: dict[str, Result | str] = {}
+    found: dict[str, StageResult | str] = {}
     for run in runs:
         shown = run.outputs.shown(["invert"]) if run.outputs else {}
         reason = str(run.error or "it has not been inverted.").removeprefix(f"{run.case.origin}: ")
@@ -68,7 +68,7 @@ def fingerprint_of(site: WholeSite, lines: Inverted, files: Mapping[str, InputFi
     return digest([own, states])
 
 
-def mapped(spec: Spec, lines: Inverted, files: Mapping[str, InputFile]) -> Result:
+def mapped(spec: Spec, lines: Inverted, files: Mapping[str, InputFile]) -> StageResult:
     """The result of `site`. Its spec has the resolved spec of each line."""
     from tomoctl.workflow.stages import site as stage
 
@@ -79,7 +79,7 @@ def mapped(spec: Spec, lines: Inverted, files: Mapping[str, InputFile]) -> Resul
     resolved = [
         {"name": n, **tomllib.loads(r.spec)} for n, r in lines.items() if not isinstance(r, str)
     ]
-    result = Result(
+    result = StageResult(
         "site", {name: np.asarray(value) for name, value in found.arrays.items()},
         strict(found.metrics), found.notes.choices, found.notes.warnings,
         tomli_w.dumps({"site": own, "line": resolved}), fingerprint_of(site, lines, files),
@@ -99,7 +99,7 @@ def checks_of(spec: Spec) -> list[Check]:
     return [Check(subject, metric, bound, {}) for metric, bound in bounds]
 
 
-def _stored(folder: Folder, fingerprint: str) -> Result | None:
+def _stored(folder: Folder, fingerprint: str) -> StageResult | None:
     """The map in the folder, if it is current."""
     try:
         stored = open_result(folder.path / "site.npz")
@@ -110,7 +110,9 @@ def _stored(folder: Folder, fingerprint: str) -> Result | None:
     return stored if (stored.fingerprint, stored.version) == (fingerprint, __version__) else None
 
 
-def _new(spec: Spec, lines: Inverted, files: Mapping[str, InputFile], folder: Folder) -> Result:
+def _new(
+    spec: Spec, lines: Inverted, files: Mapping[str, InputFile], folder: Folder
+) -> StageResult:
     result = mapped(spec, lines, files)
     with folder.changing():
         folder.replace({"site": (result.fingerprint, {"site.npz": partial(write_result, result)})})
@@ -118,7 +120,7 @@ def _new(spec: Spec, lines: Inverted, files: Mapping[str, InputFile], folder: Fo
 
 
 def _report(
-    spec: Spec, result: Result, lines: Inverted, folder: Folder, figures: Mapping[str, bytes],
+    spec: Spec, result: StageResult, lines: Inverted, folder: Folder, figures: Mapping[str, bytes],
     verdicts: Sequence[Mapping[str, Any]], options: Options,
 ) -> dict[str, Content]:  # fmt: skip
     from tomoctl.report.site_report import site_report
@@ -133,7 +135,7 @@ def _report(
 
 
 def _figures(
-    result: Result, lines: Inverted, folder: Folder, fingerprint: str, options: Options
+    result: StageResult, lines: Inverted, folder: Folder, fingerprint: str, options: Options
 ) -> dict[str, bytes]:
     if names := folder.files("site figures", fingerprint):
         return {name: (folder.path / name).read_bytes() for name in names}
@@ -142,13 +144,15 @@ def _figures(
     from tomoctl.report.figures import draw_site
 
     options.progress("Figures", 0, None)
-    return draw_site(result, {name: own for name, own in lines.items() if isinstance(own, Result)})
+    return draw_site(
+        result, {name: own for name, own in lines.items() if isinstance(own, StageResult)}
+    )
 
 
 class Published(NamedTuple):
     """Any map of a site, the `verdicts` on it, the `fingerprint` of its report, and its `files`."""
 
-    result: Result | None
+    result: StageResult | None
     verdicts: list[dict[str, Any]]
     fingerprint: str
     files: list[Path]

@@ -12,7 +12,7 @@ from tomoctl.records.picking import examples, review
 from tomoctl.records.picking.air import find_air, is_ground_wave
 from tomoctl.records.picking.picked import Picked
 from tomoctl.records.picking.picker import Picker
-from tomoctl.records.picking.rounds import Outcome, gather_numbers, of_traces, on_first_swing
+from tomoctl.records.picking.rounds import FinalPicks, gather_numbers, of_traces, on_first_swing
 
 _SOME = 0.2  # share of the picks or the examples, from which another wave is no accident
 _TEACH = "Look at the gathers in review.html, and give a few right picks as records.examples."
@@ -34,12 +34,12 @@ class WaveChoice:
     """
 
     picker: Picker
-    again: Callable[[], Outcome]
+    again: Callable[[], FinalPicks]
     examples: Array
     notes: Notes
     shear: bool = False
 
-    def _behind_the_air(self, outcome: Outcome, first: Picked) -> Outcome:
+    def _behind_the_air(self, outcome: FinalPicks, first: Picked) -> FinalPicks:
         """If the picks follow the air wave, they are made again with that counted as noise.
 
         It is sought among the `first` picks too. Those have no direction of first motion, so they
@@ -69,7 +69,8 @@ class WaveChoice:
                 speed = shown_velocity(round(1 / air.slowness))
                 settled = air.certain and found and used[ahead].mean() > 1 / 2
                 self.notes.warn(
-                    f"Near the shots, a wave comes first at {speed}. {_AIR[air.certain, found]}",
+                    f"Near the shots, the first arrival travels at {speed}. "
+                    f"{_AIR[air.certain, found]}",
                     None if settled else "doubtful",
                 )
             else:
@@ -83,10 +84,10 @@ class WaveChoice:
         picker.forget()
         return outcome
 
-    def _taught(self, outcome: Outcome) -> Outcome:
+    def _taught(self, outcome: FinalPicks) -> FinalPicks:
         picker = self.picker
 
-        def astray(outcome: Outcome) -> float:
+        def astray(outcome: FinalPicks) -> float:
             return examples.unexplained(examples.lags_at(self.examples, outcome)[1], picker.period)
 
         if (share := astray(outcome)) > _SOME:
@@ -113,7 +114,7 @@ class WaveChoice:
         )
         return outcome.moved(lags)
 
-    def settled(self, outcome: Outcome, first: Picked) -> Outcome:
+    def settled(self, outcome: FinalPicks, first: Picked) -> FinalPicks:
         outcome = (
             on_first_swing(self.picker, outcome)
             if self.shear

@@ -18,8 +18,8 @@ from tomoctl.core.units import FOOT
 from tomoctl.report.client import areas, symbols
 from tomoctl.report.client.canvas import Canvas
 from tomoctl.report.client.job import Classes
-from tomoctl.report.client.profiles import Level, Profile
-from tomoctl.report.client.scales import Frame, fitting_scale
+from tomoctl.report.client.profiles import DrawnSurface, SectionView
+from tomoctl.report.client.scales import Viewport, fitting_scale
 from tomoctl.report.numbers import Unit
 
 ROOT = Path(__file__).parents[3]
@@ -82,14 +82,16 @@ def profile(velocity, level):
     """Cells of 1 m, under level ground."""
     z, x = (np.arange(count) + 0.5 for count in velocity.shape)
     window, seen = np.array([[0, 0], velocity.shape[::-1]], float), np.ones(velocity.shape, bool)
-    levels = [Level("top", "class", 1000.0, np.tile(level + 0 * x, (3, 1)), level + 0 * x)]
+    levels = [DrawnSurface("top", "class", 1000.0, np.tile(level + 0 * x, (3, 1)), level + 0 * x)]
     classes = Classes.between([1000.0], Unit("m/s"))
-    return Profile("", x, z, window, 0 * x, seen, velocity, levels, classes, Unit("m"), False, "x")
+    return SectionView(
+        "", x, z, window, 0 * x, seen, velocity, levels, classes, Unit("m"), False, "x"
+    )
 
 
 def test_a_class_is_under_its_surface_but_for_slow_ground_within_it():
     velocity = np.repeat([[500.0]] * 6 + [[2000.0]] * 14, 40, axis=1)
-    frame = Frame.to_scale((0, 0), np.zeros(2), np.array([40.0, 20]), 1000)
+    frame = Viewport.to_scale((0, 0), np.zeros(2), np.array([40.0, 20]), 1000)
     assert areas.faster(frame, profile(velocity, 5.7), 1000.0).intersection(frame.box).area == (
         pytest.approx(40 * 14.3)
     )

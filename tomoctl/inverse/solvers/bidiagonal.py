@@ -63,7 +63,7 @@ def _orthonormalize(
     return vectors, images, factor
 
 
-class Fit(NamedTuple):
+class SubspaceFit(NamedTuple):
     """For each start, the least objective in the subspace, and the norm of half its gradient."""
 
     objective: Array
@@ -204,12 +204,12 @@ class Bidiagonalization:
         band[0] += max(value, _LEAST_EIGENVALUE * self._largest**2)
         return solveh_banded(band, self._matrix.T @ rhs, lower=True, check_finite=False)
 
-    def fit(self, value: float) -> Fit:
+    def fit(self, value: float) -> SubspaceFit:
         amplitudes = self._amplitudes(value, self._rhs)
         residual, last = self._rhs - self._matrix @ amplitudes, self._diagonal[-1]
         objective = column_dots(residual, residual) + value * column_dots(amplitudes, amplitudes)
         gradient = last.T @ residual[len(residual) - len(last) :]
-        return Fit(objective, np.linalg.norm(gradient, axis=0))
+        return SubspaceFit(objective, np.linalg.norm(gradient, axis=0))
 
     def _basis_parts(self) -> Iterator[tuple[slice, Array]]:
         """U' for a few data at a time, in double precision, since K A' amplifies its errors."""

@@ -10,7 +10,7 @@ from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import Records, timed_rows, valid_rows
 from tomoctl.io.picks.unrolling import straightened
 from tomoctl.io.picks.waves import out_of_order, waves_in
-from tomoctl.io.tabular.columns import Columns
+from tomoctl.io.tabular.columns import TableColumns
 from tomoctl.io.tabular.lines import name_lines
 from tomoctl.survey.picks import Picks
 
@@ -80,7 +80,7 @@ def assemble(reading: Reading, records: Records) -> Picks:
     )
 
 
-def _amplitudes(columns: Columns, kept: Mask) -> Array:
+def _amplitudes(columns: TableColumns, kept: Mask) -> Array:
     """A word, such as "clipped", spoils its amplitude and not the time beside it."""
     values = columns.table.optional_column(columns.indices["amplitude"], kept)[kept]
     return (
@@ -88,7 +88,7 @@ def _amplitudes(columns: Columns, kept: Mask) -> Array:
     )
 
 
-def _record_layout(reading: Reading, columns: Columns) -> None:
+def _record_layout(reading: Reading, columns: TableColumns) -> None:
     """Write down the settings that would lead to the same columns again."""
     options, table = reading.options, columns.table
     reading.notes[:0] = table.notes
@@ -114,7 +114,7 @@ def _record_layout(reading: Reading, columns: Columns) -> None:
         reading.settings["check_velocity"] = False
 
 
-def _times(columns: Columns, role: str, valid: Mask) -> Array:
+def _times(columns: TableColumns, role: str, valid: Mask) -> Array:
     """The times as written. A row may stop short of its time, unless the file stops there too."""
     table = columns.table
     index = columns.indices[role]

@@ -8,9 +8,9 @@ from tomoctl.core.units import unit_size
 from tomoctl.io.picks.reading import Borehole, Reading
 from tomoctl.io.picks.records import Coordinate, Points, points_in
 from tomoctl.io.picks.stations import station_keys
-from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.columns import TableColumns, from_header, from_names
 from tomoctl.io.tabular.framing import table_of_numbers
-from tomoctl.io.tabular.headers import Label
+from tomoctl.io.tabular.headers import ColumnLabel
 from tomoctl.io.tabular.lines import read_lines
 from tomoctl.survey.well_paths import along_hole
 
@@ -19,14 +19,14 @@ _BEYOND = 1.1  # times the last depth of a survey, down to which its direction i
 _SHARPEST = 90.0  # degrees between two stations; no drill turns like that
 
 
-def _degrees(columns: Columns, role: str) -> Array:
+def _degrees(columns: TableColumns, role: str) -> Array:
     unit, values = columns.labels[role].unit, columns.read(role)
     if unit not in (None, "deg", "rad"):
         raise InputError(f"{columns.table.lines.name}: give the {role} in deg or rad, not {unit}.")
     return np.degrees(values) if unit == "rad" else values
 
 
-def _inclination(reading: Reading, columns: Columns) -> Array:
+def _inclination(reading: Reading, columns: TableColumns) -> Array:
     """Degrees from the downward vertical. A dip counts down from the level, with either sign."""
     lines = columns.table.lines
     if "inclination" not in columns:
@@ -78,7 +78,7 @@ def _stations(reading: Reading, hole: Borehole, metres: float) -> Array:
     return np.column_stack([depths, tilt, azimuth])
 
 
-def _owners(reading: Reading, columns: Columns, role: str, needed: Mask) -> Array:
+def _owners(reading: Reading, columns: TableColumns, role: str, needed: Mask) -> Array:
     """The number of the borehole of each row's source or receiver, or -1."""
     holes, table = reading.options.borehole, columns.table
     if f"{role}_borehole" not in columns:
@@ -100,7 +100,7 @@ def _owners(reading: Reading, columns: Columns, role: str, needed: Mask) -> Arra
 
 
 def _in_holes(
-    reading: Reading, columns: Columns, role: str, needed: Mask, owners: Array, vertical: str
+    reading: Reading, columns: TableColumns, role: str, needed: Mask, owners: Array, vertical: str
 ) -> Points:
     side, inside = role[0], owners >= 0
     along = next((name for name in (f"{role}_burial", f"{side}z") if name in columns), None)
@@ -140,10 +140,10 @@ def _in_holes(
                 )
             values[axis] = np.where(inside, values[axis], given[axis].values)
     senses = {"x": "map", "y": "map", "z": vertical}
-    return {axis: Coordinate(values[axis], Label(axis, unit, senses[axis])) for axis in "xyz"}
+    return {axis: Coordinate(values[axis], ColumnLabel(axis, unit, senses[axis])) for axis in "xyz"}
 
 
-def locate_in_boreholes(reading: Reading, columns: Columns, needed: Mask) -> list[Points]:
+def locate_in_boreholes(reading: Reading, columns: TableColumns, needed: Mask) -> list[Points]:
     """The sources and the receivers. Those of a kind that no borehole holds are read as usual."""
     owners = {role: _owners(reading, columns, role, needed) for role in ("source", "receiver")}
     plain = {

@@ -12,19 +12,19 @@ from tomoctl.survey.picks import Picks
 
 
 @dataclass(frozen=True)
-class Format:
+class PickFormat:
     recognises: Callable[[Reading], bool]
     read: Callable[[Reading], Records]
 
 
 # In the order in which they are tried.
 FORMATS = {
-    "vs": Format(vs.recognises, vs.read),
-    "rayinvr": Format(rayinvr.recognises, rayinvr.read),
-    "geo-eas": Format(geo_eas.recognises, geo_eas.read),
-    "unified": Format(unified.recognises, unified.read),
-    "tom": Format(tom.recognises, tom.read),
-    "table": Format(lambda _: True, plain.read),
+    "vs": PickFormat(vs.recognises, vs.read),
+    "rayinvr": PickFormat(rayinvr.recognises, rayinvr.read),
+    "geo-eas": PickFormat(geo_eas.recognises, geo_eas.read),
+    "unified": PickFormat(unified.recognises, unified.read),
+    "tom": PickFormat(tom.recognises, tom.read),
+    "table": PickFormat(lambda _: True, plain.read),
 }
 
 

@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.units import UNITS, symbol
 from tomoctl.io.picks.projection import fit_profile, project
 from tomoctl.io.picks.reading import Placement, Reading
-from tomoctl.io.picks.records import Points, Sensors
+from tomoctl.io.picks.records import Points, SensorEnds
 from tomoctl.io.picks.unrolling import unrolled
 from tomoctl.io.tabular.columns import setting
 from tomoctl.survey.picks import distinct_points
@@ -28,7 +28,7 @@ def is_on_map(points: Points) -> bool:
     return y is not None and (y.label.sense == "map" or bool((np.abs(y.values) > _HIGHEST).any()))
 
 
-def place(reading: Reading, sensors: Sensors, needed: Mask) -> Placement:
+def place(reading: Reading, sensors: SensorEnds, needed: Mask) -> Placement:
     """Positions in metres. Sensors that lie in one vertical plane become a section."""
     groups = [sensors.sources, sensors.receivers, *([sensors.surface] if sensors.surface else [])]
     groups = _with_vertical(reading, groups)

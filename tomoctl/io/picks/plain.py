@@ -8,11 +8,18 @@ from tomoctl.io.picks import layouts
 from tomoctl.io.picks.boreholes import locate_in_boreholes
 from tomoctl.io.picks.plausibility import suggest_units
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.picks.records import ROLES, Records, Sensors, points_in, report_unread, timed_rows
+from tomoctl.io.picks.records import (
+    ROLES,
+    Records,
+    SensorEnds,
+    points_in,
+    report_unread,
+    timed_rows,
+)
 from tomoctl.io.picks.sheets import is_sheet, read_sheet
 from tomoctl.io.picks.stations import locate_stations
 from tomoctl.io.picks.waves import with_wave_column
-from tomoctl.io.tabular.columns import Columns, from_header, from_names, setting
+from tomoctl.io.tabular.columns import TableColumns, from_header, from_names, setting
 from tomoctl.io.tabular.headers import parse_label
 from tomoctl.io.tabular.table import Table
 
@@ -37,7 +44,7 @@ def read_table(reading: Reading, table: Table) -> Records:
     return Records(columns, find_sensors(reading, columns, timed_rows(columns)))
 
 
-def find_columns(reading: Reading, table: Table, roles: Sequence[str]) -> Columns | None:
+def find_columns(reading: Reading, table: Table, roles: Sequence[str]) -> TableColumns | None:
     """The columns that the user or the header names; None if neither does."""
     if reading.options.columns:
         return from_names(table, reading.options.columns, roles)
@@ -46,13 +53,13 @@ def find_columns(reading: Reading, table: Table, roles: Sequence[str]) -> Column
     return from_header(table, roles, NAME_COLUMNS) if table.header else None
 
 
-def find_sensors(reading: Reading, columns: Columns, needed: Mask) -> Sensors:
+def find_sensors(reading: Reading, columns: TableColumns, needed: Mask) -> SensorEnds:
     """The positions of the source and receiver of each row."""
     if _has_station_files(reading):
         return locate_stations(reading, columns, needed)
     if reading.options.borehole:
         sources, receivers = locate_in_boreholes(reading, columns, needed)
-        return Sensors(sources, receivers)
+        return SensorEnds(sources, receivers)
     sources, receivers = (points_in(columns, side, needed) for side in "sr")
     axes = {"x", *sources, *receivers} - {"h"}
     ends = (("s", sources), ("r", receivers))
@@ -62,14 +69,14 @@ def find_sensors(reading: Reading, columns: Columns, needed: Mask) -> Sensors:
         raise reading.error(f"no column was found for {', '.join(missing)}. {_advice(columns)}")
     if missing:
         reading.notes.append(f"No column gives {', '.join(missing)}: taken as 0.")
-    return Sensors(sources, receivers)
+    return SensorEnds(sources, receivers)
 
 
 def _has_station_files(reading: Reading) -> bool:
     return bool(reading.options.source_file or reading.options.receiver_file)
 
 
-def _advice(columns: Columns) -> str:
+def _advice(columns: TableColumns) -> str:
     named = "source_borehole" in columns or "receiver_borehole" in columns
     if named or (
         "sz" in columns and "rz" in columns and "sx" not in columns and "rx" not in columns
@@ -89,7 +96,7 @@ def _advice(columns: Columns) -> str:
     return f'{NAME_COLUMNS} The names are {", ".join(ROLES)}, and "-" to skip one.'
 
 
-def _unnamed_columns(reading: Reading, table: Table, named: Columns | None) -> Columns:
+def _unnamed_columns(reading: Reading, table: Table, named: TableColumns | None) -> TableColumns:
     """The layout of a table without a header, if its numbers leave no doubt."""
     if reading.options.columns:
         raise reading.error('`columns` under `[data]` has no "t". Name the column of times.')

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.survey.picks import Profile, distinct_points
+from tomoctl.survey.picks import LineAxis, distinct_points
 
 
-def fit_profile(points: Array) -> Profile:
+def fit_profile(points: Array) -> LineAxis:
     """The line nearest to the distinct map positions among `points`, which are (x, y, ...).
 
     Each position counts once, however many picks use it. Distance runs eastward or northward,
@@ -17,19 +17,19 @@ def fit_profile(points: Array) -> Profile:
     positions = distinct_points(points[:, :2])[0]
     x, y = positions[0].tolist()
     if not np.ptp(positions[:, 1]):
-        return Profile((0.0, y), 90.0)
+        return LineAxis((0.0, y), 90.0)
     if not np.ptp(positions[:, 0]):
-        return Profile((x, 0.0), 0.0)
+        return LineAxis((x, 0.0), 0.0)
     centre = positions.mean(axis=0)
     spread = positions - centre
     direction = np.linalg.eigh(spread.T @ spread)[1][:, -1]
     if direction.sum() < -1e-3 or (abs(direction.sum()) <= 1e-3 and direction[0] < 0):
         direction = -direction
     x, y = (centre + (spread @ direction).min() * direction).tolist()
-    return Profile((x, y), math.degrees(math.atan2(*direction)) % 360)
+    return LineAxis((x, y), math.degrees(math.atan2(*direction)) % 360)
 
 
-def project(points: Array, profile: Profile) -> tuple[Array, Array]:
+def project(points: Array, profile: LineAxis) -> tuple[Array, Array]:
     """Points (x, y, z) as (distance along the line, z), and how far each lies to its side."""
     angle = math.radians(profile.bearing)
     east, north = round(math.sin(angle), 15), round(math.cos(angle), 15)

@@ -11,9 +11,9 @@ import numpy as np
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.text import name_numbers
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.picks.records import ROLES, Coordinate, Records, Sensors, points_in
+from tomoctl.io.picks.records import ROLES, Coordinate, Records, SensorEnds, points_in
 from tomoctl.io.tabular.columns import from_names
-from tomoctl.io.tabular.headers import Label
+from tomoctl.io.tabular.headers import ColumnLabel
 from tomoctl.io.tabular.table import parse_block
 from tomoctl.survey.picks import distinct_points
 
@@ -30,20 +30,20 @@ def read(reading: Reading) -> Records:
     lines = reading.lines.uncommented
     table = parse_block(lines, ".")
     if table.width != 4:
-        raise lines.error(0, f"a tx.in file has 4 values on a row, not {table.width}. Mend it.")
+        raise lines.error(0, f"a tx.in file has 4 values on a row, not {table.width}. Correct it.")
     values = table.numbers()
     phases = values[:, 3]
     if phases[-1] != -1 or (phases[:-1] < 0).any():
         raise lines.error(
             int(np.argmax(phases < 0)) or -1,
             "a tx.in file has one phase of -1, on its last row, so this is cut short or was joined "
-            "to another. Copy it again, or mend this line.",
+            "to another. Copy it again, or correct this line.",
         )
     opens, picks = phases == 0, phases > 0
     if (wrong := opens & (np.abs(values[:, 1]) != 1) | (phases % 1 != 0)).any() or not opens[0]:
         raise lines.error(
             int(wrong.argmax()),
-            "a shot's row is its x, 1 or -1, 0 and 0, and a pick's ends in its phase. Mend it.",
+            "a shot's row is its x, 1 or -1, 0 and 0, and a pick's ends in its phase. Correct it.",
         )
     shot_x = values[opens, 0][np.cumsum(opens)[picks] - 1]
     values = values[picks]
@@ -51,7 +51,9 @@ def read(reading: Reading) -> Records:
     columns = from_names(table, reading.options.columns or _COLUMNS, ROLES)
     if "rx" not in columns or "t" not in columns:
         raise reading.error("a tx.in file has columns of its own. Remove `columns` under `[data]`.")
-    sensors = Sensors({"x": Coordinate(shot_x, Label())}, points_in(columns, "r"), length_unit="km")
+    sensors = SensorEnds(
+        {"x": Coordinate(shot_x, ColumnLabel())}, points_in(columns, "r"), length_unit="km"
+    )
     return Records(columns, sensors, unwanted=_unwanted(reading, shot_x, values))
 
 

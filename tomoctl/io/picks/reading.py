@@ -12,7 +12,7 @@ from tomoctl.io.tabular.framing import find_table
 from tomoctl.io.tabular.lines import Lines, read_lines
 from tomoctl.io.tabular.table import Table
 from tomoctl.survey.alignment import Alignment
-from tomoctl.survey.picks import Profile
+from tomoctl.survey.picks import LineAxis
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class PickOptions:
     source_file: InputFile | None = None
     receiver_file: InputFile | None = None
     dimensions: int | None = None
-    profile: Profile | None = None
+    profile: LineAxis | None = None
     check_velocity: bool = True
     phases: tuple[int, ...] | None = None
     wave: str | None = None
@@ -66,7 +66,7 @@ class Placement:
     sources: Array
     receivers: Array
     surface: Array | None
-    profile: Profile | None = None
+    profile: LineAxis | None = None
     collars: tuple[Array, Array] | None = None
     have_heights: bool = True
     alignment: Alignment | None = None

@@ -7,8 +7,8 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.tabular.columns import Columns
-from tomoctl.io.tabular.headers import Label, parse_label
+from tomoctl.io.tabular.columns import TableColumns
+from tomoctl.io.tabular.headers import ColumnLabel, parse_label
 
 _HOLES = ("source_burial", "receiver_burial", "source_borehole", "receiver_borehole")
 SENSOR_ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "source", "receiver", *_HOLES)
@@ -27,7 +27,7 @@ class Coordinate:
     """Values along one axis, in the unit and sense of `label`."""
 
     values: Array
-    label: Label
+    label: ColumnLabel
 
 
 Points = dict[str, Coordinate]
@@ -35,7 +35,7 @@ Points = dict[str, Coordinate]
 
 
 @dataclass(frozen=True, eq=False)
-class Sensors:
+class SensorEnds:
     """The two ends of each row, any points of the ground, and the format's own defaults."""
 
     sources: Points
@@ -53,14 +53,14 @@ class Records:
     `unwanted` are rows to drop, by reason.
     """
 
-    columns: Columns
-    sensors: Sensors
+    columns: TableColumns
+    sensors: SensorEnds
     time_unit: str = "s"
     error_unit: str | None = None
     unwanted: dict[str, Mask] = field(default_factory=dict)
 
 
-def valid_rows(columns: Columns) -> Mask:
+def valid_rows(columns: TableColumns) -> Mask:
     """The rows that are not marked with 0, "false" or "no". A blank marks nothing."""
     table = columns.table
     if "valid" not in columns:
@@ -72,13 +72,13 @@ def valid_rows(columns: Columns) -> Mask:
     return ((flags != 0) & ~refused) | table.uneven
 
 
-def timed_rows(columns: Columns) -> Mask:
+def timed_rows(columns: TableColumns) -> Mask:
     """The valid rows with a positive time, which are the ones that have to be complete."""
     times = [columns.indices[role] for role in ("t", "ts") if role in columns]
     return valid_rows(columns) & (columns.table.values[:, times] > 0).any(axis=1)
 
 
-def report_unread(reading: Reading, columns: Columns, has_vertical: bool) -> None:
+def report_unread(reading: Reading, columns: TableColumns, has_vertical: bool) -> None:
     """Name the numbers that the header left without a role, since they may place a sensor."""
     table = columns.table
     names = [
@@ -107,7 +107,7 @@ def report_unread(reading: Reading, columns: Columns, has_vertical: bool) -> Non
         (reading.doubt if placing else reading.warnings.append)(f"{text} If one matters, {remedy}.")
 
 
-def points_in(columns: Columns, side: str = "", needed: Mask | bool = True) -> Points:
+def points_in(columns: TableColumns, side: str = "", needed: Mask | bool = True) -> Points:
     """The coordinates of the sources ("s"), the receivers ("r") or plain points ("")."""
     points = {
         axis: Coordinate(columns.read(side + axis, needed), columns.labels[side + axis])

@@ -5,10 +5,17 @@ import numpy as np
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.units import unit_size
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.picks.records import ROLES, Coordinate, Records, Sensors, report_unread, timed_rows
+from tomoctl.io.picks.records import (
+    ROLES,
+    Coordinate,
+    Records,
+    SensorEnds,
+    report_unread,
+    timed_rows,
+)
 from tomoctl.io.picks.waves import with_wave_column
-from tomoctl.io.tabular.columns import Columns, from_header, from_names
-from tomoctl.io.tabular.headers import Label, parse_label
+from tomoctl.io.tabular.columns import TableColumns, from_header, from_names
+from tomoctl.io.tabular.headers import ColumnLabel, parse_label
 from tomoctl.io.tabular.table import Table
 
 _DEPTHS = ("burial", "receiver_burial", "rz", "z")  # the first is a depth beside an elevation
@@ -32,7 +39,7 @@ def is_sheet(reading: Reading, table: Table) -> bool:
     return True
 
 
-def _question_order(reading: Reading, columns: Columns, depth: str) -> None:
+def _question_order(reading: Reading, columns: TableColumns, depth: str) -> None:
     """Sensors are lowered in even steps. Times hardly ever grow so."""
 
     def is_even(role: str) -> bool:
@@ -47,7 +54,7 @@ def _question_order(reading: Reading, columns: Columns, depth: str) -> None:
         )
 
 
-def _sheet_columns(reading: Reading, table: Table) -> tuple[Columns, str]:
+def _sheet_columns(reading: Reading, table: Table) -> tuple[TableColumns, str]:
     """And the role of the depths."""
     names = reading.options.columns
     columns = from_names(table, names, _ROLES) if names else from_header(table, _ROLES)
@@ -72,7 +79,7 @@ def _sheet_columns(reading: Reading, table: Table) -> tuple[Columns, str]:
     return with_wave_column(reading, columns), role
 
 
-def _distances(reading: Reading, columns: Columns, needed: Mask, size: float) -> Array:
+def _distances(reading: Reading, columns: TableColumns, needed: Mask, size: float) -> Array:
     """From the source to the hole in each row, in the unit of the depths, of this `size`.
 
     A column that gives them goes before the key. Down a hole, a mere "distance" is the slant one.
@@ -122,7 +129,7 @@ def read_sheet(reading: Reading, table: Table) -> Records:
             f"The depths have no unit, and were taken as metres, but steps of {np.median(steps):g} "
             'look like feet. Set `length_unit = "ft"` or `length_unit = "m"` under `[data]`.'
         )
-    across, down = Label("x", unit), Label("z", unit, "depth")
+    across, down = ColumnLabel("x", unit), ColumnLabel("z", unit, "depth")
     sources = {"x": Coordinate(x, across), "z": Coordinate(depths * (options.offset is None), down)}
     receivers = {"x": Coordinate(np.zeros(len(x)), across), "z": Coordinate(depths, down)}
-    return Records(columns, Sensors(sources, receivers))
+    return Records(columns, SensorEnds(sources, receivers))

@@ -8,8 +8,8 @@ from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.picks.records import Points, Sensors, points_in, report_unread, select
-from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.picks.records import Points, SensorEnds, points_in, report_unread, select
+from tomoctl.io.tabular.columns import TableColumns, from_header, from_names
 from tomoctl.io.tabular.framing import find_table
 from tomoctl.io.tabular.headers import parse_label
 from tomoctl.io.tabular.lines import read_lines
@@ -20,7 +20,7 @@ _AXES = {1: ("x",), 2: ("x", "z"), 3: ("x", "y", "z")}
 _ADD_HEADER = 'Give it a header such as "station, x, z" or "station, x, y, elevation".'
 
 
-def locate_stations(reading: Reading, columns: Columns, needed: Mask) -> Sensors:
+def locate_stations(reading: Reading, columns: TableColumns, needed: Mask) -> SensorEnds:
     """Look each row's source and receiver up in their files. One file may serve for both."""
     if "source" not in columns or "receiver" not in columns:
         raise reading.error(
@@ -42,11 +42,11 @@ def locate_stations(reading: Reading, columns: Columns, needed: Mask) -> Sensors
             f"{files[0].name} gives {', '.join(sources)} but {files[-1].name} gives "
             f"{', '.join(receivers)}. List the same coordinates in both."
         )
-    return Sensors(sources, receivers)
+    return SensorEnds(sources, receivers)
 
 
 def rows_by_number(
-    reading: Reading, columns: Columns, roles: tuple[str, ...], needed: Mask, count: int
+    reading: Reading, columns: TableColumns, roles: tuple[str, ...], needed: Mask, count: int
 ) -> list[Indices]:
     """For each role, the place of its station in a list of `count`; -1 where there is none.
 
@@ -80,7 +80,9 @@ def rows_by_number(
     return list(np.where(listed, numbers - first, -1).astype(np.int64).T)
 
 
-def _locate(reading: Reading, file: InputFile, picks: Columns, role: str, needed: Mask) -> Points:
+def _locate(
+    reading: Reading, file: InputFile, picks: TableColumns, role: str, needed: Mask
+) -> Points:
     wanted = station_keys(picks.table, picks.indices[role])
     table = find_table(read_lines(file), reading.options.decimal)
     stations = station_columns(reading, table, role, set(wanted[needed]))
@@ -107,7 +109,7 @@ def station_keys(table: Table, index: int) -> Array:
     return keys
 
 
-def _places(stations: Columns, points: Points) -> dict[object, int]:
+def _places(stations: TableColumns, points: Points) -> dict[object, int]:
     """The row of each station, which may be listed twice only at one position."""
     table = stations.table
     places: dict[object, int] = {}
@@ -122,7 +124,7 @@ def _places(stations: Columns, points: Points) -> dict[object, int]:
     return places
 
 
-def station_columns(reading: Reading, table: Table, role: str, wanted: set[object]) -> Columns:
+def station_columns(reading: Reading, table: Table, role: str, wanted: set[object]) -> TableColumns:
     name = table.lines.name
     if table.header:
         header = tuple(without_side(title) for title in table.header)

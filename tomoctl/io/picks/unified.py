@@ -12,14 +12,14 @@ from tomoctl.io.picks.reading import Reading
 from tomoctl.io.picks.records import (
     Points,
     Records,
-    Sensors,
+    SensorEnds,
     points_in,
     report_unread,
     select,
     timed_rows,
 )
 from tomoctl.io.picks.stations import rows_by_number
-from tomoctl.io.tabular.columns import Columns, from_header, from_names
+from tomoctl.io.tabular.columns import TableColumns, from_header, from_names
 from tomoctl.io.tabular.table import Table
 
 _AXES = ("x", "y", "z")
@@ -58,7 +58,7 @@ def read(reading: Reading) -> Records:
     sources, receivers = (_renamed(select(listed, end), upright) for end in rows)
     if surface:
         surface = _renamed(surface, upright if len(surface) == len(listed) else {"y": "z"})
-    return Records(columns, Sensors(sources, receivers, surface, "elevation"), error_unit="s")
+    return Records(columns, SensorEnds(sources, receivers, surface, "elevation"), error_unit="s")
 
 
 def _check_count(reading: Reading, block: Block, what: str, harmless: bool) -> None:
@@ -99,7 +99,7 @@ def _question_unnamed(reading: Reading, block: Block, table: Table) -> None:
 def _surface(reading: Reading, blocks: list[Block], sensors: Points) -> Points | None:
     if any(block.rows for block in blocks[1:]):
         raise blocks[1].opening.error(
-            0, "more follows the topography. Delete it or mend this line."
+            0, "more follows the topography. Delete it or correct this line."
         )
     if not blocks or not (blocks[0].rows or blocks[0].count):
         return None
@@ -110,7 +110,7 @@ def _surface(reading: Reading, blocks: list[Block], sensors: Points) -> Points |
     return surface
 
 
-def _pick_columns(reading: Reading, block: Block) -> Columns:
+def _pick_columns(reading: Reading, block: Block) -> TableColumns:
     table = block.table(_ROLES, 3, reading.options.decimal)
     if reading.options.columns:
         columns = from_names(table, reading.options.columns, _ROLES)
@@ -137,7 +137,7 @@ def _pick_columns(reading: Reading, block: Block) -> Columns:
     return columns
 
 
-def _without_unset_flags(reading: Reading, columns: Columns) -> Columns:
+def _without_unset_flags(reading: Reading, columns: TableColumns) -> TableColumns:
     """pyGIMLi saves a container that was filled by hand with no pick marked valid."""
     if "valid" not in columns or columns.table.values[:, columns.indices["valid"]].any():
         return columns
@@ -148,7 +148,9 @@ def _without_unset_flags(reading: Reading, columns: Columns) -> Columns:
     return replace(columns, indices=indices)
 
 
-def _sensor_rows(reading: Reading, columns: Columns, needed: Mask, listed: Points) -> list[Indices]:
+def _sensor_rows(
+    reading: Reading, columns: TableColumns, needed: Mask, listed: Points
+) -> list[Indices]:
     """The sensors by number or, where the values cannot be numbers, by their x."""
     if "x" not in listed:
         raise reading.error('the sensors have no x. Put a line such as "#x y" above them.')

@@ -7,9 +7,9 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Indices
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.picks.records import ROLES, Coordinate, Records, Sensors, points_in
+from tomoctl.io.picks.records import ROLES, Coordinate, Records, SensorEnds, points_in
 from tomoctl.io.tabular.columns import from_names
-from tomoctl.io.tabular.headers import Label
+from tomoctl.io.tabular.headers import ColumnLabel
 from tomoctl.io.tabular.lines import Lines
 from tomoctl.io.tabular.table import parse_block
 
@@ -46,7 +46,7 @@ def read(reading: Reading) -> Records:
     columns = from_names(table, reading.options.columns or ("rx", "t", "valid"), ROLES)
     if "rx" not in columns or "t" not in columns:
         raise reading.error("a .vs file has columns of its own. Remove `columns` under `[data]`.")
-    sensors = Sensors({"x": Coordinate(shot_x, Label())}, points_in(columns, "r"))
+    sensors = SensorEnds({"x": Coordinate(shot_x, ColumnLabel())}, points_in(columns, "r"))
     return Records(columns, sensors, "ms")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.io.picks.reading import Reading
-from tomoctl.io.tabular.columns import Columns
+from tomoctl.io.tabular.columns import TableColumns
 from tomoctl.io.tabular.lines import name_lines
 from tomoctl.survey.picks import distinct_points
 
@@ -27,19 +27,21 @@ def _wave_of(word: str) -> str:
     return next((wave for wave, names in _NAMES.items() if re.fullmatch(names, bare)), "")
 
 
-def _named(columns: Columns, index: int) -> Array:
+def _named(columns: TableColumns, index: int) -> Array:
     """The wave in each cell of a column, or nothing."""
     cells = columns.table.words.get(index, np.full(len(columns.table.lines), "")).astype(str)
     words, which = np.unique(cells, return_inverse=True)
     return np.array(list(map(_wave_of, words)))[which]
 
 
-def with_wave_column(reading: Reading, columns: Columns) -> Columns:
+def with_wave_column(reading: Reading, columns: TableColumns) -> TableColumns:
     """A column of P and S names the wave, whatever its heading, unless the user skips it."""
     for index in set(columns.table.words) - set(columns.indices.values()):
         if "wave" not in columns and {"P", "S"} <= set(_named(columns, index)):
             if not reading.options.columns:
-                return Columns(columns.table, columns.indices | {"wave": index}, columns.labels)
+                return TableColumns(
+                    columns.table, columns.indices | {"wave": index}, columns.labels
+                )
             reading.doubt(
                 f"Column {columns.table.places[index]} holds P and S but is skipped, so both waves "
                 'are taken for one. Name it "wave" in `columns` under `[data]`.'
@@ -47,7 +49,7 @@ def with_wave_column(reading: Reading, columns: Columns) -> Columns:
     return columns
 
 
-def waves_in(reading: Reading, columns: Columns, needed: Mask) -> dict[str | None, Timed]:
+def waves_in(reading: Reading, columns: TableColumns, needed: Mask) -> dict[str | None, Timed]:
     """P comes first. Times of no stated wave are under the user's, or else None."""
     table, every = columns.table, np.ones(len(needed), bool)
     if "ts" in columns:

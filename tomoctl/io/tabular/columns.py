@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.errors import InputError
 from tomoctl.core.units import unit_size
-from tomoctl.io.tabular.headers import Label, parse_label
+from tomoctl.io.tabular.headers import ColumnLabel, parse_label
 from tomoctl.io.tabular.table import Table
 
 SKIP = "-"
@@ -37,12 +37,12 @@ def setting(key: str, value: object) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class TableColumns:
     """Where each role is in a table, and what its name says of unit and sense."""
 
     table: Table
     indices: dict[str, int]
-    labels: dict[str, Label]
+    labels: dict[str, ColumnLabel]
 
     def __contains__(self, role: str) -> bool:
         return role in self.indices
@@ -67,7 +67,7 @@ class Columns:
         return [roles.get(index, SKIP) for index in range(self.table.width)]
 
 
-def _with_burials(labels: list[Label], roles: Sequence[str]) -> list[Label]:
+def _with_burials(labels: list[ColumnLabel], roles: Sequence[str]) -> list[ColumnLabel]:
     """Give its role to each depth of a hole: one beside an elevation, or at one end of a ray only.
 
     A hole whose sensor is not named is that of the shot.
@@ -80,11 +80,13 @@ def _with_burials(labels: list[Label], roles: Sequence[str]) -> list[Label]:
         if not (alone or (label.role, "elevation") in verticals):
             role = None
         role = "source_burial" if label.role == "burial" else role
-        found.append(Label(role, label.unit) if role in roles else label)
+        found.append(ColumnLabel(role, label.unit) if role in roles else label)
     return found
 
 
-def _with_shear(labels: list[Label], names: Sequence[str], roles: Sequence[str]) -> list[Label]:
+def _with_shear(
+    labels: list[ColumnLabel], names: Sequence[str], roles: Sequence[str]
+) -> list[ColumnLabel]:
     """Beside the times of P, those of S have their own role. So has "t_s", elsewhere seconds."""
     if "ts" not in roles or all(label.wave != "P" for label in labels):
         return labels
@@ -93,11 +95,13 @@ def _with_shear(labels: list[Label], names: Sequence[str], roles: Sequence[str])
         ending = label.role == "t" and re.search(r"[ _-]s\s*($|[(\[])", name.lower())
         unit = None if ending and not ending[1] else label.unit
         shear = ending or label.wave == "S"
-        found.append(Label(_OF_SHEAR[label.role or ""], unit) if shear else label)
+        found.append(ColumnLabel(_OF_SHEAR[label.role or ""], unit) if shear else label)
     return found
 
 
-def from_header(table: Table, roles: Sequence[str], fix: str = "Correct the header.") -> Columns:
+def from_header(
+    table: Table, roles: Sequence[str], fix: str = "Correct the header."
+) -> TableColumns:
     """The columns that the header names for any of `roles`."""
     header = table.header or ()
     if header and len(header) != table.width:
@@ -119,10 +123,10 @@ def from_header(table: Table, roles: Sequence[str], fix: str = "Correct the head
             raise InputError(f"{table.lines.name}: {rivals} could each be {role}. {fix}")
         if found:
             indices[role] = found[0]
-    return Columns(table, indices, {role: labels[index] for role, index in indices.items()})
+    return TableColumns(table, indices, {role: labels[index] for role, index in indices.items()})
 
 
-def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Columns:
+def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> TableColumns:
     """The columns that `names` assign. A unit in the header holds unless a name gives its own."""
     where = f"{table.lines.name}: `columns` under `[data]`"
     if len(names) < table.width or set(names[table.width :]) - {SKIP}:
@@ -149,13 +153,13 @@ def from_names(table: Table, names: Sequence[str], roles: Sequence[str]) -> Colu
         if label.role in indices:
             raise InputError(f'{where} names {label.role} twice. Skip one with "{SKIP}".')
         indices[label.role] = index
-        stated = parse_label(header[index]) if header else Label()
+        stated = parse_label(header[index]) if header else ColumnLabel()
         if label.role in _UNDER.values():
-            stated = Label(unit=stated.unit)
+            stated = ColumnLabel(unit=stated.unit)
         elif stated.role not in (None, label.role) and not stated.sense:
-            stated = Label(
+            stated = ColumnLabel(
                 unit=stated.unit if label.role in (*_OF_SHEAR, *_OF_SHEAR.values()) else None
             )
         unit, sense = label.unit or stated.unit, label.sense or stated.sense
         labels[label.role] = replace(label, unit=unit, sense=sense, wave=label.wave or stated.wave)
-    return Columns(table, indices, labels)
+    return TableColumns(table, indices, labels)

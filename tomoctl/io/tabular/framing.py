@@ -36,7 +36,8 @@ def find_table(lines: Lines, decimal: str | None = None) -> Table:
         if used and plain.numbers[row] > used[-1] and re.search(r"\d", text):
             raise plain.error(
                 row,
-                f"{text[:80]!r} is under the header but is not a row of data. Mend or delete it.",
+                f"{text[:80]!r} is under the header but is not a row of data. "
+                "Correct or delete it.",
             )
     outside = np.concatenate([plain.numbers[:start], plain.numbers[stop:]])
     skipped = np.setdiff1d(outside, used)

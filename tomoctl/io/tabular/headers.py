@@ -9,7 +9,7 @@ from tomoctl.core.units import UNITS, symbol
 
 
 @dataclass(frozen=True)
-class Label:
+class ColumnLabel:
     """The `role` of a column (None if unknown) and its unit.
 
     `sense` is "depth" or "elevation" for a vertical coordinate that says which, and "map" for an
@@ -60,56 +60,56 @@ _ERROR = (
 _OF_PICK = f"(?:{_TIME}|pick|picking|data|abs|absolute)?"
 
 
-def _patterns() -> list[tuple[str, Label]]:
+def _patterns() -> list[tuple[str, ColumnLabel]]:
     """Left as text, so that only those are compiled that a header gets as far as."""
     names = [
-        (f"p(?:wave)?{_ONSET}", Label("t", wave="P")),
-        (_TIME, Label("t")),
-        (f"(?:t|{_ONSET})p(?:wave)?|pwave", Label("t", weak=True, wave="P")),
+        (f"p(?:wave)?{_ONSET}", ColumnLabel("t", wave="P")),
+        (_TIME, ColumnLabel("t")),
+        (f"(?:t|{_ONSET})p(?:wave)?|pwave", ColumnLabel("t", weak=True, wave="P")),
         (
             f"{_SHEAR}{_ONSET}|(?:t|{_ONSET})?(?:sh?wave|shear)|tsh?",
-            Label("t", weak=True, wave="S"),
+            ColumnLabel("t", weak=True, wave="S"),
         ),
-        ("wave(?:type)?|onda", Label("wave")),
-        ("(?:first|primeira)?(?:arrival|break|chegada|quebra)s?|fbp?", Label("t")),
-        ("picks?|fbpick|observed|obs|onset", Label("t", weak=True)),
-        (f"t?p{_ERROR}|{_ERROR}t?p", Label("error", weak=True, wave="P")),
-        (f"ts{_ERROR}|{_ERROR}ts", Label("error", weak=True, wave="S")),
-        (f"{_OF_PICK}{_ERROR}{_OF_PICK}", Label("error")),
-        (f"(?:{_HOLE}|source|horizontal)?(?:offset|spacing|separation)", Label("offset")),
-        (f"{_HOLE}{_NUMBER}?", Label("hole")),
-        ("valid|valido|valida|use|used|usar|active|ativo", Label("valid")),
-        ("velocity|vel|v|vp|velocidade|speed", Label("velocity")),
-        ("slowness|vagarosidade|lentidao", Label("slowness")),
-        ("(?:bulk|wet|total)?density|dens|rho|densidade", Label("density")),
-        ("real|re|realpart|partereal", Label("real")),
-        ("imag|im|imaginary|imaginarypart|imaginario|(?:parte)?imaginaria", Label("imag")),
-        ("(?:peak|first|arrival)*(?:amplitudes?|ampl?)|magnitude|modulo", Label("amplitude")),
-        ("phase|fase", Label("phase")),
-        ("frequency|freq|f|frequencia", Label("frequency")),
-        ("value|val|valor|data|dado|d", Label("value")),
-        ("inclination|incl?|inclinacao", Label("inclination")),
-        ("dip|mergulho", Label("dip")),
-        ("azimuth|azim|azi?|azimute|bearing", Label("azimuth")),
-        ("row|linha|i", Label("row")),
-        ("column|col|coluna|j", Label("column")),
-        (f"{_NUMBER}+|(?:sensor|point|ponto){_NUMBER}?", Label("station")),
-        (f"{_PLACE}|dist|chainage", Label("x", weak=True)),
-        *((f"i{axis}", Label(f"i{axis}")) for axis in "xyz"),
+        ("wave(?:type)?|onda", ColumnLabel("wave")),
+        ("(?:first|primeira)?(?:arrival|break|chegada|quebra)s?|fbp?", ColumnLabel("t")),
+        ("picks?|fbpick|observed|obs|onset", ColumnLabel("t", weak=True)),
+        (f"t?p{_ERROR}|{_ERROR}t?p", ColumnLabel("error", weak=True, wave="P")),
+        (f"ts{_ERROR}|{_ERROR}ts", ColumnLabel("error", weak=True, wave="S")),
+        (f"{_OF_PICK}{_ERROR}{_OF_PICK}", ColumnLabel("error")),
+        (f"(?:{_HOLE}|source|horizontal)?(?:offset|spacing|separation)", ColumnLabel("offset")),
+        (f"{_HOLE}{_NUMBER}?", ColumnLabel("hole")),
+        ("valid|valido|valida|use|used|usar|active|ativo", ColumnLabel("valid")),
+        ("velocity|vel|v|vp|velocidade|speed", ColumnLabel("velocity")),
+        ("slowness|vagarosidade|lentidao", ColumnLabel("slowness")),
+        ("(?:bulk|wet|total)?density|dens|rho|densidade", ColumnLabel("density")),
+        ("real|re|realpart|partereal", ColumnLabel("real")),
+        ("imag|im|imaginary|imaginarypart|imaginario|(?:parte)?imaginaria", ColumnLabel("imag")),
+        ("(?:peak|first|arrival)*(?:amplitudes?|ampl?)|magnitude|modulo", ColumnLabel("amplitude")),
+        ("phase|fase", ColumnLabel("phase")),
+        ("frequency|freq|f|frequencia", ColumnLabel("frequency")),
+        ("value|val|valor|data|dado|d", ColumnLabel("value")),
+        ("inclination|incl?|inclinacao", ColumnLabel("inclination")),
+        ("dip|mergulho", ColumnLabel("dip")),
+        ("azimuth|azim|azi?|azimute|bearing", ColumnLabel("azimuth")),
+        ("row|linha|i", ColumnLabel("row")),
+        ("column|col|coluna|j", ColumnLabel("column")),
+        (f"{_NUMBER}+|(?:sensor|point|ponto){_NUMBER}?", ColumnLabel("station")),
+        (f"{_PLACE}|dist|chainage", ColumnLabel("x", weak=True)),
+        *((f"i{axis}", ColumnLabel(f"i{axis}")) for axis in "xyz"),
     ]
     for axis, sense, words in _AXES:
         coordinate = f"{_PLACE}?(?:{words}){_PLACE}?"
-        names.append((coordinate, Label(axis, sense=sense)))
+        names.append((coordinate, ColumnLabel(axis, sense=sense)))
         for side, who in _SIDES.items():
             either = f"(?:{who}){coordinate}|{coordinate}(?:{who}){_PLACE}?"
-            names.append((either, Label(side + axis, sense=sense)))
+            names.append((either, ColumnLabel(side + axis, sense=sense)))
     for (side, who), role in zip(_SIDES.items(), ("source", "receiver"), strict=True):
-        names.append((f"(?:{who}){_PLACE}|{_PLACE}(?:{who})", Label(f"{side}x", weak=True)))
-        names.append((f"(?!\\d$)(?:(?:{who}){_NUMBER}*|{_NUMBER}(?:{who}))", Label(role)))
-        names.append((f"(?:{who}){_BURIAL}|{_BURIAL}(?:{who})", Label(f"{role}_burial")))
+        names.append((f"(?:{who}){_PLACE}|{_PLACE}(?:{who})", ColumnLabel(f"{side}x", weak=True)))
+        names.append((f"(?!\\d$)(?:(?:{who}){_NUMBER}*|{_NUMBER}(?:{who}))", ColumnLabel(role)))
+        names.append((f"(?:{who}){_BURIAL}|{_BURIAL}(?:{who})", ColumnLabel(f"{role}_burial")))
         hole = f"(?:(?:{who}){_HOLE}|{_HOLE}(?:{who})){_NUMBER}?"
-        names.append((hole, Label(f"{role}_borehole")))
-    return [*names, (_BURIAL, Label("burial"))]
+        names.append((hole, ColumnLabel(f"{role}_borehole")))
+    return [*names, (_BURIAL, ColumnLabel("burial"))]
 
 
 _PATTERNS = _patterns()
@@ -131,25 +131,25 @@ def known_unit(text: str) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def parse_label(name: str) -> Label:
+def parse_label(name: str) -> ColumnLabel:
     """The meaning of a column's name. A unit in brackets is kept even if it is unknown.
 
     >>> parse_label("Cota do geofone (m)")
     Label(role='rz', unit='m', sense='elevation', weak=False, wave=None)
     """
     if len(name) > 60:
-        return Label()
+        return ColumnLabel()
     label = _split_unit(name.strip())
     if (letter := re.match(r"\s*([ps])[hv]?\s*[(\[]", name.lower())) and label.unit in UNITS[
         "time"
     ]:
-        return Label("t", label.unit, weak=True, wave=letter[1].upper())
+        return ColumnLabel("t", label.unit, weak=True, wave=letter[1].upper())
     if label.role in ("source", "receiver") and label.unit in UNITS["length"]:
-        return Label(f"{label.role[0]}x", label.unit, weak=True)
+        return ColumnLabel(f"{label.role[0]}x", label.unit, weak=True)
     return label
 
 
-def _split_unit(name: str) -> Label:
+def _split_unit(name: str) -> ColumnLabel:
     bracketed = _BRACKETS.fullmatch(name)
     if bracketed and (unit := known_unit(bracketed[2])):
         return replace(_meaning(bracketed[1]), unit=unit)
@@ -163,13 +163,17 @@ def _split_unit(name: str) -> Label:
         stem, unit = _meaning(name[: gap.start()]), known_unit(name[gap.end() :])
         if stem.role and unit:
             return replace(stem, unit=unit)
-    return replace(_meaning(bracketed[1]), unit=bracketed[2].strip()) if bracketed else Label()
+    return (
+        replace(_meaning(bracketed[1]), unit=bracketed[2].strip()) if bracketed else ColumnLabel()
+    )
 
 
-def _meaning(name: str) -> Label:
+def _meaning(name: str) -> ColumnLabel:
     plain = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
     joined = "".join(word for word in re.findall("[a-z0-9]+", plain) if word not in _LINKS)
-    return next((label for pattern, label in _PATTERNS if re.fullmatch(pattern, joined)), Label())
+    return next(
+        (label for pattern, label in _PATTERNS if re.fullmatch(pattern, joined)), ColumnLabel()
+    )
 
 
 def split_names(line: str, count: int) -> list[str]:

@@ -13,7 +13,7 @@ from tomoctl.core.decoding import decode
 from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.text import name_numbers
-from tomoctl.io.tabular.sheet_marks import Sheet
+from tomoctl.io.tabular.sheet_marks import Worksheet
 from tomoctl.io.tabular.workbook import is_workbook, sheet_lines
 
 _HASH = r"#(?!N/[AD]|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a cell
@@ -35,7 +35,7 @@ class Lines:
     texts: list[str]
     numbers: Indices
     open_end: bool = False
-    sheet: Sheet | None = None
+    sheet: Worksheet | None = None
 
     def __len__(self) -> int:
         return len(self.texts)

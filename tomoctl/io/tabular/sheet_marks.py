@@ -12,7 +12,7 @@ _TRUE = ("1", "true")
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Worksheet:
     """`uncomputed` are the rows and columns, from 1, of formulas that have no stored value."""
 
     title: str
@@ -28,14 +28,14 @@ class Sheet:
         )
 
 
-def marks_of(archive: zipfile.ZipFile, title: str) -> Sheet:
+def marks_of(archive: zipfile.ZipFile, title: str) -> Worksheet:
     """Libraries that write formulas store nothing for them, or zeros and a request to calculate."""
     from openpyxl.utils import coordinate_to_tuple
 
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     content = archive.read(_member(archive, book, title))
     if not _MAY_BE_MARKED.search(content):
-        return Sheet(title)
+        return Worksheet(title)
     hidden, stored, row = [], {}, 0
     for _, element in ElementTree.iterparse(io.BytesIO(content)):
         if element.tag.rpartition("}")[2] != "row":
@@ -50,7 +50,7 @@ def marks_of(archive: zipfile.ZipFile, title: str) -> Sheet:
         element.clear()
     asks = any(each.get("fullCalcOnLoad") in _TRUE for each in book.iterfind("{*}calcPr"))
     missing = {"", "0"} if asks and set(stored.values()) <= {"", "0"} else {""}
-    return Sheet(title, tuple(hidden), frozenset(at for at in stored if stored[at] in missing))
+    return Worksheet(title, tuple(hidden), frozenset(at for at in stored if stored[at] in missing))
 
 
 def _member(archive: zipfile.ZipFile, book: ElementTree.Element, title: str) -> str:

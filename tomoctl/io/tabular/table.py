@@ -111,7 +111,7 @@ class Table:
             return self.lines.error(
                 row,
                 f"{self.lines.texts[row].strip()[:80]!r} has more or fewer values than the other "
-                "rows, so its columns cannot be told. Complete the row or delete it.",
+                "rows, so its columns cannot be identified. Complete the row or delete it.",
             )
         word = self.words[index][row] if index in self.words else ""
         if word:

@@ -11,7 +11,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.io.archive import is_archive, open_archive, refusing_damage
 from tomoctl.io.tabular.cells import is_number
-from tomoctl.io.tabular.sheet_marks import Sheet, marks_of
+from tomoctl.io.tabular.sheet_marks import Worksheet, marks_of
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 1_048_576
@@ -24,7 +24,7 @@ def is_workbook(file: InputFile) -> bool:
     return is_archive(file) or file.content.startswith(_OLD_EXCEL)
 
 
-def sheet_lines(file: InputFile, sheet: str | None) -> tuple[Sheet, list[str]]:
+def sheet_lines(file: InputFile, sheet: str | None) -> tuple[Worksheet, list[str]]:
     """The rows of `sheet`, or of the only visible sheet that holds a table of numbers."""
     if not is_archive(file) or "xl/workbook.xml" not in open_archive(file).namelist():
         raise InputError(

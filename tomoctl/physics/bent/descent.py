@@ -6,7 +6,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array
 from tomoctl.physics.bent.compiling import formula, routine
-from tomoctl.physics.bent.field import Field, node_at, refracted, strides, within
+from tomoctl.physics.bent.field import TimeField, node_at, refracted, strides, within
 from tomoctl.physics.bent.medium import (
     Medium,
     cells_around,
@@ -61,7 +61,7 @@ def _better(medium: Medium, ban: Ban, step: Step, best: Step) -> Step:
 def _through_sides(
     solid: bool | None,
     medium: Medium,
-    field: Field,
+    field: TimeField,
     cell: Vector,
     ends: tuple[Vector, Vector],
     sight: Sight,
@@ -104,7 +104,7 @@ def _through_sides(
 
 
 @routine
-def _to_corner(medium: Medium, field: Field, point: Vector, limit: float) -> Step:
+def _to_corner(medium: Medium, field: TimeField, point: Vector, limit: float) -> Step:
     """The best step to a corner that was reached before `limit`."""
     last, faces = cells_around(point)
     best = np.inf, limit, point
@@ -125,7 +125,7 @@ def _to_corner(medium: Medium, field: Field, point: Vector, limit: float) -> Ste
 def _step(
     solid: bool | None,
     medium: Medium,
-    field: Field,
+    field: TimeField,
     source: Vector,
     home: Vector,
     point: Vector,
@@ -163,7 +163,7 @@ def _step(
 
 @routine
 def descend(
-    medium: Medium, field: Field, source: Vector, ban: Ban, deadline: float, line: Array
+    medium: Medium, field: TimeField, source: Vector, ban: Ban, deadline: float, line: Array
 ) -> tuple[int, float, Vector]:
     """Write points from the receiver to the source into `line`.
 

@@ -33,7 +33,7 @@ BUCKETS = 1024  # in the ring of times that stands in for a heap
 _OPEN, _AWAITED, _FINAL = 0, 1, 2  # the states of a node
 
 
-class Field(NamedTuple):
+class TimeField(NamedTuple):
     """Flat arrays over the nodes, each numbered like the cell whose first corner it is.
 
     `radius` is the distance from the source and `slowness` is the medium's, flattened. Nodes on
@@ -49,7 +49,7 @@ class Field(NamedTuple):
     rate: float
 
 
-def new_field(medium: Medium) -> Field:
+def new_field(medium: Medium) -> TimeField:
     """Buckets are shorter than any step of the wavefront, so the order within one is free."""
     slowness, size = medium.slowness.ravel(), np.array(medium.size)
     diagonal, finite = np.linalg.norm(size), slowness[slowness < np.inf]
@@ -57,7 +57,7 @@ def new_field(medium: Medium) -> Field:
     rate = min(2 / shortest_step, BUCKETS / (2 * diagonal * finite.max()))
     time, radius = np.empty((2, len(slowness)))
     links = np.empty((len(slowness) + BUCKETS, 2), np.uint32)
-    return Field(time, radius, slowness, np.empty(len(slowness), np.uint8), links, float(rate))
+    return TimeField(time, radius, slowness, np.empty(len(slowness), np.uint8), links, float(rate))
 
 
 @formula
@@ -74,13 +74,13 @@ def node_at(medium: Medium, point: Vector) -> int:
 
 
 @formula
-def _unlink(field: Field, node: int) -> None:
+def _unlink(field: TimeField, node: int) -> None:
     before, after = field.links[np.uint32(node), 0], field.links[np.uint32(node), 1]
     field.links[before, 1], field.links[after, 0] = after, before
 
 
 @formula
-def _offer(field: Field, node: int, time: float, bucket: int) -> None:
+def _offer(field: TimeField, node: int, time: float, bucket: int) -> None:
     """Lower a node's time if this one is earlier, and queue it in `bucket` or a later one."""
     if time < field.time[np.uint32(node)]:
         field.time[np.uint32(node)] = time
@@ -93,7 +93,7 @@ def _offer(field: Field, node: int, time: float, bucket: int) -> None:
 
 
 @routine
-def _reset(medium: Medium, field: Field, source: Vector) -> None:
+def _reset(medium: Medium, field: TimeField, source: Vector) -> None:
     layers, rows, columns = medium.slowness.shape
     for k in range(layers):
         for j in range(rows):
@@ -107,7 +107,7 @@ def _reset(medium: Medium, field: Field, source: Vector) -> None:
 
 
 @routine
-def _await(medium: Medium, field: Field, receivers: Array) -> int:
+def _await(medium: Medium, field: TimeField, receivers: Array) -> int:
     """Mark the corners of the receivers' cells, and count them."""
     count = 0
     for row in range(len(receivers)):
@@ -141,7 +141,7 @@ def refracted(
 
 
 @routine
-def _ignite(medium: Medium, field: Field, source: Vector) -> None:
+def _ignite(medium: Medium, field: TimeField, source: Vector) -> None:
     """Time the corners of the source's cell and of the cells around it."""
     home = fastest_cell(medium, source)[0]
     for index in range(27):
@@ -156,7 +156,7 @@ def _ignite(medium: Medium, field: Field, source: Vector) -> None:
 
 @formula
 def _is_glancing(
-    field: Field, beside: int, fall: float, slowness: float, gap: float, span: Span
+    field: TimeField, beside: int, fall: float, slowness: float, gap: float, span: Span
 ) -> bool:
     """Whether the wave comes by another side of the cell, already tried from the node `beside`.
 
@@ -168,7 +168,7 @@ def _is_glancing(
 
 @formula
 def _across_square(
-    field: Field, node: int, target: int, sight: Sight, span: Span, stride: int
+    field: TimeField, node: int, target: int, sight: Sight, span: Span, stride: int
 ) -> float:
     """The best time at `target`, a neighbour of `node`, through the two cells along their edge."""
     time, best = field.time[np.uint32(node)], field.time[np.uint32(target)]
@@ -192,7 +192,7 @@ def _across_square(
 
 @formula
 def _across_cube(
-    field: Field,
+    field: TimeField,
     node: int,
     target: int,
     sight: Sight,
@@ -239,7 +239,7 @@ def within(sight: Sight, slowness: float) -> Sight:
 def _spread(
     solid: bool | None,
     medium: Medium,
-    field: Field,
+    field: TimeField,
     bucket: int,
     node: int,
     source: Vector,
@@ -263,7 +263,7 @@ def _spread(
 
 
 @routine
-def march(medium: Medium, field: Field, source: Vector, receivers: Array) -> None:
+def march(medium: Medium, field: TimeField, source: Vector, receivers: Array) -> None:
     """Fill `field` until the wavefront has passed every receiver."""
     _reset(medium, field, source)
     _ignite(medium, field, source)

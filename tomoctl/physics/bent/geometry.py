@@ -18,7 +18,7 @@ _COARSE = 10_000  # cells: in a smaller grid a wrong turn at one cell is a large
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class RayGeometry:
     """The grids and the rays of a survey, as the kernels take them.
 
     `numbers` and `fine_numbers` give the model's index for each cell of the grid and of the
@@ -46,7 +46,7 @@ def marching_grid(grid: Grid, accuracy: int | None) -> Grid:
     return grid.refined(accuracy)
 
 
-def prepare(cells: Domain, sources: Array, receivers: Array, accuracy: int | None) -> Geometry:
+def prepare(cells: Domain, sources: Array, receivers: Array, accuracy: int | None) -> RayGeometry:
     grid, ground, active = cells.grid_for("A ray"), cells.ground, cells.active
     fine = marching_grid(grid, accuracy)
     inner = np.where(active, np.arange(grid.size, dtype=np.int32), -1).reshape(grid.shape)
@@ -78,7 +78,7 @@ def prepare(cells: Domain, sources: Array, receivers: Array, accuracy: int | Non
         (float(factors[0]), float(factors[1]) if grid.ndim == 3 else 1.0, float(factors[-1])),
     )
     terrain, rows = lay_terrain(grid, ground), np.argsort(order)
-    return Geometry(grid, fine, active, numbers, fine_numbers, terrain, gathers, rows, swapped)
+    return RayGeometry(grid, fine, active, numbers, fine_numbers, terrain, gathers, rows, swapped)
 
 
 def _planted(grid: Grid, ground: Ground | None, points: Array, role: str) -> Array:

@@ -9,7 +9,7 @@ from tomoctl.core.arrays import Array, Indices, Mask
 from tomoctl.core.jit import compile_meanwhile, compile_together
 from tomoctl.core.sparse_kernels import usual_product
 from tomoctl.physics.bent.arrivals import Tables, bend_ways
-from tomoctl.physics.bent.field import Field, new_field
+from tomoctl.physics.bent.field import TimeField, new_field
 from tomoctl.physics.bent.medium import Medium
 from tomoctl.physics.bent.table import COLUMNS
 from tomoctl.physics.bent.terrain import Terrain
@@ -88,7 +88,7 @@ class _Gather:
     """The rays of source `number`, and the arguments of the two kernels for them."""
 
     def __init__(
-        self, scene: Scene, field: Field, tables: Tables, gathers: Gathers, number: int,
+        self, scene: Scene, field: TimeField, tables: Tables, gathers: Gathers, number: int,
         wanted: Mask, output: int,
     ) -> None:  # fmt: skip
         medium, fine, terrain, numbers = scene

@@ -6,15 +6,15 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.jit import kernel
 from tomoctl.physics.bent.compiling import integer, longer
 from tomoctl.physics.bent.descent import Ban, descend
-from tomoctl.physics.bent.field import Field, march
+from tomoctl.physics.bent.field import TimeField, march
 from tomoctl.physics.bent.medium import Medium
 from tomoctl.physics.bent.vectors import Vector, load, store
 
 
 @kernel
 def find_ways(
-    fine: Medium, field: Field, source: Vector, receivers: Array, refinement: Vector, line: Array,
-    anew: bool, deadlines: Array, headings: Array, expected: Array, ends: Array,
+    fine: Medium, field: TimeField, source: Vector, receivers: Array, refinement: Vector,
+    line: Array, anew: bool, deadlines: Array, headings: Array, expected: Array, ends: Array,
 ) -> Array:  # fmt: skip
     """Descend from each receiver whose deadline is above zero, after marching if `anew`.
 

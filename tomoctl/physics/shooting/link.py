@@ -6,7 +6,7 @@ from tomoctl.core.arrays import Array
 from tomoctl.core.jit import kernel
 from tomoctl.physics.shooting.stepper import (
     TIME,
-    Medium,
+    SmoothMedium,
     X,
     Z,
     approach,
@@ -25,7 +25,7 @@ _AIR = 0.1  # how far a ray may rise above the ground, in cell heights
 
 
 @kernel
-def link(medium: Medium, source: Array, receivers: Array) -> Array:
+def link(medium: SmoothMedium, source: Array, receivers: Array) -> Array:
     """The take-off angle of the earliest ray to each receiver, or NaN.
 
     A fan sweeps the full circle. A receiver that changes sides between two neighbouring rays has
@@ -63,7 +63,7 @@ def link(medium: Medium, source: Array, receivers: Array) -> Array:
 
 @kernel
 def _search(
-    medium: Medium, source: Array, receiver: Array, bracket: tuple, ray: Array
+    medium: SmoothMedium, source: Array, receiver: Array, bracket: tuple, ray: Array
 ) -> tuple[float, float]:
     """The angle and time of the ray in a bracket (angle, miss, angle, miss); infinite if none.
 
@@ -93,7 +93,7 @@ def _search(
 
 
 @kernel
-def _leaves_ground(medium: Medium, ray: Array, count: int) -> bool:
+def _leaves_ground(medium: SmoothMedium, ray: Array, count: int) -> bool:
     xs, zs = medium.ground_x, medium.ground_z
     i = 0
     for k in range(1, count):
@@ -109,7 +109,7 @@ def _leaves_ground(medium: Medium, ray: Array, count: int) -> bool:
 
 
 @kernel
-def linked_path(medium: Medium, source: Array, angle: float, receiver: Array) -> Array:
+def linked_path(medium: SmoothMedium, source: Array, angle: float, receiver: Array) -> Array:
     """The points of a linked ray, of which the last is the receiver."""
     ray = ray_buffer(medium)
     count = shoot(medium, source, angle, ray)
@@ -123,7 +123,7 @@ def linked_path(medium: Medium, source: Array, angle: float, receiver: Array) ->
 
 @kernel
 def path_row(
-    medium: Medium, owners: Array, points: Array, totals: Array
+    medium: SmoothMedium, owners: Array, points: Array, totals: Array
 ) -> tuple[Array, Array, float]:
     """The cells and entries of a path's Jacobian row, and its vertical time.
 

@@ -15,7 +15,7 @@ from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
 from tomoctl.physics.base import Linearization, RayPaths, RayPhysics
 from tomoctl.physics.shooting.link import link, linked_path, path_row
-from tomoctl.physics.shooting.stepper import Medium
+from tomoctl.physics.shooting.stepper import SmoothMedium
 from tomoctl.physics.straight.straight_rays import ground_owners
 
 _STEPS_PER_CELL = 2  # so that no step passes over a cell
@@ -81,7 +81,7 @@ class ShootingRays(RayPhysics):
         owners = None if self.ground is None else ground_owners(self.grid, self.ground)
         return (np.arange(self.grid.size) if owners is None else owners).reshape(self.grid.shape)
 
-    def _medium(self, model: Array) -> Medium:
+    def _medium(self, model: Array) -> SmoothMedium:
         slowness = np.asarray(model, float)[self._owners]
         if not (np.isfinite(slowness) & (slowness > 0)).all():
             raise ComputationError("rays cannot be shot: a slowness is not positive and finite")
@@ -91,7 +91,7 @@ class ShootingRays(RayPhysics):
         if self.ground is not None:
             (x,), z = self.ground.sampled(self.grid)
         ground_x, ground_z = ((np.column_stack([x, z]) - self.grid.lower) * self._stretch).T.copy()
-        return Medium(slowness, dx, dz, min(dx, dz) / _STEPS_PER_CELL, ground_x, ground_z)
+        return SmoothMedium(slowness, dx, dz, min(dx, dz) / _STEPS_PER_CELL, ground_x, ground_z)
 
     def _shots(self, rows: Indices) -> list[Indices]:
         """These data, grouped by source."""
@@ -100,7 +100,7 @@ class ShootingRays(RayPhysics):
         )
         return np.split(rows[np.argsort(shot.ravel(), kind="stable")], np.cumsum(sizes))[:-1]
 
-    def _trace(self, medium: Medium, shots: list[Indices]) -> Iterator[tuple[int, Array]]:
+    def _trace(self, medium: SmoothMedium, shots: list[Indices]) -> Iterator[tuple[int, Array]]:
         """Each datum that can be linked, and its path in the medium's coordinates."""
         for rows in shots:
             source, receivers = (

@@ -14,7 +14,7 @@ from tomoctl.core.jit import inlined, kernel
 X, Z, COSINE, SINE, CURVATURE, TIME = range(6)  # the columns of a traced ray
 
 
-class Medium(NamedTuple):
+class SmoothMedium(NamedTuple):
     """`slowness` is (nz, nx), without NaN. The ground is a polyline that spans the grid."""
 
     slowness: Array
@@ -64,14 +64,14 @@ def sample(slowness: Array, x: float, z: float) -> tuple[float, float, float]:
 
 
 @kernel
-def ray_buffer(medium: Medium) -> Array:
+def ray_buffer(medium: SmoothMedium) -> Array:
     """Room for the longest ray that is followed: once round the grid and its margin."""
     nz, nx = medium.slowness.shape
     return np.empty((int(2 * ((nx + 2) * medium.dx + (nz + 2) * medium.dz) / medium.step), 6))
 
 
 @kernel
-def shoot(medium: Medium, source: Array, angle: float, ray: Array) -> int:
+def shoot(medium: SmoothMedium, source: Array, angle: float, ray: Array) -> int:
     """Trace into `ray` until a cell beyond the grid, and return the number of points.
 
     With tangent T, normal N and curvature k = N . grad s / s, a step of length h moves by

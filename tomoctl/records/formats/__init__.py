@@ -8,17 +8,17 @@ from tomoctl.records.formats import mala, seg2, segy
 from tomoctl.records.record import Bytes, Record, opened
 
 
-class Format(NamedTuple):
+class RecordFormat(NamedTuple):
     recognises: Callable[[Bytes], bool]
     read: Callable[[Bytes], Record]
 
 
 # In the order in which they are tried, the surest sign first.
 FORMATS = {
-    "MALA": Format(mala.recognises, mala.read),
-    "SEG-2": Format(seg2.recognises, seg2.read),
-    "SEG-Y": Format(segy.recognises, segy.read),
-    "Seismic Unix": Format(segy.recognises_su, segy.read_su),
+    "MALA": RecordFormat(mala.recognises, mala.read),
+    "SEG-2": RecordFormat(seg2.recognises, seg2.read),
+    "SEG-Y": RecordFormat(segy.recognises, segy.read),
+    "Seismic Unix": RecordFormat(segy.recognises_su, segy.read_su),
 }
 
 

@@ -146,6 +146,6 @@ def read(file: Bytes) -> Record:
     channels = [(each.field_record, each.number) for each in traces if each.exclusion != AUXILIARY]
     if len(set(channels)) < len(channels):  # linked instruments, each of which counts from 1
         traces = [trace._replace(number=0) for trace in traces]
-    unknown = f"its positions are in {unit[:30]!r}, which is no unit of length, and are not used"
+    unknown = f"its positions are in {unit[:30]!r}, which is not a unit of length, and are not used"
     warnings = () if metres else (unknown,)
     return Record(file.path, "SEG-2", traces, warnings, unit=metres if unit else None)

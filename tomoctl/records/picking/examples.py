@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from tomoctl.core.arrays import Array, Indices, spread, typical
 from tomoctl.records.picking.picker import Picker
-from tomoctl.records.picking.rounds import Outcome, gather_numbers
+from tomoctl.records.picking.rounds import FinalPicks, gather_numbers
 
 _HABIT = 0.04  # periods by which one person's picks differ from one gather to the next
 
@@ -13,7 +13,7 @@ _HABIT = 0.04  # periods by which one person's picks differ from one gather to t
 _PATH, _GATHER = 0.4, 3.0
 
 
-def lags_at(examples: Array, outcome: Outcome) -> tuple[Indices, Array]:
+def lags_at(examples: Array, outcome: FinalPicks) -> tuple[Indices, Array]:
     """The rows that have an example and were looked at, and how much later than its onset it is."""
     lags = examples - outcome.onsets
     rows = np.flatnonzero(~np.isnan(lags))
@@ -32,7 +32,7 @@ def _by_offset(distances: Array, rows: Indices, lags: Array) -> Array:
     return np.interp(np.nan_to_num(distances), distances[rows[order]], smooth)
 
 
-def cuts(examples: Array, picker: Picker, outcome: Outcome) -> tuple[Array, Array]:
+def cuts(examples: Array, picker: Picker, outcome: FinalPicks) -> tuple[Array, Array]:
     """The first and last time of each trace, so that it lacks the wave that the examples avoid.
 
     That is at the offsets where they are half a period from it.
@@ -58,7 +58,7 @@ def _likeness(picker: Picker, rows: Indices) -> Array:
     return _PATH**2 * np.exp(-4 * paths) + _GATHER**2 * (gathers[:, None] == gathers[rows])
 
 
-def taught_lags(examples: Array, picker: Picker, outcome: Outcome) -> Array:
+def taught_lags(examples: Array, picker: Picker, outcome: FinalPicks) -> Array:
     """For each trace, how much later than the picker the user would pick it.
 
     The examples' median lag goes to all, as far as it is more than chance or habit. Offsets at

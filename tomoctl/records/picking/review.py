@@ -9,7 +9,7 @@ from tomoctl.records.picking import timing
 from tomoctl.records.picking.gathers import PERIOD
 from tomoctl.records.picking.neighbours import repeats_of
 from tomoctl.records.picking.picker import Picker
-from tomoctl.records.picking.rounds import Outcome
+from tomoctl.records.picking.rounds import FinalPicks
 
 _PROBED = 10  # gathers in which a wave before the picks is sought
 _BEFORE, _AFTER = np.arange(-PERIOD, -PERIOD // 6), np.arange(PERIOD // 2)  # samples from a pick
@@ -24,7 +24,7 @@ def early_or_late(shift: float) -> str:
     return f"{shown_time(abs(shift))} {'early' if shift > 0 else 'late'}"
 
 
-def remarks(picker: Picker, outcome: Outcome, shear: Mask) -> list[str]:
+def remarks(picker: Picker, outcome: FinalPicks, shear: Mask) -> list[str]:
     """For each gather, the reasons to look at it, or nothing. `shear` marks the traces of S."""
     picked, groups, period = outcome.picked, picker.groups, picker.period
     declined = np.array([1 - picked.seen[rows].mean() for rows in groups])
@@ -40,13 +40,15 @@ def remarks(picker: Picker, outcome: Outcome, shear: Mask) -> list[str]:
         if outcome.mistimed[number]:
             reasons.append(f"its trigger was {early_or_late(shift)}")
         if misplaced:
-            reasons.append("the wave comes first far from where the shot is said to be")
+            reasons.append("the earliest arrival is far from the shot's stated position")
         if outcome.turned[number]:
             reasons.append("its polarity is reversed")
         if declined[number] > np.median(declined) + _MORE_DECLINED:
             reasons.append(f"{declined[number]:.0%} of its traces show no onset")
         if misses[number] > max(_WORSE * usual, _LOOSE * period):
-            reasons.append(f"its picks miss the model by {shown_time(misses[number])}")
+            reasons.append(
+                f"its picks differ from the model's times by {shown_time(misses[number])}"
+            )
         if apart[number] > _LOOSE * period:
             reasons.append(f"it differs from its first recording by {shown_time(apart[number])}")
         found.append("; ".join(reasons))
@@ -64,7 +66,7 @@ def dead_channels(picker: Picker, seen: Mask, channels: Indices, flat: Mask) -> 
     return (enough & (picks < _SILENT * chances))[channels]
 
 
-def forerun(picker: Picker, outcome: Outcome) -> float:
+def forerun(picker: Picker, outcome: FinalPicks) -> float:
     """The share of the picks that come after a wave which their neighbour has too.
 
     Noise differs from trace to trace, so a large share means that a later wave was picked.

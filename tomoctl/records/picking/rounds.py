@@ -21,7 +21,7 @@ Predict = Callable[[Array, Array, Mask], Array | None]
 """From times, errors and which to trust, to each trace's time in a model, with no shot's shift."""
 
 
-class Outcome(NamedTuple):
+class FinalPicks(NamedTuple):
     """For each trace: what was `picked`, the time `predicted`, and if its channel is `reversed`.
 
     A `stray` onset is far from that time, and too weak to be sure that no wave came before it.
@@ -50,7 +50,7 @@ class Outcome(NamedTuple):
         guessed = ~self.accepted & ~np.isnan(self.predicted + self.picked.times)
         return np.where(guessed, self.predicted, self.picked.times)
 
-    def moved(self, lags: Array) -> "Outcome":
+    def moved(self, lags: Array) -> "FinalPicks":
         """With each pick, and its predicted time, so many seconds later."""
         picked = replace(self.picked, times=self.picked.times + lags)
         return self._replace(picked=picked, predicted=self.predicted + lags)
@@ -92,7 +92,7 @@ def _reconcile(picker: Picker, picked: Picked, predicted: Array, gathers: Indice
 
 def pick_in_rounds(
     picker: Picker, first: Picked, channels: Indices, predict: Predict, rounds: int
-) -> Outcome:
+) -> FinalPicks:
     """`first` are picks made with no guide. Traces of one channel share a number in `channels`."""
     groups, period, ends = picker.groups, picker.period, (picker.sources, picker.receivers)
     gathers = gather_numbers(groups, len(channels))
@@ -134,10 +134,12 @@ def pick_in_rounds(
     stray = _strays(picked, predicted, period)
     if done:
         _reconcile(picker, picked, predicted, gathers)
-    return Outcome(picked, predicted, stray, reversed_, turned, shifts, mistimed, misplaced, done)
+    return FinalPicks(
+        picked, predicted, stray, reversed_, turned, shifts, mistimed, misplaced, done
+    )
 
 
-def on_first_swing(picker: Picker, outcome: Outcome) -> Outcome:
+def on_first_swing(picker: Picker, outcome: FinalPicks) -> FinalPicks:
     """Moved to the start of any weak swing that comes before the clearer picks."""
     picked, distances = outcome.picked, picker.distances
     if not (clear := picked.sure & ~outcome.stray & ~picker.behind_air).any():
@@ -153,7 +155,7 @@ def on_first_swing(picker: Picker, outcome: Outcome) -> Outcome:
     return outcome.moved(-leads) if real else outcome
 
 
-def frequency_of(picker: Picker, outcome: Outcome) -> float:
+def frequency_of(picker: Picker, outcome: FinalPicks) -> float:
     """That at which the spectrum of the first arrivals peaks."""
     picked = outcome.picked
     wavelets = picker.wavelets(picked.times, picked.signs, picked.sure & ~outcome.stray)[1]

@@ -18,7 +18,7 @@ _WHITE = 3.0  # times the median of a spectrum that is taken away as white noise
 _FLAT, _BROAD = 0.97, 0.5
 
 
-class Repeat(NamedTuple):
+class RepeatedTrace(NamedTuple):
     """Another recording of a trace: its `row`, the seconds that it is `late`, and its `sign`."""
 
     row: int
@@ -34,7 +34,7 @@ class Traces:
 
     def __init__(self, records: RecordSet, starts: Array, intervals: Array) -> None:
         self.records, self.starts, self.intervals = records, starts, intervals
-        self.repeats: dict[int, list[Repeat]] = {}
+        self.repeats: dict[int, list[RepeatedTrace]] = {}
         self.mixes: dict[int, list[tuple[int, float]]] = {}
 
     @cached_property

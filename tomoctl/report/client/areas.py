@@ -6,13 +6,13 @@ import shapely
 from tomoctl.appraisal.coverage import box_mean
 from tomoctl.core.arrays import Array, bridged
 from tomoctl.report.client.canvas import runs, where_positive
-from tomoctl.report.client.profiles import Level, Profile
-from tomoctl.report.client.scales import Frame
+from tomoctl.report.client.profiles import DrawnSurface, SectionView
+from tomoctl.report.client.scales import Viewport
 
 _COVER = 2  # rows of cells under a surface that is seen, which count as seen with it
 
 
-def _where(frame: Frame, profile: Profile, values: Array) -> shapely.Geometry:
+def _where(frame: Viewport, profile: SectionView, values: Array) -> shapely.Geometry:
     """Where a field is over zero. Its outer cells go on past the frame."""
     x, z = (
         np.r_[min(c[0], low) - 1, c, max(c[-1], high) + 1]
@@ -26,7 +26,7 @@ def _where(frame: Frame, profile: Profile, values: Array) -> shapely.Geometry:
     return where_positive(x, z, np.pad(values, 1, "edge"))
 
 
-def under(frame: Frame, x: Array, z: Array) -> shapely.Geometry:
+def under(frame: Viewport, x: Array, z: Array) -> shapely.Geometry:
     """All that is under a line, in the columns that have one."""
     floor, parts = frame.far[1] + 1, []
     for run in runs(frame.at(x, z)):
@@ -35,11 +35,11 @@ def under(frame: Frame, x: Array, z: Array) -> shapely.Geometry:
     return shapely.union_all(parts).intersection(frame.box)
 
 
-def line(frame: Frame, x: Array, z: Array) -> shapely.Geometry:
+def line(frame: Viewport, x: Array, z: Array) -> shapely.Geometry:
     return shapely.MultiLineString(runs(frame.at(x, z))).intersection(frame.box)
 
 
-def seen(frame: Frame, profile: Profile) -> shapely.Geometry:
+def seen(frame: Viewport, profile: SectionView) -> shapely.Geometry:
     """The ground that the rays see, which includes all over a surface that they see."""
     cells, z, points = profile.seen.copy(), profile.z[:, None], profile.points
     for level in profile.levels if profile.from_surface else ():
@@ -56,7 +56,7 @@ def seen(frame: Frame, profile: Profile) -> shapely.Geometry:
     return area & (under(frame, *profile.corners) if has_top else frame.box)
 
 
-def faster(frame: Frame, profile: Profile, limit: float) -> shapely.Geometry:
+def faster(frame: Viewport, profile: SectionView, limit: float) -> shapely.Geometry:
     """The ground that is faster than a limit.
 
     That is under the limit's surface if it has one, less any slower ground further down. So a
@@ -77,7 +77,7 @@ def faster(frame: Frame, profile: Profile, limit: float) -> shapely.Geometry:
     return _where(frame, profile, np.where(np.isnan(level.z), excess, below))
 
 
-def band(frame: Frame, profile: Profile, level: Level) -> shapely.Geometry:
+def band(frame: Viewport, profile: SectionView, level: DrawnSurface) -> shapely.Geometry:
     """One that has no lower end goes on to the foot of the frame."""
     best, low, high = level.band
     top = np.where(np.isnan(best), np.nan, np.maximum(low, profile.ground))

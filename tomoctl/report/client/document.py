@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.quantity import VELOCITY
-from tomoctl.report.blocks import Block, Section, bullets, document, inert, section, table
+from tomoctl.report.blocks import Block, ReportSection, bullets, document, inert, section, table
 from tomoctl.report.client import doubts, fit, log_findings, method, parts, site_parts
 from tomoctl.report.client.job import Job, is_radar
 from tomoctl.report.client.scales import is_imperial
 from tomoctl.report.client.sheets import Report
 from tomoctl.report.facts import is_measured, length_unit, physics_of, quantity_of
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 _KINDS = {
     "line": "survey along a line", "panel": "survey of a panel", "volume": "survey of an area",
@@ -21,7 +21,7 @@ _KINDS = {
 }  # fmt: skip
 
 
-def subjects(results: Mapping[str, Result]) -> list[Result]:
+def subjects(results: Mapping[str, StageResult]) -> list[StageResult]:
     """Those that a client's report shows: velocities of the ground, from measured times."""
     return [
         result
@@ -31,16 +31,16 @@ def subjects(results: Mapping[str, Result]) -> list[Result]:
     ]  # fmt: skip
 
 
-def _images(results: Sequence[Result]) -> parts.Images:
+def _images(results: Sequence[StageResult]) -> parts.Images:
     """The velocity of `invert`, and those of `elastic` that are of another wave."""
     first, last = results[0], results[-1]
-    views = list(map(Site, results))
+    views = list(map(ResultView, results))
     inverted = [(views[0], "velocity")] * (first.stage == "invert")
     taken = f"v{(first.metrics.get('wave') or 'P').lower()}" if inverted else ""
     return inverted + [(views[-1], name) for name in ("vp", "vs") if name in last and name != taken]
 
 
-def _fit(result: Result, along: str) -> list[Block]:
+def _fit(result: StageResult, along: str) -> list[Block]:
     """Depths count from the ground."""
     blocks: list[Block] = []
     top = np.zeros(result["sources"].shape[1])
@@ -51,10 +51,15 @@ def _fit(result: Result, along: str) -> list[Block]:
     return blocks
 
 
-def _fit_of_lines(lines: Mapping[str, Result], site: Result) -> list[Block]:
+def _fit_of_lines(lines: Mapping[str, StageResult], site: StageResult) -> list[Block]:
     times = {name: next(fit.times_of(result)) for name, result in lines.items()}
     rows = [
-        [inert(name), f"{len(own.observed):,}", fit.usual_miss(own), lines[name].metrics["verdict"]]
+        [
+            inert(name),
+            f"{len(own.observed):,}",
+            fit.rms_residual(own),
+            lines[name].metrics["verdict"],
+        ]
         for name, own in times.items()
     ]
     return [
@@ -64,7 +69,7 @@ def _fit_of_lines(lines: Mapping[str, Result], site: Result) -> list[Block]:
 
 
 def _report(
-    job: Job, found: parts.Parts, judged: Sequence[Result], measured: Sequence[Result],
+    job: Job, found: parts.Parts, judged: Sequence[StageResult], measured: Sequence[StageResult],
     fitted: list[Block],
 ) -> Report:  # fmt: skip
     project, (word, reasons) = job.project, doubts.verdict_of(judged)
@@ -99,11 +104,11 @@ def _report(
         logo=job.logo,
         opening=[block for block in opening if block],
         drawings=drawings,
-        closing=[block for block in closing if isinstance(block, Section)],
+        closing=[block for block in closing if isinstance(block, ReportSection)],
     )
 
 
-def survey_report(job: Job, results: Sequence[Result]) -> Report:
+def survey_report(job: Job, results: Sequence[StageResult]) -> Report:
     """On the `subjects` of one case."""
     last = results[-1]
     if "log_depth" in last:
@@ -114,11 +119,11 @@ def survey_report(job: Job, results: Sequence[Result]) -> Report:
     return _report(job, found, results, results, _fit(last, found.along))
 
 
-def site_report(job: Job, site: Result, inverted: Mapping[str, Result | str]) -> Report:
+def site_report(job: Job, site: StageResult, inverted: Mapping[str, StageResult | str]) -> Report:
     lines = {
         name: own
         for name in site["line_names"].tolist()
-        if isinstance(own := inverted[name], Result)
+        if isinstance(own := inverted[name], StageResult)
     }
     found = site_parts.of_site(job, site, lines)
     return _report(job, found, [site], list(lines.values()), _fit_of_lines(lines, site))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Banner, Block, bullets, inert
 from tomoctl.report.feet import worded
 
@@ -64,7 +64,7 @@ def for_a_client(reason: str) -> str:
     return re.sub(r"(?:^|(?<=\. ))(?=the |a file).", lambda first: first[0].upper(), text)
 
 
-def verdict_of(results: Sequence[Result]) -> tuple[str, list[str]]:
+def verdict_of(results: Sequence[StageResult]) -> tuple[str, list[str]]:
     """The gravest of theirs, and all reasons."""
     words = {result.metrics.get("verdict", "unchecked") for result in results}
     reasons = (each for r in results for each in worded(r).metrics.get("verdict_reasons", ()))

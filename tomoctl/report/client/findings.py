@@ -8,10 +8,10 @@ import numpy as np
 
 from tomoctl.appraisal.surfaces import SATURATED
 from tomoctl.core.arrays import ENDS, Array, Mask, finite
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import inert, sentences
 from tomoctl.report.client.job import Classes, is_radar, velocity_unit
-from tomoctl.report.client.profiles import GROUND, Hole, Level
+from tomoctl.report.client.profiles import GROUND, DrawnSurface, Hole
 from tomoctl.report.client.rounding import Rounding, interval, roughly, surveyed
 from tomoctl.report.facts import length_unit, metric_band, settings
 from tomoctl.report.numbers import Unit
@@ -27,7 +27,7 @@ class Depths(NamedTuple):
     sees down to about its `reach`.
     """
 
-    levels: Sequence[Level]
+    levels: Sequence[DrawnSurface]
     bands: Sequence[Array]
     place: Callable[[int], str]
     length: Unit
@@ -84,7 +84,7 @@ def _begins(band: Array, depths: Depths) -> str:
     return sentences(*parts)
 
 
-def _rock(level: Level, band: Array, depths: Depths) -> str:
+def _rock(level: DrawnSurface, band: Array, depths: Depths) -> str:
     where = ""
     if np.isfinite(band[0]).any() and " to " in depths.rounding(band).span(band[0]):
         least, most = (depths.place(int(pick(band[0]))) for pick in (np.nanargmin, np.nanargmax))
@@ -130,13 +130,13 @@ def surfaces(depths: Depths, classes: Classes | None) -> Iterator[str]:
         yield f"**{inert(level.name)}**, taken as ground of {speed}, {_begins(band, depths)}"
 
 
-def no_rock(result: Result, speed: Unit) -> str:
+def no_rock(result: StageResult, speed: Unit) -> str:
     if velocity := result.metrics.get("rock_velocity"):
         return f"**Rock**, taken as ground of {roughly(velocity, speed, 3)} or more, was not found."
     return "**No rock surface** was found: the ground shows no clear step up in velocity."
 
 
-def velocities(result: Result, array: str, seen: Mask, classes: Classes | None) -> str:
+def velocities(result: StageResult, array: str, seen: Mask, classes: Classes | None) -> str:
     """Their range, less the outermost cells, and the share of each of the `classes`."""
     values = finite(result[array][seen])
     band = np.array([result.get(array + end, np.nan * result[array])[seen] for end in ENDS])
@@ -160,7 +160,7 @@ def reach(depths: Array, length: Unit) -> str:
     )
 
 
-def boreholes(holes: Sequence[Hole], result: Result) -> str:
+def boreholes(holes: Sequence[Hole], result: StageResult) -> str:
     used = [inert(hole.name) for hole in holes if hole.used]
     refractor = result.metrics.get("refractor_velocity") or np.inf
     slow = refractor < SATURATED[1] and result.metrics.get("wave") != "S"
@@ -177,7 +177,7 @@ def boreholes(holes: Sequence[Hole], result: Result) -> str:
     )
 
 
-def slow_bodies(result: Result, place: Callable[[Array], str]) -> str:
+def slow_bodies(result: StageResult, place: Callable[[Array], str]) -> str:
     if not len(bodies := result.get("slow_bodies", ())):
         return ""
     places = "; ".join(map(place, bodies[:MOST_PLACES]))
@@ -188,7 +188,7 @@ def slow_bodies(result: Result, place: Callable[[Array], str]) -> str:
     )
 
 
-def volume_unit(result: Result) -> Unit:
+def volume_unit(result: StageResult) -> Unit:
     """Earthworks that are set out in feet are paid by the cubic yard."""
     length = length_unit(result)
     if length.symbol == "ft":
@@ -196,7 +196,7 @@ def volume_unit(result: Result) -> Unit:
     return Unit(f"{length.symbol}³", length.size**3)
 
 
-def volumes(site: Result) -> Iterator[str]:
+def volumes(site: StageResult) -> Iterator[str]:
     metrics, length, unit = site.metrics, length_unit(site), volume_unit(site)
 
     def amount(name: str) -> str:

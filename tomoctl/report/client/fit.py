@@ -8,11 +8,11 @@ import shapely
 
 from tomoctl.core.arrays import Array, rms, spread, typical
 from tomoctl.core.units import shown_time
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Figure, sentences
 from tomoctl.report.client import symbols
 from tomoctl.report.client.canvas import DOT, INK, MEDIUM, Canvas
-from tomoctl.report.client.scales import Frame
+from tomoctl.report.client.scales import Viewport
 from tomoctl.report.client.sheets import COLUMN
 from tomoctl.report.labels import data_unit
 from tomoctl.report.numbers import Unit, counted
@@ -37,7 +37,7 @@ class Times(NamedTuple):
         return (self.observed - self.predicted)[np.isfinite(self.predicted)]
 
 
-def times_of(result: Result) -> Iterator[Times]:
+def times_of(result: StageResult) -> Iterator[Times]:
     names = "sources", "receivers", "observed", "predicted"
     waves = result.get("wave", np.full(len(result["observed"]), result.metrics.get("wave") or ""))
     for wave in np.unique(waves):
@@ -45,17 +45,17 @@ def times_of(result: Result) -> Iterator[Times]:
         yield Times(str(wave), *own, data_unit(result, typical(own[2])))  # type: ignore[call-arg]
 
 
-def usual_miss(times: Times) -> str:
+def rms_residual(times: Times) -> str:
     share = 100 * rms(times.misses) / typical(times.observed)
-    return f"{shown_time(rms(times.misses))}, or {float(f'{share:.2g}'):g}% of the usual time"
+    return f"{shown_time(rms(times.misses))}, or {float(f'{share:.2g}'):g}% of the median time"
 
 
-def in_words(result: Result, times: Times) -> str:
+def in_words(result: StageResult, times: Times) -> str:
     metrics, picks = result.metrics, counted(len(times.observed), "pick")
     withheld, shifts, bad = (metrics.get(n) for n in ("withheld_rms", "shift_rms", "mispicks"))
     return sentences(
-        f"The model misses the {picks}{f' of {times.wave} waves' * bool(times.wave)} by",
-        f"{usual_miss(times)} (root mean square).",
+        f"The model fits the {picks}{f' of {times.wave} waves' * bool(times.wave)} to",
+        f"{rms_residual(times)} (root mean square).",
         f"That is after corrections of about {shown_time(shifts)} for the timing of single sources "
         "and receivers, and for other errors that picks share." if shifts else "",
         f"{counted(bad, 'pick seems', 'picks seem')} wrong, and had little weight." if bad else "",
@@ -68,7 +68,7 @@ def _histogram(canvas: Canvas, times: Times) -> None:
     """Its outer bars also count the misses that lie beyond them."""
     reach = 1.3 * np.quantile(np.abs(times.misses), 0.98) or times.unit.size
     counts, edges = np.histogram(times.misses.clip(-reach, reach), _BINS, (-reach, reach))
-    frame = Frame(
+    frame = Viewport(
         np.array([COLUMN - _BARS - 3, 2]), np.array([_BARS, _HEIGHT - 12]),
         np.array([-reach, 1.05 * max(counts.max(), 5)]), np.array([reach, 0]),
     )  # fmt: skip
@@ -97,7 +97,7 @@ def figure(times: Times, length: Unit, along: str, whose: str) -> Figure:
         )
     margin = 0.03 * np.ptp(places) or length.size
     earliest = 0.9 * max(times.observed.min(), 0) * (along == "Offset")
-    frame = Frame(
+    frame = Viewport(
         np.array([14.0, 2]), np.array([COLUMN - _BARS - 34, _HEIGHT - 12]),
         np.array([places.min() - margin, 1.05 * times.observed.max()]),
         np.array([places.max() + margin, earliest]),
@@ -119,5 +119,5 @@ def figure(times: Times, length: Unit, along: str, whose: str) -> Figure:
     return Figure(
         canvas.svg(),
         f"{whose}Black dots are {said}{f' of {times.wave} waves' * bool(times.wave)}, and "
-        f"{model_is} the model's times. On the right are the misses of all picks.",
+        f"{model_is} the model's times. On the right are the residuals of all picks.",
     )

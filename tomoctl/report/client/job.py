@@ -8,7 +8,7 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, finite, typical
 from tomoctl.core.units import wave_at
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.quantity import VELOCITY
 from tomoctl.report.client.rounding import roughly
 from tomoctl.report.client.scales import multiples, round_step
@@ -18,11 +18,11 @@ from tomoctl.spec.client import MOST_CLASSES, ClassSettings, ProjectSettings
 from tomoctl.spec.layers import HorizonSettings
 
 
-def velocity_unit(result: Result, values: Array) -> Unit:
+def velocity_unit(result: StageResult, values: Array) -> Unit:
     return image_unit(result, VELOCITY, typical(np.atleast_1d(values)))
 
 
-def is_radar(result: Result) -> bool:
+def is_radar(result: StageResult) -> bool:
     distances = np.linalg.norm(result["receivers"] - result["sources"], axis=1)
     return wave_at(typical(distances) / typical(result["observed"])) == "radar"
 

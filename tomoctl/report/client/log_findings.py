@@ -6,7 +6,7 @@ import numpy as np
 
 from tomoctl.appraisal.surfaces import SATURATED
 from tomoctl.core.arrays import Mask
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import inert, sentences
 from tomoctl.report.client.findings import MOST_PLACES, listed
 from tomoctl.report.client.job import Classes
@@ -19,7 +19,7 @@ from tomoctl.report.numbers import Unit
 _UNDRAINED = 0.45  # a Poisson's ratio that neither dry soil nor rock has
 
 
-def vs30(result: Result) -> Iterator[str]:
+def vs30(result: StageResult) -> Iterator[str]:
     metrics, length = result.metrics, length_unit(result)
     if not metrics.get("vs30"):
         return
@@ -34,7 +34,7 @@ def vs30(result: Result) -> Iterator[str]:
     )  # fmt: skip
 
 
-def log(result: Result, classes: Classes | None) -> Iterator[str]:
+def log(result: StageResult, classes: Classes | None) -> Iterator[str]:
     """Depths are rounded to the spacing of the sensors."""
     length, curves = length_unit(result), curves_of(result)
     intervals = next(rows for name, rows in result.items() if name.startswith("interval_"))

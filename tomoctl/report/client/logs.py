@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from tomoctl.core.arrays import ENDS, Array, Mask, finite, true_runs
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, inert, table
 from tomoctl.report.client import symbols
 from tomoctl.report.client.canvas import Canvas
@@ -15,7 +15,7 @@ from tomoctl.report.client.plans import STRIP, strip
 from tomoctl.report.client.profiles import Hole, datum_of
 from tomoctl.report.client.rounding import Rounding, grouped, roughly
 from tomoctl.report.client.scales import (
-    Frame,
+    Viewport,
     fitting_scale,
     multiples,
     round_step,
@@ -44,7 +44,7 @@ class Curve(NamedTuple):
     band: Array
 
 
-def curves_of(result: Result) -> dict[str, Curve]:
+def curves_of(result: StageResult) -> dict[str, Curve]:
     """By the names of their arrays. The first is the velocity by which the ground is classed."""
 
     def band(name: str) -> Array:
@@ -61,16 +61,16 @@ def curves_of(result: Result) -> dict[str, Curve]:
     }
 
 
-def class_numbers(result: Result, classes: Classes) -> Array:
+def class_numbers(result: StageResult, classes: Classes) -> Array:
     return np.searchsorted(classes.limits, next(iter(curves_of(result).values())).band[0])
 
 
-def stretches(result: Result, mask: Mask) -> Array:
+def stretches(result: StageResult, mask: Mask) -> Array:
     """The top and the bottom of each part of the log in which it is true, as rows."""
     return result["log_edges"][true_runs(mask)]
 
 
-def _panel(canvas: Canvas, frame: Frame, curve: Curve, edges: Array) -> None:
+def _panel(canvas: Canvas, frame: Viewport, curve: Curve, edges: Array) -> None:
     frame.axis(canvas, 0, curve.name, curve.unit, 10)
     best, low, high = (frame.at(each.repeat(2), edges.repeat(2)[1:-1]) for each in curve.band)
     if np.isfinite(outline := np.vstack([low, high[::-1]])).all():
@@ -79,13 +79,13 @@ def _panel(canvas: Canvas, frame: Frame, curve: Curve, edges: Array) -> None:
     frame.outline(canvas)
 
 
-def _plan(canvas: Canvas, result: Result) -> None:
+def _plan(canvas: Canvas, result: StageResult) -> None:
     """The distances of the sensors from the hole, which is where the deepest of them is."""
     sensors, length = np.vstack([result["sources"], result["receivers"]]), length_unit(result)
     steps = sensors[:, :-1] - sensors[sensors[:, -1].argmax(), :-1]
     x = np.linalg.norm(steps, axis=1)
     scale = fitting_scale(x.max() or 1.0, _PLAN, length)
-    frame = Frame.to_scale((2 * _LEFT, 0), np.zeros(2), np.array([x.max() or 1e-9, 1]), scale)
+    frame = Viewport.to_scale((2 * _LEFT, 0), np.zeros(2), np.array([x.max() or 1e-9, 1]), scale)
     sources, receivers = np.split(x, 2)
     ends = zip((sources, receivers), np.split(sensors[:, -1], 2), strict=True)
     holes = [Hole("Borehole", own[[z.argmax()]], 0.0, True) for own, z in ends if np.ptp(z)]
@@ -94,15 +94,15 @@ def _plan(canvas: Canvas, result: Result) -> None:
     canvas.text(frame.far[0] + 5, STRIP / 2, said, "start")
 
 
-def log(result: Result, classes: Classes | None) -> Drawing:
+def log(result: StageResult, classes: Classes | None) -> Drawing:
     length, edges, curves = length_unit(result), result["log_edges"], curves_of(result).values()
     scale = fitting_scale(edges[-1], TALL[1] - _TOP - _FOOT, length)
     height, left = 1000 * edges[-1] / scale, _LEFT + (_COLUMN + _GAP) * bool(classes)
     canvas = Canvas(TALL[0], _TOP + height + _FOOT + 1)
 
-    def frame_at(x: float, width: float, most: float) -> Frame:
+    def frame_at(x: float, width: float, most: float) -> Viewport:
         corner, size, last = np.array([[x, _TOP], [width, height], [most, edges[-1]]])
-        return Frame(corner, size, np.zeros(2), last)
+        return Viewport(corner, size, np.zeros(2), last)
 
     column = frame_at(_LEFT, _COLUMN, 1.0)
     column.axis(canvas, 1, "Depth", length, 8)
@@ -133,7 +133,7 @@ def log(result: Result, classes: Classes | None) -> Drawing:
     return Drawing.of(canvas, "Plan and borehole log", f"{said} vertical", notes)
 
 
-def log_table(result: Result, classes: Classes | None) -> Block:
+def log_table(result: StageResult, classes: Classes | None) -> Block:
     """At round depths. A number that is less sure than the rest of its column has fewer digits."""
     length, edges = length_unit(result), result["log_edges"]
     step = round_step(edges[-1] / length.size / _MOST_ROWS)

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, bullets, section, sentences
 from tomoctl.report.client.job import is_radar
 from tomoctl.report.facts import settings
 from tomoctl.report.numbers import counted
 
 _RANGES = (
-    "A range in brackets, or a shaded band, is meant to hold the truth 19 times in 20, given the "
+    "A range in brackets, or a shaded band, is meant to contain the truth 19 times in 20, "
+    "given the "
     "limits below. Numbers have no more digits than their errors allow, and ranges are rounded "
     "outwards."
 )
@@ -40,7 +41,7 @@ _LIMITS = (
 )  # fmt: skip
 
 
-def _measured(results: Sequence[Result], is_site: bool) -> str:
+def _measured(results: Sequence[StageResult], is_site: bool) -> str:
     picks = counted(sum(len(result["observed"]) for result in results), "traveltime")
     if is_site:
         return f"There are {picks}, on {counted(len(results), 'line')}."
@@ -51,7 +52,7 @@ def _measured(results: Sequence[Result], is_site: bool) -> str:
     )
 
 
-def _how(result: Result) -> str:
+def _how(result: StageResult) -> str:
     if "log_depth" in result:
         return (
             "The ground was taken as level beds, through which the waves refract. Many sets of "
@@ -65,7 +66,7 @@ def _how(result: Result) -> str:
     )
 
 
-def method(results: Sequence[Result], is_site: bool) -> Block:
+def method(results: Sequence[StageResult], is_site: bool) -> Block:
     """The `results` are those of the lines of a site, or else one."""
     first = results[0]
     return section(
@@ -86,7 +87,11 @@ def method(results: Sequence[Result], is_site: bool) -> Block:
 
 
 def limits(
-    results: Sequence[Result], from_surface: bool, is_site: bool, has_classes: bool, more: list[str]
+    results: Sequence[StageResult],
+    from_surface: bool,
+    is_site: bool,
+    has_classes: bool,
+    more: list[str],
 ) -> Block:
     """Those that bear on this survey, after any `more` that are given."""
     first, is_seismic = results[0], not is_radar(results[0])

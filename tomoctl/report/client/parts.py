@@ -7,20 +7,20 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, typical
 from tomoctl.io.grid_exports import middles
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, section
 from tomoctl.report.client import findings, log_findings, logs, profiles, symbols, tables
 from tomoctl.report.client.job import Classes, Job, is_radar, velocity_unit
 from tomoctl.report.client.plans import Contoured, Layout, plan
-from tomoctl.report.client.profiles import Profile
+from tomoctl.report.client.profiles import SectionView
 from tomoctl.report.client.rounding import Rounding
 from tomoctl.report.client.sections import sections
 from tomoctl.report.client.sheets import Drawing
 from tomoctl.report.facts import cuts_of
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 from tomoctl.survey.alignment import Alignment
 
-Images = Sequence[tuple[Site, str]]
+Images = Sequence[tuple[ResultView, str]]
 """Views of results, each with the name of a velocity in it. The first is the main one."""
 
 _WAVES = {"vp": ": P waves", "vs": ": S waves"}
@@ -38,7 +38,7 @@ class Parts:
     tables: list[Block]
 
 
-def _in_ground(view: Site, place: Array) -> str:
+def _in_ground(view: ResultView, place: Array) -> str:
     """Words for a point, to about a cell."""
     rounding = Rounding.to(view.grid.spacing[0], view.length)
     return ", ".join(
@@ -48,7 +48,7 @@ def _in_ground(view: Site, place: Array) -> str:
     )
 
 
-def _reaches(view: Site) -> Array:
+def _reaches(view: ResultView) -> Array:
     top = view.top + profiles.datum_of(view.result)[1]
     return profiles.reaches(middles(view.grid)[-1], top, view.seen)
 
@@ -76,7 +76,7 @@ def _for_image(job: Job, number: int) -> Job:
     return replace(job, classes=()) if number else job
 
 
-def _line_plan(profile: Profile, course: Alignment) -> Drawing:
+def _line_plan(profile: SectionView, course: Alignment) -> Drawing:
     first, second = (course.at(profile.sensors(n)[:, 0])[:, :2] for n in ("sources", "receivers"))
     holes = [hole._replace(place=hole.on_map) for hole in profile.holes]
     layout = Layout(
@@ -110,7 +110,7 @@ def of_line(job: Job, images: Images) -> Parts:
     )  # fmt: skip
 
 
-def _middle_cuts(view: Site) -> list[tuple[str, Alignment]]:
+def _middle_cuts(view: ResultView) -> list[tuple[str, Alignment]]:
     """Along x and along y, through the ground that is seen best."""
     courses = []
     for name, cut in zip("AB", view.cuts, strict=False):
@@ -158,7 +158,7 @@ def of_volume(job: Job, images: Images) -> Parts:
     )  # fmt: skip
 
 
-def of_borehole(job: Job, result: Result) -> Parts:
+def of_borehole(job: Job, result: StageResult) -> Parts:
     classes = job.classes_in(next(iter(logs.curves_of(result).values())).unit)
     datum = profiles.datum_of(result)[0]
     said = f"The values are at these depths below {datum}, with their 95% ranges in brackets."

@@ -13,7 +13,7 @@ from typing import Any
 import typst
 
 from tomoctl.core.text import printable
-from tomoctl.report.blocks import Banner, Block, Bullets, Figure, Section, Table, plain
+from tomoctl.report.blocks import Banner, Block, Bullets, Figure, ReportSection, ReportTable, plain
 from tomoctl.report.client.sheets import Report
 
 _FONT = "DejaVu Sans"  # which comes with Matplotlib, so that a sheet is the same everywhere
@@ -75,11 +75,11 @@ def _data(blocks: list[Block]) -> Iterator[dict[str, Any]]:
                 yield {"kind": "banner", "verdict": kind, "text": _runs(text)}
             case Bullets(items):
                 yield {"kind": "bullets", "items": list(map(_runs, items))}
-            case Table(header, rows):
+            case ReportTable(header, rows):
                 yield {"kind": "table", "rows": [list(map(_runs, row)) for row in (header, *rows)]}
             case Figure(svg, caption):
                 yield {"kind": "figure", "svg": svg, "caption": printable(caption)}
-            case Section(heading, inner, _):
+            case ReportSection(heading, inner, _):
                 yield {"kind": "section", "heading": plain(heading), "blocks": list(_data(inner))}
 
 

@@ -22,7 +22,7 @@ from tomoctl.report.client.canvas import (
 from tomoctl.report.client.job import Classes
 from tomoctl.report.client.profiles import Hole
 from tomoctl.report.client.scales import (
-    Frame,
+    Viewport,
     fitting_scale,
     multiples,
     place_name,
@@ -75,7 +75,7 @@ class Layout:
 
 def strip(
     canvas: Canvas,
-    frame: Frame,
+    frame: Viewport,
     under: str,
     sources: Array,
     receivers: Array,
@@ -106,7 +106,9 @@ def _extent(layout: Layout, shown: Contoured | None) -> Array:
     return np.array([np.vstack(points).min(axis=0), np.vstack(points).max(axis=0)])
 
 
-def _contours(canvas: Canvas, frame: Frame, shown: Contoured) -> list[tuple[str, shapely.Geometry]]:
+def _contours(
+    canvas: Canvas, frame: Viewport, shown: Contoured
+) -> list[tuple[str, shapely.Geometry]]:
     """Gives each piece of a contour that has room for its label, with that."""
     x, y, classes = frame.along(0, shown.x), frame.along(1, shown.y), shown.classes
     known = np.ma.masked_invalid(shown.values)
@@ -125,7 +127,9 @@ def _name(canvas: Canvas, name: str, points: Array) -> None:
         canvas.label(shortened(name, 20), points[0], [1.5 * way, 5 * way, *_AROUND], bold=True)
 
 
-def _chainages(canvas: Canvas, frame: Frame, course: Alignment, scale: float, unit: Unit) -> None:
+def _chainages(
+    canvas: Canvas, frame: Viewport, course: Alignment, scale: float, unit: Unit
+) -> None:
     step = round_step(_PEGS * scale / 1000 / unit.size)
     pegs = multiples(step, course.chainage[[0, -1]] / unit.size)
     places, ahead = (frame.at(*course.at((pegs + d) * unit.size).T[:2]) for d in (0, step / 100))
@@ -137,14 +141,14 @@ def _chainages(canvas: Canvas, frame: Frame, course: Alignment, scale: float, un
         )
 
 
-def _north(canvas: Canvas, frame: Frame) -> None:
+def _north(canvas: Canvas, frame: Viewport) -> None:
     place = np.array([frame.far[0] - 7, frame.corner[1] + 12])
     canvas.marks(place, np.array([[0, -5], [1.8, 3], [0, 1.4], [-1.8, 3]]))
     canvas.text(place[0], place[1] - 7.5, "N", size=1.3 * LETTER, bold=True)
     canvas.reserve(shapely.box(*place - (3, 10), *place + 4))
 
 
-def _survey(canvas: Canvas, frame: Frame, layout: Layout, scale: float) -> None:
+def _survey(canvas: Canvas, frame: Viewport, layout: Layout, scale: float) -> None:
     """All lines and symbols first, so that the labels can keep off them."""
     if layout.outline is not None:
         outline = shapely.Polygon(frame.at(*layout.outline.T))
@@ -177,7 +181,9 @@ def plan(
     sides = np.ptp(extent, axis=0) if np.ptp(extent, axis=0).any() else np.ones(2)
     scale = fitting_scale(sides, np.subtract(_SIZE, 2 * _MARGIN), length)
     half = np.multiply(_SIZE, (-1, 1)) * scale / 2000
-    frame = Frame.to_scale(_CORNER, extent.mean(axis=0) + half, extent.mean(axis=0) - half, scale)
+    frame = Viewport.to_scale(
+        _CORNER, extent.mean(axis=0) + half, extent.mean(axis=0) - half, scale
+    )
     for axis, name in enumerate(("Easting", "Northing") if layout.north else "xy"):
         frame.axis(canvas, axis, name, length, 22)
     contours = _contours(canvas, frame, shown) if shown else []

@@ -11,13 +11,13 @@ import numpy as np
 
 from tomoctl.core.arrays import Array, Mask, typical
 from tomoctl.io.grid_exports import middles
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.client.job import Classes, Job, stated, velocity_unit
 from tomoctl.report.client.rounding import Rounding, roughly
 from tomoctl.report.cuts import cut_through, drilled, near_course
 from tomoctl.report.facts import course_of, is_elevation, settings, surfaces
 from tomoctl.report.numbers import Unit, capital
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 from tomoctl.spec.client import MOST_CLASSES
 from tomoctl.survey.alignment import Alignment
 from tomoctl.survey.downhole import counts_from_zero
@@ -33,13 +33,13 @@ def reaches(z: Array, ground: Array, seen: Mask) -> Array:
     return np.where(seen, depths, 0).max(axis=0)[seen.any(axis=0)]
 
 
-def has_heights(result: Result) -> bool:
+def has_heights(result: StageResult) -> bool:
     """Whether the ground was surveyed, and not merely taken as level."""
     surface = result.get("bed", result.get("ground", np.zeros((1, 2))))
     return is_elevation(result) or bool(surface[:, -1].any())
 
 
-class Level(NamedTuple):
+class DrawnSurface(NamedTuple):
     """A surface at which the ground reaches a `velocity`. Its `kind` is rock, horizon or class.
 
     `band` is its z and the two ends of that, as (3, columns), where it is seen. `z` goes on.
@@ -73,8 +73,8 @@ class Hole(NamedTuple):
 
 
 @dataclass
-class Profile:
-    """Fields are (z, x), and `ground` has a z for each x. The `window` is as that of a `Site`.
+class SectionView:
+    """Fields are (z, x), and `ground` has a z for each x. The `window` is as in a `ResultView`.
 
     `course` puts x on the map, and `crossings` are the x of other lines, by name. `points` are
     the sensors, the corners of the ground, and whatever else the result has at a place. The
@@ -88,7 +88,7 @@ class Profile:
     ground: Array
     seen: Mask
     velocity: Array | None
-    levels: list[Level]
+    levels: list[DrawnSurface]
     classes: Classes
     length: Unit
     in_elevation: bool
@@ -103,7 +103,7 @@ class Profile:
     with_plan: bool = False
     datum: str = GROUND
 
-    def depths(self, level: Level, x: Array) -> Array:
+    def depths(self, level: DrawnSurface, x: Array) -> Array:
         """Under the ground at these places, as (3, places)."""
         return np.array([np.interp(x, self.x, z - self.ground).clip(min=0) for z in level.band])
 
@@ -111,7 +111,7 @@ class Profile:
     def reach(self) -> float:
         return typical(reaches(self.z, self.ground, self.seen))
 
-    def rounding(self, level: Level) -> Rounding:
+    def rounding(self, level: DrawnSurface) -> Rounding:
         return Rounding.of_depths(self.depths(level, self.x), self.length, self.reach)
 
     @property
@@ -142,7 +142,7 @@ class Profile:
         return self._span("receivers")
 
     @property
-    def main(self) -> Level | None:
+    def main(self) -> DrawnSurface | None:
         """The surface whose band is drawn."""
         return next((each for each in self.levels if np.isfinite(each.band[0]).any()), None)
 
@@ -157,23 +157,27 @@ def named_level(job: Job, number: int) -> tuple[str, str, float]:
     )
 
 
-def levels_of(result: Result, job: Job, tops: bool = True) -> list[Level]:
+def levels_of(result: StageResult, job: Job, tops: bool = True) -> list[DrawnSurface]:
     """Rock, the horizons and, with `tops`, those of the classes."""
     found = surfaces(result)
     horizons = [each for each in found if each.kind == "horizon"]
     levels = [
-        Level("Top of rock", "rock", result.metrics["rock_velocity"], np.array(each[1:4]), each.z)
+        DrawnSurface(
+            "Top of rock", "rock", result.metrics["rock_velocity"], np.array(each[1:4]), each.z
+        )
         for each in found
         if each.kind == "rock" and result.metrics.get("rock_velocity")
     ]
     for number, each in enumerate(horizons if tops else horizons[: job.named]):
         levels.append(
-            Level(*named_level(job, number), np.array(each[1:4]), result["horizon_z"][number])
+            DrawnSurface(
+                *named_level(job, number), np.array(each[1:4]), result["horizon_z"][number]
+            )
         )
     return levels
 
 
-def is_from_surface(view: Site) -> bool:
+def is_from_surface(view: ResultView) -> bool:
     """Whether all sensors are near the ground, so that rays see it from above."""
     points = np.vstack([view.sources.points, view.receivers.points])
     surface = view.bed or view.ground
@@ -182,7 +186,7 @@ def is_from_surface(view: Site) -> bool:
     return not view.outline and bool(np.max(points[:, -1] - top) < _SHALLOW * longest)
 
 
-def datum_of(result: Result) -> tuple[str, float]:
+def datum_of(result: StageResult) -> tuple[str, float]:
     """What depths count from, and its z if the result has no surface of the ground."""
     if {"ground", "bed"} & set(result):
         return "the bed" if "water" in result else GROUND, 0.0
@@ -192,7 +196,7 @@ def datum_of(result: Result) -> tuple[str, float]:
     return "the highest sensor", sensors[:, -1].min()
 
 
-def holes_of(result: Result) -> list[Hole]:
+def holes_of(result: StageResult) -> list[Hole]:
     """The boreholes of a site, or the ties of one survey."""
     if "boreholes" in result:
         return [Hole(name, row[:2], row[2], used) for name, row, _, used in drilled(result)]
@@ -214,7 +218,7 @@ def beside(holes: list[Hole], course: Alignment) -> list[Hole]:
     return [holes[index]._replace(place=np.array([x]), off=gap) for index, x, gap in near]
 
 
-def classes_of(job: Job, levels: list[Level], velocity: Array | None, unit: Unit) -> Classes:
+def classes_of(job: Job, levels: list[DrawnSurface], velocity: Array | None, unit: Unit) -> Classes:
     """Those of the spec; or the ground between its horizons; or round velocities; or rock."""
     reached = [each for each in levels if np.isfinite(each.z).any()]
     named = [each for each in reached if each.kind == "horizon"]
@@ -229,7 +233,7 @@ def titled(word: str, name: str) -> str:
     return name if name.lower().startswith(word.lower()) else f"{word} {name}"
 
 
-def of_line(view: Site, job: Job, name: str, array: str, whole: Site) -> Profile:
+def of_line(view: ResultView, job: Job, name: str, array: str, whole: ResultView) -> SectionView:
     """A 2-D result, with the velocity in this `array`. It may be cut from a `whole` volume."""
     from_surface = is_from_surface(whole)
     result, velocity = view.result, view.result[array]
@@ -243,7 +247,7 @@ def of_line(view: Site, job: Job, name: str, array: str, whole: Site) -> Profile
     notes = [f"Velocities are those of {wave} waves."] * bool(wave)
     if from_surface and not has_heights(whole.result):
         notes.append("No heights were given, so the ground was taken as level.")
-    return Profile(
+    return SectionView(
         name, x, z, view.window.copy(), view.top + top, view.seen, velocity, levels,
         classes_of(job, levels, velocity[view.seen], unit), view.length, view.elevation,
         "Chainage" if "chainage" in result else "Distance", from_surface,
@@ -253,8 +257,8 @@ def of_line(view: Site, job: Job, name: str, array: str, whole: Site) -> Profile
 
 
 def through_volume(
-    view: Site, job: Job, name: str, suffix: str, array: str, course: Alignment
-) -> Profile:
+    view: ResultView, job: Job, name: str, suffix: str, array: str, course: Alignment
+) -> SectionView:
     """All sections of one volume have the same classes. Its x and y need be on no map."""
     title = titled("Section", name) + suffix
     profile = of_line(cut_through(view, name, course), job, title, array, view)

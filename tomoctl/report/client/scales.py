@@ -61,7 +61,7 @@ def place_name(value: float) -> str:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Viewport:
     """A box on the paper, from its top left `corner` and of this `size`.
 
     `first` and `last` are the values at that corner and at the opposite one, in SI.
@@ -73,7 +73,9 @@ class Frame:
     last: Array
 
     @classmethod
-    def to_scale(cls, corner: ArrayLike, first: Array, last: Array, scales: ArrayLike) -> "Frame":
+    def to_scale(
+        cls, corner: ArrayLike, first: Array, last: Array, scales: ArrayLike
+    ) -> "Viewport":
         return cls(np.array(corner, float), 1000 * np.abs(last - first) / scales, first, last)
 
     def along(self, axis: int, values: ArrayLike) -> Array:

@@ -9,10 +9,10 @@ from tomoctl.core.arrays import Array, bridged, finite
 from tomoctl.report.client import areas, symbols
 from tomoctl.report.client.canvas import FAINT, MEDIUM, THIN, Canvas, shortened, width_of
 from tomoctl.report.client.plans import STRIP, strip
-from tomoctl.report.client.profiles import GROUND, Level, Profile
+from tomoctl.report.client.profiles import GROUND, DrawnSurface, SectionView
 from tomoctl.report.client.rounding import roughly, surveyed
 from tomoctl.report.client.scales import (
-    Frame,
+    Viewport,
     fitting_scale,
     place_name,
     round_scales,
@@ -32,7 +32,7 @@ _ABOVE = [(x, -reach) for reach in (1.6, 5, 9) for x in (0, 3, -3)] + _AROUND
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
-def _window(profile: Profile) -> Array:
+def _window(profile: SectionView) -> Array:
     """With the whole of each borehole that was used, and the band as far as it mostly goes."""
     window, main = profile.window.copy(), profile.main
     deep = [
@@ -44,22 +44,22 @@ def _window(profile: Profile) -> Array:
     return window
 
 
-def _has_datum(profile: Profile) -> bool:
+def _has_datum(profile: SectionView) -> bool:
     """Whether its z is a depth, but not under the ground."""
     return not profile.in_elevation and bool(np.nan_to_num(profile.corners[1]).any())
 
 
-def _sky(profile: Profile) -> float:
+def _sky(profile: SectionView) -> float:
     return _SKY * ("ground" in profile.points or profile.from_surface)
 
 
-def _beyond(profile: Profile) -> float:
+def _beyond(profile: SectionView) -> float:
     """The height that a drawing has besides that of its ground."""
     rows = len(_rows(profile, np.zeros(0)))
     return STRIP * profile.with_plan + _HEAD + _sky(profile) + _ROW * rows + _FOOT
 
 
-def _scales(profile: Profile, exaggeration: float | None) -> Array:
+def _scales(profile: SectionView, exaggeration: float | None) -> Array:
     """The horizontal and the vertical one, in whichever room shows the section larger."""
     sides, stretch = np.ptp(_window(profile), axis=0), exaggeration or 1.0
     rooms = np.subtract([WIDE, TALL], (_LEFT + _RIGHT, _beyond(profile)))
@@ -74,14 +74,14 @@ def _scales(profile: Profile, exaggeration: float | None) -> Array:
     )
 
 
-def _classes(canvas: Canvas, frame: Frame, profile: Profile) -> None:
+def _classes(canvas: Canvas, frame: Viewport, profile: SectionView) -> None:
     nested = [areas.seen(frame, profile)]
     for limit in profile.classes.limits:
         nested.append(nested[-1] & areas.faster(frame, profile, limit))
     symbols.ranges(canvas, nested, profile.classes.labels(), "Not seen by the survey")
 
 
-def _ground(canvas: Canvas, frame: Frame, profile: Profile) -> None:
+def _ground(canvas: Canvas, frame: Viewport, profile: SectionView) -> None:
     x, z = profile.corners
     if "water" in profile.points:
         water = areas.under(frame, x, 0 * x + profile.points["water"][0]) - areas.under(frame, x, z)
@@ -95,7 +95,7 @@ def _ground(canvas: Canvas, frame: Frame, profile: Profile) -> None:
         canvas.reserve(line.buffer(0.5))
 
 
-def _levels(canvas: Canvas, frame: Frame, profile: Profile) -> list[Level]:
+def _levels(canvas: Canvas, frame: Viewport, profile: SectionView) -> list[DrawnSurface]:
     """Gives those that show."""
     if main := profile.main:
         name = main.name if main.kind == "horizon" else "the t" + main.name[1:]
@@ -110,17 +110,19 @@ def _levels(canvas: Canvas, frame: Frame, profile: Profile) -> list[Level]:
     return shown
 
 
-def _labels(canvas: Canvas, frame: Frame, profile: Profile, levels: list[Level]) -> None:
+def _labels(
+    canvas: Canvas, frame: Viewport, profile: SectionView, levels: list[DrawnSurface]
+) -> None:
     """Each at another part of its line. Surfaces that are one line on the paper share a label.
 
     A class whose top is that of the next is not there to be labelled.
     """
 
-    def is_one(first: Level, second: Level) -> bool:
+    def is_one(first: DrawnSurface, second: DrawnSurface) -> bool:
         gaps = finite(np.diff(frame.along(1, [first.band[0], second.band[0]]), axis=0))
         return bool(len(gaps) and np.quantile(np.abs(gaps), 0.9) < symbols.ROCK.width)
 
-    groups: list[list[Level]] = []
+    groups: list[list[DrawnSurface]] = []
     for level in sorted(levels, key=lambda each: each.velocity):
         if not (groups and is_one(groups[-1][-1], level)):
             groups.append([])
@@ -134,7 +136,7 @@ def _labels(canvas: Canvas, frame: Frame, profile: Profile, levels: list[Level])
         canvas.label(shortened(text, 80), place, ways, within=frame.box)
 
 
-def _points(canvas: Canvas, frame: Frame, profile: Profile) -> None:
+def _points(canvas: Canvas, frame: Viewport, profile: SectionView) -> None:
     """Sensors, slow bodies, boreholes and crossing lines."""
     places = {name: frame.at(*profile.sensors(name).T) for name in ("sources", "receivers")}
     box = frame.box.buffer(0.1)
@@ -157,7 +159,7 @@ def _points(canvas: Canvas, frame: Frame, profile: Profile) -> None:
         canvas.label(shortened(name, 20), top, _ABOVE)
 
 
-def _rows(profile: Profile, ticks: Array) -> dict[str, list[str]]:
+def _rows(profile: SectionView, ticks: Array) -> dict[str, list[str]]:
     """The figures under a section, at these x."""
     length, main = profile.length, profile.main
     rows = {length.label(profile.along): [place_name(x / length.size) for x in ticks]}
@@ -174,7 +176,7 @@ def _rows(profile: Profile, ticks: Array) -> dict[str, list[str]]:
     return rows
 
 
-def _figures(canvas: Canvas, frame: Frame, profile: Profile, ticks: Array) -> None:
+def _figures(canvas: Canvas, frame: Viewport, profile: SectionView, ticks: Array) -> None:
     top, places = frame.far[1] + 1.2, frame.along(0, ticks)
     for place in places:
         canvas.line([[place, frame.far[1]], [place, top]], MEDIUM)
@@ -186,7 +188,7 @@ def _figures(canvas: Canvas, frame: Frame, profile: Profile, ticks: Array) -> No
             canvas.text(place, y, cell)
 
 
-def _ends(canvas: Canvas, frame: Frame, profile: Profile) -> None:
+def _ends(canvas: Canvas, frame: Viewport, profile: SectionView) -> None:
     """The points of the compass towards which the section's ends lie."""
     if profile.course:
         east, north = np.diff(profile.course.at(profile.window[:, 0])[:, :2], axis=0)[0]
@@ -195,11 +197,13 @@ def _ends(canvas: Canvas, frame: Frame, profile: Profile) -> None:
         canvas.text(frame.far[0], y, _COMPASS[point % 8], "end", bold=True)
 
 
-def _section(profile: Profile, scales: Array) -> Drawing:
+def _section(profile: SectionView, scales: Array) -> Drawing:
     window, length = _window(profile), profile.length
     height = 1000 * np.ptp(window[:, 1]) / scales[1] + _beyond(profile)
     window[0, 1] -= _sky(profile) * scales[1] / 1000
-    frame = Frame.to_scale((_LEFT, STRIP * profile.with_plan + _HEAD), window[0], window[1], scales)
+    frame = Viewport.to_scale(
+        (_LEFT, STRIP * profile.with_plan + _HEAD), window[0], window[1], scales
+    )
     across, upright = (scale_name(each, length) for each in scales)
     said, caption = across, f"Scale {across}"
     if across != upright:
@@ -230,7 +234,7 @@ def _section(profile: Profile, scales: Array) -> Drawing:
     return Drawing.of(canvas, profile.name, said, profile.notes)
 
 
-def sections(profiles: Sequence[Profile], exaggeration: float | None) -> list[Drawing]:
+def sections(profiles: Sequence[SectionView], exaggeration: float | None) -> list[Drawing]:
     """Those of one horizontal scale share the largest vertical one at which all of them fit."""
     wanted = np.array([_scales(profile, exaggeration) for profile in profiles]).reshape(-1, 2)
     least = np.array([1000 * np.ptp(_window(p)[:, 1]) / (WIDE[1] - _beyond(p)) for p in profiles])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tomoctl.report.blocks import Block, Section
+from tomoctl.report.blocks import Block, ReportSection
 from tomoctl.report.client.canvas import Canvas
 
 # The room for the views of a drawing, in mm, on A4 and on Letter alike.
@@ -50,4 +50,4 @@ class Report:
     logo: bytes | None
     opening: list[Block]
     drawings: dict[str, Drawing]
-    closing: list[Section]
+    closing: list[ReportSection]

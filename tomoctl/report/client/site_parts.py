@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from tomoctl.core.arrays import Array
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import inert
 from tomoctl.report.client import findings, tables
 from tomoctl.report.client.job import Classes, Job, velocity_unit
@@ -21,11 +21,11 @@ from tomoctl.report.cuts import line_course, surfaces_of
 from tomoctl.report.facts import cuts_of, length_unit, look_of
 
 
-def _middles(site: Result) -> list[Array]:
+def _middles(site: StageResult) -> list[Array]:
     return [(edges[1:] + edges[:-1]) / 2 for edges in (site["x_edges"], site["y_edges"])]
 
 
-def _rock_plan(site: Result, layout: Layout, measure: str, name: str, title: str) -> Drawing:
+def _rock_plan(site: StageResult, layout: Layout, measure: str, name: str, title: str) -> Drawing:
     band, length = surfaces_of(site, measure)["rock"], layout.length
     half, rounding = (band[2] - band[1]) / 2, Rounding.of(band, length)
     usual, most = (rounding.with_unit(rounding.bare(f(half))) for f in (np.nanmedian, np.nanmax))
@@ -39,7 +39,7 @@ def _rock_plan(site: Result, layout: Layout, measure: str, name: str, title: str
     )
 
 
-def _depths(job: Job, site: Result) -> findings.Depths:
+def _depths(job: Job, site: StageResult) -> findings.Depths:
     """Within the outline, if the map reaches that."""
     length, bands = length_unit(site), np.array([*surfaces_of(site, "depth").values()])
     x, y = np.meshgrid(*_middles(site))
@@ -57,7 +57,7 @@ def _depths(job: Job, site: Result) -> findings.Depths:
     )  # fmt: skip
 
 
-def of_site(job: Job, site: Result, lines: Mapping[str, Result]) -> Parts:
+def of_site(job: Job, site: StageResult, lines: Mapping[str, StageResult]) -> Parts:
     depths, holes, cuts = _depths(job, site), holes_of(site), list(cuts_of(site).values())
     found = [*findings.surfaces(depths, job.classes_in(depths.speed)), *findings.volumes(site)]
     found.append(findings.boreholes(holes, site))

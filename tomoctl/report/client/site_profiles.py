@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from tomoctl.core.arrays import Array, finite
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.client.job import Classes, Job, velocity_unit
 from tomoctl.report.client.profiles import (
-    Level,
-    Profile,
+    DrawnSurface,
+    SectionView,
     beside,
     classes_of,
     has_heights,
@@ -20,30 +20,32 @@ from tomoctl.report.client.profiles import (
 )
 from tomoctl.report.cuts import across_site, formation_under, line_columns
 from tomoctl.report.facts import length_unit
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 from tomoctl.survey.alignment import Alignment
 
 _UNDER = 0.3  # of a surface's depth: how far a section across the map is filled under it
 _ROWS = 200  # of such a section
 
 
-def mapped_levels(site: Result, job: Job, bands: Array) -> list[Level]:
+def mapped_levels(site: StageResult, job: Job, bands: Array) -> list[DrawnSurface]:
     """From the `bands` of a site's rock and horizons, as (surfaces, 3, ...)."""
     rock = "Top of rock", "rock", site.metrics["rock_velocity"]
     names = [rock, *(named_level(job, number) for number in range(len(bands) - 1))]
-    return [Level(*name, band, band[0]) for name, band in zip(names, bands, strict=True)]
+    return [DrawnSurface(*name, band, band[0]) for name, band in zip(names, bands, strict=True)]
 
 
-def _classes(site: Result, job: Job) -> Classes:
+def _classes(site: StageResult, job: Job) -> Classes:
     """The same in every section, so they do not come from the velocities of one."""
     levels = mapped_levels(site, job, site["line_depths"])
     return classes_of(job, levels, None, velocity_unit(site, np.array(levels[0].velocity)))
 
 
-def along_line(site: Result, job: Job, index: int, line: Result, course: Alignment) -> Profile:
+def along_line(
+    site: StageResult, job: Job, index: int, line: StageResult, course: Alignment
+) -> SectionView:
     """With the surfaces of the site, which are tied, in place of the line's own."""
     names, columns = site["line_names"].tolist(), line_columns(site, index)
-    own = of_line(view := Site(line), job, titled("Line", names[index]), "velocity", view)
+    own = of_line(view := ResultView(line), job, titled("Line", names[index]), "velocity", view)
     x, depths = site["line_points"][columns, 0], site["line_depths"][..., columns]
     bands = np.apply_along_axis(lambda row: np.interp(own.x, x, row, np.nan, np.nan), 2, depths)
     crossings = [
@@ -61,7 +63,7 @@ def along_line(site: Result, job: Job, index: int, line: Result, course: Alignme
     )
 
 
-def across_map(site: Result, job: Job, name: str, course: Alignment) -> Profile:
+def across_map(site: StageResult, job: Job, name: str, course: Alignment) -> SectionView:
     """It has no velocities, so it is filled between the surfaces, and a little under the last."""
     x, ground, heights = across_site(site, name, course)
     levels = mapped_levels(site, job, -heights[:, [0, 2, 1]])  # the higher end has the smaller z
@@ -70,7 +72,7 @@ def across_map(site: Result, job: Job, name: str, course: Alignment) -> Profile:
     shown = finite(np.append(-ground, deepest + margin))
     top, bottom = (shown.min(), shown.max()) if len(shown) else (0.0, 0.0)  # it may miss the map
     z = np.linspace(top, bottom + margin / 4, _ROWS)
-    return Profile(
+    return SectionView(
         name=titled("Section", name),
         x=x,
         z=z,

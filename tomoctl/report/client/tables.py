@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from tomoctl.core.arrays import Array
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.blocks import Block, inert, section, table
 from tomoctl.report.client.findings import volume_unit
-from tomoctl.report.client.profiles import Profile
+from tomoctl.report.client.profiles import SectionView
 from tomoctl.report.client.rounding import Rounding, surveyed
 from tomoctl.report.client.scales import multiples, place_name, round_step
 from tomoctl.report.cuts import drilled
@@ -20,7 +20,7 @@ _WIDEST = 8  # columns that fit on a page; further surfaces go in another table
 _ROWS_OF_ONE, _ROWS_OF_EACH = 40, 20  # for a section that is alone, or one of several
 
 
-def _along(profile: Profile, most: int) -> list[Block]:
+def _along(profile: SectionView, most: int) -> list[Block]:
     """At up to so many round places along a section, as far as it sees any surface."""
     length, ends = profile.length, profile.extent / profile.length.size
     x = multiples(round_step(np.ptp(ends) / most), ends) * length.size
@@ -47,7 +47,7 @@ def _along(profile: Profile, most: int) -> list[Block]:
     return [each for own in tables for each in ("Further surfaces:", own)][1:]
 
 
-def depths(profiles: Sequence[Profile]) -> Block:
+def depths(profiles: Sequence[SectionView]) -> Block:
     most = _ROWS_OF_EACH if profiles[1:] else _ROWS_OF_ONE
     found = [(each.name, _along(each, most)) for each in profiles]
     if not any(tables for _, tables in found):
@@ -61,7 +61,7 @@ def depths(profiles: Sequence[Profile]) -> Block:
     )
 
 
-def volumes(site: Result) -> Block:
+def volumes(site: StageResult) -> Block:
     if "layer_names" not in site:
         return ""
     unit, metric = volume_unit(site), partial(metric_band, site)
@@ -94,7 +94,7 @@ def volumes(site: Result) -> Block:
     )
 
 
-def boreholes(site: Result) -> Block:
+def boreholes(site: StageResult) -> Block:
     if "boreholes" not in site:
         return ""
     length = length_unit(site)

@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from tomoctl.core.text import printable
-from tomoctl.report.blocks import Document, Table, plain
+from tomoctl.report.blocks import Document, ReportTable, plain
 from tomoctl.report.html.packing import data_url
 from tomoctl.version import __version__
 
@@ -20,11 +20,11 @@ _PIXELS_PER_INCH = 108  # at which figures are shown, whatever their resolution
 
 
 def _inline(text: str) -> Markup:
-    """Raw HTML is no part of the marks, so it stays text. A link to a report leads to its page."""
+    """Raw HTML is not part of the marks, so it stays text. A link to a report leads to its page."""
     return Markup(_MARKS.renderInline(text).replace('/report.md">', '/report.html">'))
 
 
-def _letters(table: Table) -> int:
+def _letters(table: ReportTable) -> int:
     """The least width of a table: the longest word of each column, and two letters beside it."""
     columns = zip(table.header, *table.rows, strict=True)
     return sum(2 + max(map(len, plain(" ".join(cells)).split()), default=0) for cells in columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tomoctl.core.arrays import bridged
 from tomoctl.core.units import readable_time
-from tomoctl.io.results import Result, strict
+from tomoctl.io.results import StageResult, strict
 from tomoctl.report.facts import length_unit, settings
 from tomoctl.report.html.packing import packed
 from tomoctl.report.html.page import rendered
@@ -21,7 +21,7 @@ def _short(values: Any, digits: int = 6) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in values]
 
 
-def _gather(result: Result, number: int) -> dict[str, Any]:
+def _gather(result: StageResult, number: int) -> dict[str, Any]:
     """Times are in seconds. `automatic`, `error` and `status` are what a trace has without an edit.
 
     `guides` are the times to align on, and `swings` the sizes to draw over: 0 for a dead trace.
@@ -53,21 +53,21 @@ def _gather(result: Result, number: int) -> dict[str, Any]:
     }
 
 
-def _edits(result: Result) -> list[Any]:
+def _edits(result: StageResult) -> list[Any]:
     """The rows of the table that the picks were made with, on the clock of this result."""
     rows = np.flatnonzero(np.isin(result["status"], _EDITED))
     columns = (result[n][rows] for n in ("file", "channel", "time", "edit_error", "correction"))
     return [*zip(*columns, strict=True), *result.metrics["unused_edits"]]
 
 
-def _table(result: Result, key: str) -> dict[str, Any]:
+def _table(result: StageResult, key: str) -> dict[str, Any]:
     """The name under which a table is saved, and whether the spec has that name already."""
     given = PureWindowsPath(settings(result, "records").get(key) or "")
     name = given.with_suffix(".csv").name if given.name else f"{key}.csv"
     return {"name": name, "named": name == given.name}
 
 
-def review_page(result: Result) -> bytes:
+def review_page(result: StageResult) -> bytes:
     """It holds every edit and example that the picks were made with, so that saving loses none."""
     unit, size = readable_time(result.metrics["period"])
     picks = {

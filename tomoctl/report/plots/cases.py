@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tomoctl.core.arrays import typical
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.comparison import IMAGED, CaseResults, compared_stages
 from tomoctl.report.facts import drawn, has_drawn, quantity_of, repeats_of
 from tomoctl.report.numbers import percent, unit_for
@@ -15,17 +15,17 @@ from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.parameters import by_number, fan, station_span
 from tomoctl.report.plots.scales import Scale, tomogram_scale
 from tomoctl.report.plots.sheet import Sheet
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 _PENDING = Scale("", 0.0, 1.0)
 
 
-def _first_with(case: CaseResults, array: str, stages: Sequence[str]) -> Result | None:
+def _first_with(case: CaseResults, array: str, stages: Sequence[str]) -> StageResult | None:
     results = (case.results[stage] for stage in stages if stage in case.results)
     return next((result for result in results if array in result), None)
 
 
-def _imaged(case: CaseResults, stage: str) -> tuple[str, Result | None]:
+def _imaged(case: CaseResults, stage: str) -> tuple[str, StageResult | None]:
     """A title, and the result with the model. Of repeats, it is the one that changed most."""
     stages = (stage, "svd-criteria", "forward") if stage == "invert" else [stage]
     if (result := _first_with(case, "x_edges", stages)) is None:
@@ -39,7 +39,7 @@ def _imaged(case: CaseResults, stage: str) -> tuple[str, Result | None]:
 
 
 def _same(first: Map, second: Map) -> bool:
-    return first.site.grid == second.site.grid and np.array_equal(
+    return first.view.grid == second.view.grid and np.array_equal(
         first.values, second.values, equal_nan=True
     )
 
@@ -52,17 +52,17 @@ def _maps(cases: Sequence[CaseResults], stage: str) -> list[Map]:
         name, result = _imaged(case, stage)
         if result is None:
             continue
-        site, group, alone = Site(result), others, result.stage == "forward"
+        view, group, alone = ResultView(result), others, result.stage == "forward"
         if alone or has_drawn(result, "true_{}"):
             title = f"True model: {case.name}" if alone else "True model"
-            truth = Map(site, title, drawn(result, "{}" if alone else "true_{}"), _PENDING)
+            truth = Map(view, title, drawn(result, "{}" if alone else "true_{}"), _PENDING)
             if not any(_same(known[0], truth) for known in groups):
                 groups.append([truth])
             group = next(known for known in groups if _same(known[0], truth))
         if not alone:
             values = drawn(result) if result.stage == stage else drawn(result)[0]
             outlined = result.get("significant")
-            group.append(Map(site, name, values, _PENDING, True, model=True, outlined=outlined))
+            group.append(Map(view, name, values, _PENDING, True, model=True, outlined=outlined))
     return [each for group in (*groups, others) for each in group]
 
 
@@ -71,7 +71,7 @@ def tomograms(cases: Sequence[CaseResults], stage: str = "invert") -> Sheet | No
     maps = _maps(cases, stage) if stage in compared_stages(cases) else []
     if not maps:
         return None
-    labels = [quantity_of(each.site.result).drawn for each in maps]
+    labels = [quantity_of(each.view.result).drawn for each in maps]
     units = [
         (name, unit_for(name, typical(m.values))) for name, m in zip(labels, maps, strict=True)
     ]
@@ -79,8 +79,8 @@ def tomograms(cases: Sequence[CaseResults], stage: str = "invert") -> Sheet | No
     for unit in set(units):
         alike = [each for each, own in zip(maps, units, strict=True) if own == unit]
         scales[unit] = tomogram_scale(
-            alike[0].site.result,
-            [each.values[each.site.seen] for each in alike if each.masked],
+            alike[0].view.result,
+            [each.values[each.view.seen] for each in alike if each.masked],
             [each.values for each in alike if not each.masked],
         )
     scaled = [replace(each, scale=scales[unit]) for each, unit in zip(maps, units, strict=True)]
@@ -93,7 +93,7 @@ def tomograms(cases: Sequence[CaseResults], stage: str = "invert") -> Sheet | No
     for each in maps:
         if each.outlined is not None:
             sheet.note("Outlined: significant at 95%.")
-        elif each.model and f"{IMAGED[stage]}_error_percent" in each.site.result.metrics:
+        elif each.model and f"{IMAGED[stage]}_error_percent" in each.view.result.metrics:
             sheet.note(f"In brackets: the {IMAGED[stage]} error.")
     return sheet
 

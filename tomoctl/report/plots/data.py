@@ -12,7 +12,7 @@ from tomoctl.report.numbers import counted, number
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.scales import BLANK, Scale, plain_scale, signed_scale
 from tomoctl.report.plots.sheet import BLUE, CHART, GREY, RED, WIDE_CHART, Sheet, Size
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 _MOST_POINTS = 8000
 _MOST_BINS = 300  # along a side of the source-receiver matrix
@@ -28,20 +28,20 @@ def sampled_rows(count: int) -> Indices:
     return np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_POINTS), replace=False))
 
 
-def _cloud(sheet: Sheet, panel: Axes, site: Site, x: Array, y: Array) -> None:
+def _cloud(sheet: Sheet, panel: Axes, view: ResultView, x: Array, y: Array) -> None:
     """A point for each datum, with the mispicks marked."""
     rows = sampled_rows(len(x))
     size, alpha = (4, 1.0) if len(rows) < 100 else (2.2, 0.6) if len(rows) < 2000 else (1.4, 0.4)
     panel.plot(x[rows], y[rows], "o", color=BLUE, ms=size, mew=0, alpha=alpha)
     if len(rows) < len(x):
         sheet.note(f"{len(rows):,} of {len(x):,} data are drawn.")
-    _mark_mispicks(sheet, panel, site, x, y)
+    _mark_mispicks(sheet, panel, view, x, y)
 
 
 def _mark_mispicks(
-    sheet: Sheet, panel: Axes, site: Site, x: Array, y: Array, among: Indices | None = None
+    sheet: Sheet, panel: Axes, view: ResultView, x: Array, y: Array, among: Indices | None = None
 ) -> None:
-    rows = site.result.get("mispicks", np.zeros(0, int))
+    rows = view.result.get("mispicks", np.zeros(0, int))
     rows = rows if among is None else np.intersect1d(rows, among)
     rows = rows[spread(len(rows), _MOST_POINTS)]
     if len(rows):
@@ -49,12 +49,12 @@ def _mark_mispicks(
         sheet.note("Red crosses: likely mispicks.")
 
 
-def _pair_matrix(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale) -> Axes:
+def _pair_matrix(sheet: Sheet, view: ResultView, title: str, values: Array, scale: Scale) -> Axes:
     """A value for each source and receiver. Of repeated pairs, the last is shown."""
     panel = sheet.panel(
         title, "Receiver number", "Source number", (3.0, sheet.sizes[sheet.panels[0]][1])
     )
-    ends = site.sources, site.receivers
+    ends = view.sources, view.receivers
     counts = [len(end.points) for end in ends]
     matrix = np.full(np.minimum(counts, _MOST_BINS), np.nan)
     rows, columns = (
@@ -79,25 +79,25 @@ def _pair_matrix(sheet: Sheet, site: Site, title: str, values: Array, scale: Sca
     return panel
 
 
-def _along_receivers(site: Site, gathers: list[Indices]) -> tuple[Array, str]:
+def _along_receivers(view: ResultView, gathers: list[Indices]) -> tuple[Array, str]:
     """A position for each datum: the coordinate that tells a gather's receivers apart, if any."""
-    receivers = site.result["receivers"]
-    for axis in np.argsort(-np.ptp(site.receivers.points, axis=0)):
+    receivers = view.result["receivers"]
+    for axis in np.argsort(-np.ptp(view.receivers.points, axis=0)):
         if all(
-            len(np.unique(receivers[rows, axis])) == len(np.unique(site.receivers.number[rows]))
+            len(np.unique(receivers[rows, axis])) == len(np.unique(view.receivers.number[rows]))
             for rows in gathers
         ):
-            return site.shown(axis, receivers[:, axis]), site.axis_label(axis, "Receiver")
+            return view.shown(axis, receivers[:, axis]), view.axis_label(axis, "Receiver")
     if len(gathers) > _FEW_SHOTS and np.ptp(receivers[:, -1]) < np.ptp(receivers[:, 1]):
-        return _offsets(site), site.length.label("Offset")
-    return site.receivers.number + 1, "Receiver number"
+        return _offsets(view), view.length.label("Offset")
+    return view.receivers.number + 1, "Receiver number"
 
 
-def _gathers(site: Site, rows: Indices, most: int) -> list[Indices]:
+def _gathers(view: ResultView, rows: Indices, most: int) -> list[Indices]:
     """The rows of a few sources; none if the sources have too few data to make curves."""
-    if "sources" not in site.result or "angles" in settings(site.result, "geometry"):
+    if "sources" not in view.result or "angles" in settings(view.result, "geometry"):
         return []
-    sources = site.sources.number[rows]
+    sources = view.sources.number[rows]
     present = np.flatnonzero(np.bincount(sources))
     if len(rows) < 2 * len(present):
         return []
@@ -107,9 +107,9 @@ def _gathers(site: Site, rows: Indices, most: int) -> list[Indices]:
     return every if len(every) <= 1.25 * most else [every[n] for n in spread(len(every), most)]
 
 
-def _has_pairs(site: Site) -> bool:
+def _has_pairs(view: ResultView) -> bool:
     """Whether sources share receivers, so that a matrix of the two has something to show."""
-    return "sources" in site.result and len(site.result["sources"]) >= 2 * len(site.sources.points)
+    return "sources" in view.result and len(view.result["sources"]) >= 2 * len(view.sources.points)
 
 
 def _jumps(points: Array) -> Indices:
@@ -120,22 +120,22 @@ def _jumps(points: Array) -> Indices:
 
 def _compare(
     sheet: Sheet,
-    site: Site,
+    view: ResultView,
     title: str,
     rows: Indices,
     series: tuple[Array | None, Array],
     size: Size,
 ) -> None:
     """Dots of the first series and lines of the second, source by source where there are any."""
-    result, unit = site.result, data_unit(site.result)
-    gathers = _gathers(site, rows, len(rows) if size == WIDE_CHART else 4)
+    result, unit = view.result, data_unit(view.result)
+    gathers = _gathers(view, rows, len(rows) if size == WIDE_CHART else 4)
     if gathers:
-        x, label = _along_receivers(site, gathers)
-        count = len(site.sources.points)
+        x, label = _along_receivers(view, gathers)
+        count = len(view.sources.points)
         which = f"{len(gathers)} of {count:,} sources" if len(gathers) < count else "All sources"
         sheet.note(f"{which}, one {'colour' if len(gathers) <= _FEW_SHOTS else 'curve'} each.")
     elif "stations" in result:
-        x, label = result["stations"] / site.length.size, site.length.label("Station x")
+        x, label = result["stations"] / view.length.size, view.length.label("Station x")
     else:
         x, label = np.arange(len(series[1])) + 1, "Datum number"
     panel = sheet.panel(title, label, unit.label(data_name(result)), size)
@@ -164,30 +164,30 @@ def _compare(
                 places, series[0][chain] / unit.size, "o", color=colour, ms=2.8 * fine, mew=0
             )
     if series[0] is not None:
-        _mark_mispicks(sheet, panel, site, x, series[0] / unit.size, np.hstack(ordered))
+        _mark_mispicks(sheet, panel, view, x, series[0] / unit.size, np.hstack(ordered))
 
 
-def curves(site: Site, title: str, dots: Array | None, lines: Array) -> Sheet:
+def curves(view: ResultView, title: str, dots: Array | None, lines: Array) -> Sheet:
     """First-arrival curves, or the two parts of a complex field at a few frequencies."""
     sheet = Sheet(2)
     if not np.iscomplexobj(lines):
-        _compare(sheet, site, title, np.arange(len(lines)), (dots, lines), WIDE_CHART)
+        _compare(sheet, view, title, np.arange(len(lines)), (dots, lines), WIDE_CHART)
         return sheet
-    frequencies = site.result["frequencies"]
+    frequencies = view.result["frequencies"]
     known = np.unique(frequencies)
     for frequency in known[spread(len(known), _MOST_FREQUENCIES)]:
         rows = np.flatnonzero(frequencies == frequency)
         for name, part in (("Real", np.real), ("Imaginary", np.imag)):
             series = None if dots is None else part(dots), part(lines)
-            _compare(sheet, site, f"{name} part, {number(frequency)} Hz", rows, series, CHART)
+            _compare(sheet, view, f"{name} part, {number(frequency)} Hz", rows, series, CHART)
     if len(known) > _MOST_FREQUENCIES:
         sheet.note(f"{_MOST_FREQUENCIES} of {len(known)} frequencies.")
     return sheet
 
 
-def _sinogram(sheet: Sheet, site: Site, rays: int) -> None:
+def _sinogram(sheet: Sheet, view: ResultView, rays: int) -> None:
     """Less the times of uniform ground, which would show only the lengths of the rays."""
-    result, size = site.result, (3.0, sheet.sizes[sheet.panels[0]][1])
+    result, size = view.result, (3.0, sheet.sizes[sheet.panels[0]][1])
     lengths = np.linalg.norm(result["receivers"] - result["sources"], axis=1)
     delays = (result["data"] - lengths * result["data"].sum() / lengths.sum()).reshape(-1, rays)
     scale = signed_scale("Lead on uniform ground", delays, data_unit(result, typical(delays)))
@@ -200,23 +200,23 @@ def _sinogram(sheet: Sheet, site: Site, rays: int) -> None:
     sheet.colour_bar(panel, scale, -delays)
 
 
-def exact_data(site: Site) -> Sheet:
-    result = site.result
-    sheet = curves(site, "Exact data", result.get("observed"), result["data"])
+def exact_data(view: ResultView) -> Sheet:
+    result = view.result
+    sheet = curves(view, "Exact data", result.get("observed"), result["data"])
     if "observed" in result:
         sheet.note("Lines: computed. Dots: measured.")
     geometry = settings(result, "geometry")
     if "angles" in geometry and "ray_points" in result:
-        _sinogram(sheet, site, geometry["receivers"])
-    elif _has_pairs(site) and not np.iscomplexobj(result["data"]):
+        _sinogram(sheet, view, geometry["receivers"])
+    elif _has_pairs(view) and not np.iscomplexobj(result["data"]):
         scale = plain_scale(data_name(result), result["data"], data_unit(result))
-        _pair_matrix(sheet, site, "All pairs", result["data"], scale)
+        _pair_matrix(sheet, view, "All pairs", result["data"], scale)
     return sheet
 
 
-def fit(site: Site) -> Sheet:
+def fit(view: ResultView) -> Sheet:
     sheet = curves(
-        site, "Observed and predicted", site.result["observed"], site.result["predicted"]
+        view, "Observed and predicted", view.result["observed"], view.result["predicted"]
     )
     sheet.note("Dots: observed. Lines: predicted.")
     return sheet
@@ -241,72 +241,72 @@ def _histogram(sheet: Sheet, title: str, label: str, values: Array) -> None:
         sheet.note(f"{counted(beyond, 'value lies', 'values lie')} beyond the histogram.")
 
 
-def noise(site: Site) -> Sheet:
-    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+def noise(view: ResultView) -> Sheet:
+    result, unit, sheet = view.result, data_unit(view.result), Sheet()
     exact, label = _real(result["exact"]) / unit.size, unit.label("Noise")
     added = _real(result["data"][0]) / unit.size - exact
     panel = sheet.panel("Added noise", unit.label(data_name(result)), label)
-    _cloud(sheet, panel, site, exact, added)
+    _cloud(sheet, panel, view, exact, added)
     panel.axhline(0, color=GREY, lw=0.6)
     _histogram(sheet, "Distribution", label, added)
     return sheet
 
 
-def _offsets(site: Site) -> Array:
+def _offsets(view: ResultView) -> Array:
     """In the unit that is shown."""
-    legs = site.result["receivers"] - site.result["sources"]
-    return np.sqrt(np.einsum("ij,ij->i", legs, legs)) / site.length.size
+    legs = view.result["receivers"] - view.result["sources"]
+    return np.sqrt(np.einsum("ij,ij->i", legs, legs)) / view.length.size
 
 
-def residuals(site: Site) -> Sheet:
-    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+def residuals(view: ResultView) -> Sheet:
+    result, unit, sheet = view.result, data_unit(view.result), Sheet()
     residual, label = result["observed"] - result["predicted"], unit.label("Residual")
     if "sources" in result:
-        x, name = _offsets(site), site.length.label("Offset")
+        x, name = _offsets(view), view.length.label("Offset")
     elif "stations" in result:
-        x, name = result["stations"] / site.length.size, site.length.label("Station x")
+        x, name = result["stations"] / view.length.size, view.length.label("Station x")
     else:
         x, name = np.arange(len(residual)) + 1, "Datum number"
     values = _real(residual) / unit.size
     panel = sheet.panel("Observed − predicted", name, label)
-    _cloud(sheet, panel, site, np.resize(x, len(values)), values)
+    _cloud(sheet, panel, view, np.resize(x, len(values)), values)
     panel.axhline(0, color=GREY, lw=0.6)
     _histogram(sheet, "Distribution", label, values)
     if np.iscomplexobj(residual):
         sheet.note("Real and imaginary parts together.")
-    elif _has_pairs(site):
-        _pair_matrix(sheet, site, "All pairs", residual, signed_scale("Residual", residual, unit))
+    elif _has_pairs(view):
+        _pair_matrix(sheet, view, "All pairs", residual, signed_scale("Residual", residual, unit))
     return sheet
 
 
-def pick_checks(site: Site) -> Sheet | None:
-    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+def pick_checks(view: ResultView) -> Sheet | None:
+    result, unit, sheet = view.result, data_unit(view.result), Sheet()
     if "lines" not in result:
         return None
-    times, offsets = result["observed"], _offsets(site)
-    panel = sheet.panel("Time against offset", site.length.label("Offset"), unit.label("Time"))
-    _cloud(sheet, panel, site, offsets, times / unit.size)
+    times, offsets = result["observed"], _offsets(view)
+    panel = sheet.panel("Time against offset", view.length.label("Offset"), unit.label("Time"))
+    _cloud(sheet, panel, view, offsets, times / unit.size)
 
-    apparent = offsets * site.length.size / times
+    apparent = offsets * view.length.size / times
     speed = image_unit(result, VELOCITY, typical(apparent))
     drop = result["receivers"][:, -1] - result["sources"][:, -1]
-    angle = np.degrees(np.arcsin((drop / site.length.size / offsets).clip(-1, 1)))
+    angle = np.degrees(np.arcsin((drop / view.length.size / offsets).clip(-1, 1)))
     level = np.mean(np.abs(angle) < _LEVEL) > 0.9
     x, name = (
-        (offsets, site.length.label("Offset"))
+        (offsets, view.length.label("Offset"))
         if level
         else (angle, "Angle below the horizontal (°)")
     )
     panel = sheet.panel("Apparent velocity", name, speed.label("Offset / time"))
-    _cloud(sheet, panel, site, x, apparent / speed.size)
+    _cloud(sheet, panel, view, x, apparent / speed.size)
 
-    panel = _pair_matrix(sheet, site, "All pairs", times, plain_scale("Time", times, unit))
-    _mark_mispicks(sheet, panel, site, site.receivers.number + 1, site.sources.number + 1)
+    panel = _pair_matrix(sheet, view, "All pairs", times, plain_scale("Time", times, unit))
+    _mark_mispicks(sheet, panel, view, view.receivers.number + 1, view.sources.number + 1)
     return sheet
 
 
-def time_shifts(site: Site) -> Sheet | None:
-    result, unit, sheet = site.result, data_unit(site.result), Sheet()
+def time_shifts(view: ResultView) -> Sheet | None:
+    result, unit, sheet = view.result, data_unit(view.result), Sheet()
     kinds = [kind for kind in SHIFT_KINDS if f"{kind}_shifts" in result]
     every = [result[f"{kind}_shifts"] / unit.size for kind in kinds]
     for kind, shifts in zip(kinds, every, strict=True):
@@ -314,8 +314,8 @@ def time_shifts(site: Site) -> Sheet | None:
         if kind != "angle":
             axis = int(np.argmax(np.ptp(places, axis=0)))
             places, label = (
-                site.shown(axis, places[:, axis]),
-                site.axis_label(axis, kind.capitalize()),
+                view.shown(axis, places[:, axis]),
+                view.axis_label(axis, kind.capitalize()),
             )
         panel = sheet.panel(
             f"Time shift by {SHIFT_KINDS[kind]}", label, unit.label("Shift"), (3.2, 2.2)

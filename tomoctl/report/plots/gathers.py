@@ -8,12 +8,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 
 from tomoctl.core.arrays import Array, Indices, finite
 from tomoctl.core.units import readable_time
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.numbers import Unit
 from tomoctl.report.picking import expected_onsets, first_swings, sample_times
 from tomoctl.report.plots.scales import signed_scale
 from tomoctl.report.plots.sheet import BLUE, GREY, ORANGE, RED, Sheet
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 _SIZE, _HALF = (7.2, 4.2), (3.4, 2.9)  # inches
 _GAIN, _CLIP = 1.1, 0.75  # trace spacings: of the first swing, and of any
@@ -24,7 +24,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def _wiggles(axes: Axes, result: Result, rows: Indices, size: float) -> Array:
+def _wiggles(axes: Axes, result: StageResult, rows: Indices, size: float) -> Array:
     """Each trace is scaled by its first swing. Gives the times drawn: those near the onsets."""
     times, period = sample_times(result, rows), result.metrics["period"]
     onsets = finite(expected_onsets(result, rows)).clip(times[0], times[-1])
@@ -42,8 +42,8 @@ def _wiggles(axes: Axes, result: Result, rows: Indices, size: float) -> Array:
     return times
 
 
-def gather(site: Site, number: int) -> Sheet:
-    result, sheet = site.result, Sheet()
+def gather(view: ResultView, number: int) -> Sheet:
+    result, sheet = view.result, Sheet()
     unit, rows = (
         Unit(*readable_time(result.metrics["period"])),
         np.flatnonzero(result["gather"] == number),
@@ -74,22 +74,22 @@ def gather(site: Site, number: int) -> Sheet:
     return sheet
 
 
-def overview(site: Site) -> Sheet:
-    result, sheet = site.result, Sheet()
+def overview(view: ResultView) -> Sheet:
+    result, sheet = view.result, Sheet()
     unit, gathers = Unit(*readable_time(result.metrics["period"])), result["gather"]
     receivers, count = result["receivers"], len(result["gather_names"])
-    offsets = np.linalg.norm(receivers - result["sources"], axis=1) / site.length.size
-    panel = sheet.panel("All picks", site.length.label("Offset"), unit.label("Time"), _HALF)
+    offsets = np.linalg.norm(receivers - result["sources"], axis=1) / view.length.size
+    panel = sheet.panel("All picks", view.length.label("Offset"), unit.label("Time"), _HALF)
     panel.plot(offsets, result["time"] / unit.size, ".", color=BLUE, markersize=2)
     axis = int(np.ptp(receivers[gathers >= 0], axis=0).argmax())
     misses, known = np.nan_to_num(result["time"] - result["predicted"]), ~np.isnan(result["time"])
     known, lost, x = (
         known & (gathers >= 0),
         ~known & (gathers >= 0),
-        site.shown(axis, receivers[:, axis]),
+        view.shown(axis, receivers[:, axis]),
     )
     scale = signed_scale("Pick − predicted", misses[known], unit)
-    panel = sheet.panel("Each trace", site.axis_label(axis, "Receiver"), "Gather", _HALF)
+    panel = sheet.panel("Each trace", view.axis_label(axis, "Receiver"), "Gather", _HALF)
     side = np.clip(190 / max(count, len(np.unique(x[gathers >= 0]))), 1, 12)
     style: dict[str, Any] = {"s": side**2, "marker": "s", "linewidths": 0}
     panel.scatter(x[lost], gathers[lost] + 1, c="#444444", **style)

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from tomoctl.core.arrays import Array, Mask, finite, spread
 from tomoctl.report.numbers import number
 from tomoctl.report.plots.sheet import RED, Sheet, Size
-from tomoctl.report.site import Cut, Site
+from tomoctl.report.result_view import Cut, ResultView
 
 _STIPPLE = 0.07  # inches between dots
 _MOST_SENSORS, _MOST_RAYS = 400, 400
@@ -17,7 +17,7 @@ _SPLIT = 4  # parts of a cell's side, on which the edge of the hatching is found
 _SHORTEST_LABELLED = 0.12  # of the size of a panel
 
 
-class Cells(NamedTuple):
+class PlaneEdges(NamedTuple):
     """The two ends of a plane of cells, `across` and `up`, as they are shown."""
 
     across: Array
@@ -32,7 +32,9 @@ class Cells(NamedTuple):
         return (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2
 
 
-def contours(panel: Axes, cells: Cells, values: Array, levels: list[float], labelled: bool) -> None:
+def contours(
+    panel: Axes, cells: PlaneEdges, values: Array, levels: list[float], labelled: bool
+) -> None:
     """Each level is labelled once, in the middle of its longest piece."""
     known = finite(values)
     levels = [level for level in levels if len(known) and known.min() < level < known.max()]
@@ -69,7 +71,7 @@ def _written(
         label.set_bbox({"facecolor": colour, "lw": 0, "pad": 0.7})
 
 
-def numbers(panel: Axes, cells: Cells, values: Array, colours: Array, boxed: bool) -> None:
+def numbers(panel: Axes, cells: PlaneEdges, values: Array, colours: Array, boxed: bool) -> None:
     x, y = cells.centres(values.shape)
     largest = np.abs(finite(values)).max(initial=0)
     decimals = int(np.clip(2 - np.floor(np.log10(largest or 1.0)), 0, 6))
@@ -78,7 +80,7 @@ def numbers(panel: Axes, cells: Cells, values: Array, colours: Array, boxed: boo
         _written(panel, x[column], y[row], text, colours[row, column], 7.5, boxed)
 
 
-def hatch(panel: Axes, cells: Cells, unseen: Mask, opaque: bool, rounded: bool) -> None:
+def hatch(panel: Axes, cells: PlaneEdges, unseen: Mask, opaque: bool, rounded: bool) -> None:
     """White with grey lines, which is no colour of any scale."""
     split = max(_SPLIT, 200 // max(unseen.shape)) if max(unseen.shape) < 200 else 1
     fine = unseen.repeat(split, 0).repeat(split, 1).astype(float)
@@ -97,7 +99,7 @@ def hatch(panel: Axes, cells: Cells, unseen: Mask, opaque: bool, rounded: bool) 
     region.set_gid("unseen")
 
 
-def outline(panel: Axes, cells: Cells, inside: Mask) -> None:
+def outline(panel: Axes, cells: PlaneEdges, inside: Mask) -> None:
     x, y = cells.edges(inside.shape)
     rows, columns = np.nonzero(np.diff(np.pad(inside, ((0, 0), (1, 1))), axis=1))
     upright = np.column_stack([x[columns], y[rows], x[columns], y[rows + 1]])
@@ -107,7 +109,7 @@ def outline(panel: Axes, cells: Cells, inside: Mask) -> None:
     panel.plot(*sides.reshape(-1, 2).T, color="black", lw=1.3, zorder=1.5, gid="outline")
 
 
-def stipple(panel: Axes, cells: Cells, dotted: Mask, size: Size) -> None:
+def stipple(panel: Axes, cells: PlaneEdges, dotted: Mask, size: Size) -> None:
     places, indices = [], []
     for limits, inches, (first, last), count in zip(
         (panel.get_xlim(), panel.get_ylim()), size, cells, dotted.shape[::-1], strict=True
@@ -119,9 +121,9 @@ def stipple(panel: Axes, cells: Cells, dotted: Mask, size: Size) -> None:
     panel.plot(*dots, "o", color="black", ms=1.1, mew=0, zorder=1.5, gid="stipple")
 
 
-def rays(sheet: Sheet, panel: Axes, site: Site, cut: Cut) -> None:
-    points = np.transpose(site.projected(cut, site.result["ray_points"]))
-    offsets = site.result["ray_offsets"]
+def rays(sheet: Sheet, panel: Axes, view: ResultView, cut: Cut) -> None:
+    points = np.transpose(view.projected(cut, view.result["ray_points"]))
+    offsets = view.result["ray_offsets"]
     chosen = np.random.default_rng(0).permutation(len(offsets) - 1)[:_MOST_RAYS]
     paths = [points[offsets[ray] : offsets[ray + 1]] for ray in chosen]
     alpha = float(np.clip(6 / np.sqrt(len(paths)), 0.3, 0.9))
@@ -129,24 +131,24 @@ def rays(sheet: Sheet, panel: Axes, site: Site, cut: Cut) -> None:
         paths, colors="black", linewidths=0.3 + alpha**2, alpha=alpha, zorder=2.4
     )
     panel.add_collection(lines, autolim=False)
-    if len(paths) < (count := len(site.result["sources"])):
+    if len(paths) < (count := len(view.result["sources"])):
         sheet.note(f"{len(paths)} of {count:,} rays are drawn.")
-    if len(site.cuts) > 1:
+    if len(view.cuts) > 1:
         sheet.note("Rays are projected on each slice.")
 
 
-def sensors(sheet: Sheet, panel: Axes, site: Site, cut: Cut) -> None:
+def sensors(sheet: Sheet, panel: Axes, view: ResultView, cut: Cut) -> None:
     """Over the frame, on which they often stand."""
     for ends, marker, colour, size in (
-        (site.receivers, "v", "black", 4.0),
-        (site.sources, "*", RED, 6.5),
+        (view.receivers, "v", "black", 4.0),
+        (view.sources, "*", RED, 6.5),
     ):
         points = ends.points[spread(len(ends.points), _MOST_SENSORS)]
         size *= np.clip(11 * max(sheet.sizes[panel]) / len(points), 0.6, 1.4)
         panel.plot(
-            *site.projected(cut, points), marker, c=colour, ms=size, mec="white", mew=size / 22,
+            *view.projected(cut, points), marker, c=colour, ms=size, mec="white", mew=size / 22,
             clip_on=False, zorder=4,
         )  # fmt: skip
     sheet.note("★\xa0sources, ▼\xa0receivers.")
-    if len(site.cuts) > 1:
+    if len(view.cuts) > 1:
         sheet.note("Sensors are projected on each slice.")

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from numpy.polynomial.polynomial import polyval
 
 from tomoctl.core.arrays import Array, spread
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.facts import length_unit, settings
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.sheet import BLUE, CHART, GREY, ORANGE, RED, Sheet, Size
@@ -19,7 +19,7 @@ _MOST_LINES = 100
 
 def by_number(
     sheet: Sheet,
-    result: Result,
+    result: StageResult,
     title: str,
     series: Mapping[str, Array | None],
     deviation: Array | None = None,
@@ -45,7 +45,7 @@ def by_number(
     return panel
 
 
-def deviations(sheet: Sheet, result: Result, series: Mapping[str, Array]) -> None:
+def deviations(sheet: Sheet, result: StageResult, series: Mapping[str, Array]) -> None:
     """Standard deviations. Those of a polynomial's coefficients differ by powers of ten."""
     panel = by_number(sheet, result, "Standard deviation", series)
     span(panel, "y", np.append(list(series.values()), 0), log="stations" in result)
@@ -58,7 +58,7 @@ def station_span(stations: Array) -> Array:
     return np.linspace(stations.min() - margin, stations.max() + margin, 100)
 
 
-def _equally_good(result: Result, fit: Array, x: Array) -> Array:
+def _equally_good(result: StageResult, fit: Array, x: Array) -> Array:
     """With fewer stations than coefficients, any polynomial that is zero at all may be added."""
     roots = np.unique(result["stations"])
     if len(roots) >= len(fit) or settings(result, "regularizer").get("kind") != "none":
@@ -68,7 +68,7 @@ def _equally_good(result: Result, fit: Array, x: Array) -> Array:
     return polyval(x, fit) + np.outer(np.linspace(-1, 1, 12), reach * null)
 
 
-def fan(sheet: Sheet, result: Result, title: str, x: Array) -> Array:
+def fan(sheet: Sheet, result: StageResult, title: str, x: Array) -> Array:
     """The fitted polynomials over the data. Returns the values that the panel spans."""
     length = length_unit(result)
     panel = sheet.panel(title, length.label("Station x"), "Datum", (3.6, 2.6))

@@ -13,11 +13,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from tomoctl.appraisal.accuracy import DEVIATIONS_95
 from tomoctl.core.arrays import Array, finite, spread, typical
 from tomoctl.core.errors import InputError
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.quantity import VELOCITY, Label
 from tomoctl.report.facts import image_unit, look_of, quantity_of
 from tomoctl.report.numbers import Unit, capital, unit_for
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 PERCENT = Unit("%", 0.01)
 _LOG_RATIO = 4.0  # of the highest velocity to the lowest, beyond which the scale is logarithmic
@@ -121,7 +121,7 @@ def positive_scale(
 
 
 def tomogram_scale(
-    result: Result, estimates: Sequence[Array], truths: Sequence[Array] = ()
+    result: StageResult, estimates: Sequence[Array], truths: Sequence[Array] = ()
 ) -> Scale:
     """One scale for models of the result's quantity, as its `[figures]` asks.
 
@@ -157,10 +157,10 @@ def size_scale(quantity: str, values: Array, unit: Unit) -> Scale:
     return Scale(quantity, 0.0, max(robust_range(values)[1], 0.0) or unit.size, unit, "magma")
 
 
-def coverage_scale(site: Site) -> Scale:
+def coverage_scale(view: ResultView) -> Scale:
     """Logarithmic where rays bunch, as they do along a refractor."""
-    values, rays = site.result["coverage"][site.result["coverage"] > 0], "ray_points" in site.result
-    quantity, unit = ("Ray length", site.length) if rays else ("Sensitivity", Unit())
+    values, rays = view.result["coverage"][view.result["coverage"] > 0], "ray_points" in view.result
+    quantity, unit = ("Ray length", view.length) if rays else ("Sensitivity", Unit())
     scale, middle = size_scale(quantity, values, unit), typical(values)
     scale = replace(scale, positive=True, blank="coverage")
     return replace(scale, low=middle / 10, log=True) if 0 < 6 * middle < scale.high else scale

@@ -5,13 +5,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array, finite, typical
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.facts import image_unit, quantity_of
 from tomoctl.report.labels import control_name, linearization, selector_name, shown_selectors
 from tomoctl.report.numbers import Unit, number
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.sheet import BLUE, GREY, RED, Sheet
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 # What each curve shows, and whether on a logarithmic axis.
 _CURVES = {
@@ -33,7 +33,7 @@ _MANY_STEPS = 50
 _MARKERS = "osD^v<>phPX*"
 
 
-def control_axis(sheet: Sheet, panel: Axes, result: Result, values: Array) -> None:
+def control_axis(sheet: Sheet, panel: Axes, result: StageResult, values: Array) -> None:
     """Lambda along x on a logarithmic axis, as many steps are too, or a count on a plain one."""
     control = str(result["control"])
     log = control == "lambda" or (control == "steps" and values.max() > _MANY_STEPS)
@@ -46,7 +46,7 @@ def _nearest(values: Array, value: float) -> int:
     return int(np.argmin(np.abs(values - value)))
 
 
-def _curve(sheet: Sheet, result: Result, name: str) -> None:
+def _curve(sheet: Sheet, result: StageResult, name: str) -> None:
     values, pick = result["lambdas"], float(result[f"{name}_pick"])
     curve = result[f"{name}_curve"] + (name == "evidence")
     (label, log), quantity = _CURVES.get(name, _CURVES["model_rms"]), quantity_of(result)
@@ -77,8 +77,8 @@ def _curve(sheet: Sheet, result: Result, name: str) -> None:
     span(panel, "y", curve, log)
 
 
-def selector_curves(site: Site) -> Sheet:
-    result = site.result
+def selector_curves(view: ResultView) -> Sheet:
+    result = view.result
     names = sorted(shown_selectors(result), key=[*_CURVES, *result["selectors"]].index)
     sheet = Sheet(4 if len(names) > 9 else 3)
     for name in names:
@@ -91,7 +91,7 @@ def selector_curves(site: Site) -> Sheet:
     return sheet
 
 
-def _picks(result: Result) -> dict[int, list[str]]:
+def _picks(result: StageResult) -> dict[int, list[str]]:
     """The selectors that picked each candidate, by its index."""
     picks: dict[int, list[str]] = {}
     for name in shown_selectors(result):
@@ -100,7 +100,7 @@ def _picks(result: Result) -> dict[int, list[str]]:
     return dict(sorted(picks.items()))
 
 
-def _l_curve(sheet: Sheet, result: Result, title: str, shown: Array) -> None:
+def _l_curve(sheet: Sheet, result: StageResult, title: str, shown: Array) -> None:
     """The whole curve with all the picks, on axes that span the points `shown`."""
     values, residual, model = result["lambdas"], result["residual_norm"], result["model_norm"]
     label = Unit(quantity_of(result).datum.unit).label("Residual norm")
@@ -117,8 +117,8 @@ def _l_curve(sheet: Sheet, result: Result, title: str, shown: Array) -> None:
     span(panel, "y", shown[:, 1], log=True)
 
 
-def l_curve(site: Site) -> Sheet:
-    result, sheet = site.result, Sheet()
+def l_curve(view: ResultView) -> Sheet:
+    result, sheet = view.result, Sheet()
     points = np.column_stack([result["residual_norm"], result["model_norm"]])
     used = _nearest(result["lambdas"], float(result["chosen"]))
     marked = np.array([*_picks(result), used])

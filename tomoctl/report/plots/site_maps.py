@@ -28,7 +28,7 @@ from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.scales import Scale, plain_scale, tomogram_scale
 from tomoctl.report.plots.sheet import GREY, RED, WIDE_CHART, Sheet
 from tomoctl.report.plots.surfaces import HORIZON_COLOURS, draw_bars, line_style
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 from tomoctl.survey.alignment import Alignment
 
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
@@ -45,13 +45,15 @@ def _label(panel: Axes, text: str, place: Any, offset: Array, size: float = 7) -
     )  # fmt: skip
 
 
-def _map(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale, inches: float) -> Axes:
+def _map(
+    sheet: Sheet, view: ResultView, title: str, values: Array, scale: Scale, inches: float
+) -> Axes:
     """Contoured, and under the lines, the boreholes and the outline."""
-    result, size = site.result, site.length.size
-    cells = overlays.Cells(*(result[f"{axis}_edges"][[0, -1]] / size for axis in "xy"))
+    result, size = view.result, view.length.size
+    cells = overlays.PlaneEdges(*(result[f"{axis}_edges"][[0, -1]] / size for axis in "xy"))
     sides = np.ptp(cells, axis=1)
     sides = np.maximum(sides, sides.max() / 3)
-    east, north = map(site.length.label, ("Easting", "Northing"))
+    east, north = map(view.length.label, ("Easting", "Northing"))
     panel = sheet.panel(title, east, north, tuple(inches * sides / sides.max()))
     x, y = np.mean(cells, axis=1)[:, None] + np.outer(sides, [-0.52, 0.52])
     style: dict[str, Any] = {
@@ -77,29 +79,29 @@ def _map(sheet: Sheet, site: Site, title: str, values: Array, scale: Scale, inch
     return panel
 
 
-def surface(site: Site, horizon: int | None = None) -> Sheet | None:
+def surface(view: ResultView, horizon: int | None = None) -> Sheet | None:
     """Rock, or a horizon: its depth and its elevation, each beside the width of its band."""
     index, sheet = 0 if horizon is None else horizon + 1, Sheet(2)
-    name = surface_names(site.result)[index] if index else "Rock"
+    name = surface_names(view.result)[index] if index else "Rock"
     for measure, palette in (("depth", "viridis_r"), ("elevation", "cividis")):
-        best, low, high = list(surfaces_of(site.result, measure).values())[index]
+        best, low, high = list(surfaces_of(view.result, measure).values())[index]
         if np.isnan(best).all():
             return None
         for title, label, values, colours in (
             (f"{name}: {measure}", measure.capitalize(), best, palette),
             (f"95% band of the {measure}", _WIDTH, high - low, "Oranges"),
         ):
-            scale = replace(plain_scale(label, values, site.length), palette=colours)
-            _map(sheet, site, title, values, scale, 3.2)
+            scale = replace(plain_scale(label, values, view.length), palette=colours)
+            _map(sheet, view, title, values, scale, 3.2)
     sheet.note("Black: the lines. The map ends where it would be a guess.")
     return sheet
 
 
-def plan(site: Site) -> Sheet:
-    result, size, sheet = site.result, site.length.size, Sheet()
-    scale = plain_scale("Ground elevation", result["ground_elevation"], site.length)
+def plan(view: ResultView) -> Sheet:
+    result, size, sheet = view.result, view.length.size, Sheet()
+    scale = plain_scale("Ground elevation", result["ground_elevation"], view.length)
     scale = replace(scale, palette="cividis", tint=0.6)
-    panel = _map(sheet, site, "Plan", result["ground_elevation"], scale, 5.5)
+    panel = _map(sheet, view, "Plan", result["ground_elevation"], scale, 5.5)
     for index, name in enumerate(result["line_names"].tolist()):
         rows = line_course(result, index).rows / size
         for end, inner in ((0, 1), (-1, -2)):
@@ -115,10 +117,10 @@ def plan(site: Site) -> Sheet:
     return sheet
 
 
-def _surfaces(sheet: Sheet, panel: Axes, site: Site, x: Array, heights: Array) -> None:
+def _surfaces(sheet: Sheet, panel: Axes, view: ResultView, x: Array, heights: Array) -> None:
     """Rock and each horizon with its band, as they are shown."""
     colours = cycle(HORIZON_COLOURS)
-    for index, (name, band) in enumerate(zip(surface_names(site.result), heights, strict=True)):
+    for index, (name, band) in enumerate(zip(surface_names(view.result), heights, strict=True)):
         colour, seen = next(colours) if index else "black", np.isfinite(band[0])
         if not seen.any():
             continue
@@ -131,9 +133,9 @@ def _surfaces(sheet: Sheet, panel: Axes, site: Site, x: Array, heights: Array) -
             sheet.note("Dashed: the 95% band of rock.")
 
 
-def _holes(panel: Axes, site: Site, course: Alignment, ground: Array, sign: int) -> None:
+def _holes(panel: Axes, view: ResultView, course: Alignment, ground: Array, sign: int) -> None:
     """The boreholes beside a course, from the `ground` at its rows down to rock."""
-    result, size = site.result, site.length.size
+    result, size = view.result, view.length.size
     if "boreholes" not in result:
         return
     for index, along, gap in near_course(course, result["boreholes"][:, :2]):
@@ -141,18 +143,18 @@ def _holes(panel: Axes, site: Site, course: Alignment, ground: Array, sign: int)
         ends = sign * (top - np.array([0, result["boreholes"][index, 2]])) / size
         face = RED if result["boreholes_used"][index] else "white"
         panel.plot([x, x], ends, "-D", c=RED, lw=1.6, markevery=[1], mfc=face, mec="k", zorder=4.5)
-        aside = f" ({number(gap / size, 2)} {site.length.symbol} off)"
+        aside = f" ({number(gap / size, 2)} {view.length.symbol} off)"
         name = result["borehole_names"][index][:12] + aside * bool(
             gap > np.ptp(course.chainage) / 200
         )
         _label(panel, name, (x, ends.mean()), np.array([4, 0]))
 
 
-def common_scale(views: Sequence[Site]) -> Scale:
+def common_scale(views: Sequence[ResultView]) -> Scale:
     return tomogram_scale(views[0].result, [drawn(view.result)[view.seen] for view in views])
 
 
-def line(site: Site, index: int, view: Site, scale: Scale) -> Sheet:
+def line(site: ResultView, index: int, view: ResultView, scale: Scale) -> Sheet:
     """The `view` of a line's own model, under the site's surfaces and what the others have."""
     result, names = site.result, site.result["line_names"].tolist()
     columns = line_columns(result, index)
@@ -178,18 +180,18 @@ def line(site: Site, index: int, view: Site, scale: Scale) -> Sheet:
     return sheet
 
 
-def section(site: Site, name: str, course: Alignment) -> Sheet:
+def section(view: ResultView, name: str, course: Alignment) -> Sheet:
     """Through the map."""
     (x, ground, heights), length, sheet = (
-        across_site(site.result, name, course),
-        site.length,
+        across_site(view.result, name, course),
+        view.length,
         Sheet(),
     )
     panel = sheet.panel(name, length.label("Distance"), length.label("Elevation"), WIDE_CHART)
     panel.plot(x / length.size, ground / length.size, c=GREY, label="ground")
-    _surfaces(sheet, panel, site, x / length.size, heights / length.size)
-    _holes(panel, site, Alignment(np.column_stack([x, course.at(x)])), ground, 1)
-    if (level := formation_under(site.result, course.at(x))) is not None:
+    _surfaces(sheet, panel, view, x / length.size, heights / length.size)
+    _holes(panel, view, Alignment(np.column_stack([x, course.at(x)])), ground, 1)
+    if (level := formation_under(view.result, course.at(x))) is not None:
         panel.plot(x / length.size, level / length.size, c=RED, ls="-.", lw=1, label="formation")
     panel.set_xlim(0, course.chainage[-1] / length.size)
     (width, height), box = np.ptp([panel.get_xlim(), panel.get_ylim()], axis=1), WIDE_CHART

@@ -13,41 +13,41 @@ from tomoctl.report.plots.parameters import by_number, deviations, fan, station_
 from tomoctl.report.plots.scales import Scale, signed_scale, size_scale, tomogram_scale
 from tomoctl.report.plots.selection import control_axis
 from tomoctl.report.plots.sheet import BLUE, GREY, RED, Sheet
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 _MOST_POINTS, _MOST_SOLUTIONS = 2000, 6
 _SHARE = Scale("Share", 0.0, 1.0, palette="magma")
 
 
-def deviation(site: Site) -> Sheet:
-    result = site.result
+def deviation(view: ResultView) -> Sheet:
+    result = view.result
     series = {"Monte Carlo": result["std"], "Analytic": result["analytic_std"]}
-    if not site.gridded:
+    if not view.gridded:
         sheet = Sheet()
         deviations(sheet, result, series)
         return sheet
     unit = parameter_unit(result, result["mean"])
     scale = size_scale("Deviation", np.stack(list(series.values())), unit)
     name = parameter_name(result)
-    return draw_maps([Map(site, f"{title}: {name}", v, scale) for title, v in series.items()])
+    return draw_maps([Map(view, f"{title}: {name}", v, scale) for title, v in series.items()])
 
 
-def bias(site: Site) -> Sheet | None:
+def bias(view: ResultView) -> Sheet | None:
     """What scatter does not show: the bias, and the part that the data cannot see."""
-    result, maps = site.result, []
+    result, maps = view.result, []
     if "stations" in result and "bias" in result and np.all(result["true_parameters"]):
         share = 100 * result["bias"] / result["true_parameters"]  # the coefficients differ in unit
-        maps.append(Map(site, "Bias, in % of the true coefficient", share, _SHARE))
+        maps.append(Map(view, "Bias, in % of the true coefficient", share, _SHARE))
     elif "bias" in result:
         scale = signed_scale("Mean − true", result["bias"], parameter_unit(result, result["mean"]))
         if (
             quantity_of(result).parameter == SLOWNESS.parameter
         ):  # blue stays fast, as in the tomogram
             scale = replace(scale, palette="RdBu_r")
-        maps.append(Map(site, f"Bias: {parameter_name(result)}", result["bias"], scale))
+        maps.append(Map(view, f"Bias: {parameter_name(result)}", result["bias"], scale))
     if result.metrics.get("null_space"):
-        maps.append(Map(site, "Share in the null space", result["null_share"], _SHARE))
-    if site.gridded or not maps:
+        maps.append(Map(view, "Share in the null space", result["null_share"], _SHARE))
+    if view.gridded or not maps:
         return draw_maps(maps) if maps else None
     sheet = Sheet()
     for each in maps:
@@ -56,8 +56,8 @@ def bias(site: Site) -> Sheet | None:
     return sheet
 
 
-def scatter(site: Site) -> Sheet | None:
-    result, sheet = site.result, Sheet()
+def scatter(view: ResultView) -> Sheet | None:
+    result, sheet = view.result, Sheet()
     if "lambdas" not in result:
         return None
     values, curve = result["lambdas"], result["scatter_over_tolerance"]
@@ -73,22 +73,22 @@ def scatter(site: Site) -> Sheet | None:
     return sheet
 
 
-def solutions(site: Site) -> Sheet | None:
+def solutions(view: ResultView) -> Sheet | None:
     """The estimates from the first few draws of the noise, beside any truth."""
-    result, quantity = site.result, quantity_of(site.result)
-    if not site.gridded or "estimates" not in result:
+    result, quantity = view.result, quantity_of(view.result)
+    if not view.gridded or "estimates" not in result:
         return None
     as_drawn = quantity.image_of if quantity.draws_image else np.asarray
     truths = [as_drawn(result["true_parameters"])] if "true_parameters" in result else []
     estimates = as_drawn(result["estimates"][: _MOST_SOLUTIONS - len(truths)])
     scale = tomogram_scale(result, [estimates], truths)
-    maps = [Map(site, "True model", truth, scale) for truth in truths]
-    maps += [Map(site, f"Noise draw {n}", each, scale) for n, each in enumerate(estimates, 1)]
+    maps = [Map(view, "True model", truth, scale) for truth in truths]
+    maps += [Map(view, f"Noise draw {n}", each, scale) for n, each in enumerate(estimates, 1)]
     return draw_maps(maps, slices=False)
 
 
-def fitted_lines(site: Site) -> Sheet | None:
-    result, sheet = site.result, Sheet()
+def fitted_lines(view: ResultView) -> Sheet | None:
+    result, sheet = view.result, Sheet()
     if "stations" not in result or "estimates" not in result:
         return None
     fan(sheet, result, "Fits under noise", station_span(result["stations"]))

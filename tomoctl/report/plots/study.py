@@ -11,8 +11,8 @@ from tomoctl.report.numbers import number
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.sheet import GREY, Sheet
 from tomoctl.report.study_tables import key_heading, key_label, metric_heading, metric_unit
-from tomoctl.spec.load import Level
-from tomoctl.studies.groups import CASE, Group
+from tomoctl.spec.load import SweepLevel
+from tomoctl.studies.groups import CASE, CaseGroup
 from tomoctl.studies.study import Study
 
 # The colours of Okabe and Ito, which the colour-blind tell apart. The markers do so in grey.
@@ -22,15 +22,15 @@ _MOST_PANELS, _MOST_TICKS = 12, 8
 _LOG_RATIO = 10  # of the largest value to the smallest, from which an axis is logarithmic
 
 
-def _is_range(level: Level) -> bool:
+def _is_range(level: SweepLevel) -> bool:
     return level.size is not None and isinstance(level.value, str)
 
 
-def _named(key: str, level: Level) -> str:
+def _named(key: str, level: SweepLevel) -> str:
     return selector_name(level.text.replace("-", "_")) if key == "selector.kind" else level.text
 
 
-def _titled(key: str, level: Level) -> str:
+def _titled(key: str, level: SweepLevel) -> str:
     """A name speaks for itself, and a number needs its key."""
     return (
         _named(key, level)
@@ -64,7 +64,13 @@ def _is_log(study: Study, key: str) -> bool:
 
 
 def _curve(
-    panel: Axes, study: Study, groups: list[Group], key: str, metric: str, style: int, shift: float
+    panel: Axes,
+    study: Study,
+    groups: list[CaseGroup],
+    key: str,
+    metric: str,
+    style: int,
+    shift: float,
 ) -> Array:
     """Returns the mean and the ends of each bar."""
     places = dict(zip(study.levels[key], _places(study, key), strict=True))

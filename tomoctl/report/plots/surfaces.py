@@ -11,10 +11,10 @@ from matplotlib.patheffects import Normal, Stroke
 from tomoctl.core.arrays import Array, Mask
 from tomoctl.core.text import printable
 from tomoctl.io.grid_exports import Surface
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.facts import surfaces
 from tomoctl.report.plots.sheet import BLUE, ORANGE, RED, Sheet
-from tomoctl.report.site import Cut, Site
+from tomoctl.report.result_view import Cut, ResultView
 
 HORIZON_COLOURS = (ORANGE, "#cc79a7", BLUE, "#009e73")
 _BARS = 4  # along a surface whose band is shown by error bars: enough to see how it varies
@@ -29,7 +29,7 @@ class Drawn(NamedTuple):
     band: Literal["dashes", "bars", None]
 
 
-def drawn_surfaces(result: Result) -> Iterator[Drawn]:
+def drawn_surfaces(result: StageResult) -> Iterator[Drawn]:
     """Only rock has a dashed band, or the interfaces if there is no rock. More would tangle."""
     found, colours = surfaces(result), cycle(HORIZON_COLOURS)
     for surface in found:
@@ -41,10 +41,10 @@ def drawn_surfaces(result: Result) -> Iterator[Drawn]:
             yield Drawn(surface, "dimgrey", None if found[-1].kind == "rock" else "dashes")
 
 
-def beside_interfaces(site: Site, cut: Cut, z: Array | None) -> Mask:
+def beside_interfaces(view: ResultView, cut: Cut, z: Array | None) -> Mask:
     """The cells of a cut that lie along one of these surfaces."""
-    grid = site.grid
-    if z is None or not site.is_vertical(cut.up):
+    grid = view.grid
+    if z is None or not view.is_vertical(cut.up):
         return cut.of(np.zeros(grid.shape, bool))
     middles = (grid.edges[-1][:-1] + grid.spacing[-1] / 2).reshape(-1, *[1] * z.ndim)
     return cut.of(np.asarray((np.abs(middles - z) < _CROWDED * grid.spacing[-1]).any(axis=1)))
@@ -60,16 +60,16 @@ def line_style(colour: str, dashed: bool = False) -> dict[str, Any]:
     return {"color": colour, "lw": width, "ls": dashes, "path_effects": [halo, Normal()]}
 
 
-def _along(site: Site, cut: Cut, z: Array) -> tuple[Array, Array]:
+def _along(view: ResultView, cut: Cut, z: Array) -> tuple[Array, Array]:
     """Surfaces on a vertical cut as they are shown, in the columns that the data see."""
-    edges, seen = site.grid.edges[cut.across], cut.whole(site.seen).any(axis=0)
-    heights = np.where(seen | (not site.look.crop), site.shown(cut.up, cut.whole(z)), np.nan)
-    return site.shown(cut.across, (edges[1:] + edges[:-1]) / 2), heights
+    edges, seen = view.grid.edges[cut.across], cut.whole(view.seen).any(axis=0)
+    heights = np.where(seen | (not view.look.crop), view.shown(cut.up, cut.whole(z)), np.nan)
+    return view.shown(cut.across, (edges[1:] + edges[:-1]) / 2), heights
 
 
-def draw_lines(panel: Axes, site: Site, cut: Cut, z: Array) -> None:
-    if site.is_vertical(cut.up):
-        x, lines = _along(site, cut, z)
+def draw_lines(panel: Axes, view: ResultView, cut: Cut, z: Array) -> None:
+    if view.is_vertical(cut.up):
+        x, lines = _along(view, cut, z)
         panel.plot(x, lines.T, zorder=1.55, **line_style("black"))
 
 
@@ -81,10 +81,12 @@ def draw_bars(sheet: Sheet, panel: Axes, x: Array, ends: Array, colour: str, at:
         sheet.note("Bars: the 95% bands of the horizons.")
 
 
-def _draw_surface(sheet: Sheet, panel: Axes, site: Site, cut: Cut, drawn: Drawn, at: float) -> None:
+def _draw_surface(
+    sheet: Sheet, panel: Axes, view: ResultView, cut: Cut, drawn: Drawn, at: float
+) -> None:
     """Its name stands `at` this share of its length, and its bars are staggered likewise."""
     surface, colour, band = drawn
-    x, heights = _along(site, cut, np.array([surface.z, surface.low, surface.high]))
+    x, heights = _along(view, cut, np.array([surface.z, surface.low, surface.high]))
     best, ends = heights[0], heights[1:]
     if band == "dashes" and np.isfinite(ends).any():
         panel.plot(x, ends.T, zorder=1.55, **line_style(colour, dashed=True))
@@ -103,14 +105,14 @@ def _draw_surface(sheet: Sheet, panel: Axes, site: Site, cut: Cut, drawn: Drawn,
     )  # fmt: skip
 
 
-def draw_surfaces(sheet: Sheet, panel: Axes, site: Site, cut: Cut) -> None:
-    result = site.result
-    if not site.is_vertical(cut.up):
+def draw_surfaces(sheet: Sheet, panel: Axes, view: ResultView, cut: Cut) -> None:
+    result = view.result
+    if not view.is_vertical(cut.up):
         return
     found = list(drawn_surfaces(result))
     for order, drawn in enumerate(found):
-        _draw_surface(sheet, panel, site, cut, drawn, (order + 0.5) / len(found))
+        _draw_surface(sheet, panel, view, cut, drawn, (order + 0.5) / len(found))
     if "ties" in result:
-        ties = site.projected(cut, result["ties"])
+        ties = view.projected(cut, result["ties"])
         panel.plot(*ties, "D", c=RED, ms=4.5, mec="white", mew=0.6, zorder=4)
         sheet.note("◆ ties.")

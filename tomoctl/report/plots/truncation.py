@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tomoctl.core.arrays import Array, finite, spread
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.report.facts import drawn, has_drawn
 from tomoctl.report.labels import CRITERIA, level_name
 from tomoctl.report.plots.axes import span
 from tomoctl.report.plots.maps import Map, draw_maps
 from tomoctl.report.plots.scales import tomogram_scale
 from tomoctl.report.plots.sheet import BLUE, GREY, ORANGE, Sheet
-from tomoctl.report.site import Site
+from tomoctl.report.result_view import ResultView
 
 _LABELS = {
     "amplitude": "Singular value",
@@ -24,26 +24,26 @@ _LABELS = {
     "energy": "Σ m²",
     "entropy": "Σ m log(1/m)",
 }
-_SPECTRAL = ("amplitude", "derivative")  # the same at every noise level
+_NOISE_FREE = ("amplitude", "derivative")  # the same at every noise level
 _MOST_LEVELS, _MOST_PICARD = 11, 3
 
 
-def _curves(result: Result, name: str) -> Array:
+def _curves(result: StageResult, name: str) -> Array:
     curves = result.get(f"{name}_percent_curve", result[f"{name}_curve"])
-    return curves[: 1 if name in _SPECTRAL else _MOST_LEVELS]
+    return curves[: 1 if name in _NOISE_FREE else _MOST_LEVELS]
 
 
-def _readable(result: Result, name: str) -> Array:
+def _readable(result: StageResult, name: str) -> Array:
     """The values that the axis must span: all up to the rank, short of what is rounding."""
     curves = _curves(result, name)
-    if name in _SPECTRAL:
+    if name in _NOISE_FREE:
         return np.maximum(curves, 1e-18 * result["singular_values"][0])
     curves = curves[:, : int(result["rank"])]
     floor = 1e-6 * finite(curves).max(initial=0)
     return np.maximum(curves, floor) if name == "data_error" else curves
 
 
-def _mark(panel: Axes, result: Result, name: str, level: int, colour: str) -> None:
+def _mark(panel: Axes, result: StageResult, name: str, level: int, colour: str) -> None:
     """The pick on its curve, and its range as a bar along the foot of the panel."""
     if not (pick := result[f"{name}_pick"][level]):
         return
@@ -53,7 +53,7 @@ def _mark(panel: Axes, result: Result, name: str, level: int, colour: str) -> No
     panel.plot(ends, [height] * 2, color=colour, lw=2, transform=panel.get_xaxis_transform())
 
 
-def _criterion(sheet: Sheet, result: Result, name: str, zoom: bool) -> None:
+def _criterion(sheet: Sheet, result: StageResult, name: str, zoom: bool) -> None:
     curves, levels = _curves(result, name), result["noise_levels"]
     first, last = result["zoom"] if zoom else (1, curves.shape[1])
     kept, window = np.arange(first, last + 1), slice(first - 1, last)
@@ -61,10 +61,10 @@ def _criterion(sheet: Sheet, result: Result, name: str, zoom: bool) -> None:
     panel = sheet.panel(title, "Singular values kept, k", _LABELS[name], (2.8, 2.1))
     shades = matplotlib.colormaps["plasma"](np.linspace(0, 0.85, len(curves)))
     for level, curve in enumerate(curves):
-        colour = "black" if name in _SPECTRAL else matplotlib.colors.to_hex(shades[level])
+        colour = "black" if name in _NOISE_FREE else matplotlib.colors.to_hex(shades[level])
         label = level_name(result, levels[level])
         marker = "." if len(kept) < 30 else ""
-        shown = curve[window][: None if zoom or name in _SPECTRAL else int(result["rank"])]
+        shown = curve[window][: None if zoom or name in _NOISE_FREE else int(result["rank"])]
         panel.plot(kept[: len(shown)], shown, color=colour, lw=1, marker=marker, label=label)
         ends = np.flatnonzero(np.diff(np.isnan(shown) * 1) > 0)
         if name == "entropy" and len(ends):
@@ -82,8 +82,8 @@ def _criterion(sheet: Sheet, result: Result, name: str, zoom: bool) -> None:
         sheet.legend_beside("Noise level", 0.9)
 
 
-def criteria(site: Site, zoom: bool = False) -> Sheet:
-    result, sheet = site.result, Sheet()
+def criteria(view: ResultView, zoom: bool = False) -> Sheet:
+    result, sheet = view.result, Sheet()
     for name in CRITERIA:
         if f"{name}_curve" in result:
             _criterion(sheet, result, name, zoom)
@@ -98,11 +98,11 @@ def criteria(site: Site, zoom: bool = False) -> Sheet:
 zoomed = partial(criteria, zoom=True)
 
 
-def spectrum(site: Site) -> Sheet:
+def spectrum(view: ResultView) -> Sheet:
     """On a linear scale, which shows the knee, and on a logarithmic one, which shows the rank."""
-    values, sheet = site.result["singular_values"], Sheet()
+    values, sheet = view.result["singular_values"], Sheet()
     for log in (False, True):
-        panel = _by_index(sheet, site.result, f"{'Logarithmic' if log else 'Linear'} scale", "σᵢ")
+        panel = _by_index(sheet, view.result, f"{'Logarithmic' if log else 'Linear'} scale", "σᵢ")
         panel.plot(
             1 + np.arange(len(values)), values, color="black", marker="." * (len(values) < 60)
         )
@@ -112,7 +112,7 @@ def spectrum(site: Site) -> Sheet:
     return sheet
 
 
-def _by_index(sheet: Sheet, result: Result, title: str, label: str) -> Axes:
+def _by_index(sheet: Sheet, result: StageResult, title: str, label: str) -> Axes:
     panel = sheet.panel(title, "Index i of the singular value", label, (2.8, 2.1))
     count = len(result["singular_values"])
     panel.axvline(int(result["rank"]), color=GREY, ls="--", lw=0.8)
@@ -122,9 +122,9 @@ def _by_index(sheet: Sheet, result: Result, title: str, label: str) -> Axes:
     return panel
 
 
-def picard(site: Site) -> Sheet | None:
+def picard(view: ResultView) -> Sheet | None:
     """Where the coefficients of the data stop falling with the singular values, noise rules."""
-    result, sheet = site.result, Sheet()
+    result, sheet = view.result, Sheet()
     if "picard" not in result:
         return None
     values, levels = result["singular_values"][: int(result["rank"])], result["noise_levels"]
@@ -152,17 +152,17 @@ def picard(site: Site) -> Sheet | None:
     return sheet
 
 
-def tomograms(site: Site, at_rank: bool = False) -> Sheet | None:
-    result = site.result
-    if not site.gridded:
+def tomograms(view: ResultView, at_rank: bool = False) -> Sheet | None:
+    result = view.result
+    if not view.gridded:
         return None
     truths = [drawn(result, "true_{}")] if has_drawn(result, "true_{}") else []
     scale = tomogram_scale(result, [drawn(result)], truths)
-    maps = [Map(site, "True model", truth, scale) for truth in truths]
+    maps = [Map(view, "True model", truth, scale) for truth in truths]
     for level, noise in enumerate(result["noise_levels"][:_MOST_LEVELS]):
         kept = result["rank"] if at_rank else result["consensus"][level]
         values = drawn(result, "rank_{}" if at_rank else "{}")[level]
-        maps.append(Map(site, f"Noise {level_name(result, noise)}, k = {kept}", values, scale))
+        maps.append(Map(view, f"Noise {level_name(result, noise)}, k = {kept}", values, scale))
     return draw_maps(maps, slices=False)
 
 

@@ -17,7 +17,7 @@ from tomoctl.io.stored_model import StoredModel
 from tomoctl.spec.schema import Settings
 from tomoctl.spec.survey import DataSettings
 from tomoctl.spec.values import percent_of
-from tomoctl.survey.picks import Profile
+from tomoctl.survey.picks import LineAxis
 from tomoctl.survey.survey import Measurements
 
 
@@ -53,9 +53,9 @@ def pick_options(
         for index, hole in enumerate(data.borehole)
     )  # fmt: skip
     if data.profile:
-        options["profile"] = Profile(data.profile.origin, data.profile.bearing)
+        options["profile"] = LineAxis(data.profile.origin, data.profile.bearing)
     elif line is not None:
-        options["profile"] = Profile((float(line[0]), float(line[1])), float(line[2]))
+        options["profile"] = LineAxis((float(line[0]), float(line[1])), float(line[2]))
     if data.view == "map" and (data.dimensions == 2 or data.profile):
         raise InputError(
             'data.view = "map" keeps x and y; remove data.dimensions and data.profile.'

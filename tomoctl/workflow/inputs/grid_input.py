@@ -15,7 +15,7 @@ from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.spec.model import GridSettings
 from tomoctl.spec.schema import Settings
-from tomoctl.survey.downhole import Borehole, ground_level, sees_only_depth
+from tomoctl.survey.downhole import BoreholeSurvey, ground_level, sees_only_depth
 from tomoctl.survey.layouts import listed_points
 from tomoctl.survey.picks import Picks
 from tomoctl.survey.survey import Measurements
@@ -42,7 +42,7 @@ def find_grid(
         more = _for_a_log(site, *ends, measured.picks) if settings.has_ensemble else 0.0
         grid = survey_grid(given, *ends, site, profile, room + more, flat, centred)
         reason = "from the sensors and where rays can travel" if profile else "from the sensors"
-        reason += ", widened where they pressed" * bool(np.any(room))
+        reason += ", widened where rays ran along its edge" * bool(np.any(room))
     elif stored and not (complete or settings.geometry):
         counts = stored.velocity.shape[::-1]
         grid, reason = Grid((0.0,) * len(counts), tuple(map(float, counts)), counts), "unit cells"
@@ -67,7 +67,7 @@ def _for_a_log(site: Domain, sources: Array, receivers: Array, picks: Picks | No
     room = np.zeros((2, sources.shape[1]))
     top = ground_level(site, sources, receivers, picks)
     if top is not None and sees_only_depth(site, sources, receivers):
-        hole = Borehole.of(sources, receivers, top)
+        hole = BoreholeSurvey.of(sources, receivers, top)
         over = hole.depths.min() * (hole.depths.min() < np.ptp(hole.depths))
         room[:, -1] = max(over, 0), hole.span[1] - hole.depths.max()
     return room

@@ -23,7 +23,7 @@ from tomoctl.survey.picks import Picks, distinct_points
 from tomoctl.survey.topography import bed_from_sensors, ground_from_sensors
 
 
-class Site(NamedTuple):
+class BareDomain(NamedTuple):
     """A `domain` that has no grid yet, and whether its surface was given `in_elevation`.
 
     Unless it is `certain`, only the picks can tell whether that surface is one. Unless it
@@ -56,19 +56,19 @@ def _listed(topography: TopographySettings) -> Array:
     return np.array(topography.points, float)
 
 
-def _stored_site(stored: StoredModel | None) -> Site:
+def _stored_site(stored: StoredModel | None) -> BareDomain:
     ground, bed, water, outline = (
         stored.extra(name) if stored else None for name in ("ground", "bed", "water", "outline")
     )
     if outline is not None:
-        return Site(Domain(0, outline=Outline(outline)))
+        return BareDomain(Domain(0, outline=Outline(outline)))
     if ground is None:
         raise InputError(
             'topography.kind = "model" needs a [model] file that is a result with a surface.'
         )
     flood = None if bed is None or water is None else Water(Ground(bed), *water.tolist())
     in_elevation = str(stored and stored.extra("vertical")) == "elevation"
-    return Site(Domain(0, ground=Ground(ground), water=flood), in_elevation)
+    return BareDomain(Domain(0, ground=Ground(ground), water=flood), in_elevation)
 
 
 def _outline(
@@ -97,23 +97,23 @@ def _outline(
 def _surface(
     kind: str, topography: TopographySettings, files: Mapping[str, InputFile], picks: Picks | None,
     flooded: bool,
-) -> Site:  # fmt: skip
+) -> BareDomain:  # fmt: skip
     if kind == "sensors":
         if picks is None:
             raise InputError(
                 'topography.kind = "sensors" needs measured picks; give points or a file.'
             )
         if flooded:
-            return Site(
+            return BareDomain(
                 Domain(0, ground=bed_from_sensors(picks.sources, picks.receivers)),
                 stated=bool(topography.kind),
             )
         if picks.collars is not None:
-            return Site(Domain(0, ground=ground_from_sensors(*picks.collars)[0]))
+            return BareDomain(Domain(0, ground=ground_from_sensors(*picks.collars)[0]))
         ground, certain = ground_from_sensors(picks.sources, picks.receivers)
         if ground and picks.surface is not None:
             ground = Ground(distinct_points(np.vstack([ground.points, picks.surface]))[0])
-        return Site(Domain(0, ground=ground), certain=certain or bool(topography.kind))
+        return BareDomain(Domain(0, ground=ground), certain=certain or bool(topography.kind))
     if kind == "file":
         default = topography.vertical or ("elevation" if picks and picks.in_elevation else "depth")
         points, sense = read_points(files["topography.file"], default)
@@ -126,12 +126,14 @@ def _surface(
         points, sense, vertical = _listed(topography), None, topography.vertical or "depth"
         points[:, -1] *= -1 if vertical == "elevation" else 1
     ground = Ground(points[np.argsort(points[:, 0], kind="stable")])
-    return Site(
+    return BareDomain(
         Domain(0, ground=ground), vertical == "elevation", True, bool(sense or topography.vertical)
     )
 
 
-def _flooded(site: Site, given: WaterSettings, picks: Picks | None, notes: Notes) -> Site:
+def _flooded(
+    site: BareDomain, given: WaterSettings, picks: Picks | None, notes: Notes
+) -> BareDomain:
     bed, level = site.domain.bed, given.level
     if bed is None:
         raise InputError("[water] needs a bed: give topography.points or topography.file.")
@@ -168,16 +170,16 @@ def _flooded(site: Site, given: WaterSettings, picks: Picks | None, notes: Notes
 def find_site(
     topography: TopographySettings, water: WaterSettings | None, files: Mapping[str, InputFile],
     stored: StoredModel | None, picks: Picks | None, ndim: int, notes: Notes,
-) -> Site:  # fmt: skip
+) -> BareDomain:  # fmt: skip
     kind = topography_kind(topography, stored, picks)
     if water and topography.closed:
         raise InputError("[water] and topography.closed exclude each other; keep one.")
     if kind == "model":
         site = _stored_site(stored)
     elif topography.closed:
-        site = Site(Domain(0, outline=_outline(kind, topography, files, picks, ndim)))
+        site = BareDomain(Domain(0, outline=_outline(kind, topography, files, picks, ndim)))
     elif kind == "none":
-        site = Site(Domain(0))
+        site = BareDomain(Domain(0))
     else:
         site = _surface(kind, topography, files, picks, bool(water))
     if site.domain.bed and site.domain.bed.points.shape[1] != ndim:
@@ -188,7 +190,7 @@ def find_site(
     return _flooded(site, water, picks, notes) if water else site
 
 
-def planted(picks: Picks, site: Site, notes: Notes) -> Picks:
+def planted(picks: Picks, site: BareDomain, notes: Notes) -> Picks:
     """Sensors without heights, at their depths under the bed. Others stay where they are."""
     bed, ends = site.domain.bed, (picks.sources, picks.receivers)
     if bed is None:

@@ -3,7 +3,7 @@
 from tomoctl.core.errors import InputError
 from tomoctl.defaults.estimator import selector_kind
 from tomoctl.inverse.solvers.backends import Backend, backend_for
-from tomoctl.measurements.along_rays import Method
+from tomoctl.measurements.along_rays import MeasurementMethod
 from tomoctl.spec.along_rays import OwnMethod
 from tomoctl.spec.method import ALGEBRAIC_KINDS, RegularizerSettings, SelectorSettings
 from tomoctl.workflow.compatibility import method_faults
@@ -14,7 +14,7 @@ from tomoctl.workflow.setup import Setup
 _NOT_FOLLOWED = dict.fromkeys(("lambda_", "contrast", "body_velocity", "deviation"))
 
 
-def method_of(setup: Setup, own: OwnMethod, table: str) -> Method:
+def method_of(setup: Setup, own: OwnMethod, table: str) -> MeasurementMethod:
     """Its own regularizer and selector, or else the top level's less what has a unit."""
     settings, survey = setup.settings, setup.survey
     regularizer = own.regularizer or settings.regularizer.model_copy(
@@ -40,4 +40,6 @@ def method_of(setup: Setup, own: OwnMethod, table: str) -> Method:
         planned = settings.model_copy(update={"regularizer": own}).with_values("solver", name)
         return plan_inversion(planned, *shape, setup.plan.bytes)[0]
 
-    return Method(regularizer, selector, settings.inversion, settings.stability, robust, backend)
+    return MeasurementMethod(
+        regularizer, selector, settings.inversion, settings.stability, robust, backend
+    )

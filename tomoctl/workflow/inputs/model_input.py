@@ -87,7 +87,7 @@ def model_parameters(
     usual = float(np.nanmedian(velocity))
     if has_velocity and not wave_at(usual):
         notes.warn(
-            f"The usual velocity of [{key}] is {usual:.4g} m/s, which is {NO_WAVE}. Bare numbers "
+            f"The median velocity of [{key}] is {usual:.4g} m/s, which is {NO_WAVE}. Bare numbers "
             'are m/s; another unit is written like "2.5 km/s", or in the header of a file.'
         )
     parameters = quantity.of_velocity(np.nan_to_num(velocity, nan=usual), f"[{key}]")

@@ -15,7 +15,7 @@ from tomoctl.io.picks.waves import RENAME
 from tomoctl.records import clock, components
 from tomoctl.records.edits import Edits, read_edits
 from tomoctl.records.finding import content_hash, find_records, same_record
-from tomoctl.records.geometry import Geometry, find_geometry
+from tomoctl.records.geometry import TraceGeometry, find_geometry
 from tomoctl.records.overrides import Given
 from tomoctl.records.record_set import RecordSet
 from tomoctl.records.tables import about
@@ -32,7 +32,7 @@ class Recorded(NamedTuple):
     """
 
     records: RecordSet
-    geometry: Geometry
+    geometry: TraceGeometry
     starts: Array
     intervals: Array
     edits: Edits

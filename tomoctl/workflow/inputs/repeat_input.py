@@ -13,7 +13,7 @@ from tomoctl.core.notes import Notes
 from tomoctl.spec.along_rays import RepeatSettings
 from tomoctl.survey.survey import Survey
 from tomoctl.workflow.inputs.data_input import measure, on_chainage, pick_options
-from tomoctl.workflow.inputs.ground_input import Site, carry, planted
+from tomoctl.workflow.inputs.ground_input import BareDomain, carry, planted
 from tomoctl.workflow.setup import Setup
 from tomoctl.workflow.simulation import FIRST_REPEAT_DRAW, Data, predicted, simulate, with_model
 
@@ -59,7 +59,7 @@ def _measured(setup: Setup, given: RepeatSettings, index: int, notes: Notes) -> 
     options = replace(options, dimensions=3) if grid.ndim == 3 else options
     measured = measure("traveltimes", data, setup.files[f"repeat.{index}.file"], options)
     assert measured.picks
-    picks = planted(measured.picks, Site(setup.survey.domain), notes)
+    picks = planted(measured.picks, BareDomain(setup.survey.domain), notes)
     for warning in picks.warnings:
         if warning not in baseline.warnings:
             notes.warn(warning, "doubtful" if warning in picks.doubts else None)

@@ -10,19 +10,19 @@ from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.interpretation.ties import TIE_ERROR
 from tomoctl.io.chainage import read_spot_heights
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.model.ground import Ground
-from tomoctl.site.ground import Terrain, terrain
+from tomoctl.site.ground import GroundMap, terrain
 from tomoctl.site.lines import Line, usual_length
 from tomoctl.site.placing import astray, misplaced
-from tomoctl.site.rock import Borehole
+from tomoctl.site.rock import DrilledDepth
 from tomoctl.spec.site import SiteSettings
 from tomoctl.survey.alignment import Alignment
 
 _STRAY = 20  # lengths of a line: a corner so far from all lines is mistyped
 
 
-def _line(name: str, result: Result) -> Line | str:
+def _line(name: str, result: StageResult) -> Line | str:
     """Or why it cannot be mapped."""
     if "member_depths" not in result:
         return (
@@ -51,13 +51,15 @@ def _line(name: str, result: Result) -> Line | str:
 
 
 def lines_of(
-    inverted: Mapping[str, Result | str], given: SiteSettings, notes: Notes
+    inverted: Mapping[str, StageResult | str], given: SiteSettings, notes: Notes
 ) -> tuple[list[Line], dict[str, str]]:
     """From each one's result, or why it has none: those to map, and why not the others."""
     found = {n: each if isinstance(each, str) else _line(n, each) for n, each in inverted.items()}
     lines = [each for each in found.values() if isinstance(each, Line)]
     left_out = {name: each for name, each in found.items() if isinstance(each, str)}
-    waves = {n: r.metrics.get("wave", "P") for n, r in inverted.items() if isinstance(r, Result)}
+    waves = {
+        n: r.metrics.get("wave", "P") for n, r in inverted.items() if isinstance(r, StageResult)
+    }
     for line in (line for line in lines if waves[line.name] == "S" and "P" in waves.values()):
         left_out[line.name] = "its picks are of S, and other lines' are taken for P. See data.wave."
     lines = [line for line in lines if line.name not in left_out]
@@ -65,7 +67,7 @@ def lines_of(
     others += [shapely.Polygon(given.outline)] if given.outline else []
     left_out |= misplaced(lines, others, notes) if lines else {}
     for name, result in inverted.items():
-        judged = result.metrics if isinstance(result, Result) and name not in left_out else {}
+        judged = result.metrics if isinstance(result, StageResult) and name not in left_out else {}
         if judged.get("verdict") == "failed":
             left_out[name] = f"its inversion failed: {judged['verdict_reasons'][0]}"
         elif judged.get("verdict") == "doubtful":
@@ -93,7 +95,7 @@ def outline_of(given: SiteSettings, lines: Sequence[Line]) -> shapely.Polygon | 
 
 def boreholes_of(
     given: SiteSettings, lines: Sequence[Line], outline: shapely.Polygon | None, notes: Notes
-) -> list[Borehole]:
+) -> list[DrilledDepth]:
     """Those within the outline, or within a line's length of a line."""
     shapes, found = shapely.union_all([line.shape for line in lines]), []
     least = min(line.height for line in lines) / 20
@@ -104,13 +106,16 @@ def boreholes_of(
         else:
             place = np.array([hole.x, hole.y])
             found.append(
-                Borehole(name, place, hole.rock_depth, hole.error or error, hole.elevation)
+                DrilledDepth(name, place, hole.rock_depth, hole.error or error, hole.elevation)
             )
     return found
 
 
 def terrain_of(
-    files: Mapping[str, InputFile], lines: Sequence[Line], holes: Sequence[Borehole], notes: Notes
-) -> Terrain:
+    files: Mapping[str, InputFile],
+    lines: Sequence[Line],
+    holes: Sequence[DrilledDepth],
+    notes: Notes,
+) -> GroundMap:
     file = files.get("site.topography_file")
     return terrain(lines, holes, read_spot_heights(file, notes) if file else None, notes)

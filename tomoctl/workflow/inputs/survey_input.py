@@ -23,7 +23,7 @@ from tomoctl.survey.picks import Picks, distinct_points
 from tomoctl.survey.survey import Measurements, Survey
 from tomoctl.workflow.inputs.data_input import measure, on_chainage, pick_options
 from tomoctl.workflow.inputs.grid_input import check_inside, find_grid
-from tomoctl.workflow.inputs.ground_input import Site, carry, find_site, planted
+from tomoctl.workflow.inputs.ground_input import BareDomain, carry, find_site, planted
 from tomoctl.workflow.inputs.records_input import speaking_of_records
 from tomoctl.workflow.profiling import is_map, profile_of
 
@@ -109,7 +109,7 @@ def _matrix_survey(
 def _site(
     settings: Settings, files: Mapping[str, InputFile], measured: Measurements | None,
     stored: StoredModel | None, notes: Notes,
-) -> Site:  # fmt: skip
+) -> BareDomain:  # fmt: skip
     topography, picks = settings.topography, measured.picks if measured else None
     if is_map(settings) and not topography.closed:
         if topography.points or topography.file or settings.water:
@@ -126,13 +126,13 @@ def _site(
     return find_site(topography, settings.water, files, stored, picks, ndim, notes)
 
 
-def _profiled(settings: Settings, site: Site, picks: Picks) -> tuple[Domain, VelocityProfile]:
+def _profiled(settings: Settings, site: BareDomain, picks: Picks) -> tuple[Domain, VelocityProfile]:
     """The profile under the site's surface. One in doubt stays if the ground may be graded."""
     ends, domain = (picks.sources, picks.receivers), site.domain
     profile = profile_of(settings, ends, picks.times, domain, picks)
     if site.certain or profile.possible_contrast > _GRADED:
         return domain, profile
-    return _profiled(settings, Site(Domain(0)), picks)
+    return _profiled(settings, BareDomain(Domain(0)), picks)
 
 
 def _sensor_survey(

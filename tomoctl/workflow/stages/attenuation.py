@@ -12,7 +12,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.defaults.estimator import spans_dips
 from tomoctl.measurements import along_rays, attenuation
-from tomoctl.measurements.along_rays import Measurement, Method, Pilots
+from tomoctl.measurements.along_rays import Measurement, MeasurementMethod, PriorChoice
 from tomoctl.model.painting import paint_attenuation
 from tomoctl.model.quantity import ATTENUATION
 from tomoctl.physics.derived import MatrixPhysics
@@ -46,11 +46,15 @@ def usable_amplitudes(setup: Setup, notes: Notes) -> Amplitudes:
 
 
 def _image(
-    estimate: Estimate, pilots: Pilots, data: Measurement, method: Method, seen: Array
+    estimate: Estimate,
+    choice: PriorChoice,
+    data: Measurement,
+    method: MeasurementMethod,
+    seen: Array,
 ) -> Findings:
     cells, values, notes = estimate.cells, np.maximum(estimate.parameters, 0), Notes()
-    level = float(pilots.rival.solution.amplitudes[-1])
-    deviation, kind = along_rays.error_bar(estimate, data, method, pilots, level)
+    level = float(choice.rival.solution.amplitudes[-1])
+    deviation, kind = along_rays.error_bar(estimate, data, method, choice, level)
     reach = DEVIATIONS_95 * deviation
     fields = {"": values, "_std": deviation}
     fields |= {"_low": np.maximum(values - reach, 0), "_high": values + reach}
@@ -62,7 +66,7 @@ def _image(
         "attenuation_std_median": np.median(deviation[seen]),
         "error_bar": kind,
     }
-    if share := attenuation.gaining_share(estimate, pilots, seen):
+    if share := attenuation.gaining_share(estimate, choice, seen):
         notes.warn(
             f"In {share:.0%} of the ground the amplitudes ask for less than no attenuation, so "
             "something else shapes them: focusing, a gain or normalizing, or another "
@@ -144,11 +148,11 @@ def run(fit: Answer) -> Findings:
         else None,
     )
     method = method_of(setup, given, "attenuation")
-    estimate, pilots, centre = attenuation.estimate_attenuation(data, method, lengths)
+    estimate, choice, centre = attenuation.estimate_attenuation(data, method, lengths)
     coverage = rays.jacobian.tdot(1.0 * np.isfinite(data.observed))
     seen = well_covered(cells.gridded(coverage), grid, True).ravel()
     seen = seen if seen.any() else cells.active
-    image = _image(estimate, pilots, data, method, seen)
+    image = _image(estimate, choice, data, method, seen)
     arrays = {
         "coverage": cells.gridded(coverage),
         "velocity": cells.gridded(1 / fit.estimate.parameters),

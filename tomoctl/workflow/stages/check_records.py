@@ -13,7 +13,7 @@ from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import WAVES
 from tomoctl.io.exports import table_text
-from tomoctl.records.geometry import Geometry
+from tomoctl.records.geometry import TraceGeometry
 from tomoctl.spec.records import RecordsSettings
 from tomoctl.spec.schema import Settings
 from tomoctl.survey.picks import distinct_points
@@ -38,7 +38,9 @@ def survey_metrics(recorded: Recorded) -> dict[str, Any]:
     }
 
 
-def site_notes(settings: Settings, files: Mapping[str, InputFile], geometry: Geometry) -> Notes:
+def site_notes(
+    settings: Settings, files: Mapping[str, InputFile], geometry: TraceGeometry
+) -> Notes:
     """What an inversion says of the sensors and the ground, or its refusal of them.
 
     It is set up on the times of a uniform ground, so what it makes of those is left out.

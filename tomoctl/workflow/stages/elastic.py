@@ -107,7 +107,7 @@ def _fields(
             found.notes.warn(
                 f"In {share:.0%} of the ground the picks ask for a Vp of under √2 Vs, and so for a "
                 "negative Poisson's ratio. It was held at zero. Check that the picks of S are not "
-                "of a later swing of P, and that both have one zero time.",
+                "of a later cycle of P, and that both have one zero time.",
                 "doubtful",
             )
     return found

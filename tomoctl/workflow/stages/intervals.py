@@ -105,8 +105,9 @@ def against_truth(
     if share < FEWEST_HELD and not truth.held(parameters, deviation, _BY_CHANCE)[active].all():
         parts = "cells" if truth.cells.grid else "parameters"
         found.notes.warn(
-            "The estimate misses the true model by more than its error bars: the 95% intervals "
-            f"hold the truth in only {share:.0f}% of the {parts}.",
+            "The estimate differs from the true model by more than its error bars: "
+            "the 95% intervals "
+            f"hold the truth in {share:.0f}% of the {parts}.",
             "doubtful",
         )
     return found

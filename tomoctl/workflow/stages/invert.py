@@ -120,7 +120,7 @@ def _iteration(estimate: Estimate) -> Findings:
     }
     if not solution.converged:
         notes.warn(
-            f"The iteration had not settled when {solution.stop}. Raise inversion.iterations.",
+            f"The iteration had not converged when {solution.stop}. Raise inversion.iterations.",
             "doubtful",
         )
     if bounds:

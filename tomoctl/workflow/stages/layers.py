@@ -65,7 +65,11 @@ def run(answer: Answer) -> Findings:
     if given == "auto":
         chances = findings.metrics["layer_chances"] = found.chances if found else {"1": 1.0}
         listed = ", ".join(f"{chance:.0%} for {n}" for n, chance in chances.items())
-        alone = "no other count fits the picks as well" if count > 1 else "no refractor shows"
+        alone = (
+            "no other number of layers fits the picks as well"
+            if count > 1
+            else "no refractor shows"
+        )
         reason = f"the picks give {listed}" if len(chances) > 1 else alone
         findings.notes.choose("layers.count", count, reason)
     if found and answer.ensemble:

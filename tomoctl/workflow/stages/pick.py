@@ -10,7 +10,7 @@ from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.core.text import name_numbers
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.records.edits import Edits
 from tomoctl.records.picking import review, timing
 from tomoctl.records.picking.gathers import PERIOD, without_drift
@@ -178,7 +178,7 @@ def run(
     records, geometry = recorded.records, recorded.geometry
     fingerprint = fingerprint_before_edits(settings, files)
 
-    def picked() -> Result:
+    def picked() -> StageResult:
         guide = Guide(settings, files, geometry, own := Notes(), services)
         found = pick_records(recorded, given, guide.predict, own, services.progress)
         return as_result(found, own, fingerprint)
@@ -201,10 +201,10 @@ def run(
     }
     for name, listed in numbers.items():
         if listed:
-            notes.warn(
-                f"Found {name}: {name_numbers('channel', listed)}."
-                + " Picked with that in mind." * (name == "reversed")
-            )
+            are, were = ("are", "were") if len(listed) > 1 else ("is", "was")
+            done = "not picked" if name == "dead" else "picked with the sign turned"
+            channels = name_numbers("Channel", listed)
+            notes.warn(f"{channels} {are} {name} and {were} {done}.")
     arrays |= _shown_traces(picking, arrays) | {
         "file": np.array(records.names)[records.files],
         "channel": records.channels,

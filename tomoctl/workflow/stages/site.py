@@ -11,12 +11,12 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.files import InputFile
 from tomoctl.core.notes import Notes
 from tomoctl.core.units import FOOT
-from tomoctl.io.results import Result
+from tomoctl.io.results import StageResult
 from tomoctl.site import crossings
 from tomoctl.site.kriging import MEMBERS, band
 from tomoctl.site.lines import Line
-from tomoctl.site.plan import Plan
-from tomoctl.site.rock import Borehole, Heights, Rock, candidates, dealt, main_refractor
+from tomoctl.site.plan import MapGrid
+from tomoctl.site.rock import DrilledDepth, Heights, Rock, candidates, dealt, main_refractor
 from tomoctl.site.surfaces import (
     Mapped,
     area_of,
@@ -47,8 +47,8 @@ def _seeing(lines: Sequence[Line], velocities: Array) -> Rock:
 
 
 def _define_rock(
-    lines: Sequence[Line], holes: list[Borehole], given: float | None, heights: Heights
-) -> tuple[Rock, list[Borehole], Findings]:
+    lines: Sequence[Line], holes: list[DrilledDepth], given: float | None, heights: Heights
+) -> tuple[Rock, list[DrilledDepth], Findings]:
     """Rock, and the boreholes that can be believed."""
     if not (given or any(line.refractor for line in lines)):
         raise InputError(
@@ -80,7 +80,7 @@ def _define_rock(
         holes = list(compress(holes, used))
         rock = _seeing(lines, np.full(MEMBERS, velocity)) if holes else rock
     if not given:
-        reason = "under the lines' main refractor" + ", as the boreholes have it" * bool(holes)
+        reason = "under the lines' main refractor" + ", fitted to the boreholes" * bool(holes)
         found.notes.choose("rock.velocity", rock.velocity, reason)
         found.metrics["refractor_velocity"] = main_refractor(lines)
     for line in (line for line, seen in zip(lines, rock.seen, strict=True) if not seen.any()):
@@ -120,7 +120,7 @@ def _along_lines(rock: Rock, found: Sequence[Mapped]) -> Findings:
     return Findings(arrays, {"lines": len(lines)})
 
 
-def _question_fill(fill: Array, plan: Plan, depth: float, notes: Notes) -> None:
+def _question_fill(fill: Array, plan: MapGrid, depth: float, notes: Notes) -> None:
     """It is named from a tenth of the usual `depth` of rock, and doubted from all of that."""
     if abs(most := fill[worst := np.abs(fill).argmax()]) > depth / 10:
         notes.warn(
@@ -132,7 +132,7 @@ def _question_fill(fill: Array, plan: Plan, depth: float, notes: Notes) -> None:
         )
 
 
-def _maps(plan: Plan, found: Sequence[Mapped], ground: Array) -> Findings:
+def _maps(plan: MapGrid, found: Sequence[Mapped], ground: Array) -> Findings:
     def gridded(rows: Array, shown: Array) -> Array:
         return plan.gridded(np.where(shown, band(rows), np.nan))
 
@@ -222,7 +222,7 @@ def _classes(
 
 
 def run(
-    inverted: Mapping[str, Result | str],
+    inverted: Mapping[str, StageResult | str],
     given: SiteSettings,
     common: Settings,
     files: Mapping[str, InputFile],
@@ -235,7 +235,7 @@ def run(
     rock, holes, findings = _define_rock(lines, holes, common.rock.velocity, terrain.foreseen)
     seen = (horizon_seen(rock, number) for number in range(len(names)))
     areas = [area_of(rock, each) for each in seen if any(map(np.any, each))]
-    plan = Plan.over([area_of(rock, rock.seen, holes), *areas, outline], given.cell)
+    plan = MapGrid.over([area_of(rock, rock.seen, holes), *areas, outline], given.cell)
     if not given.cell:
         notes.choose("site.cell", plan.side, "about a hundred span the site")
     places = np.vstack([*(line.places for line in lines), plan.places])

@@ -115,7 +115,7 @@ def run(answer: Answer, members: Ensemble | None, bars: Findings) -> Findings:
         rock = float(np.exp(np.mean(np.log(levels))))
         findings.metrics["refractor_velocity"] = refractor(columns, rays)
         tied = found and (~(found.by_picks | found.by_ties)).any()
-        reason = "under the main refractor's" + ", as the ties have it" * bool(tied)
+        reason = "under the main refractor's" + ", fitted to the ties" * bool(tied)
         findings.notes.choose("rock.velocity", rock, reason)
     bands = np.full((3, len(columns.plan)), np.nan)
     if rock:

@@ -11,7 +11,7 @@ from tomoctl.core.errors import InputError
 from tomoctl.core.notes import Notes
 from tomoctl.core.services import Services
 from tomoctl.measurements import along_rays, time_lapse
-from tomoctl.measurements.along_rays import Measurement, Method
+from tomoctl.measurements.along_rays import Measurement, MeasurementMethod
 from tomoctl.measurements.interfaces import Change, with_interfaces
 from tomoctl.measurements.time_lapse import FEWEST
 from tomoctl.model.painting import resample
@@ -45,7 +45,7 @@ def _differences(fit: Answer, repeat: Repeat, given: TimeLapseSettings) -> tuple
 
 
 def _one(
-    fit: Answer, repeat: Repeat, name: str, given: TimeLapseSettings, method: Method
+    fit: Answer, repeat: Repeat, name: str, given: TimeLapseSettings, method: MeasurementMethod
 ) -> Findings:
     (data, paired), cells, notes = _differences(fit, repeat, given), fit.estimate.cells, Notes()
     if np.isfinite(data.observed).sum() < FEWEST:
@@ -53,8 +53,8 @@ def _one(
     centre = float(np.nanmedian(data.observed)) * given.drift
     noise = rms(fit.data.observed - fit.estimate.solution.state.predicted - fit.estimate.delay)
     data = time_lapse.weighed(replace(data, observed=data.observed - centre), paired, method, noise)
-    estimate, pilots = time_lapse.estimate_change(data, method)
-    deviation, kind = along_rays.error_bar(estimate, data, method, pilots)
+    estimate, priors = time_lapse.estimate_change(data, method)
+    deviation, kind = along_rays.error_bar(estimate, data, method, priors)
     drift = estimate.solution.amplitudes[-1] if given.drift else 0.0
     found = Change(estimate.parameters, deviation, along_rays.residual_of(estimate)[0], drift)
     layered = fit.ensemble and fit.interpretation and fit.interpretation.likeliest
@@ -84,7 +84,7 @@ def _one(
     }
     if found.shifts is not None:
         arrays |= banded("interface_shift", found.shifts.reshape(3, -1, *cells.shape[1:]))
-        metrics["interface_chance"] = found.chance
+        metrics["interface_chance"] = found.probability
     if data.truth:
         arrays["true_change_percent"] = cells.gridded(data.truth.image)
         metrics["change_error_percent"] = data.truth.errors(ratio)["change_percent_error_percent"]
@@ -97,7 +97,7 @@ def _one(
             "doubtful",
         )
     if not estimate.solution.converged or (ratio[cells.active] <= 0).any():
-        notes.warn(f'The change of "{name}" has not settled on a physical model.', "doubtful")
+        notes.warn(f'The change of "{name}" has not converged to a physical model.', "doubtful")
     choice = lambda_choice(method.regularizer.kind, method.rule, estimate, "time_lapse.")
     arrays |= {"difference": data.observed + centre, "residual": residual, "paired": paired}
     arrays |= {"repeat_sources": data.survey.placed[1], "repeat_receivers": data.survey.placed[2]}

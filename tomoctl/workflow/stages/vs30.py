@@ -18,7 +18,10 @@ def withheld(reason: str) -> Findings:
 def run(profiles: Profiles, weights: Array, top: float, code: str) -> Findings:
     """The ground is measured from the depth `top` down."""
     if top > _UNSEEN_TOP * DEPTH:
-        return withheld(f"S is measured only from {top:.3g} m down, and the top counts most")
+        return withheld(
+            f"S is measured only from {top:.3g} m down, "
+            "and Vs30 depends most on the ground above that"
+        )
     reach, members = profiles.reach, profiles.mean_velocity()
     chances = {name: profiles.probabilities(each, weights) for name, each in CODES.items()}
     likeliest = max(chances[code], key=chances[code].__getitem__)
@@ -36,7 +39,7 @@ def run(profiles: Profiles, weights: Array, top: float, code: str) -> Findings:
         metrics |= banded("vs_mean", band(profiles.mean_velocity(reach), weights))
         found.notes.warn(
             f"The survey does not reach 30 m: it sees S down to about {reach:.3g} m. Vs30 and the "
-            "site class are extrapolated below that, and their intervals allow for usual ground "
+            "site class are extrapolated below that, and their intervals allow for ordinary ground "
             "only."
         )
     return found

@@ -1,4 +1,4 @@
-"""What all views of one result share: its grid, ground, sensors, and the part that is shown."""
+"""What all figures of one result share: its grid, ground, sensors, and the part that is shown."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tomoctl.appraisal.coverage import TINY, box_mean
 from tomoctl.core.arrays import Array, Mask, finite
-from tomoctl.io.results import Result, grid_of
+from tomoctl.io.results import StageResult, grid_of
 from tomoctl.model.domain import Domain
 from tomoctl.model.grid import Grid
 from tomoctl.model.ground import Ground
@@ -75,10 +75,10 @@ def _closed(cells: Mask) -> Mask:
     return (box_mean(widened, halves) > 1 - 1e-9)[tuple(slice(h, -h) for h in halves)]
 
 
-class Site:
+class ResultView:
     """Coordinates are the stored ones, in metres with z down, until they pass through `shown`."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: StageResult) -> None:
         self.result = result
         self.gridded = "x_edges" in result
         self.ground = Ground(result["ground"]) if "ground" in result else None
