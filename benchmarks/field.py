@@ -44,6 +44,9 @@ LINES = (
     Line("catchment-L1.sgt", "ms", 1e-3, 1.0, (10, 30), 100.0, splits=1),
     Line("records/pyrefra/picks.csv", "ms", 1e-3, 0.5, (10, 30), 5.0, splits=1),
 )
+# As pyGIMLi inverts: one smooth model, and no time shifts.
+PLAIN = [f"inversion.{kind}_shifts=false" for kind in ("source", "receiver", "angle")]
+PLAIN += ["layers.count=1"]
 
 
 def picks_of(line):
@@ -162,6 +165,7 @@ def _compare(line, folder):
         peer = pygimli_run(line, picks, number, folder, best) if number else runs[best]
         pairs.append([ours(picks, number, folder), peer[:2]])
     side_by_side(line, folder / "fitted/invert.npz", peer[2], Path("results/bench", f"{name}.png"))
+    bare = np.mean([ours(picks, n, folder, *PLAIN)[1] for n in range(line.splits)])
     seconds, misses = np.transpose(pairs, (2, 1, 0))
     miss, peer_miss = misses.mean(axis=1) / line.seconds
     return [
@@ -170,6 +174,7 @@ def _compare(line, folder):
             f"{miss:.3f} {line.unit}",
             f"{peer_miss:.3f} {line.unit}",
             f"{peer_miss / miss:.2f}",
+            f"{bare / line.seconds:.3f} {line.unit} if smooth and without time shifts; "
             f"better in {np.sum(misses[0] < misses[1])} of {line.splits} splits; "
             f"pyGIMLi's lambda is {best:g}, the best of {len(runs)}",
         ),

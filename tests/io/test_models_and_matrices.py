@@ -135,7 +135,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
     [
         (BANNER + "99999999999 99999999999 1\n1 1 1\n", "from 1 to 20,000,000"),
         (BANNER + "2 2 99999999999\n1 1 1\n", "declared but 1 follow"),
-        (BANNER + "2 2 1\n3 1 1\n", "line 3: this is no entry"),
+        (BANNER + "2 2 1\n3 1 1\n", "line 3: this is not an entry"),
         (BANNER + "2 2 2\n1 1 1\n2 2 inf\n", "line 4"),
         (BANNER.replace("real", "complex") + "1 1 1\n1 1 1 1\n", "only real"),
         ("row col value\n1 1 0.5\n1e15 1 0.5\n", "from 1 to 20,000,000"),

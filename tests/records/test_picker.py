@@ -112,7 +112,7 @@ def test_a_delay_that_means_a_pretrigger_is_seen_through_and_said(pick, within):
 def test_a_shot_that_is_said_to_be_elsewhere_is_named(pick):
     survey = clean()
     result = pick(replace(survey, shots=np.where(np.arange(7) == 1, 31, survey.shots)))
-    assert "said to be: shot2.sg2." in result.metrics["doubts"][0]
+    assert "stated position: shot2.sg2." in result.metrics["doubts"][0]
     assert np.mean(np.abs(result["time"] - survey.onsets.ravel()) < 0.1 * survey.period) > 0.95
 
 

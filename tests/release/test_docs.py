@@ -41,7 +41,25 @@ def test_the_key_reference_is_current():
     assert (ROOT / "docs/spec.md").read_text(encoding="utf-8") == key_reference(), "run make docs"
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for file, anchor in links:
+        target = page.parent / (file or page.name)
+        assert target.exists() and (not anchor or anchor in anchors(target)), (file, anchor)
+
+
+def test_the_readme_leads_to_every_page():
+    text = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
+
+
+def test_the_help_gives_both_uses_and_the_commands_of_an_experiment(cli):
+    opening = cli("--help").stdout.partition("Options:")[0]
+    core = ["forward", "noise", "invert", "stability", "select-lambda", "svd-criteria", "report"]
+    assert all(word in opening for word in ["experiment", "field survey", *core])

@@ -16,13 +16,14 @@ from tomoctl.cli.main import app
 from tomoctl.spec.reference import key_reference
 
 HERE = Path(__file__).parent
-RELEASES = {"format-1": "1.0.0", "release-2": "2.0.0"}
+RELEASES = {"format-1": "1.0.0", "release-2": "2.0.0", "release-3": "3.0.0"}
 STORED = {name: sorted((HERE / name).glob("results/*/*.npz")) for name in RELEASES}
+SITE = HERE / "release-3/site"
 DESCRIBED = {"format", "stage", "spec", "version", "fingerprint", "metrics", "choices", "warnings"}
 
 
 def named(path):
-    return f"{path.parents[2].name}/{path.parent.name}/{path.stem}"
+    return path.relative_to(HERE).with_suffix("").as_posix()
 
 
 def public_names():
@@ -67,10 +68,11 @@ def without_basis(arrays):
     return arrays
 
 
-@pytest.mark.parametrize("path", [path for paths in STORED.values() for path in paths], ids=named)
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/**/*.npz")), ids=named)
 def test_a_stored_result_opens_whole(path):
     stored, raw = tomoctl.open_result(path), np.load(path)
-    assert set(stored) == set(raw) - DESCRIBED and stored.version == RELEASES[path.parents[2].name]
+    assert set(stored) == set(raw) - DESCRIBED
+    assert stored.version == RELEASES[path.relative_to(HERE).parts[0]]
     assert stored.metrics == json.loads(str(raw["metrics"]))
     for name in stored:
         np.testing.assert_array_equal(stored[name], raw[name])
@@ -119,12 +121,7 @@ def test_the_spec_of_a_result_of_release_2_gives_it_again(path, monkeypatch):
     monkeypatch.chdir(path.parents[2])
     stored = tomoctl.open_result(path)
     again = tomoctl.run_stage(stored.stage, tomllib.loads(stored.spec))
-    assert set(stored) <= set(again) and set(stored.metrics) <= set(again.metrics)
-    for name in stored:
-        assert (again[name].ndim, again[name].dtype.kind) == (
-            stored[name].ndim,
-            stored[name].dtype.kind,
-        )
+    assert_same_form(again, stored)
     answers = {"velocity", "interface_z", "time", "attenuation", "change_percent"} & set(stored)
     assert answers
     for name in answers:
@@ -138,11 +135,48 @@ def test_the_spec_of_a_result_of_release_2_gives_it_again(path, monkeypatch):
             assert held.mean() > 0.95
 
 
+def assert_same_form(again, stored):
+    assert set(stored) <= set(again) and set(stored.metrics) <= set(again.metrics)
+    for name, values in stored.items():
+        assert (again[name].ndim, again[name].dtype.kind) == (values.ndim, values.dtype.kind), name
+
+
+@pytest.mark.parametrize("path", [*STORED["release-3"], SITE / "site.npz"], ids=named)
+def test_the_spec_of_a_result_of_release_3_gives_it_again(path, monkeypatch):
+    """A named method keeps its numbers. An untuned estimate stays within its stored interval."""
+    monkeypatch.chdir(HERE / "release-3")
+    stored = tomoctl.open_result(path)
+    again = tomoctl.run_stage(stored.stage, tomllib.loads(stored.spec))
+    assert_same_form(again, stored)
+    if path.parent.name == "beams":
+        answers = {"velocity", "point_spread", "singular_values"} & set(stored)
+        for name in answers:
+            rounding = 1e-6 * np.abs(stored[name]).max()
+            np.testing.assert_allclose(again[name], stored[name], atol=rounding, err_msg=name)
+    else:
+        answers = {"rock_depth", "log_vp", "log_vs"} & set(stored)
+        for name in answers:
+            outside = (again[name] < stored[f"{name}_low"]) | (again[name] > stored[f"{name}_high"])
+            assert np.isfinite(again[name]).mean() > 0.9 * np.isfinite(stored[name]).mean() > 0
+            assert outside.mean() < 0.05, name
+    assert answers
+
+
+@pytest.mark.slow
+def test_a_stored_site_still_makes_its_reports(cli):
+    shutil.copytree(HERE / "release-3", "old")
+    before = {path: path.read_bytes() for path in Path("old/site").glob("*/*.npz")}
+    assert "leaves out" not in cli("report", "old/site.toml", "--out", "old/site").stderr
+    assert before and {path: path.read_bytes() for path in before} == before
+    assert "**Volume.**" in Path("old/site/report.md").read_text("utf-8")
+    assert Path("old/site/client.pdf").exists()
+
+
 @pytest.mark.parametrize("name", RELEASES)
 @pytest.mark.slow
 def test_stored_results_still_make_a_report(cli, name):
     shutil.copytree(HERE / name, "old")
-    before = {path: path.read_bytes() for path in Path("old").rglob("*.npz")}
+    before = {path: path.read_bytes() for path in Path("old/results").rglob("*.npz")}
     assert "leaves out" not in cli("report", "old/spec.toml", "--out", "old/results").stderr
     assert before and {path: path.read_bytes() for path in before} == before
     assert all(list(path.parent.glob(f"{path.stem}-*.png")) for path in before)

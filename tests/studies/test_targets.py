@@ -57,11 +57,11 @@ def test_a_sweep_gives_the_least_layout(cli):
     sweep = {"grid.x": [[0, 120], [0, 36], [0, 80]], "geometry.sources": [2, 5]}
     spec = LINE | {"stages": ["forward"], "sweep": sweep, "study": {"keep": "tables"}}
     said = cli("run", spec, "--no-figures").stdout
-    assert 'shows "rock" has grid.x = [0, 80] and geometry.sources = 2.' in said
+    assert 'detects "rock" has grid.x = [0, 80] and geometry.sources = 2.' in said
     (found,) = json.loads(Path("results/spec/summary.json").read_text())["least_layouts"]
     assert found["layouts"] == [{"grid.x": "[0, 80]", "geometry.sources": 2}]
     said = cli("run", spec, "--no-figures", "--set", "noise.level=1").stdout
-    assert 'None of these layouts shows "rock".' in said
+    assert 'None of these layouts detects "rock".' in said
 
 
 def test_a_spread_of_a_given_length_lies_about_the_middle(stage):

@@ -64,7 +64,7 @@ def posterior(
         away = response.family.solution(response.value) - estimate.family.solution(estimate.value)
         deviation, draws = np.hypot(deviation, estimate.tangent.dot(away)), draws + away[:, None]
     if of_start:
-        doubt = _doubt_of_reference(estimate, survey, response)
+        doubt = _reference_deviation(estimate, survey, response)
         deviation = np.hypot(deviation, np.linalg.norm(estimate.tangent.dot(doubt), axis=1))
         draws = draws + doubt @ np.random.default_rng(6).normal(size=(doubt.shape[1], count))
     if survey.picks:
@@ -187,7 +187,7 @@ def refit_of(estimate: Estimate) -> Refit | None:
     return Refit(response.unrecovered(patterns), amplitudes)
 
 
-def _doubt_of_reference(estimate: Estimate, survey: Survey, response: LinearResponse) -> Array:
+def _reference_deviation(estimate: Estimate, survey: Survey, response: LinearResponse) -> Array:
     """D = (I - R) [F S, P], the error that an estimate takes over from a fitted reference.
 
     R is the resolution matrix. F holds the `trend_patterns`, and S S' is the covariance of their

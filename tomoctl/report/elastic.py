@@ -93,7 +93,7 @@ def _soft_beds(result: StageResult, name: str) -> str:
         f"{unit.of(speed)} from {number(top / length.size)} to {length.of(bottom)}"
         for top, bottom, speed in soft_beds(result, name)
     ]
-    return f"Slower than the ground over it: {'; '.join(found)}." * bool(found)
+    return f"Slow beds lie under faster ground: {'; '.join(found)}." * bool(found)
 
 
 def beds(result: StageResult) -> str:

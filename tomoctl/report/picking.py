@@ -49,7 +49,7 @@ def summary(result: StageResult) -> str:
     waves = metrics.get("picks_by_wave", {})
     return sentences(
         f"**Picks.** {metrics['picks']:,} of {counted(metrics['traces'], 'trace')} in "
-        f"{counted(metrics['files'], 'file')} have one.",
+        f"{counted(metrics['files'], 'file')} were picked.",
         f"By wave: {' and '.join(f'{n:,} of {w}' for w, n in waves.items())}." * bool(waves),
         f"Their median error is {shown_time(error)}." if error else "",
         f"{counted(looks, 'shot deserves', 'shots deserve')} a look." * bool(looks),

@@ -58,9 +58,8 @@ def site_findings(result: StageResult) -> list[str]:
         found.append(f"**Volume.** Over rock there are {_metric(result, 'volume')}, on {area}.")
     if len(names := result.get("layer_names", ())) > 2:
         layers = zip(names[:-1], result["layer_volumes"], strict=False)
-        found.append(
-            f"**Layers.** {'; '.join(f'{inert(n)}: {_volume(result, v)}' for n, v in layers)}."
-        )
+        volumes = "; ".join(f"{inert(name)}: {_volume(result, own)}" for name, own in layers)
+        found.append(f"**Volumes by layer.** From {volumes}.")
     if "cut" in metrics:
         level = coordinate(settings(result, "site")["formation"] / length.size)
         found.append(

@@ -116,7 +116,7 @@ def least_layouts(study: Study) -> list[dict[str, Any]]:
 
 
 def plan_lines(study: Study) -> list[str]:
-    """The least layout that shows each target, in plain text."""
+    """The smallest layout that detects each target, in plain text."""
     lines = []
     for target, held, layouts in study.least_layouts:
         what = f'"{target}"' + f" ({levels_label(held)})" * bool(held)
@@ -124,9 +124,9 @@ def plan_lines(study: Study) -> list[str]:
             " and ".join(f"{key} = {level.text}" for key, level in each) for each in layouts
         )
         lines.append(
-            f"The least layout that shows {what} has {least}."
+            f"The smallest layout that detects {what} has {least}."
             if layouts
-            else f"None of these layouts shows {what}."
+            else f"None of these layouts detects {what}."
         )
     return lines
 

@@ -124,7 +124,8 @@ class Spec:
 
 
 def spec_name(path: Path) -> str:
-    return path.stem.strip(". ") or "_"
+    """Its stem, which Pythons disagree on for a name that begins with dots."""
+    return (path.name.rpartition(".")[0] or path.name).strip(". ") or "_"
 
 
 def load_spec(

@@ -180,7 +180,8 @@ class Bidiagonalization:
         columns = [np.vstack(pair) for pair in zip(self._diagonal, self._below, strict=False)]
         if not columns:
             return sparse.csr_array((self._filled, 0))
-        stacked = sparse.block_diag(columns, "coo")  # in which each block of rows comes twice
+        blocks = list(map(sparse.coo_array, columns))
+        stacked = sparse.block_diag(blocks, "coo")  # in which each block of rows comes twice
         heights = np.array([len(block) for block in self._diagonal[:-1]])
         repeats = np.append(0, np.cumsum(heights[1:])).repeat([len(block) for block in columns])
         places = stacked.row - repeats[stacked.row], stacked.col

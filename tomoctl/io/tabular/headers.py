@@ -135,7 +135,7 @@ def parse_label(name: str) -> ColumnLabel:
     """The meaning of a column's name. A unit in brackets is kept even if it is unknown.
 
     >>> parse_label("Cota do geofone (m)")
-    Label(role='rz', unit='m', sense='elevation', weak=False, wave=None)
+    ColumnLabel(role='rz', unit='m', sense='elevation', weak=False, wave=None)
     """
     if len(name) > 60:
         return ColumnLabel()
