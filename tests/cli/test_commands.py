@@ -173,3 +173,11 @@ def test_run_only_predicts_picks_from_an_estimate(cli, spec, stage, picks_file):
     }
     cli("run", prediction, "--no-figures", "--out", "b")
     assert [path.name for path in Path("b").glob("*.npz")] == ["forward.npz"]
+
+
+def test_the_comments_of_a_new_spec_give_a_title_block_and_classes(cli):
+    cli("init", "--picks", Path(__file__).parents[2] / "examples/line.csv")
+    spec, _, comments = Path("line.toml").read_text("utf-8").partition("# [project]")
+    Path("line.toml").write_text(f"{spec}[project]{comments.replace('# ', '')}", "utf-8")
+    settings = tomoctl.load_spec("line.toml").cases[0].settings
+    assert settings.project.client and [each.below for each in settings.class_] == [800, None]

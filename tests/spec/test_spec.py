@@ -69,7 +69,7 @@ def test_quantities_become_si(spec, key, text, value):
         ({"case": [{"name": "a", "sweep": {"x": [1]}}]}, "move it to the top level"),
         ({"model.body": {"velocity": 1}}, "written as [[model.body]]"),
         ({"case": [{"title": "x"}]}, "needs a name"),
-        ({"layers.tie": 5000 * [{"x": 1, "depth": 1}]}, "tie: has 5,000 items; the most is 1,000"),
+        ({"layers.tie": 5000 * [{"x": 1, "depth": 1}]}, "tie: has 5,000 items; the most is 500"),
         ({"figures.contours": list(range(5000))}, "contours: has 5,000 items; the most is 1,000"),
         ({"grid.cell": [1, 2, 3, 4]}, "grid.cell = [1, 2, 3, 4]: has 4 items; the most is 3"),
         ({"grid.x": [1, 2, 3]}, "has 3 items; the most is 2"),

@@ -70,6 +70,8 @@ def test_the_tables_hold_the_statistics_of_each_group(cli, study, errors):
         printed = [float(cell.strip("\\| ")) for cell in line.split(rule)[-3:]]
         assert printed == pytest.approx([values[1, 1] for values in expected.values()], abs=0.006)
 
+    assert "Model error in slowness (%)" in (OUT / "study.md").read_text("utf-8")
+
     paired = stats.ttest_rel(errors[1], errors[0], axis=1).confidence_interval()
     np.testing.assert_allclose(column("differences.csv", "low"), paired.low)
     np.testing.assert_allclose(column("differences.csv", "high"), paired.high)

@@ -187,7 +187,7 @@ def _perform_one(
         ):
             terminal.say(f"Review the picks: {root / outcome.runs[0].case.folder / 'review.html'}")
         if outcome.study:
-            terminal.say(f"Tables: {root / 'study.tex'}, study.csv and cases.csv")
+            terminal.say(f"Tables: {root / 'study.md'}, study.tex, study.csv and cases.csv")
         if spec.keep != "all" and not spec.study.keep:
             terminal.say(
                 "A study of this size gives its cases no figures or reports of their own, "

@@ -124,7 +124,8 @@ def _options(
 @app.command()
 def init(
     template: Annotated[
-        str | None, typer.Argument(help="A template; see --list.", show_default="crosswell")
+        str | None,
+        typer.Argument(help="A template, by default crosswell; see --list.", show_default=False),
     ] = None,
     picks: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a spec for these picks.")

@@ -101,9 +101,9 @@ def _netcdf(
             plain, over = _plain_name(name) or "model", list(axes)[::-1]
             add(plain, over, values, _FillValue=_GAP, actual_range=ends, **words)
         for name, places in along.items():
-            add(name, ["x"], places, units="m")
+            add(name, ["x"], places, units="m", long_name=name)
         if frame:
-            add(crs, [], np.zeros(()), **frame)
+            add(crs, [], np.zeros(()), long_name="frame of the section", **frame)
         file.flush()
         return stream.getvalue()
 

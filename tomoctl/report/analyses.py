@@ -35,7 +35,7 @@ def parameter_table(result: StageResult, columns: Mapping[str, str]) -> Block:
 
 def selectors(result: StageResult) -> list[Block]:
     metrics, names = result.metrics, shown_selectors(result)
-    header = ["Selector", f"Pick ({control_name(result)})", "Model error", "Doubt"]
+    header = ["Selector", f"Pick ({control_name(result)})", "Model error", "Warning"]
     rows = (
         [
             selector_name(name),

@@ -43,11 +43,11 @@ def rock(result: StageResult) -> str:
     if not len(depths):
         return f"**Rock.** No ray reaches ground of {unit.of(velocity)}, so it is given no depth."
     widths = np.nan_to_num(result["rock_depth_high"] - result["rock_depth_low"], nan=np.inf)
-    band = np.median(widths[np.isfinite(result["rock_depth"])]) / 2
+    band = np.median(widths[np.isfinite(result["rock_depth"])])
     return sentences(
         f"**Rock.** Taken as ground of {unit.of(velocity)} or more, it begins",
         f"{number(depths.min() / length.size)} to {length.of(depths.max())} under the stations"
-        + f", usually to within {number(band / length.size, 2)} {length.symbol} (95%)"
+        + f", in a 95% band that is typically {number(band / length.size, 2)} {length.symbol} wide"
         * bool(np.isfinite(band))
         + ".",
         f"The picks do not see it under {counted(unseen, 'station')}." * bool(unseen),

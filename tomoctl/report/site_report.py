@@ -40,8 +40,8 @@ def site_findings(result: StageResult) -> list[str]:
         sentences(
             f"**Rock.** Taken as ground of {velocity} or more, it is",
             f"{number(metrics['rock_depth_min'] / length.size)} to",
-            f"{length.of(metrics['rock_depth_max'])} down, usually to within",
-            f"{number(metrics['rock_band'] / 2 / length.size, 2)} {length.symbol} (95%).",
+            f"{length.of(metrics['rock_depth_max'])} down, in a 95% band that is typically",
+            f"{number(metrics['rock_band'] / length.size, 2)} {length.symbol} wide.",
             "" if metrics["boreholes"] else slow_refractor(result),
         ),
         sentences(

@@ -75,6 +75,9 @@ def key_heading(study: Study, key: str) -> str:
     """With the unit, if its values were written without one."""
     bare = all(_BARE.fullmatch(level.text) for level in study.levels[key])
     dimension = dimension_of(study.groups[0].cases[0].settings, key) if bare else ""
+    noises = [group.cases[0].settings.noise for group in study.groups]
+    if bare and key == "noise.level" and all(n and n.kind != "gaussian" for n in noises):
+        return Unit("fraction").label(key_label(key))
     return Unit(_SI.get(dimension, "")).label(key_label(key))
 
 
@@ -88,7 +91,12 @@ def metric_unit(study: Study, metric: str) -> Unit:
 
 
 def metric_heading(study: Study, metric: str) -> str:
-    return metric_unit(study, metric).label(metric_label(metric))
+    label = metric_label(metric)
+    if metric == "invert.model_error_percent":
+        cases = (group.cases[0].settings for group in study.groups)
+        names = {PHYSICS[c.physics_kind[0]].quantity(c.physics).parameter.name for c in cases}
+        label = f"Model error in {names.pop()} (%)" if len(names) == 1 else label
+    return metric_unit(study, metric).label(label)
 
 
 def levels_label(levels: Levels) -> str:

@@ -195,7 +195,8 @@ def _selection(result: StageResult) -> str:
     picks = [pick for name in shown_selectors(result) if (pick := result.metrics[name]) is not None]
     return sentences(
         f"**Selectors.** For {control_name(result)}, {number(result.metrics['chosen'])} is in use.",
-        f"The {len(picks)} selectors pick from {number(min(picks))} to {number(max(picks))}."
+        f"The {len(picks)} selectors pick from {number(min(picks))} to {number(max(picks))}; "
+        "select-lambda compares them."
         if len(picks) > 1
         else "",
     )

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tomoctl.spec.values import Count, Length, Listed, Section, Size, Velocity, key
+from tomoctl.spec.values import Count, Length, Section, Size, Velocity, key
 
+_MOST_TIES = 500  # each is a dense row in every step of every fit
 MOST_HORIZONS = 50  # each is a surface of every member, and of a site a map
 
 
@@ -33,7 +34,9 @@ class LayersSettings(Section):
         "With layers, each cell is split into this many thinner ones. Default: 2, or 1 if "
         "`grid.cell` is given."
     )
-    tie: Listed[TieSettings] = key("Depths that are known.", ())
+    tie: Annotated[tuple[TieSettings, ...], Field(max_length=_MOST_TIES)] = key(
+        "Depths that are known.", ()
+    )
 
     @model_validator(mode="after")
     def _has_the_tied_interfaces(self) -> Self:

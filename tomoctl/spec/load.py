@@ -247,7 +247,7 @@ def _hint(text: str, error: str) -> str:
     if re.search(r"=\s*-?\d+,\d", line):
         return " Write numbers with a decimal point."
     if re.search(r"=\s*(-?[\d.]+\s*)?[A-Za-z%]", line):
-        return f" Text, and a number with a unit, go in quotes: {line[:80]}"
+        return f" Text, and a number with a unit, go in quotes, which this lacks: {line[:80]}"
     return f" The line is: {line[:80]}" if line else ""
 
 

@@ -26,7 +26,7 @@ T = TypeVar("T")
 _EXAMPLES = {
     "length": "30 ft",
     "time": "0.8 ns",
-    "velocity": "0.14 m/ns",
+    "velocity": "1.5 km/s",
     "slowness": "0.4 ms/m",
     "gradient": "1.5 1/s",
     "frequency": "100 MHz",

@@ -17,7 +17,7 @@ from tomoctl.spec.cases import assign
 from tomoctl.spec.load import PICK_SUFFIXES, load_spec
 from tomoctl.workflow import commands
 from tomoctl.workflow.inputs.data_input import pick_options
-from tomoctl.workflow.starter import relative, survey_tables
+from tomoctl.workflow.starter import FOR_CLIENT, relative, survey_tables
 
 _SURVEYED = re.compile(r"survey|coord|chainage|gps|pegs|xyz", re.IGNORECASE)
 _OTHERS = {
@@ -139,4 +139,4 @@ def spec_for_site(
             text += tomli_w.dumps({"path": relative(str(files[key].resolve()), folder)}).replace(
                 "path", key, 1
             )
-    return text + _OPTIONS * ("site" not in table), unsettled
+    return text + _OPTIONS * ("site" not in table) + FOR_CLIENT, unsettled

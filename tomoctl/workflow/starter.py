@@ -44,6 +44,20 @@ _OPTIONS = """
 # delay = "fit"          # if the zero time is in doubt
 # anisotropy = "fit"     # between boreholes: fit horizontal over vertical velocity
 """
+FOR_CLIENT = """
+# For client.pdf: its title block, and classes of ground from the slowest to the fastest.
+#
+# [project]
+# name = "Ridge Road cutting"
+# client = "Example County Council"
+#
+# [[class]]
+# name = "Diggable"
+# below = "800 m/s"
+#
+# [[class]]
+# name = "Hard"
+"""
 _ELASTIC = """
 # [elastic]
 # density = "1.9 g/cm3"   # for the moduli; or rows of [depth, density], or a file of those
@@ -137,7 +151,8 @@ def spec_for_picks(picks: Path, folder: Path, overrides: Mapping[str, Any]) -> s
         slowest=f'"{float(f"{slowest / 2:.2g}"):g} {unit}"',
         fastest=f'"{float(f"{fastest * 3:.2g}"):g} {unit}"',
     )
-    return f"{heading}\n{text}{_ELASTIC * ('S' in read.waves and 'elastic' not in table)}{options}"
+    elastic = _ELASTIC * ("S" in read.waves and "elastic" not in table)
+    return f"{heading}\n{text}{elastic}{options}{FOR_CLIENT}"
 
 
 def _headers_say(settings: Settings, files: Mapping[str, InputFile]) -> tuple[list[str], list[str]]:
@@ -192,4 +207,4 @@ def spec_for_records(
     plain, mark, nested = (
         text.partition("\n[records.") if "\n[records." in text else text.partition("\n[[records.")
     )
-    return f"{heading}\n{plain}\n{options}{mark}{nested}", unsettled
+    return f"{heading}\n{plain}\n{options}{mark}{nested}{FOR_CLIENT}", unsettled

@@ -290,3 +290,10 @@ def test_a_real_line_fits_its_sheet(cli, client, field, line, name):
     made = client("results/spec")
     assert made.sheets == [2] and "Rock begins" in made.pages[0]
     assert all(words in made.pages[1] for words in ("Top of rock", "Top of Rippable", "95% band"))
+
+
+def test_no_automatic_limit_cuts_through_a_uniform_layer():
+    rng, unit = np.random.default_rng(0), Unit("m/s")
+    layers = np.append(rng.normal(512, 12, 600), rng.normal(2290, 30, 400))
+    assert Classes.round(layers, unit).limits == [1000, 1500, 2000]
+    assert Classes.round(np.linspace(400, 2350, 1000), unit).limits == [500, 1000, 1500, 2000]

@@ -141,9 +141,8 @@ class Canvas:
         middles = at + steps + half * steps / np.abs(steps).max(axis=1, keepdims=True).clip(1e-9)
         plates = shapely.box(*(middles - half).T, *(middles + half).T)
         room = within or shapely.box(0, 0, self.width, self.height)
-        clash = shapely.area(
-            shapely.difference(plates, room.difference(shapely.union_all(self._taken)))
-        )
+        self._taken = [shapely.union_all(self._taken)]  # or each label would join all again
+        clash = shapely.area(shapely.difference(plates, room.difference(self._taken[0])))
         best = int(np.argmin(clash.round(1)))
         if optional and clash[best] > 0.1:
             return

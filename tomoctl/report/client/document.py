@@ -63,7 +63,7 @@ def _fit_of_lines(lines: Mapping[str, StageResult], site: StageResult) -> list[B
         for name, own in times.items()
     ]
     return [
-        table(["Line", "Picks", "Miss (root mean square)", "Checks"], rows),
+        table(["Line", "Picks", "Residual (root mean square)", "Checks"], rows),
         *(fit.figure(own, length_unit(site), "Chainage", f"{n}. ") for n, own in times.items()),
     ]
 

@@ -72,7 +72,7 @@ def _histogram(canvas: Canvas, times: Times) -> None:
         np.array([COLUMN - _BARS - 3, 2]), np.array([_BARS, _HEIGHT - 12]),
         np.array([-reach, 1.05 * max(counts.max(), 5)]), np.array([reach, 0]),
     )  # fmt: skip
-    frame.axis(canvas, 0, "Miss", times.unit, 8)
+    frame.axis(canvas, 0, "Residual", times.unit, 8)
     frame.axis(canvas, 1, "Picks", Unit(), 9)
     for bar in shapely.box(*frame.at(edges[:-1], counts).T, *frame.at(edges[1:], 0).T)[counts > 0]:
         canvas.fill(bar, symbols.SKY[2])

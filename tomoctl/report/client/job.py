@@ -32,6 +32,9 @@ def stated(value: float, unit: Unit) -> str:
     return roughly(value, unit, 4)
 
 
+_LAYER = 0.05  # the least share of a picture that counts as a layer
+
+
 class Classes(NamedTuple):
     """Ranges of a value, with `limits` between them, in SI. The `names` may be empty."""
 
@@ -45,13 +48,22 @@ class Classes(NamedTuple):
 
     @classmethod
     def round(cls, values: Array, unit: Unit) -> "Classes":
-        """As many ranges of one round width as can be told apart. Outliers do not count."""
+        """As many ranges with round limits as can be told apart. Outliers do not count.
+
+        A limit is left out where values crowd at it, as in a uniform layer. Differences of a few
+        percent would be drawn as bodies there.
+        """
         known = finite(values) / unit.size
         ends = np.quantile(known, [0.02, 0.98]) if len(known) else np.ones(2)
         if np.ptp(ends) <= 1e-6 * np.abs(ends).max():
             return cls.between([], unit)
         steps = (round_step(np.ptp(ends) / count) for count in range(2 * MOST_CLASSES, 0, -1))
         limits = next(m for m in (multiples(s, ends) for s in steps) if len(m) < MOST_CLASSES)
+        if len(limits) > 1:
+            apart = np.abs(known[:, None] - limits) / (limits[1] - limits[0])
+            near, around = (np.mean(apart < reach, axis=0) for reach in (0.1, 0.5))
+            crowded = (near > around / 2) & (near > _LAYER)  # evenly spread, it would be a fifth
+            limits = limits if crowded.all() else limits[~crowded]
         return cls.between((limits * unit.size).tolist(), unit)
 
     @property

@@ -59,8 +59,8 @@ def _how(result: StageResult) -> str:
             "beds were found that explain the times, and the log is the middle of those."
         )
     return (
-        "A model of the ground's velocity was adjusted until the times of waves through it matched "
-        "those that were measured."
+        "The method is traveltime tomography. A model of the ground's velocity was adjusted until "
+        "the times of waves through it matched those that were measured."
         + " Many such models were made, and the ranges show how far they differ."
         * bool(result.metrics.get("members") or result.stage == "elastic")
     )

@@ -92,8 +92,9 @@ def _prior(estimate: Estimate, given: RegularizerSettings, fits_shape: bool) -> 
         )
     if free := undetermined(estimate, given.kind == "none"):
         notes.warn(
-            f"The estimate is not unique: {free:,} independent change{'s' * (free > 1)} of it "
-            "would fit as well. Add data, or a regularizer that chooses among them.",
+            f"The estimate is not unique: neither the data nor the regularizer constrain {free:,} "
+            f"pattern{'s' * (free > 1)} in it (the null space). Add rays from other directions, "
+            "or use a regularizer that penalizes every pattern, such as ridge.",
             "doubtful",
         )
     if not isinstance(prior, Geostatistical):

@@ -202,7 +202,7 @@ def run(
     for name, listed in numbers.items():
         if listed:
             are, were = ("are", "were") if len(listed) > 1 else ("is", "was")
-            done = "not picked" if name == "dead" else "picked with the sign turned"
+            done = "not picked" if name == "dead" else "picked with the polarity corrected"
             channels = name_numbers("Channel", listed)
             notes.warn(f"{channels} {are} {name} and {were} {done}.")
     arrays |= _shown_traces(picking, arrays) | {
