@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import synthetic
 from random_surveys import Survey, all_pairs
 
 import tomoctl
@@ -223,3 +224,12 @@ def test_the_dip_of_beds_between_wells_is_fitted(stage, picks_file):
 def test_layers_that_make_no_sense_are_refused(stage, spec, keys, words):
     with pytest.raises(InputError, match=words):
         stage("check", spec(), keys)
+
+
+def test_smooth_ground_that_varies_at_depth_is_not_drawn_as_pillars(tmp_path):
+    """With rows of nodes as far apart as in a layer, the error is 11% and the coverage 68%."""
+    line = synthetic.simulate(synthetic.smooth, "refraction", 0.01, seed=502)
+    result = tomoctl.run_stage("invert", line.spec(tmp_path))
+    inside = (result["velocity_low"] <= line.velocity) & (line.velocity <= result["velocity_high"])
+    assert result.metrics["layers"] == 1
+    assert line.error(result) < 0.08 and inside[line.covered].mean() > 0.85

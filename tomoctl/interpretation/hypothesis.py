@@ -156,7 +156,7 @@ def _within(
     scales: Scales, n: int, top: float, bottom: float, deviation: float
 ) -> tuple[RandomField, Sparse]:
     """A field in layer n, and its basis for the cells."""
-    rows = _rows(scales, top, bottom)
+    rows = _rows(scales, top, bottom) if n or bottom < np.inf else scales.smooth_rows
     if n and scales.burials.max() < top:  # rays would jump between such rows at every step
         rows = rows[:1]
     field, plan = _lateral(scales, 2, deviation, 2 * LOOSE)

@@ -107,17 +107,25 @@ class Scales:
         return self._rows(1)
 
     @cached_property
+    def smooth_rows(self) -> Array:
+        """The same for ground with no interfaces, whose field carries all that varies with depth.
+
+        They widen half as fast. On the wider rows, what lies at one depth is drawn as pillars.
+        """
+        return self._rows(1, 0.5)
+
+    @cached_property
     def nodes(self) -> Nodes:
         """Of a field in all the ground, with four rows for each of those within a layer."""
         plan, rows = self.lattice(2), self._rows(4)
         basis = products(hats(self.depths, rows), self.columns.spread(plan.hats))
         return Nodes([rows, *plan.axes[::-1]], basis)
 
-    def _rows(self, finer: int) -> Array:
+    def _rows(self, finer: int, widening: float = 1.0) -> Array:
         top, step = min(self.depths.min(), 0), self.spacing / 20
         depths = np.arange(top, self.depths.max() + step, step)
         gaps = np.abs(depths[:, None] - self.burials).min(axis=1)
-        counts = np.cumsum(step / (_STEP * (gaps + self.spacing)))
+        counts = np.cumsum(step / (_STEP * (widening * gaps + self.spacing)))
         return np.interp(np.arange(0, counts[-1], 1 / finer), counts, depths)
 
     @cached_property
