@@ -169,7 +169,9 @@ def test_run_writes_a_report_and_exports_and_checks_expectations(cli):
     spec = measured().spec(Path.cwd(), density="density.csv", code="ASCE 7-22", density_error="5%")
     spec["expect"] = {"elastic.vs30": {"min": "1000 ft/s"}, "elastic.site_class": {"equals": "CD"}}
     said, out = cli("run", spec).stdout, Path("results/spec")
-    assert "2 of 2 expectations met" in said and re.search(r"faster ground: 1[67]\d m/s from 10", said)
+    assert "2 of 2 expectations met" in said and re.search(
+        r"faster ground: 1[67]\d m/s from 10", said
+    )
     assert not (out / "invert.npz").exists()
     report, result = (out / "report.md").read_text(), tomoctl.open_result(out / "elastic.npz")
     assert all(f"elastic-{name}.png" in report for name in ("log", "vs30", "fit"))

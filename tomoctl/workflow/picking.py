@@ -198,15 +198,17 @@ def _pick_wave(
     # Down a hole, a smooth model would round off the very bends that show the beds.
     rounds = 0 if np.ptp(recorded.records.files[picker.groups[0]]) else given.rounds
 
-    def picked(first: Picked | None = None) -> FinalPicks:
-        return pick_in_rounds(picker, first or picker.unguided(), channels, predict, rounds)
+    outcome, taught = pick_in_rounds(picker, first, channels, predict, rounds), recorded.examples
+    known = outcome.shifts * outcome.mistimed
 
-    outcome, taught = picked(first), recorded.examples
+    def again() -> FinalPicks:
+        return pick_in_rounds(picker, picker.unguided(), channels, predict, rounds, known)
+
     shifts = outcome.late(picker.groups)
     late = shifts * (given.mistimed != "keep")
     examples = taught.times - taught.clocks(-late, late - shifts, outcome.onsets, picker.period)
     examples = np.where(recorded.waves == wave, examples, np.nan)
-    outcome = WaveChoice(picker, picked, examples, notes, wave == "S").settled(outcome, first)
+    outcome = WaveChoice(picker, again, examples, notes, wave == "S").settled(outcome, first)
     return Picking(picker, outcome, skipped, channels, zero, frequency_of(picker, outcome))
 
 

@@ -91,9 +91,14 @@ def _reconcile(picker: Picker, picked: Picked, predicted: Array, gathers: Indice
 
 
 def pick_in_rounds(
-    picker: Picker, first: Picked, channels: Indices, predict: Predict, rounds: int
-) -> FinalPicks:
-    """`first` are picks made with no guide. Traces of one channel share a number in `channels`."""
+    picker: Picker, first: Picked, channels: Indices, predict: Predict, rounds: int,
+    earlier: Array | float = 0.0,
+) -> FinalPicks:  # fmt: skip
+    """`first` are picks made with no guide. Traces of one channel share a number in `channels`.
+
+    `earlier` has the shift of each shot that another picking found mistimed, and else zero. Those
+    start as mistimed, so that they do not spoil the first model.
+    """
     groups, period, ends = picker.groups, picker.period, (picker.sources, picker.receivers)
     gathers = gather_numbers(groups, len(channels))
     signs = np.full(len(channels), picker.first_motion(first.times))
@@ -108,6 +113,7 @@ def pick_in_rounds(
     placed = ~of_traces(misplaced, gathers)
     near = timing.near_shifts(picked.times, distances, groups, picked.sure & placed)
     shifts, mistimed = np.nan_to_num(near[0]), timing.mistimed_shots(near, period)
+    shifts, mistimed = np.where(earlier, earlier, shifts), mistimed | (earlier != 0)
     predicted, done = np.full(len(channels), np.nan), 0
     while done < rounds:
         late = of_traces(np.where(mistimed, shifts, 0), gathers)
