@@ -110,9 +110,10 @@ class Scales:
     def smooth_rows(self) -> Array:
         """The same for ground with no interfaces, whose field carries all that varies with depth.
 
-        They widen half as fast. On the wider rows, what lies at one depth is drawn as pillars.
+        On a line they widen half as fast. Its nodes are so close sideways that, on the wider rows,
+        what lies at one depth would be drawn as pillars.
         """
-        return self._rows(1, 0.5)
+        return self._rows(1, 0.5) if self.columns.plan.shape[1] == 1 else self.rows
 
     @cached_property
     def nodes(self) -> Nodes:
