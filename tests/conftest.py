@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 
 import tomoctl
 from tomoctl.cli.main import app
+from tomoctl.core.memory import reuse_freed_memory
 from tomoctl.io.exports import times_csv
 
 settings.register_profile(
@@ -22,6 +24,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Memory is managed as in the command, which saves a fifteenth of the time."""
+    reuse_freed_memory()
+    gc.set_threshold(200_000)
+    gc.freeze()
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -24,6 +24,7 @@ def spec(spec):
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="there is no make on the PATH")
+@pytest.mark.slow
 def test_the_makefile_of_the_manual_runs_when_it_should_and_only_then(spec, tmp_path):
     def make():
         """Whether it ran tomoctl, and whether it ended well."""

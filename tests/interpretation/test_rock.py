@@ -117,6 +117,7 @@ def test_a_tie_sets_the_velocity_of_rock_in_graded_ground(stage, spec):
         ((5.4, 7.2), [False, False], "other ties contradict them"),
     ],
 )
+@pytest.mark.slow
 def test_a_tie_that_is_contradicted_is_named_and_left_out(stage, spec, depths, used, words):
     result = stage("invert", spec(PLAIN), {"layers.tie": [{"x": 46, "depth": d} for d in depths]})
     assert result["ties_used"].tolist() == used and words in result.metrics["verdict_reasons"][0]
@@ -150,6 +151,7 @@ def test_a_soft_bed_that_two_picks_show_is_ground(stage, spec, soft):
 
 
 @pytest.mark.parametrize("change", steadiness.TRIVIAL)
+@pytest.mark.slow
 def test_a_trivial_change_keeps_the_count_and_the_rock(change):
     times = PLAIN * (1 + 0.1 * np.sin(ENDS[1][:, 0] / 9)) + 5e-4 * np.cos(
         np.arange(len(PLAIN)) ** 2

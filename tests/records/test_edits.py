@@ -8,6 +8,7 @@ ROW, EARLY = 3 * 60 + 2, 0.02  # channel 3 of the mistimed shot, and by how much
 
 @pytest.mark.parametrize("stated", [True, False], ids=["with its correction", "without"])
 @pytest.mark.parametrize("made_under", ["correct", "keep"])
+@pytest.mark.slow
 def test_an_edit_stays_on_its_onset_under_each_policy(edited, made_under, stated):
     """The second edit is of a dead trace, which has no onset of its own."""
     first, rows = edited("", made_under), [ROW, ROW + 3]

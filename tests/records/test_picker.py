@@ -116,6 +116,7 @@ def test_a_shot_that_is_said_to_be_elsewhere_is_named(pick):
     assert np.mean(np.abs(result["time"] - survey.onsets.ravel()) < 0.1 * survey.period) > 0.95
 
 
+@pytest.mark.slow
 def test_repeats_are_compared_or_stacked(pick, within):
     survey = clean(far_signal=1e4)
     twice = replace(

@@ -1,6 +1,7 @@
 import ast
 import re
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -20,11 +21,16 @@ SCIENCE = ("model", "survey", "physics", "inverse", "defaults", "appraisal", "re
 SCIENCE += ("interpretation", "measurements")
 
 
+@cache
+def parsed(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
 def modules(*packages):
     for package in packages:
         paths = (ROOT / "tomoctl").glob(f"{package}.py")
         for path in [*paths, *(ROOT / "tomoctl" / package).rglob("*.py")]:
-            yield path, ast.parse(path.read_text(encoding="utf-8"))
+            yield path, parsed(path)
 
 
 def imported(tree):

@@ -68,6 +68,7 @@ def firefox(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_drags_are_saved_and_outlast_a_reload(firefox, edited, tmp_path):
     def marks():
         """The middle of each pick, by channel."""

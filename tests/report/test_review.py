@@ -128,6 +128,7 @@ def rerun(edited, tmp_path):
 
 
 @at_each_width
+@pytest.mark.slow
 def test_clicks_and_drags_pick_what_they_point_at_and_the_plot_holds_still(review, size):
     user = review(size=size)
     plot, per_pixel = user.box(".plot"), 1 / (user.pixel(1, 1) - user.pixel(1, 0))[1]
@@ -165,6 +166,7 @@ def test_clicks_and_drags_pick_what_they_point_at_and_the_plot_holds_still(revie
 
 
 @at_each_width
+@pytest.mark.slow
 def test_the_view_zooms_pans_aligns_and_hides_its_marks(review, size):
     user = review(size=size)
     whole, at = user.axes(), user.pixel(30, 15).round()
@@ -239,6 +241,7 @@ def test_a_rejected_gather_with_one_pick_keeps_all_its_onsets_in_reach(review, r
     assert times(user.saved())["#4.sg2", 60] == pytest.approx(onsets[59], abs=0.15)
 
 
+@pytest.mark.slow
 def test_edits_outlast_a_reload_another_tab_and_a_new_run(review, rerun, edited):
     earlier = HEADER + "shot7.sg2,3,0.0371,0.002,0\nshot7.sg2,4,,,\ngone.sg2,1,0.01,,\n"
     edited(earlier)

@@ -69,6 +69,7 @@ def test_error_bars_over_a_sharp_refractor_hold_the_truth(invert, line, deviatio
 
 
 @pytest.mark.parametrize("wrong", [0.07, 0.4, 9.999])
+@pytest.mark.slow
 def test_one_wild_pick_is_found_and_does_no_harm(invert, line, wrong):
     ends, times = line
     times = times + noise(len(times), 5e-4)

@@ -103,6 +103,7 @@ def test_a_class_is_under_its_surface_but_for_slow_ground_within_it():
     assert never.is_empty
 
 
+@pytest.mark.slow
 def test_the_page_keeps_the_scale_on_a_telephone_and_in_print(line, browser, client, tmp_path):
     made, page = line(project={}), browser.new_page(viewport={"width": 390, "height": 720})
     page.goto((made.folder / "client.html").as_uri())
