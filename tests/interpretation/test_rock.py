@@ -229,6 +229,13 @@ def test_a_long_line_is_as_well_resolved_as_a_short_one(stage, spec):
     assert error(600) < max(1.3 * error(96), 0.2)
 
 
+@pytest.mark.parametrize("change", ["shuffled", "shifted"])
+def test_errors_in_the_last_digit_do_not_grow_through_the_steps_of_a_fit(field, change):
+    """On this line they would treble at each step, and move rock by 5%."""
+    table = steadiness.table_of("catchment-L4.sgt")
+    assert steadiness.moved(*(steadiness.answer((table, name)) for name in ("whole", change))) < 0.1
+
+
 @pytest.mark.parametrize("line", ["refrapy-flat.vs", "refrapy-hill.sgt"])
 def test_rock_on_a_real_line_holds_still(field, line):
     table = steadiness.table_of(line)

@@ -23,6 +23,7 @@ _TAILS = 6  # degrees of freedom of the Student's t that the errors of single pi
 _WHOLE, _SHRINKING = 3, 11  # steps: the first find the valley, and the others its floor
 _MEMORY = 0.7  # of the running mean of the Jacobian
 _WORSE = 1.1  # times the cost: more than the rays' jumps can explain
+_GRAIN = 1e-4  # of a slowness, and of an unknown's usual size: far under what any picks resolve
 
 Constraints = Callable[[Linearized], tuple[Array, Sparse]]
 Watch = Callable[["Fit"], object]
@@ -52,7 +53,7 @@ def _through(
 ) -> tuple[Array, Rays, Sparse, Array | None]:
     """The times, along any rays that are `held`; the rays; derivatives by unknowns, anisotropy."""
     # Rounded, or a change in the last digit could send a ray another way, and the fit after it.
-    slowness = np.exp(np.log(model.slowness).round(4))
+    slowness = np.exp(_GRAIN * np.round(np.log(model.slowness) / _GRAIN))
     if held:
         times, lengths, vertical = held.lengths @ slowness, held.lengths, None
     else:
@@ -146,10 +147,15 @@ class Fit:
         return self.rows.T @ self.misses(self.state) - self.prior.precision @ away
 
     def moved(self, step: Array) -> Array:
-        """The unknowns after a step, which changes a gradient by itself and not its exponential."""
+        """The unknowns after a step, which changes a gradient by itself and not its exponential.
+
+        They are rounded too. The times do not answer a change that `_through` rounds away, so
+        nothing else would keep an error in the last digit from growing with each step.
+        """
         grows, step = self.hypothesis.layers.gradients, step.copy()
         step[grows] = np.log1p(np.maximum(step[grows], -0.5)) + np.minimum(step[grows] + 0.5, 0)
-        return self.state.unknowns + step
+        grain = _GRAIN * np.minimum(self.prior.usual[0, self.prior.groups] ** -0.5, 1)
+        return grain * np.round((self.state.unknowns + step) / grain)
 
     def traced(self, unknowns: Array) -> FitState:
         return trace(self.hypothesis, self.picks, unknowns, self.ties)
