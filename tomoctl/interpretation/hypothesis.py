@@ -156,7 +156,8 @@ def _within(
     scales: Scales, n: int, top: float, bottom: float, deviation: float
 ) -> tuple[RandomField, Sparse]:
     """A field in layer n, and its basis for the cells."""
-    rows = _rows(scales, top, bottom) if n or bottom < np.inf else scales.smooth_rows
+    is_only = n == 0 and bottom == np.inf
+    rows = scales.smooth_rows if is_only else _rows(scales, top, bottom)
     if n and scales.burials.max() < top:  # rays would jump between such rows at every step
         rows = rows[:1]
     field, plan = _lateral(scales, 2, deviation, 2 * LOOSE)
