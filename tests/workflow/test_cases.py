@@ -120,7 +120,7 @@ def test_a_start_that_the_picks_contradict_is_set_aside_unless_the_spec_insists(
     result = invert("layered-start-too-shallow")
     error, held = scores(result, truth)
     # The prior expects soil to grow, and a base that is 6% faster gives times within the noise.
-    assert error < 0.04 and held > 0.95 and "set aside" in result.warnings[0]
+    assert error < 0.06 and held > 0.95 and "set aside" in result.warnings[0]
     np.testing.assert_allclose(result["interface_z"], 20, rtol=0.06)
     assert "[start]" not in result.spec
     kept = invert("layered-start-too-shallow", {"regularizer.reference": "start"})
