@@ -88,6 +88,20 @@ def test_bad_values_name_the_key_and_the_cause(spec, overrides, message):
         load_spec(spec, overrides)
 
 
+@pytest.mark.parametrize(
+    ("changes", "start"),
+    [
+        ({"stagse": ["invert"], "case": [{"name": "a"}, {"name": "b"}]}, "spec: stagse: "),
+        ({"format": 99, "sweep": {"noise.seed": [1, 2]}}, "spec: format = 99 "),
+        ({"case": [{"name": "a"}, {"name": "b", "stagse": []}]}, 'spec, case "b": stagse: '),
+        ({"sweep": {"grid.cell": [-1, -2]}}, 'spec, case "cell=-1": grid.cell'),
+    ],
+)
+def test_a_case_is_named_unless_all_have_the_fault(spec, changes, start):
+    with pytest.raises(InputError, match="^" + re.escape(start)):
+        load_spec(spec | changes)
+
+
 def test_every_list_has_a_limit():
     def unlimited(schema, path):
         if isinstance(schema, dict):

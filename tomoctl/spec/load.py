@@ -149,7 +149,7 @@ def load_spec(
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     kind, site = "line" if "line" in table | overrides else "case", None
-    validated = [_validate(case, origin, folder, kind) for case in tables]
+    validated = _validate_all(tables, origin, folder, kind)
     if kind == "line":
         site, validated = _whole_site(validated, origin), list(map(_as_line, validated))
     elif any(case.settings.site for case in validated):
@@ -267,24 +267,34 @@ def _level(settings: Settings, key: str, swept: Swept) -> SweepLevel:
     return SweepLevel(value if isinstance(value, bool) else text, text, swept.label)
 
 
-def _validate(case: Expanded, origin: str, folder: Path, kind: str) -> Case:
-    name, table = case.name, case.table
-    where = f'{origin}, {kind} "{name}"' if name else origin
+def _validate_all(tables: list[Expanded], origin: str, folder: Path, kind: str) -> list[Case]:
+    """A fault that every case has is the spec's. Any other names the first case that has it."""
+    cases: list[Case] = []
+    faults: dict[str, list[str]] = {}
+    for each in tables:
+        where = f'{origin}, {kind} "{each.name}"' if each.name else origin
+        try:
+            cases.append(_validate(each, where, folder, kind))
+        except InputError as error:
+            faults.setdefault(str(error), []).append(where)
+    if not faults:
+        return cases
+    fault, places = next(iter(faults.items()))
+    raise InputError(f"{origin if len(places) == len(tables) else places[0]}: {fault}")
+
+
+def _validate(case: Expanded, where: str, folder: Path, kind: str) -> Case:
+    table = case.table
     version = table.get("format")
     if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"{where}: format = {version} is newer than this tomoctl reads; upgrade it."
-        )
+        raise InputError(f"format = {version} is newer than this tomoctl reads; upgrade it.")
     table = as_meant({"chainage": {}} | table if kind == "line" else table, Settings)
     try:
         settings = Settings.model_validate(table, context={"folder": folder})
         if settings.figures.range or settings.figures.contours:
             drawn = PHYSICS[settings.physics_kind[0]].quantity(settings.physics).drawn
             check_units(table["figures"], *drawn)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
     except ValidationError as error:
-        fault = explain(error, Settings)
-        raise InputError(f"{origin if fault.startswith('site') else where}: {fault}") from None
+        raise InputError(explain(error, Settings)) from None
     point = {key: _level(settings, key, swept) for key, swept in case.point.items()}
-    return Case(name, settings, where, variant=case.variant, point=point)
+    return Case(case.name, settings, where, variant=case.variant, point=point)
