@@ -179,6 +179,20 @@ def test_truncation_is_the_pseudo_inverse_of_the_leading_part(problem, leading):
     )
 
 
+@pytest.mark.parametrize("leading", [None, 8])
+def test_truncation_among_equal_values_does_not_depend_on_the_order_of_the_data(leading):
+    generator, values = np.random.default_rng(0), np.repeat([5.0, 3, 2, 1, 0], [1, 3, 2, 2, 4])
+    left, right = (np.linalg.qr(generator.normal(size=(n, 12))).Q for n in (20, 15))
+    matrix, data = left * values @ right.T, generator.normal(size=20)
+    found = []
+    for order in (np.arange(20), generator.permutation(20)):
+        system = System(DenseOperator(matrix[order]), data[order], Weighting(np.ones(20)))
+        svd = decompose(system, leading)
+        assert close(svd.left * svd.values @ svd.right.T, matrix[order], 1e-10)
+        found.append(TsvdFamily(system, svd).solutions(np.arange(1, 9)))
+    assert close(*found, 1e-10)
+
+
 def test_early_stopping_takes_the_steps_of_lsqr(problem):
     system, matrix, data = problem(60, 40)
     family = CglsFamily(system, 1e9)

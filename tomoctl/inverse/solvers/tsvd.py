@@ -11,6 +11,7 @@ from tomoctl.inverse.system import System
 
 _MOST_VALUES = 3000  # of a full SVD, which then takes about half a minute
 DEFAULT_LEADING = 200  # singular values of a larger problem, which Lanczos finds in seconds
+_EQUAL = 1e-10  # of a singular value: over the rounding of any that is 1e-5 of the largest or more
 
 
 def numerical_rank(values: Array, shape: tuple[int, ...]) -> int:
@@ -42,7 +43,24 @@ def decompose(system: System, leading: int | None = None) -> Svd:
     if leading is None and not within_reach(system.shape):
         leading = DEFAULT_LEADING
     size = 8.0 * sum(system.shape) * min(*system.shape, leading or system.shape[0])
-    return system.once(("svd", leading), lambda: _decomposed(system, leading), size)
+    return system.once(("svd", leading), lambda: _aligned(_decomposed(system, leading)), size)
+
+
+def _aligned(svd: Svd) -> Svd:
+    """With the vectors of equal singular values turned, in place, towards fixed directions.
+
+    Symmetric layouts have such values. Any basis of their vectors is right, and the one that LAPACK
+    gives depends on rounding. So would an estimate that keeps only some of them.
+    """
+    values = svd.values[: svd.rank]
+    starts = 1 + np.flatnonzero(values[1:] < (1 - _EQUAL) * values[:-1])
+    for equal in np.split(np.arange(len(values)), starts):
+        if len(equal) > 1:
+            directions = np.random.default_rng(0).normal(size=(len(svd.right), len(equal)))
+            turn = np.linalg.qr(svd.right[:, equal].T @ directions).Q
+            svd.left[:, equal] @= turn
+            svd.right[:, equal] @= turn
+    return svd
 
 
 def _decomposed(system: System, leading: int | None) -> Svd:
